@@ -1,0 +1,32 @@
+"""The HMMs of an acoustic model, as the search sees them."""
+
+from dataclasses import dataclass
+
+from streamrec.arrays import Floats, Ints
+
+INSIDE, FIRST, LAST, ONLY = range(4)
+"""The places that a symbol can have in a word."""
+
+
+@dataclass(frozen=True)
+class HmmSet:
+    """Which HMM stands for a symbol (a phone, a letter or a whole word) in each context.
+
+    A model without contexts has a single context class. An HMM with fewer states than the widest
+    leaves the rest unreachable.
+    """
+
+    symbols: tuple[str, ...]
+    context_class: Ints
+    """[symbol]: what its neighbours see of it."""
+    silence: int
+    """The symbol that is the context at both ends of an utterance."""
+    hmm_of: Ints
+    """[place, symbol, left class, right class]"""
+    units: Ints
+    """[hmm, state]: the column of the scorer's output that the state emits."""
+    topology: Ints
+    """[hmm]: its matrix in `transitions`."""
+    transitions: Floats
+    """[topology, from, to] in nats, -inf where there is none. With S states each matrix is S + 1
+    square: the last row holds the ways in and the last column the ways out."""

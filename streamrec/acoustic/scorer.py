@@ -1,0 +1,36 @@
+"""The one interface behind which every acoustic model hides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from streamrec.arrays import Floats, Samples
+
+
+class Scorer(ABC):
+    """Turns one stream's stretches of speech into log-likelihoods, [frame, unit].
+
+    Frame 0 starts at the first sample after `begin`. A scorer may hold frames back for as long as
+    it needs. What it returns is valid until its next call.
+    """
+
+    frame_samples: int
+    """Samples from one frame to the next."""
+
+    @abstractmethod
+    def begin(self) -> None:
+        """A stretch of speech starts. What was learnt of the voice and the room is kept."""
+
+    @abstractmethod
+    def push(self, samples: Samples) -> Floats:
+        """The frames that are ready once `samples` have been heard."""
+
+    @abstractmethod
+    def flush(self) -> Floats:
+        """The stretch has ended: all frames that were held back."""
+
+    def pause(self) -> Floats | None:
+        """Speech seems to have stopped, though it may go on: frames that should wait no longer."""
+        return None
+
+    def learn(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> None:  # noqa: B027
+        """A word with these symbols was committed for the frames from `start` up to `end`."""

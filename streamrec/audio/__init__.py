@@ -1,0 +1,1 @@
+"""Sound on its way in: microphone, files, conversion, ring buffer."""

@@ -1,0 +1,1 @@
+"""The word detector, which lets the search sleep in silence."""

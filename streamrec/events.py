@@ -1,0 +1,125 @@
+"""Everything that streamrec tells its subscribers. Fields may be added, but never changed."""
+
+from typing import Literal
+
+import msgspec
+
+State = Literal["starting", "listening", "muted", "no_audio", "stopping"]
+SlotValue = str | int | float | bool
+
+
+class Event(msgspec.Struct, kw_only=True, tag_field="type"):
+    """The recognizer fills in `at`; whoever sends the event fills in the rest."""
+
+    v: int = 1
+    run: str = ""
+    seq: int = 0
+    prev: int | None = None
+    source: str = ""
+    time: float = 0.0
+    at: float = 0.0
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class SpeechStart(Event, kw_only=True, tag="speech.start"):
+    """The detector hears speech."""
+
+    start: float
+
+
+class SpeechEnd(Event, kw_only=True, tag="speech.end"):
+    """The detector no longer hears speech."""
+
+    start: float
+    end: float
+
+
+class Partial(Event, kw_only=True, tag="partial"):
+    """The best guess after the last committed word. It may be revised."""
+
+    text: str
+
+
+class Word(Event, kw_only=True, tag="word"):
+    """A committed word. It is never taken back."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float
+
+
+class Alternative(msgspec.Struct):
+    """Another reading of an utterance."""
+
+    text: str
+    confidence: float
+
+
+class Utterance(Event, kw_only=True, tag="utterance"):
+    """The words of one stretch of speech, joined, with the next best readings."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float
+    alternatives: list[Alternative] = []
+
+
+class Intent(Event, kw_only=True, tag="intent"):
+    """A sentence of the grammar was accepted."""
+
+    name: str
+    text: str
+    slots: dict[str, SlotValue]
+    confidence: float
+    start: float
+    end: float
+
+
+class Rejected(Event, kw_only=True, tag="rejected"):
+    """Speech was not a sentence of the grammar."""
+
+    start: float
+    end: float
+    reason: str
+
+
+class Wake(Event, kw_only=True, tag="wake"):
+    """A wake phrase was heard."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float
+
+
+class Status(Event, kw_only=True, tag="status"):
+    """What the daemon is doing."""
+
+    state: State
+
+
+class Gap(Event, kw_only=True, tag="gap"):
+    """Audio was lost."""
+
+    start: float
+    end: float
+    reason: str
+
+
+class Phone(Event, kw_only=True, tag="phone"):
+    """A phone of an aligned word."""
+
+    text: str
+    start: float
+    end: float
+
+
+class Unaligned(Event, kw_only=True, tag="unaligned"):
+    """A passage of the text that was not found in the recording."""
+
+    text: str

@@ -1,0 +1,1 @@
+"""What may be said: dictionaries, spelling rules, n-grams and grammars."""

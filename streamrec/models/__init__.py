@@ -1,0 +1,1 @@
+"""Whole models: an acoustic model with its pronunciations and its language."""

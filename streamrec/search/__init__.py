@@ -1,0 +1,1 @@
+"""The one beam search, its graph and its backtrack tree."""

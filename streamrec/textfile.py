@@ -1,0 +1,75 @@
+"""The one reader of text files that people save."""
+
+import codecs
+import logging
+import re
+import unicodedata
+from pathlib import Path
+
+from streamrec.errors import TextError
+
+MAX_BYTES = 64 * 2**20
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+_FIXED_SPACES = re.compile("[\u00a0\u202f]")
+
+log = logging.getLogger(__name__)
+
+
+def read_text(path: Path, *, max_bytes: int = MAX_BYTES, legacy: str = "cp1252") -> str:
+    """A file's text in NFC, with plain spaces and `\\n` line ends.
+
+    Unicode encodings are recognised. Anything else is read in the code page `legacy`, with a
+    warning, since the bytes cannot tell code pages apart.
+    """
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise TextError(f"{path}: {error.strerror}") from None
+    if len(raw) > max_bytes:
+        raise TextError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    text = _decode(raw, path, legacy)
+    if "\0" in text:
+        raise TextError(f"{path}: not a text file; save it as plain UTF-8 text")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _FIXED_SPACES.sub(" ", text))
+    return re.sub("\r+\n?", "\n", _INVISIBLE.sub("", text))
+
+
+def _decode(raw: bytes, path: Path, legacy: str) -> str:
+    encoding = _unicode_encoding(raw)
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        unreadable = TextError(f"{path}:{line}: not readable as text; save the file as UTF-8")
+        # Valid multi-byte UTF-8 beside invalid bytes is a mix that no one encoding reads.
+        if encoding != "utf-8" or b"\0" in raw or not raw[: error.start].isascii():
+            raise unreadable from None
+    try:
+        text = raw.decode(legacy)
+    except UnicodeDecodeError:
+        raise unreadable from None
+    log.warning("%s:%d: not UTF-8, so read as %s; if wrong, save it as UTF-8", path, line, legacy)
+    return text
+
+
+def _unicode_encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 of a Latin script has a zero in nearly every other byte.
+    head = raw[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
