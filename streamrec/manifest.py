@@ -1,0 +1,227 @@
+"""Recordings with their texts: a table as a spreadsheet saves it, or a folder for each word."""
+
+import csv
+import io
+import logging
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from streamrec.errors import TextError
+from streamrec.storage import atomic_write
+from streamrec.textfile import read_text
+
+MANIFEST_NAME = "manifest.tsv"
+AUDIO_SUFFIXES = frozenset(
+    {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".au", ".caf", ".sph"}
+)
+MAX_BYTES = 256 * 2**20
+MAX_LINES_ABOVE_HEADER = 50
+
+_SEPARATORS = "\t,;|"
+# What public corpora call our columns. Each counts only where our own name is absent.
+_OTHER_NAMES = {
+    "path": ("file", "filename", "file_name", "wav_filename", "audio"),
+    "text": ("sentence", "transcript", "transcription", "word"),
+    "speaker": ("client_id", "speaker_id"),
+}
+# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@]")
+
+Records = list[tuple[int, list[str]]]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One recording. An empty `text` says that it holds no word of ours."""
+
+    path: Path
+    text: str
+    speaker: str = ""
+    line: int = 0  # in the table; 0 if the row comes from a folder
+    source: Path | None = None  # the table
+    extra: Mapping[str, str] = field(default_factory=dict, hash=False)  # by lower-case column name
+
+    @property
+    def where(self) -> str:
+        """The start of a message about this row."""
+        return f"{self.source}:{self.line}" if self.source else str(self.path)
+
+    def file(self, column: str) -> Path | None:
+        """The file that a further column names, such as `labels`; None if the cell is empty."""
+        cell = self.extra.get(column)
+        return _locate((self.source or self.path).parent, cell) if cell else None
+
+
+def read_manifest(path: Path) -> list[Row]:
+    """The rows of a table, or of a folder. No recording is opened, so some may be missing.
+
+    A folder stands for its `manifest.tsv` if it has one. Otherwise each sub-folder is a word,
+    and one whose name starts with `_` holds other sounds.
+    """
+    if path.is_dir() and (path / MANIFEST_NAME).is_file():
+        path = path / MANIFEST_NAME
+    if path.is_dir():
+        rows = list(_folder_rows(path))
+        remedy = f"give it a sub-folder of recordings for each word, or a {MANIFEST_NAME}"
+    else:
+        rows = read_table(path)
+        remedy = "add a row for each below the header"
+    if not rows:
+        raise TextError(f"{path}: no recordings; {remedy}")
+    return rows
+
+
+def read_table(path: Path) -> list[Row]:
+    """The rows of a table, which may be none."""
+    lines = [f"{line}\n" for line in read_text(path, max_bytes=MAX_BYTES).split("\n")]
+    header_line, separator, names = _find_header(lines, path)
+    rows = []
+    for line, cells in _records(lines, header_line, separator, path):
+        if not any(cells) or _column_names(cells)[: len(names)] == names:
+            continue  # tables that were joined repeat their header
+        if any(cells[len(names) :]):
+            raise TextError(
+                f"{path}:{line}: more cells than the header has columns; "
+                f"put a cell that contains {separator!r} in double quotes"
+            )
+        named = dict.fromkeys(names, "") | dict(zip(names, cells, strict=False))
+        named.pop("", None)
+        recording, text, speaker = (named.pop(name, "") for name in _OTHER_NAMES)
+        if not recording:
+            log.warning("%s:%d: no path, so the row is skipped", path, line)
+            continue
+        file = _locate(path.parent, recording)
+        if not recording.startswith("#") or os.path.exists(file):  # noqa: PTH110 (never raises)
+            rows.append(Row(file, " ".join(text.split()), speaker, line, path, named))
+    return rows
+
+
+def write_manifest(path: Path, rows: Iterable[Row]) -> None:
+    """Save a tab-separated table. Recordings below its folder get relative paths."""
+    rows = list(rows)
+    further = list(dict.fromkeys(name for row in rows for name in row.extra))
+    folder = path.parent.absolute()
+    table = io.StringIO()
+    writer = csv.writer(table, delimiter="\t", lineterminator="\n")
+    writer.writerow([*_OTHER_NAMES, *further])
+    for row in rows:
+        file = row.path.absolute()
+        file = file.relative_to(folder) if file.is_relative_to(folder) else file
+        cells = [str(file), row.text, row.speaker, *(row.extra.get(name, "") for name in further)]
+        writer.writerow(f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells)
+    with atomic_write(path) as output:
+        output.write(table.getvalue().encode())
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """The sound files at any depth below `folder`, in order, without the hidden ones."""
+    return sorted(
+        file
+        for file in folder.rglob("*")
+        if file.suffix.lower() in AUDIO_SUFFIXES
+        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+    )
+
+
+def _folder_rows(folder: Path) -> Iterator[Row]:
+    try:
+        children = sorted(child for child in folder.iterdir() if child.is_dir())
+    except OSError as error:
+        raise TextError(f"{folder}: {error.strerror}") from None
+    for child in children:
+        if child.name.startswith(".") or child.name == "__MACOSX":
+            continue
+        word = "" if child.name.startswith("_") else unicodedata.normalize("NFC", child.name)
+        for file in recordings_in(child):
+            *folders, _ = file.relative_to(child).parts
+            yield Row(file, " ".join(word.split()), folders[0] if folders else "")
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+    """The header's line number, the separator and the column names."""
+    for number, line in enumerate(lines[: MAX_LINES_ABOVE_HEADER + 1], 1):
+        for separator in _SEPARATORS:
+            cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))
+            names = _column_names(cells)
+            if "path" not in names or "text" not in names:
+                continue
+            if twice := [name for name in _OTHER_NAMES if names.count(name) > 1]:
+                raise TextError(f"{path}:{number}: two columns are named {twice[0]}; rename one")
+            return number, separator, names
+    raise TextError(
+        f"{path}: no header with the columns path and text; "
+        "add that line on top, separated by tabs, commas or semicolons like the rows"
+    )
+
+
+def _column_names(cells: list[str]) -> list[str]:
+    names = [cell.strip().lstrip("#").strip().lower() for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    for ours, others in _OTHER_NAMES.items():
+        found = next((name for name in (ours, *others) if name in names), None)
+        if found:
+            names[names.index(found)] = ours
+    return names
+
+
+def _records(lines: list[str], header_line: int, separator: str, path: Path) -> Records:
+    """The cells of each row below the header, with the line on which the row starts."""
+    records, start = [], header_line
+    while start < len(lines):
+        following = (lines[index] for index in range(start, len(lines)))
+        cells, length = _quoted_row(following, separator)
+        if cells is None and separator == "\t":
+            # Programs write tab-separated text with no quoting, so its quotes are just text.
+            cells, length = lines[start].split("\t"), 1
+        if cells is None:
+            raise TextError(
+                f"{path}:{start + 1}: a double quote is out of place; "
+                'put the whole cell in quotes, and write each quote inside it as ""'
+            )
+        records.append((start + 1, [_unescape(cell.strip()) for cell in cells]))
+        start += length
+    return records
+
+
+def _quoted_row(lines: Iterator[str], separator: str) -> tuple[list[str] | None, int]:
+    """The next row by the rules of CSV and its length in lines; None if it breaks them."""
+    padding = re.compile(f'(?<=") +(?=[{separator}\n])')
+    first = next(lines)
+    for attempt in (first, padding.sub("", first)):
+        rest = lines if attempt is first else ()
+        source = (line for part in ([attempt], rest) for line in part)
+        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            cells = next(reader)
+        except csv.Error:
+            continue
+        # Two stray quotes would otherwise make one cell of all the rows between them.
+        if not any(_holds_a_row(cell, separator) for cell in cells):
+            return cells, reader.line_num
+    return None, 1
+
+
+def _holds_a_row(cell: str, separator: str) -> bool:
+    _, _, later_lines = cell.partition("\n")
+    pieces = re.split(f"[{separator}\n]", later_lines.lower())
+    return any(piece.strip().endswith(tuple(AUDIO_SUFFIXES)) for piece in pieces)
+
+
+def _unescape(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _locate(folder: Path, name: str) -> Path:
+    """The file meant by `name`, which may have been written on Windows or macOS."""
+    slashed = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    for spelling in (name, slashed, unicodedata.normalize("NFD", slashed)):
+        if os.path.exists(folder / spelling):  # noqa: PTH110 (never raises)
+            return folder / spelling
+    return folder / name
