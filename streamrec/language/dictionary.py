@@ -1,0 +1,145 @@
+"""Pronouncing dictionaries, in CMU's notation and in Lindholm's.
+
+either     IY DH ER
+either(2)  AY DH ER
+often      AO F T? AH N                    # `?` makes a phone or a group optional
+turn on -> T ER N (AA | AO) N              # after an arrow or a tab, the entry may be a phrase
+"""
+
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from streamrec.errors import ModelError
+from streamrec.textfile import read_text
+
+Pronunciation = tuple[str, ...]
+Dictionary = dict[str, list[Pronunciation]]
+
+MAX_VARIANTS = 256
+"""Of one line."""
+MAX_PHONES = 200
+MAX_NESTING = 10
+
+_COMMENT = re.compile(r"^\s*(?:;|#|//).*|\s(?:#|;;|//)(?:\s.*)?$")
+_NOT_PLAIN = re.compile(r"[#;/\t(|)?>→’]")
+_ARROW = re.compile("->|→")
+_VARIANT_MARK = re.compile(r"(?<=\S) ?\(\d+\)$")
+_NOTATION = re.compile(r"[(|)?]|[^\s(|)?]+")
+
+
+def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictionary:
+    """Each lower-case word or phrase with its pronunciations, in the file's order.
+
+    With `phones`, any other phone is an error, except that case and stress digits are forgiven.
+    """
+    spellings = _PhoneSpellings(phones)
+    entries: Dictionary = {}
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        try:
+            word, variants = _parse_line(line)
+            for variant in variants:
+                pronunciation = tuple(map(spellings.__getitem__, variant))
+                if not 0 < len(pronunciation) <= MAX_PHONES:
+                    raise ValueError(f'"{word}" needs from 1 to {MAX_PHONES} phones after it')
+                known = entries.setdefault(word, [])
+                if pronunciation not in known:
+                    known.append(pronunciation)
+                if len(known) > MAX_VARIANTS:
+                    raise ValueError(f"more than the limit of {MAX_VARIANTS} pronunciations")
+        except ValueError as error:
+            raise ModelError(f"{path}:{number}: {error}") from None
+    return entries
+
+
+def format_entry(word: str, pronunciations: Iterable[Pronunciation]) -> str:
+    """Lines that `read_dictionary` reads back as this entry."""
+    arrow = " ->" if " " in word else ""
+    return "".join(
+        f"{word}{f'({rank})' if rank > 1 else ''}{arrow} {' '.join(phones)}\n"
+        for rank, phones in enumerate(pronunciations, 1)
+    )
+
+
+def dictionary_key(word: str) -> str:
+    """The form in which a word or a phrase is looked up."""
+    return " ".join(word.lower().replace("’", "'").split())
+
+
+class _PhoneSpellings(dict[str, str]):
+    """Maps a phone as written to the model's own, which all entries then share."""
+
+    def __init__(self, phones: Collection[str] | None) -> None:
+        super().__init__((phone, phone) for phone in phones or ())
+        self._phones = phones
+
+    def __missing__(self, written: str) -> str:
+        if self._phones is None:
+            return self.setdefault(written, written)
+        for form in (written, written.rstrip("012")):
+            matches = [phone for phone in self._phones if phone.lower() == form.lower()]
+            if len(matches) == 1:
+                return self.setdefault(written, matches[0])
+        choices = " ".join(sorted(self._phones)[:80])
+        raise ValueError(f'the model has no phone "{written}"; its phones are {choices}')
+
+
+def _parse_line(line: str) -> tuple[str, list[list[str]]]:
+    """A line's word and its variants; none for a line without an entry."""
+    if not _NOT_PLAIN.search(line):
+        fields = line.split()
+        return (fields[0].lower(), [fields[1:]]) if fields else ("", [])
+    line = _COMMENT.sub("", line).strip()
+    if not line:
+        return "", []
+    head, *rest = _split_entry(line)
+    word = dictionary_key(_VARIANT_MARK.sub("", head.strip()))
+    if not word:
+        raise ValueError("a word must come before the phones")
+    tokens = _NOTATION.findall("".join(rest))[::-1]
+    variants = _alternatives(tokens, 0)
+    if tokens:
+        raise ValueError('")" closes nothing')
+    return word, [variant for variant in variants if variant] or [[]]
+
+
+def _split_entry(line: str) -> list[str]:
+    if _ARROW.search(line):
+        return _ARROW.split(line, maxsplit=1)
+    return line.split("\t" if "\t" in line else None, 1)
+
+
+def _alternatives(tokens: list[str], depth: int) -> list[list[str]]:
+    """Expand `tokens`, which are in reverse order, up to the next unmatched bracket."""
+    if depth > MAX_NESTING:
+        raise ValueError(f"brackets are nested deeper than the limit of {MAX_NESTING}")
+    done: list[list[str]] = []
+    current: list[list[str]] = [[]]
+    while tokens and tokens[-1] != ")":
+        if tokens[-1] == "|":
+            tokens.pop()
+            done, current = done + current, [[]]
+            continue
+        endings = _item(tokens, depth)
+        if len(done) + len(current) * len(endings) > MAX_VARIANTS:
+            raise ValueError(f"more than the limit of {MAX_VARIANTS} pronunciations")
+        current = [start + ending for start in current for ending in endings]
+        if len(current[0]) > MAX_PHONES:
+            raise ValueError(f"more than the limit of {MAX_PHONES} phones")
+    return done + current
+
+
+def _item(tokens: list[str], depth: int) -> list[list[str]]:
+    token = tokens.pop()
+    if token == "?":
+        raise ValueError('"?" must follow a phone or a group')
+    variants = [[token]]
+    if token == "(":
+        variants = _alternatives(tokens, depth + 1)
+        if not tokens:
+            raise ValueError('"(" is never closed')
+        tokens.pop()
+    if tokens and tokens[-1] == "?":
+        tokens.pop()
+        variants.append([])
+    return variants

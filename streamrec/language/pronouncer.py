@@ -1,0 +1,110 @@
+"""How any word is said: the user's entries, then the model's dictionary, then rules."""
+
+import logging
+from bisect import bisect_left
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from itertools import islice, product
+from pathlib import Path
+
+import numpy as np
+
+from streamrec.cache import Arrays, cached, pack_strings, unpack_strings
+from streamrec.errors import ModelError
+from streamrec.language.dictionary import (
+    Dictionary,
+    Pronunciation,
+    dictionary_key,
+    read_dictionary,
+)
+
+MAX_JOINED_VARIANTS = 8
+"""Of a phrase or a compound, whose parts' variants multiply."""
+
+log = logging.getLogger(__name__)
+
+
+class Pronouncer:
+    """Pronounces words in `phones`, whatever their case. No file is read until it is needed."""
+
+    def __init__(
+        self, base: Path, extra: Path | None, phones: Collection[str], language: str = "en"
+    ) -> None:
+        self._base, self._extra, self._phones, self._language = base, extra, phones, language
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        """At least one pronunciation of a word or a phrase, or else a `ModelError`."""
+        word = dictionary_key(word)
+        if found := self._lookup(word):
+            return found
+        if " " in word:
+            return _join(map(self.pronounce, word.split()))
+        raise ModelError(f'cannot pronounce "{word}"; add it to a file given with --dictionary')
+
+    def known(self, word: str) -> bool:
+        """Whether a dictionary has the word, so that no rule is needed."""
+        return bool(self._lookup(dictionary_key(word)))
+
+    def lookup_all(self, words: Iterable[str]) -> Dictionary:
+        """The entries for those of many words that a dictionary has, under the words as given."""
+        lines = self._index.all_lines()
+        found: Dictionary = {}
+        for word in words:
+            key = dictionary_key(word)
+            if key in self._own:
+                found[word] = self._own[key]
+            elif key in lines:
+                found[word] = _parse_variants(lines[key])
+        return found
+
+    def _lookup(self, word: str) -> list[Pronunciation]:
+        return self._own.get(word) or self._index.find(word)
+
+    @cached_property
+    def _own(self) -> Dictionary:
+        return read_dictionary(self._extra, self._phones) if self._extra else {}
+
+    @cached_property
+    def _index(self) -> "_Index":
+        return _Index(self._base, self._phones)
+
+
+class _Index:
+    """A dictionary as sorted lines in the cache, searched without being parsed."""
+
+    def __init__(self, path: Path, phones: Collection[str]) -> None:
+        key: list[Path | str] = ["1", path, *sorted(phones)]
+        arrays = cached("dictionary", key, lambda: self._build(read_dictionary(path, phones)))
+        self._text, self._starts = arrays["text"], arrays["starts"]
+
+    def __len__(self) -> int:
+        return len(self._starts) - 1
+
+    def find(self, word: str) -> list[Pronunciation]:
+        row = bisect_left(range(len(self)), word, key=lambda row: self._line(row)[0])
+        if row == len(self) or self._line(row)[0] != word:
+            return []
+        return _parse_variants(self._line(row)[1])
+
+    def all_lines(self) -> dict[str, str]:
+        return dict(line.split("\t") for line in unpack_strings(self._text))
+
+    def _line(self, row: int) -> list[str]:
+        start, end = self._starts[row : row + 2]
+        return self._text[start : end - 1].tobytes().decode().split("\t")
+
+    @staticmethod
+    def _build(entries: Dictionary) -> Arrays:
+        text = pack_strings(
+            f"{word}\t{'|'.join(map(' '.join, entries[word]))}" for word in sorted(entries)
+        )
+        starts = np.r_[0, np.flatnonzero(text == ord("\n")) + 1].astype(np.int32)
+        return {"text": text, "starts": starts}
+
+
+def _parse_variants(line: str) -> list[Pronunciation]:
+    return [tuple(variant.split()) for variant in line.split("|")]
+
+
+def _join(parts: Iterable[list[Pronunciation]]) -> list[Pronunciation]:
+    return [sum(choice, ()) for choice in islice(product(*parts), MAX_JOINED_VARIANTS)]
