@@ -1,0 +1,1 @@
+"""Collecting examples of the user's words: from the terminal, a web page and the daemon."""
