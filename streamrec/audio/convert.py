@@ -1,0 +1,100 @@
+"""Any rate and channel count in, 16 kHz mono out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.errors import AudioError
+
+MIN_RATE, MAX_RATE = 1000, 768_000
+MAX_CHANNELS = 64
+_MAX_AMPLITUDE = 32768.0  # some programs write floats on the scale of 16-bit integers
+
+
+class Converter:
+    """Converts one stream. How it is cut into calls never changes the samples."""
+
+    def __init__(self, rate: int, channels: int = 1) -> None:
+        if not MIN_RATE <= rate <= MAX_RATE:
+            raise AudioError(f"a rate of {rate} Hz is outside {MIN_RATE} to {MAX_RATE} Hz")
+        if not 1 <= channels <= MAX_CHANNELS:
+            raise AudioError(f"{channels} channels are outside 1 to {MAX_CHANNELS}")
+        self.invalid_samples = 0
+        """How many samples were NaN or infinite. They are replaced by silence."""
+        self._channels = channels
+        self._mixer = _Mixer(rate, channels) if channels > 1 else None
+        self._resampler = None
+        if rate != SAMPLE_RATE:
+            import soxr
+
+            self._resampler = soxr.ResampleStream(rate, SAMPLE_RATE, 1)
+
+    def push(self, frames: NDArray[Any]) -> Samples:
+        """Convert signed integers or floats of ±1, as (frames, channels) or interleaved."""
+        floats = self._to_floats(frames)
+        if self._mixer:
+            return self._resample(self._mixer.push(floats.reshape(-1, self._channels)))
+        return self._resample(floats.reshape(-1))
+
+    def finish(self) -> Samples:
+        """The last few samples, which wait for those after them."""
+        return self._resample(np.empty(0, np.float32), last=True)
+
+    def _to_floats(self, frames: NDArray[Any]) -> Floats:
+        if frames.dtype.kind == "i":
+            return frames.astype(np.float32) * np.float32(2.0 ** (1 - 8 * frames.itemsize))
+        valid = np.isfinite(frames)
+        if not valid.all():
+            self.invalid_samples += frames.size - int(np.count_nonzero(valid))
+            frames = np.where(valid, frames, 0)
+        return frames.clip(-_MAX_AMPLITUDE, _MAX_AMPLITUDE).astype(np.float32, copy=False)
+
+    def _resample(self, mono: Floats, last: bool = False) -> Samples:
+        return self._resampler.resample_chunk(mono, last) if self._resampler else mono
+
+
+class _Mixer:
+    """Averages the channels, but first inverts any that would cancel the strongest.
+
+    No channel is ever left out, since each may hold another speaker.
+    """
+
+    DECISIONS_PER_SECOND = 10
+    MEMORY = 0.9  # per decision: about a second
+    OPPOSED = -0.5  # a correlation that two microphones in one room hardly reach
+
+    def __init__(self, rate: int, channels: int) -> None:
+        self._stretch = np.zeros((rate // self.DECISIONS_PER_SECOND, channels), np.float32)
+        self._glimpse = len(self._stretch) // 10
+        self._filled = 0
+        self._due = self._glimpse
+        self._covariance = np.zeros((channels, channels))
+        self._weights = np.full(channels, 1 / channels, np.float32)
+
+    def push(self, frames: Floats) -> Floats:
+        mixed = np.zeros(len(frames), np.float32)
+        done = 0
+        while done < len(frames):
+            piece = frames[done : done + self._due - self._filled]
+            for channel, weight in enumerate(self._weights):
+                mixed[done : done + len(piece)] += weight * piece[:, channel]
+            self._stretch[self._filled : self._filled + len(piece)] = piece
+            self._filled += len(piece)
+            done += len(piece)
+            if self._filled == self._due:
+                self._decide()
+        return mixed
+
+    def _decide(self) -> None:
+        heard = self._stretch[: self._filled]
+        heard = heard - heard.mean(axis=0)
+        self._covariance = self.MEMORY * self._covariance + heard.T @ heard
+        power = self._covariance.diagonal()
+        strongest = power.argmax()
+        opposed = self._covariance[strongest] < self.OPPOSED * np.sqrt(power * power[strongest])
+        self._weights = np.where(opposed, -self._weights[strongest], self._weights[strongest])
+        # Digital silence tells nothing, so look again soon.
+        self._due = len(self._stretch) if power[strongest] > 0 else self._glimpse
+        self._filled = 0
