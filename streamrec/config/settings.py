@@ -7,20 +7,34 @@ from msgspec import Meta
 from streamrec.config.commands import CommandSettings
 from streamrec.config.neural import NeuralSettings
 from streamrec.config.recognition import DetectorSettings, SearchSettings
-from streamrec.config.section import Section
+from streamrec.config.section import NAME_OR_PATH, PATH, Section
+
+FORMAT_VERSION = 1
 
 
 class Config(Section, frozen=True):
     """All settings. An empty string means that a setting is not used."""
 
+    version: Annotated[int, Meta(ge=1, description="The format of this file.")] = FORMAT_VERSION
     model: Annotated[
         str,
-        Meta(description="`en-us`, `wav2vec2`, a Sphinx folder, or one from `train` or `adapt`."),
+        Meta(
+            description="`en-us`, `wav2vec2`, a Sphinx folder, or one from `train` or `adapt`.",
+            extra=NAME_OR_PATH,
+        ),
     ] = "en-us"
-    lm: Annotated[str, Meta(description="Another n-gram model, ARPA or Sphinx binary.")] = ""
-    dictionary: Annotated[str, Meta(description="A file of further pronunciations.")] = ""
+    lm: Annotated[
+        str, Meta(description="Another n-gram model, ARPA or Sphinx binary.", extra=PATH)
+    ] = ""
+    dictionary: Annotated[
+        str, Meta(description="A file of further pronunciations.", extra=PATH)
+    ] = ""
     vocabulary: Annotated[
-        str, Meta(description="A file of your own names and terms for dictation, one per line.")
+        str,
+        Meta(
+            description="A file of your own names and terms for dictation, one per line.",
+            extra=PATH,
+        ),
     ] = ""
     boost: Annotated[
         float, Meta(ge=-10, le=10, description="How strongly your own terms are favoured.")
@@ -33,14 +47,22 @@ class Config(Section, frozen=True):
         Meta(description="Trades CPU against errors: `fast`, `default` or `accurate`."),
     ] = "default"
     max_delay: Annotated[
-        float | None,
-        Meta(description="The most seconds that a word may wait; `inf` for no deadline."),
+        Annotated[float, Meta(ge=0)] | None,
+        Meta(
+            description="The most seconds that a word may wait; `inf` for no deadline. "
+            "Each model has its own default.",
+            examples=["max_delay = 1.0"],
+        ),
     ] = None
     alternatives: Annotated[
         int, Meta(ge=0, le=100, description="How many other readings an utterance lists.")
     ] = 4
     grammar: Annotated[
-        str, Meta(description="Listen only for the sentences of this `sentences.ini` or JSGF file.")
+        str,
+        Meta(
+            description="Listen only for the sentences of this `sentences.ini` or JSGF file.",
+            extra=PATH,
+        ),
     ] = ""
     wake: Annotated[tuple[str, ...], Meta(description="Wake phrases, as text.")] = ()
     dictate: Annotated[bool, Meta(description="Take free speech after a wake phrase.")] = False

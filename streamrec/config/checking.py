@@ -1,0 +1,117 @@
+"""Holds a table against the definitions of its settings, and explains what is wrong."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from streamrec.config.section import PATH
+from streamrec.errors import ConfigError
+
+Table = dict[str, Any]
+Keys = tuple[str, ...]
+S = TypeVar("S", bound=msgspec.Struct)
+
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`float | null`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+    ">=": "of at least",
+    "<=": "of at most",
+    ">": "above",
+    "<": "below",
+}
+
+
+def check(table: Table, kind: type[S], place: Callable[[Keys], str] = lambda keys: "") -> S:
+    """The table as a `kind`. `place` says where a key was written, to begin an error with."""
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        message, _, path = str(error).partition(" - at `$")
+    keys = tuple(re.findall(r"\w+", path))
+    value = _look_up(table, keys)
+    if unknown := re.fullmatch("Object contains unknown field `(.*)`", message, re.DOTALL):
+        keys += (unknown[1],)
+        raise ConfigError(f"{place(keys)}no setting `{'.'.join(keys)}`{_suggest(keys, kind)}")
+    if message.startswith("Expected `array`") and isinstance(value, str) and keys:
+        _look_up(table, keys[:-1])[keys[-1]] = [value]  # one item needs no brackets
+        return check(table, kind, place)
+    name = f"`{'.'.join(keys)}`" if keys else "the table"
+    raise ConfigError(f"{place(keys)}{name} {_complaint(message, value, keys, kind)}")
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """The end of an error message that offers the closest known word, if any is close."""
+    from difflib import get_close_matches
+
+    close = get_close_matches(word.lower(), list(known), n=1)
+    return f"; did you mean `{close[0]}`?" if close else ""
+
+
+def resolve_paths(section: S, folder: Path) -> S:
+    """A copy in which each setting that is marked as a path is absolute."""
+    changes: Table = {}
+    for field in msgspec.structs.fields(section):
+        value, extra = getattr(section, field.name), meta_of(field).extra or {}
+        if isinstance(value, msgspec.Struct):
+            changes[field.name] = resolve_paths(value, folder)
+        elif "path" in extra and value and value != field.default:
+            path = folder / _expand_home(value)
+            if extra == PATH or value.startswith((".", "~")) or path.exists():
+                changes[field.name] = str(path)
+    return msgspec.structs.replace(section, **changes)
+
+
+def meta_of(field: msgspec.structs.FieldInfo) -> msgspec.Meta:
+    return getattr(field.type, "__metadata__", [msgspec.Meta()])[-1]
+
+
+def all_settings(kind: Any, keys: Keys = ()) -> Iterator[tuple[Keys, msgspec.structs.FieldInfo]]:
+    """Every setting and table under `kind`, depth first."""
+    for field in msgspec.structs.fields(kind):
+        yield (*keys, field.name), field
+        if isinstance(field.type, type) and issubclass(field.type, msgspec.Struct):
+            yield from all_settings(field.type, (*keys, field.name))
+
+
+def _expand_home(path: str) -> Path:
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # no such user
+        return Path(path)
+
+
+def _look_up(value: Any, keys: Keys) -> Any:
+    for key in keys:
+        value = value[int(key)] if isinstance(value, list | tuple) else value.get(key)
+    return value
+
+
+def _suggest(keys: Keys, kind: Any) -> str:
+    known = [each for each, _ in all_settings(kind)]
+    siblings = [each[-1] for each in known if each[:-1] == keys[:-1]]
+    for each in known:
+        if each[-1] == keys[-1]:
+            table = f"under [{'.'.join(each[:-1])}]" if each[:-1] else "above the first [table]"
+            return f"; did you mean `{'.'.join(each)}`? It belongs {table}"
+    return did_you_mean(keys[-1], siblings)
+
+
+def _complaint(message: str, value: Any, keys: Keys, kind: Any) -> str:
+    if missing := re.fullmatch("Object missing required field (.*)", message):
+        return f"needs {missing[1]}"
+    if message.startswith("Invalid enum") and (field := dict(all_settings(kind)).get(keys)):
+        literal = field.type.__origin__ if hasattr(field.type, "__metadata__") else field.type
+        choices = ", ".join(f"`{choice}`" for choice in getattr(literal, "__args__", ()))
+        return f"must be one of {choices}, not {value!r}"
+    if expected := re.fullmatch("Expected (.*?)(, got .*)?", message):
+        wanted = re.sub("`.*?`|[<>]=?", lambda m: _PLAIN_WORDS.get(m[0], m[0]), expected[1])
+        return f"must be {wanted}, not {value!r:.60}"
+    return f"is wrong: {message}"
