@@ -1,6 +1,9 @@
 """Everything that streamrec tells its subscribers. Fields may be added, but never changed."""
 
-from typing import Literal
+import os
+import time
+from functools import cache
+from typing import Literal, Union
 
 import msgspec
 
@@ -101,6 +104,12 @@ class Status(Event, kw_only=True, tag="status"):
     """What the daemon is doing."""
 
     state: State
+    detail: str = ""
+    level_db: float | None = None
+    load: float = 0.0
+    backlog: float = 0.0
+    effort: float = 1.0
+    latest: dict[str, int] = {}
 
 
 class Gap(Event, kw_only=True, tag="gap"):
@@ -123,3 +132,46 @@ class Unaligned(Event, kw_only=True, tag="unaligned"):
     """A passage of the text that was not found in the recording."""
 
     text: str
+
+
+TYPES: dict[str, type[Event]] = {
+    str(kind.__struct_config__.tag): kind for kind in Event.__subclasses__()
+}
+
+
+class Stamper:
+    """Numbers the events of one run."""
+
+    def __init__(self) -> None:
+        self.run = os.urandom(4).hex()
+        self.latest: dict[str, int] = {}
+        """The last `seq` of each type."""
+        self._seq = 0
+
+    def stamp(self, event: Event, source: str) -> Event:
+        """Fill in the sender's fields, in place."""
+        self._seq += 1
+        event.run, event.seq, event.prev = self.run, self._seq, self.latest.get(event.type)
+        # A file's name need not be valid UTF-8, but JSON must be.
+        event.source = source.encode(errors="replace").decode()
+        event.time = round(time.time(), 3)
+        self.latest[event.type] = self._seq
+        return event
+
+
+def encode(event: Event) -> bytes:
+    """One line of UTF-8 JSON, without its line end."""
+    return msgspec.json.encode(event)
+
+
+def decode(body: bytes | str) -> Event:
+    """The inverse of `encode`. Ignores unknown fields; raises ValueError on anything else."""
+    try:
+        return _decoder().decode(body)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(f"not an event: {error}") from None
+
+
+@cache
+def _decoder() -> msgspec.json.Decoder[Event]:
+    return msgspec.json.Decoder(Union[*TYPES.values()])

@@ -1,0 +1,69 @@
+"""Finds the commands, and turns every failure into one message and an exit status."""
+
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from streamrec import logs
+from streamrec.errors import StreamrecError
+
+INTERRUPTED = 128 + signal.SIGINT
+
+log = logging.getLogger(__name__)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        modules = Path(__file__).with_name("commands").glob("[!_]*.py")
+        return sorted(module.stem.replace("_", "-") for module in modules)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        names = self.list_commands(ctx)
+        if cmd_name in names:
+            module = f"streamrec.cli.commands.{cmd_name.replace('-', '_')}"
+            return importlib.import_module(module).command
+        if ctx.resilient_parsing or cmd_name.startswith("-"):
+            return None
+        from streamrec.config.checking import did_you_mean
+
+        ctx.fail(f"no command `{cmd_name}`{did_you_mean(cmd_name, names)}")
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # click would make this a failure
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@click.group("streamrec", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="streamrec", message="%(prog)s %(version)s")
+@click.option("-v", "--verbose", is_flag=True, help="Log more, and show tracebacks.")
+@click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
+def program(verbose: bool, quiet: bool) -> None:
+    """An always-on offline speech recognizer that publishes each word on ZeroMQ."""
+    logs.set_up(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+
+
+def run() -> NoReturn:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    try:
+        status = program.main(prog_name="streamrec", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except click.Abort:
+        status = INTERRUPTED
+    except Exception as error:
+        log.error("%s", logs.describe(error), exc_info=log.isEnabledFor(logging.DEBUG))
+        status = error.exit_status if isinstance(error, StreamrecError) else 1
+    sys.exit(status)

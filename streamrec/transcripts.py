@@ -1,0 +1,231 @@
+"""Events, written out as a transcript in one of six formats.
+
+    writer = open_writer("srt", sys.stdout, "talk.wav")
+    for event in events:
+        writer.write(event)
+    writer.finish(duration)
+
+Each format takes the events that it can show, in the order of the recording. An `Utterance`
+follows its words, and closes their line, cue or sentence.
+"""
+
+import re
+from pathlib import Path
+from typing import TextIO
+
+from streamrec.events import Event, Phone, Utterance, Wake, Word, encode
+
+SUFFIXES = {
+    "text": ".txt",
+    "jsonl": ".jsonl",
+    "srt": ".srt",
+    "vtt": ".vtt",
+    "ctm": ".ctm",
+    "textgrid": ".TextGrid",
+}
+FORMATS = tuple(SUFFIXES)
+SINGLE_RECORDING_FORMATS = ("srt", "vtt", "textgrid")
+
+# The usual limits for subtitles that people can read in time.
+LINE_CHARACTERS = 42
+CUE_SECONDS = 6.0
+CUE_PAUSE_SECONDS = 1.0
+
+
+class Writer:
+    """Writes the transcript of one recording, and flushes each piece as soon as it is known."""
+
+    def __init__(self, out: TextIO) -> None:
+        self._out = out
+
+    def write(self, event: Event) -> None:
+        raise NotImplementedError
+
+    def finish(self, duration: float) -> None:
+        """End the transcript of a recording of `duration` seconds."""
+
+    def _put(self, text: str) -> None:
+        self._out.write(text)
+        self._out.flush()
+
+
+def open_writer(
+    format: str, out: TextIO, source: str, *, labelled: bool = False, top_tier: str = "utterances"
+) -> Writer:
+    """`labelled` begins each line of text with `source`. `top_tier` names a TextGrid's first."""
+    match format:
+        case "text":
+            return _Text(out, f"{source}: " if labelled else "")
+        case "jsonl":
+            return _JsonLines(out)
+        case "srt":
+            return _SubRip(out)
+        case "vtt":
+            return _WebVtt(out)
+        case "ctm":
+            return _Ctm(out, source)
+        case "textgrid":
+            return _TextGrid(out, top_tier)
+    raise ValueError(f"no transcript format {format!r}")
+
+
+class _Text(Writer):
+    def __init__(self, out: TextIO, label: str) -> None:
+        super().__init__(out)
+        self._label = label
+        self._in_line = False
+
+    def write(self, event: Event) -> None:
+        if isinstance(event, Word):
+            self._put((" " if self._in_line else self._label) + event.text)
+            self._in_line = True
+        elif isinstance(event, Wake):
+            self._end_line()
+            self._put(f"{self._label}{event.text}\n")
+        elif isinstance(event, Utterance):
+            self._end_line()
+
+    def finish(self, duration: float) -> None:
+        self._end_line()
+
+    def _end_line(self) -> None:
+        if self._in_line:
+            self._put("\n")
+        self._in_line = False
+
+
+class _JsonLines(Writer):
+    """The events as they are: stamp them first, with `events.Stamper`."""
+
+    def write(self, event: Event) -> None:
+        self._put(encode(event).decode() + "\n")
+
+
+class _Ctm(Writer):
+    def __init__(self, out: TextIO, source: str) -> None:
+        super().__init__(out)
+        self._recording = _one_field(Path(source).stem)
+
+    def write(self, event: Event) -> None:
+        if isinstance(event, Word | Wake):
+            times = f"{event.start:.2f} {event.end - event.start:.2f}"
+            text = _one_field(event.text)
+            self._put(f"{self._recording} 1 {times} {text} {event.confidence:.2f}\n")
+
+
+def _one_field(text: str) -> str:
+    return re.sub(r"\s+", "_", text)
+
+
+class _SubRip(Writer):
+    DECIMAL_MARK = ","
+
+    def __init__(self, out: TextIO) -> None:
+        super().__init__(out)
+        self._words: list[Word | Wake] = []
+        self._cues = 0
+
+    def write(self, event: Event) -> None:
+        if isinstance(event, Word | Wake):
+            if self._words and not self._fits(event):
+                self._end_cue()
+            self._words.append(event)
+        if isinstance(event, Utterance | Wake):
+            self._end_cue()
+
+    def finish(self, duration: float) -> None:
+        self._end_cue()
+
+    def _fits(self, word: Word | Wake) -> bool:
+        lines = _balance([each.text for each in (*self._words, word)])
+        return (
+            max(map(len, lines)) <= LINE_CHARACTERS
+            and word.end - self._words[0].start <= CUE_SECONDS
+            and word.start - self._words[-1].end <= CUE_PAUSE_SECONDS
+        )
+
+    def _end_cue(self) -> None:
+        if not self._words:
+            return
+        self._cues += 1
+        times = f"{self._clock(self._words[0].start)} --> {self._clock(self._words[-1].end)}"
+        text = "\n".join(_balance([word.text for word in self._words]))
+        self._put(f"{self._cues}\n{times}\n{self._escape(text)}\n\n")
+        self._words = []
+
+    def _escape(self, text: str) -> str:
+        return text.replace("-->", "→")  # SubRip has no escapes, and the arrow marks a cue
+
+    def _clock(self, seconds: float) -> str:
+        whole, millis = divmod(round(1000 * seconds), 1000)
+        clock = f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+        return f"{clock}{self.DECIMAL_MARK}{millis:03}"
+
+
+class _WebVtt(_SubRip):
+    DECIMAL_MARK = "."
+
+    def __init__(self, out: TextIO) -> None:
+        super().__init__(out)
+        self._put("WEBVTT\n\n")
+
+    def _escape(self, text: str) -> str:
+        return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _balance(words: list[str]) -> list[str]:
+    """One line if the words fit, or else the two most even lines."""
+    line = " ".join(words)
+    if len(line) <= LINE_CHARACTERS or len(words) == 1:
+        return [line]
+    splits = ([" ".join(words[:n]), " ".join(words[n:])] for n in range(1, len(words)))
+    return min(splits, key=lambda lines: max(map(len, lines)))
+
+
+Interval = tuple[float, float, str]
+
+
+class _TextGrid(Writer):
+    """Praat's long text format. Its header holds counts, so nothing is written until the end."""
+
+    def __init__(self, out: TextIO, top_tier: str) -> None:
+        super().__init__(out)
+        self._top_tier = top_tier
+        self._tiers: dict[str, list[Interval]] = {top_tier: [], "words": []}
+
+    def write(self, event: Event) -> None:
+        if isinstance(event, Utterance | Word | Wake | Phone):
+            tier = {"utterance": self._top_tier, "phone": "phones"}.get(event.type, "words")
+            self._tiers.setdefault(tier, []).append((event.start, event.end, event.text))
+
+    def finish(self, duration: float) -> None:
+        ends = (end for tier in self._tiers.values() for _, end, _ in tier)
+        duration = round(max(duration, max(ends, default=0)), 6)
+        lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
+        lines += ["xmin = 0", f"xmax = {duration}", "tiers? <exists>"]
+        lines += [f"size = {len(self._tiers)}", "item []:"]
+        for number, (name, labelled) in enumerate(self._tiers.items(), 1):
+            intervals = _cover(labelled, duration)
+            tier = ['class = "IntervalTier"', f"name = {_quote(name)}", "xmin = 0"]
+            tier += [f"xmax = {duration}", f"intervals: size = {len(intervals)}"]
+            for index, (start, end, text) in enumerate(intervals, 1):
+                tier += [f"intervals [{index}]:", f"    xmin = {start}", f"    xmax = {end}"]
+                tier.append(f"    text = {_quote(text)}")
+            lines += [f"    item [{number}]:", *(f"        {line}" for line in tier)]
+        self._put("\n".join(lines) + "\n")
+
+
+def _cover(labelled: list[Interval], duration: float) -> list[Interval]:
+    """Praat wants intervals that tile the whole recording, with no overlap and none empty."""
+    intervals: list[Interval] = []
+    reached = 0.0
+    for start, end, text in sorted(labelled):
+        start, end = max(round(start, 6), reached), round(end, 6)
+        if end > start:
+            intervals += [(reached, start, "")] * (start > reached) + [(start, end, text)]
+            reached = end
+    return intervals + [(reached, duration, "")] * (duration > reached)
+
+
+def _quote(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
