@@ -1,0 +1,1 @@
+"""Readers of the CMU Sphinx acoustic model files."""

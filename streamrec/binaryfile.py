@@ -1,0 +1,52 @@
+"""A cursor over a binary model file that turns every way of being damaged into one message."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.errors import ModelError
+
+
+class Cursor:
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.offset = 0
+        self.byte_order = "<"
+
+    def array(self, dtype: str, count: int) -> NDArray[Any]:
+        kind = np.dtype(dtype).newbyteorder("<" if self.byte_order == "<" else ">")
+        return np.frombuffer(self.take(count * kind.itemsize), kind)
+
+    def ints(self, count: int) -> list[int]:
+        return self.array("i4", count).tolist()
+
+    def take(self, size: int) -> memoryview:
+        require(0 <= size <= len(self.data) - self.offset, "it ends too soon")
+        self.offset += size
+        return memoryview(self.data)[self.offset - size : self.offset]
+
+    def until(self, end: bytes) -> bytes:
+        """The bytes before the next `end`, which is skipped too."""
+        found = self.data.find(end, self.offset)
+        require(found >= 0, "it ends too soon")
+        return bytes(self.take(found + len(end) - self.offset)[: -len(end)])
+
+
+def require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[Cursor]:
+    try:
+        yield Cursor(path.read_bytes())
+    except OSError as error:
+        raise ModelError(f"{path}: {error.strerror}") from None
+    except (ValueError, IndexError, KeyError) as error:
+        message = f"{path}: damaged, or not {kind} ({error}); install or copy it again"
+        raise ModelError(message) from None

@@ -1,0 +1,146 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# mypy: disable-error-code="valid-type"
+"""Mel-frequency cepstra of windowed frames, with noise suppression."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import log
+
+from streamrec.arrays import Floats
+from streamrec.features.fftw import real_fft
+from streamrec.features.filterbank import MfccSettings, cepstral_transform, mel_filters
+
+# The suppressor is part of what the Sphinx models were trained on, so these are not for tuning.
+MAX_GAIN = cython.declare(cython.double, 20.0)
+POWER_MEMORY = cython.declare(cython.double, 0.7)
+PEAK_DECAY = cython.declare(cython.double, 0.85)
+MASK_LEVEL = cython.declare(cython.double, 0.2)
+GAIN_SMOOTHING_FILTERS = cython.declare(cython.int, 4)
+ENERGY_FLOOR = cython.declare(cython.double, 1e-4)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _follow_valleys(envelope: cython.double, value: cython.double) -> cython.double:
+    return envelope + (0.005 if value >= envelope else 0.5) * (value - envelope)
+
+
+@cython.final
+@cython.cclass
+class NoiseSuppressor:
+    """Subtracts each filter's lower envelope, and masks what follows a peak."""
+
+    _power: cython.double[::1]
+    _noise: cython.double[::1]
+    _floor: cython.double[::1]
+    _peak: cython.double[::1]
+    _gain: cython.double[::1]
+    _started: cython.bint
+
+    def __init__(self, filters: int) -> None:
+        self._power, self._noise, self._floor, self._peak, self._gain = np.zeros((5, filters))
+
+    @cython.cfunc
+    def apply(self, energies: cython.double[::1]) -> cython.void:
+        filters: cython.int = energies.shape[0]
+        i: cython.int
+        j: cython.int
+        for i in range(filters):
+            if not self._started:
+                self._power[i] = energies[i]
+                self._noise[i] = self._floor[i] = energies[i] / MAX_GAIN
+            self._gain[i] = self._next_gain(i, energies[i])
+        self._started = True
+        for i in range(filters):
+            first: cython.int = max(0, i - GAIN_SMOOTHING_FILTERS)
+            end: cython.int = min(filters, i + GAIN_SMOOTHING_FILTERS + 1)
+            total: cython.double = 0
+            for j in range(first, end):
+                total += self._gain[j]
+            energies[i] *= total / (end - first)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _next_gain(self, i: cython.int, energy: cython.double) -> cython.double:
+        power: cython.double = POWER_MEMORY * self._power[i] + (1 - POWER_MEMORY) * energy
+        self._power[i] = power
+        self._noise[i] = _follow_valleys(self._noise[i], power)
+        excess: cython.double = max(power - self._noise[i], 1.0)
+        self._floor[i] = _follow_valleys(self._floor[i], excess)
+        peak: cython.double = PEAK_DECAY * self._peak[i]
+        self._peak[i] = max(peak, excess)
+        if excess < PEAK_DECAY * peak:
+            excess = MASK_LEVEL * peak
+        excess = max(excess, self._floor[i])
+        return MAX_GAIN if excess >= MAX_GAIN * power else max(excess / power, 1 / MAX_GAIN)
+
+
+@cython.final
+@cython.cclass
+class Mfcc:
+    """Turns the frames of `settings.framer()` into cepstra, [frame, cepstrum].
+
+    Every frame takes the same steps alone, so batching never changes a bit of the result.
+    """
+
+    _plan: object
+    _frame: cython.float[::1]
+    _spectrum: cython.float[::1]
+    _filters: cython.float[:, ::1]
+    _first_bin: cython.int[::1]
+    _end_bin: cython.int[::1]
+    _transform: cython.float[:, ::1]
+    _energies: cython.double[::1]
+    _suppressor: NoiseSuppressor | None
+
+    def __init__(self, settings: MfccSettings) -> None:
+        plan = real_fft(settings.fft_size)
+        self._plan = plan
+        self._frame, self._spectrum = plan.input_array, plan.output_array.view(np.float32)
+        filters = mel_filters(settings)
+        self._filters, self._transform = filters, cepstral_transform(settings)
+        self._first_bin = (filters > 0).argmax(axis=1).astype(np.int32)
+        self._end_bin = np.add(self._first_bin, (filters > 0).sum(axis=1), dtype=np.int32)
+        self._energies = np.zeros(settings.filters)
+        self._suppressor = NoiseSuppressor(settings.filters) if settings.suppress_noise else None
+
+    def __call__(self, frames: cython.const[cython.float][:, ::1]) -> Floats:
+        if frames.shape[1] > self._frame.shape[0]:
+            raise ValueError("the frames are longer than the FFT")
+        result = np.empty((frames.shape[0], self._transform.shape[0]), np.float32)
+        cepstra: cython.float[:, ::1] = result
+        t: cython.Py_ssize_t
+        i: cython.Py_ssize_t
+        for t in range(frames.shape[0]):
+            for i in range(frames.shape[1]):
+                self._frame[i] = frames[t, i]
+            self._plan.execute()  # type: ignore[attr-defined]
+            self._sum_filters()
+            if self._suppressor is not None:
+                self._suppressor.apply(self._energies)
+            self._write_cepstra(cepstra[t])
+        return result
+
+    @cython.cfunc
+    def _sum_filters(self) -> cython.void:
+        i: cython.Py_ssize_t
+        k: cython.Py_ssize_t
+        for i in range(self._filters.shape[0]):
+            energy: cython.double = 0
+            for k in range(self._first_bin[i], self._end_bin[i]):
+                real: cython.double = self._spectrum[2 * k]
+                imaginary: cython.double = self._spectrum[2 * k + 1]
+                energy += self._filters[i, k] * (real * real + imaginary * imaginary)
+            self._energies[i] = energy
+
+    @cython.cfunc
+    def _write_cepstra(self, cepstra: cython.float[::1]) -> cython.void:
+        i: cython.Py_ssize_t
+        n: cython.Py_ssize_t
+        for i in range(self._energies.shape[0]):
+            self._energies[i] = log(self._energies[i] + ENERGY_FLOOR)
+        for n in range(cepstra.shape[0]):
+            total: cython.double = 0
+            for i in range(self._energies.shape[0]):
+                total += self._transform[n, i] * self._energies[i]
+            cepstra[n] = total
