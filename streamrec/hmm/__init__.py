@@ -1,0 +1,1 @@
+"""The maths of hidden Markov models, with nothing of speech in it."""

@@ -1,0 +1,266 @@
+"""What states emit: mixtures of Gaussians, or symbols of a codebook.
+
+One object holds the densities of many *units*; states that are tied share a unit. Statistics are
+plain arrays with the unit first, so they merge by addition.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.arrays import Doubles
+from streamrec.hmm.clustering import nearest
+
+Frames = NDArray[Any]
+"""[frame, dimension]; or [frame] of symbols, for discrete emissions without a codebook."""
+Units = NDArray[np.integer[Any]] | slice
+Gather = Callable[[Doubles], Doubles]
+"""Turns the occupancy [frame, unit] of the frames just scored into those units' statistics."""
+
+ALL = slice(None)
+# Stands in for ln 0 where infinities would breed NaNs.
+NEVER = -1e30
+# A Gaussian or a unit that saw less than this keeps its parameters.
+MIN_OCCUPANCY = 1e-6
+# How far the halves of a split Gaussian move apart, in standard deviations.
+SPLIT_OFFSET = 0.2
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    """A Gaussian mixture for each unit. A component with weight 0 is unused."""
+
+    weights: Doubles
+    """[unit, component]"""
+    means: Doubles
+    """[unit, component, dimension]"""
+    covariances: Doubles
+    """Diagonal, shaped like the means; or full, [unit, component, dimension, dimension]."""
+    floor: Doubles
+    """[dimension]: no covariance is ever estimated narrower than this diagonal one."""
+
+    @classmethod
+    def flat(
+        cls, units: int, mean: Doubles, variance: Doubles, floor: Doubles, full: bool = False
+    ) -> Self:
+        """The same single Gaussian for every unit."""
+        variance = np.maximum(variance, floor)
+        spread = np.diag(variance) if full else variance
+        one = cls(np.ones((1, 1)), mean[None, None], spread[None, None], floor)
+        return one.select(np.zeros(units, int))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def full(self) -> bool:
+        return self.covariances.ndim == 4
+
+    @property
+    def variances(self) -> Doubles:
+        return np.diagonal(self.covariances, axis1=2, axis2=3) if self.full else self.covariances
+
+    def select(self, units: Units) -> Self:
+        return type(self)(
+            self.weights[units], self.means[units], self.covariances[units], self.floor
+        )
+
+    def joined(self, other: Self) -> Self:
+        """These units, then those of `other`."""
+        width = max(self.weights.shape[1], other.weights.shape[1])
+        first, second = self._widened(width), other._widened(width)
+        return type(self)(
+            np.concatenate([first.weights, second.weights]),
+            np.concatenate([first.means, second.means]),
+            np.concatenate([first.covariances, second.covariances]),
+            self.floor,
+        )
+
+    def moments(self, frames: Frames) -> Doubles:
+        """[frame, moment]: 1, then x, then the squares or products of x.
+
+        A Gaussian's log density is linear in these, and their sums are its statistics, so scoring
+        and accumulating are one matrix product each.
+        """
+        count, size = frames.shape
+        rows, columns = np.triu_indices(size) if self.full else (ALL, ALL)
+        moments = np.empty((count, self._moment_count))
+        moments[:, 0] = 1
+        moments[:, 1 : 1 + size] = x = np.asarray(frames, np.float64)
+        np.multiply(x[:, rows], x[:, columns], out=moments[:, 1 + size :])
+        return moments
+
+    @cached_property
+    def coefficients(self) -> Doubles:
+        """[component, unit, moment]: ln(weight × density) is their product with the moments."""
+        size = self.means.shape[2]
+        if self.full:
+            precision = np.linalg.inv(self.covariances)
+            rows, columns = np.triu_indices(size)
+            square = precision[..., rows, columns] * np.where(rows == columns, -0.5, -1)
+            linear = (precision @ self.means[..., None])[..., 0]
+            log_determinant = np.linalg.slogdet(self.covariances)[1]
+        else:
+            square, linear = -0.5 / self.covariances, self.means / self.covariances
+            log_determinant = np.log(self.covariances).sum(2)
+        exponent = size * np.log(2 * np.pi) + log_determinant + (linear * self.means).sum(2)
+        constant = _log(self.weights) - exponent / 2
+        return np.concatenate([constant[..., None], linear, square], 2).swapaxes(0, 1).copy()
+
+    def evaluate(self, frames: Frames, units: Units = ALL) -> tuple[Doubles, Gather]:
+        """Log-likelihoods [frame, unit], and the way from their occupancy to statistics."""
+        moments, coefficients = self.moments(frames), self.coefficients[:, units]
+        shares = moments @ coefficients.swapaxes(1, 2)
+        if len(shares) == 1:
+            return shares[0], lambda occupancy: (occupancy.T @ moments)[:, None]
+        best = shares.max(0)
+        shares -= best
+        # Exponentials that underflow are slow, and add nothing.
+        np.exp(np.maximum(shares, -100, out=shares), out=shares)
+        total = shares.sum(0)
+
+        def gather(occupancy: Doubles) -> Doubles:
+            return ((shares * (occupancy / total)).swapaxes(1, 2) @ moments).swapaxes(0, 1)
+
+        return best + np.log(total), gather
+
+    def empty_statistics(self) -> Doubles:
+        """[unit, component, moment]"""
+        return np.zeros((*self.weights.shape, self._moment_count))
+
+    def updated(self, statistics: Doubles) -> Self:
+        """The likeliest parameters that respect the floor."""
+        size = self.means.shape[2]
+        counts = statistics[..., 0]
+        seen = counts > MIN_OCCUPANCY
+        averages = statistics[seen] / counts[seen, None]
+        means, covariances = self.means.copy(), self.covariances.copy()
+        means[seen] = mean = averages[:, 1 : 1 + size]
+        if self.full:
+            rows, columns = np.triu_indices(size)
+            products = np.empty((len(mean), size, size))
+            products[:, rows, columns] = products[:, columns, rows] = averages[:, 1 + size :]
+            covariances[seen] = self._floored(products - mean[:, :, None] * mean[:, None])
+        else:
+            covariances[seen] = np.maximum(averages[:, 1 + size :] - mean**2, self.floor)
+        weights = normalised(np.where(seen, counts, 0), self.weights)
+        return type(self)(weights, means, covariances, self.floor)
+
+    def split(self, components: int | NDArray[np.integer[Any]]) -> Self:
+        """Halves the heaviest Gaussians until each unit has this many (a number, or [unit])."""
+        wanted = np.broadcast_to(components, len(self))
+        grown = self._widened(max(int(wanted.max()), self.weights.shape[1]))
+        while len(units := np.flatnonzero(np.count_nonzero(grown.weights, 1) < wanted)):
+            old = units, grown.weights[units].argmax(1)
+            new = units, grown.weights[units].argmin(1)
+            offset = SPLIT_OFFSET * np.sqrt(grown.variances[old])
+            grown.weights[old] = grown.weights[new] = grown.weights[old] / 2
+            grown.means[new] = grown.means[old] + offset
+            grown.means[old] -= offset
+            grown.covariances[new] = grown.covariances[old]
+        return grown
+
+    def sample(self, units: NDArray[np.integer[Any]], random: np.random.Generator) -> Frames:
+        """One frame from each of `units`."""
+        chosen = units, draw(self.weights[units], random)
+        noise = random.standard_normal(self.means[chosen].shape)
+        if self.full:
+            roots = np.linalg.cholesky(self.covariances)[chosen]
+            return self.means[chosen] + (roots @ noise[..., None])[..., 0]
+        return self.means[chosen] + np.sqrt(self.covariances[chosen]) * noise
+
+    @property
+    def _moment_count(self) -> int:
+        size = self.means.shape[2]
+        return 1 + size + (size * (size + 1) // 2 if self.full else size)
+
+    def _widened(self, width: int) -> Self:
+        """A copy, filled up with unused components."""
+        present = self.weights.shape[1]
+        order = np.minimum(np.arange(width), present - 1)
+        weights = self.weights[:, order] * (np.arange(width) < present)
+        return type(self)(weights, self.means[:, order], self.covariances[:, order], self.floor)
+
+    def _floored(self, covariances: Doubles) -> Doubles:
+        """Raises to 1 each eigenvalue in the space where the floor is the unit matrix."""
+        scale = np.sqrt(np.outer(self.floor, self.floor))
+        values, vectors = np.linalg.eigh(covariances / scale)
+        return (vectors * np.maximum(values, 1)[:, None]) @ vectors.swapaxes(1, 2) * scale
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """A table of symbol probabilities for each unit."""
+
+    probabilities: Doubles
+    """[unit, symbol]"""
+    floor: float = 0.0
+    """No symbol is ever estimated less likely than this."""
+    codebook: Doubles | None = None
+    """[symbol, dimension]. With it frames are vectors, and each stands for its nearest entry."""
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+    def select(self, units: Units) -> Self:
+        return replace(self, probabilities=self.probabilities[units])
+
+    def joined(self, other: Self) -> Self:
+        """These units, then those of `other`."""
+        return replace(self, probabilities=np.vstack([self.probabilities, other.probabilities]))
+
+    def evaluate(self, frames: Frames, units: Units = ALL) -> tuple[Doubles, Gather]:
+        """Log-likelihoods [frame, unit], and the way from their occupancy to statistics."""
+        symbols = frames if self.codebook is None else nearest(frames, self.codebook)
+        size = self.probabilities.shape[1]
+
+        def gather(occupancy: Doubles) -> Doubles:
+            return np.array([np.bincount(symbols, column, size) for column in occupancy.T])
+
+        return self._log_table[:, units][symbols], gather
+
+    def empty_statistics(self) -> Doubles:
+        """[unit, symbol]"""
+        return np.zeros_like(self.probabilities)
+
+    def updated(self, statistics: Doubles) -> Self:
+        """The likeliest probabilities that respect the floor."""
+        table = normalised(statistics, self.probabilities)
+        held = np.zeros(table.shape, bool)
+        while (low := (table < self.floor) & ~held).any():
+            held |= low
+            rest = 1 - self.floor * held.sum(1, keepdims=True)
+            table = np.where(held, self.floor, rest * normalised(table * ~held, table))
+        return replace(self, probabilities=table)
+
+    def sample(self, units: NDArray[np.integer[Any]], random: np.random.Generator) -> Frames:
+        """One frame from each of `units`."""
+        symbols = draw(self.probabilities[units], random)
+        return symbols if self.codebook is None else self.codebook[symbols]
+
+    @cached_property
+    def _log_table(self) -> Doubles:
+        return np.ascontiguousarray(_log(self.probabilities).T)
+
+
+Emissions = Mixtures | Discrete
+
+
+def normalised(counts: Doubles, fallback: Doubles) -> Doubles:
+    """Rows that sum to 1. One with nothing in it is taken from `fallback`."""
+    totals = counts.sum(-1, keepdims=True)
+    return np.where(totals > MIN_OCCUPANCY, counts / np.maximum(totals, MIN_OCCUPANCY), fallback)
+
+
+def draw(rows: Doubles, random: np.random.Generator) -> NDArray[np.intp]:
+    """An index from each row of weights."""
+    sums = rows.cumsum(-1)
+    return (sums <= random.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(-1)
+
+
+def _log(probabilities: Doubles) -> Doubles:
+    return np.log(probabilities, out=np.full(probabilities.shape, NEVER), where=probabilities > 0)
