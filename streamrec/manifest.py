@@ -10,14 +10,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from streamrec.audio.files import SUFFIXES
 from streamrec.errors import TextError
 from streamrec.storage import atomic_write
 from streamrec.textfile import read_text
 
 MANIFEST_NAME = "manifest.tsv"
-AUDIO_SUFFIXES = frozenset(
-    {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".au", ".caf", ".sph"}
-)
 MAX_BYTES = 256 * 2**20
 MAX_LINES_ABOVE_HEADER = 50
 
@@ -67,7 +65,7 @@ def read_manifest(path: Path) -> list[Row]:
     if path.is_dir() and (path / MANIFEST_NAME).is_file():
         path = path / MANIFEST_NAME
     if path.is_dir():
-        rows = list(_folder_rows(path))
+        rows = list(folder_rows(path))
         remedy = f"give it a sub-folder of recordings for each word, or a {MANIFEST_NAME}"
     else:
         rows = read_table(path)
@@ -124,12 +122,13 @@ def recordings_in(folder: Path) -> list[Path]:
     return sorted(
         file
         for file in folder.rglob("*")
-        if file.suffix.lower() in AUDIO_SUFFIXES
+        if file.suffix.lower() in SUFFIXES
         and not any(part.startswith(".") for part in file.relative_to(folder).parts)
     )
 
 
-def _folder_rows(folder: Path) -> Iterator[Row]:
+def folder_rows(folder: Path) -> Iterator[Row]:
+    """The recordings in each sub-folder, whose name is their text."""
     try:
         children = sorted(child for child in folder.iterdir() if child.is_dir())
     except OSError as error:
@@ -211,7 +210,7 @@ def _quoted_row(lines: Iterator[str], separator: str) -> tuple[list[str] | None,
 def _holds_a_row(cell: str, separator: str) -> bool:
     _, _, later_lines = cell.partition("\n")
     pieces = re.split(f"[{separator}\n]", later_lines.lower())
-    return any(piece.strip().endswith(tuple(AUDIO_SUFFIXES)) for piece in pieces)
+    return any(piece.strip().endswith(SUFFIXES) for piece in pieces)
 
 
 def _unescape(cell: str) -> str:
