@@ -1,6 +1,7 @@
 """How any word is said: the user's entries, then the model's dictionary, then rules."""
 
 import logging
+import unicodedata
 from bisect import bisect_left
 from collections.abc import Collection, Iterable
 from functools import cached_property
@@ -17,9 +18,20 @@ from streamrec.language.dictionary import (
     dictionary_key,
     read_dictionary,
 )
+from streamrec.language.letter_to_sound import LetterToSound, learn
+from streamrec.language.text import readings
 
 MAX_JOINED_VARIANTS = 8
 """Of a phrase or a compound, whose parts' variants multiply."""
+MAX_LETTERS = 100
+MAX_ACRONYM_LETTERS = 4
+"""An unknown word as short as this may also be said letter by letter."""
+MIN_WORDS_TO_LEARN_FROM = 100
+
+# Unicode does not take these apart into a letter and an accent.
+_LATIN_LETTERS = str.maketrans(
+    {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i"}
+)
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +43,7 @@ class Pronouncer:
         self, base: Path, extra: Path | None, phones: Collection[str], language: str = "en"
     ) -> None:
         self._base, self._extra, self._phones, self._language = base, extra, phones, language
+        self._guesses: Dictionary = {}
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """At least one pronunciation of a word or a phrase, or else a `ModelError`."""
@@ -39,7 +52,11 @@ class Pronouncer:
             return found
         if " " in word:
             return _join(map(self.pronounce, word.split()))
-        raise ModelError(f'cannot pronounce "{word}"; add it to a file given with --dictionary')
+        if word not in self._guesses:
+            self._guesses[word] = self._guess(word)
+            said = " or ".join(map(" ".join, self._guesses[word]))
+            log.info('"%s" is not in the dictionary; pronounced as %s', word, said)
+        return self._guesses[word]
 
     def known(self, word: str) -> bool:
         """Whether a dictionary has the word, so that no rule is needed."""
@@ -59,6 +76,43 @@ class Pronouncer:
 
     def _lookup(self, word: str) -> list[Pronunciation]:
         return self._own.get(word) or self._index.find(word)
+
+    def _guess(self, word: str) -> list[Pronunciation]:
+        if len(word) > MAX_LETTERS:
+            raise ModelError(f'"{word[:30]}…" is longer than the limit of {MAX_LETTERS} letters')
+        found = [
+            pronunciation
+            for reading in readings(word, self._language)
+            for pronunciation in _join(
+                self._lookup(part) or self._by_rule(part)
+                for part in reading.replace("-", " ").split()
+            )
+        ]
+        if not found:
+            raise ModelError(f'cannot pronounce "{word}"; add it to a file given with --dictionary')
+        return list(dict.fromkeys(found))[:MAX_JOINED_VARIANTS]
+
+    def _by_rule(self, word: str) -> list[Pronunciation]:
+        """No pronunciation at all if the word has letters that the rules do not know."""
+        if len(self._index) < MIN_WORDS_TO_LEARN_FROM:
+            return []
+        if not self._rules.alphabet.issuperset(word):
+            word = _without_accents(word)
+            if not self._rules.alphabet.issuperset(word):
+                return []
+        if found := self._lookup(word):
+            return found
+        letters = _join((self._lookup(f"{each}.") or self._lookup(each))[:1] for each in word)
+        if letters and not set(word) & set("aeiouy"):
+            return letters
+        return self._rules.pronounce(word) + (letters if len(word) <= MAX_ACRONYM_LETTERS else [])
+
+    @cached_property
+    def _rules(self) -> LetterToSound:
+        key: list[Path | str] = ["1", self._base, *sorted(self._phones)]
+        return LetterToSound(
+            cached("letter-to-sound", key, lambda: learn(read_dictionary(self._base, self._phones)))
+        )
 
     @cached_property
     def _own(self) -> Dictionary:
@@ -108,3 +162,8 @@ def _parse_variants(line: str) -> list[Pronunciation]:
 
 def _join(parts: Iterable[list[Pronunciation]]) -> list[Pronunciation]:
     return [sum(choice, ()) for choice in islice(product(*parts), MAX_JOINED_VARIANTS)]
+
+
+def _without_accents(word: str) -> str:
+    letters = unicodedata.normalize("NFKD", word.casefold().translate(_LATIN_LETTERS))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
