@@ -1,0 +1,49 @@
+"""Grammars: the sentences to listen for, and what each of them means."""
+
+from collections.abc import Collection, Sequence
+from functools import cache
+from pathlib import Path
+
+from streamrec.language.automaton import Automaton
+from streamrec.language.dictionary import dictionary_key
+from streamrec.language.grammar.acceptor import to_automaton
+from streamrec.language.grammar.expressions import GrammarError
+from streamrec.language.grammar.jsgf import is_jsgf, read_jsgf
+from streamrec.language.grammar.network import Match, Network
+from streamrec.language.grammar.rhasspy import read_rhasspy
+from streamrec.language.text import readings
+
+__all__ = ["Grammar", "GrammarError", "Match"]
+
+
+class Grammar:
+    """A Rhasspy `sentences.ini` or a JSGF file. Its sentences are never listed.
+
+    `entries` are the words and phrases of the user's dictionary, which stay as they are written.
+    """
+
+    def __init__(self, path: Path, language: str = "en", entries: Collection[str] = ()) -> None:
+        @cache
+        def say(written: str) -> list[str]:
+            key = dictionary_key(written)
+            return [key] if key in entries else readings(written, language)
+
+        rules = read_jsgf(path) if is_jsgf(path) else read_rhasspy(path, language)
+        rules.check()
+        self._network = Network(rules, say)
+        self._phrases = [entry for entry in entries if " " in entry]
+        self.places = self._network.places
+        """Each spoken word, with a file and line where it stands."""
+        if not self.places or not self._network.arcs[self._network.start]:
+            raise GrammarError(
+                f"{path}: no sentences; write one below a line such as [MyIntent], "
+                "or in JSGF make a rule public"
+            )
+
+    def automaton(self, unsayable: Collection[str] = ()) -> Automaton:
+        """The sentences for the search, without those that need an `unsayable` word."""
+        return to_automaton(self._network, self._phrases, unsayable)
+
+    def match(self, words: Sequence[str]) -> Match | None:
+        """The intent and slots of a sentence, given as words of the automaton."""
+        return self._network.match(" ".join(words).split())

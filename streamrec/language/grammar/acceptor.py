@@ -1,0 +1,151 @@
+"""A grammar's network reduced to what the search needs: which words may follow which."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+from streamrec.language.automaton import Automaton, AutomatonBuilder
+from streamrec.language.grammar.network import FINAL, Network
+
+WORK_PER_STATE = 30
+MIN_WORK = 200_000
+"""Merging paths can blow up, so it is given up after this much work, or so much for each state."""
+
+Subset = frozenset[tuple[int, float]]
+"""States of the network, each with how far it lies behind the best of them."""
+Arcs = list[list[tuple[str | None, int, float]]]
+"""[state]: the word, the target and the score of each arc. State 0 is the start."""
+
+
+def to_automaton(
+    network: Network, phrases: Collection[str], unsayable: Collection[str]
+) -> Automaton:
+    """The network's sentences. A phrase becomes one more word, where its words follow each other.
+
+    Arcs with an `unsayable` word are left out, once the phrases have been found.
+    """
+    arcs, finals = _determinise(network) or _without_silent_cycles(network)
+    builder = AutomatonBuilder()
+    for _ in arcs[1:]:
+        builder.add_state()
+    for state, score in finals.items():
+        builder.set_final(state, score)
+    starting: defaultdict[str | None, list[str]] = defaultdict(list)
+    for phrase in phrases:
+        starting[phrase.split()[0]].append(phrase)
+    for source, leaving in enumerate(arcs):
+        for word, target, score in leaving:
+            if word not in unsayable:
+                builder.add_arc(source, word, target, score)
+            for phrase in starting.get(word, ()):
+                for end, rest in _follow(arcs, target, phrase.split()[1:]).items():
+                    builder.add_arc(source, phrase, end, score + rest)
+    return builder.build()
+
+
+def _determinise(network: Network) -> tuple[Arcs, dict[int, float]] | None:
+    """One state for each set of places where a sentence may have got to; None if too many."""
+    work = max(MIN_WORK, WORK_PER_STATE * len(network.arcs))
+    subsets: list[Subset] = [frozenset([(network.start, 0.0)])]
+    numbers = {subsets[0]: 0}
+    arcs: Arcs = []
+    finals = {}
+    for number, subset in enumerate(subsets):
+        reached = _closure(network, dict(subset))
+        if (work := work - len(reached)) < 0:
+            return None
+        if FINAL in reached:
+            finals[number] = reached[FINAL]
+        arcs.append([])
+        for word, targets in _moves(network, reached).items():
+            best = max(targets.values())
+            following = frozenset((state, round(s - best, 3)) for state, s in targets.items())
+            if following not in numbers:
+                numbers[following] = len(subsets)
+                subsets.append(following)
+            arcs[number].append((word, numbers[following], best))
+    return _merge_equal_states(arcs, finals)
+
+
+def _merge_equal_states(arcs: Arcs, finals: dict[int, float]) -> tuple[Arcs, dict[int, float]]:
+    """States with the same future become one, so that the search keeps one token for them."""
+    same_as: dict[int, int] = {}
+    seen: dict[object, int] = {}
+    for state in _targets_first(arcs):
+        future = frozenset((word, same_as.get(to, to), score) for word, to, score in arcs[state])
+        same_as[state] = seen.setdefault((future, finals.get(state)), state)
+    kept = list(dict.fromkeys(same_as[state] for state in range(len(arcs))))
+    number = {state: index for index, state in enumerate(kept)}
+    return (
+        [[(word, number[same_as[to]], score) for word, to, score in arcs[each]] for each in kept],
+        {number[state]: score for state, score in finals.items() if state in number},
+    )
+
+
+def _targets_first(arcs: Arcs) -> list[int]:
+    """The states, each after those that it leads to unless they form a cycle."""
+    order, entered = [], {0}
+    stack = [(0, iter(arcs[0]))]
+    while stack:
+        state, leaving = stack[-1]
+        target = next((to for _, to, _ in leaving if to not in entered), None)
+        if target is None:
+            order.append(state)
+            stack.pop()
+        else:
+            entered.add(target)
+            stack.append((target, iter(arcs[target])))
+    return order
+
+
+def _without_silent_cycles(network: Network) -> tuple[Arcs, dict[int, float]]:
+    """The network as it is, except that a repetition starts again only with a word."""
+    arcs: Arcs = [[(None, network.start + 1, 0.0)]]
+    for state, leaving in enumerate(network.arcs):
+        arcs.append([(arc.word, arc.target + 1, arc.score) for arc in leaving])
+        if state in network.loops:
+            again = _moves(network, _closure(network, {leaving[0].target: 0.0}, stop=state))
+            arcs[-1][:1] = [
+                (word, target + 1, score)
+                for word, targets in again.items()
+                for target, score in targets.items()
+            ]
+    return arcs, {FINAL + 1: 0.0}
+
+
+def _closure(network: Network, scores: dict[int, float], stop: int = -1) -> dict[int, float]:
+    """`scores`, with every state added that they lead to without a word."""
+    stack = list(scores)
+    while stack:
+        state = stack.pop()
+        for word, target, score, _ in network.arcs[state]:
+            score += scores[state]
+            if word is None and target != stop and score > scores.get(target, -1e30):
+                scores[target] = score
+                stack.append(target)
+    return scores
+
+
+def _moves(network: Network, scores: dict[int, float]) -> dict[str, dict[int, float]]:
+    """For each word, the states that it leads to and their best scores."""
+    moves: defaultdict[str, dict[int, float]] = defaultdict(dict)
+    for state, so_far in scores.items():
+        for word, target, score, _ in network.arcs[state]:
+            if word is not None and so_far + score > moves[word].get(target, -1e30):
+                moves[word][target] = so_far + score
+    return moves
+
+
+def _follow(arcs: Arcs, start: int, words: list[str]) -> dict[int, float]:
+    """The states that `words` lead to from `start`, and their best scores."""
+    ends = {start: 0.0}
+    for wanted in words:
+        stack, passed, ends = list(ends.items()), set(ends), {}
+        while stack:
+            state, so_far = stack.pop()
+            for word, target, score in arcs[state]:
+                if word == wanted:
+                    ends[target] = max(so_far + score, ends.get(target, -1e30))
+                elif word is None and target not in passed:
+                    passed.add(target)
+                    stack.append((target, so_far + score))
+    return ends

@@ -1,0 +1,157 @@
+"""What both notations are parsed into: named rules, each a tree of expressions."""
+
+import difflib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from streamrec.errors import ConfigError
+from streamrec.events import SlotValue
+
+MAX_NESTING = 100
+"""Brackets, tags and rules within each other."""
+
+Converter = Callable[[list[SlotValue]], list[SlotValue]]
+
+
+class GrammarError(ConfigError):
+    """A grammar cannot be used. The message starts with the file and the line."""
+
+
+@dataclass(eq=False, slots=True)
+class Text:
+    """A token as written. It is heard as one of its readings, and gives itself as its value."""
+
+    written: str
+    where: str
+
+
+@dataclass(eq=False, slots=True)
+class Sequence:
+    items: list["Expression"]
+
+
+@dataclass(eq=False, slots=True)
+class Choice:
+    """With no options, it matches nothing."""
+
+    options: list["Expression"]
+    scores: list[float] | None = None
+    """In nats, if the grammar weights the options."""
+
+
+@dataclass(eq=False, slots=True)
+class Repeat:
+    """Its body once or more."""
+
+    body: "Expression"
+
+
+@dataclass(eq=False, slots=True)
+class Reference:
+    rule: str
+    where: str
+
+
+@dataclass(eq=False, slots=True)
+class Meaning:
+    """Changes the values that its body gives: replaces them, converts them, fills a slot."""
+
+    body: "Expression"
+    where: str
+    replacement: list[SlotValue] | None = None
+    converters: list[Converter] = field(default_factory=list)
+    tag: str = ""
+
+
+Expression = Text | Sequence | Choice | Repeat | Reference | Meaning
+
+NOTHING = Sequence([])
+
+
+def optional(body: Expression) -> Choice:
+    return Choice([body, NOTHING])
+
+
+@dataclass
+class Rules:
+    """A parsed grammar."""
+
+    definitions: dict[str, Expression] = field(default_factory=dict)
+    sentences: list[tuple[str, Expression, str]] = field(default_factory=list)
+    """Each with its intent's name before it and its file and line after it."""
+
+    def define(self, name: str, body: Expression, where: str) -> None:
+        if name in self.definitions:
+            raise GrammarError(f"{where}: <{_short(name)}> is defined twice; rename or join them")
+        self.definitions[name] = body
+
+    def check(self) -> None:
+        """Refuse missing rules, cycles and deep nesting, in time that follows the text's length."""
+        checker = _Checker(self.definitions)
+        for _, sentence, where in self.sentences:
+            checker.height(sentence, 0, where)
+        for name in self.definitions:
+            checker.height(Reference(name, ""), 0, "")
+
+
+class _Checker:
+    def __init__(self, definitions: dict[str, Expression]) -> None:
+        self._definitions = definitions
+        self._heights: dict[str, int] = {}
+        self._open: list[str] = []
+
+    def height(self, expression: Expression, depth: int, where: str) -> int:
+        """The levels of nesting in an expression that lies `depth` levels down."""
+        own = 0 if isinstance(expression, Text | Sequence) else 1
+        if isinstance(expression, Reference | Meaning):
+            where = expression.where
+        below = 0
+        if depth + own <= MAX_NESTING:
+            if isinstance(expression, Reference):
+                below = self._rule_height(expression, depth + own)
+            for child in _children(expression):
+                below = max(below, self.height(child, depth + own, where))
+        if depth + own + below > MAX_NESTING:
+            raise too_deep(where)
+        return own + below
+
+    def _rule_height(self, reference: Reference, depth: int) -> int:
+        name, where = reference.rule, reference.where
+        if name in self._open:
+            cycle = " -> ".join(
+                f"<{_short(each)}>" for each in self._open[self._open.index(name) :]
+            )
+            raise GrammarError(f"{where}: rules may not form a cycle: {cycle} -> <{_short(name)}>")
+        if name not in self._definitions:
+            raise GrammarError(f"{where}: no rule named <{_short(name)}>{self._suggestion(name)}")
+        if name not in self._heights:
+            self._open.append(name)
+            self._heights[name] = self.height(self._definitions[name], depth, where)
+            self._open.pop()
+        return self._heights[name]
+
+    def _suggestion(self, name: str) -> str:
+        """The nearest rule, with its intent or grammar only if that is another."""
+        scope = name.rpartition(".")[0]
+        for each in sorted(self._definitions, key=lambda each: not each.startswith(f"{scope}.")):
+            if difflib.get_close_matches(_short(name).lower(), [_short(each).lower()], cutoff=0.75):
+                return f"; did you mean <{each.removeprefix(f'{scope}.')}>?"
+        return ""
+
+
+def too_deep(where: str) -> GrammarError:
+    return GrammarError(
+        f"{where}: brackets, tags and rules are nested deeper than the limit of {MAX_NESTING}"
+    )
+
+
+def _children(expression: Expression) -> Iterator[Expression]:
+    match expression:
+        case Sequence(children) | Choice(children):
+            yield from children
+        case Repeat(body) | Meaning(body):
+            yield body
+
+
+def _short(rule: str) -> str:
+    return rule.rpartition(".")[2]

@@ -1,0 +1,184 @@
+"""Reads the Java Speech Grammar Format. Each public rule of the first file is an intent."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from streamrec.events import SlotValue
+from streamrec.language.grammar.expressions import (
+    NOTHING,
+    Choice,
+    Expression,
+    GrammarError,
+    Meaning,
+    Reference,
+    Repeat,
+    Rules,
+    Sequence,
+    optional,
+)
+from streamrec.language.grammar.rhasspy import MAX_BYTES
+from streamrec.language.grammar.template import TemplateParser, Token
+from streamrec.language.grammar.values import converter, word_or_number
+from streamrec.textfile import read_text
+
+SUFFIXES = (".gram", ".jsgf")
+MAX_FILES = 100
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+ | //.* | /\*(?s:.*?)\*/ | (?i:\#JSGF)[^;\n]*;?)
+    | (?P<unclosed>/\*)
+    | (?P<mark>[()\[\]|;=])
+    | (?P<weight>/[^/\n]*/)
+    | (?P<suffix>[*+] | \{(?:\\.|[^\\}])*\})
+    | (?P<item><[^<>\n]*> | "(?:\\.|[^\\"\n])*" | [^\s()\[\]|;=*+{}<>"/]+)
+    | (?P<stray>.)""",
+    re.VERBOSE,
+)
+_NAME = re.compile(r"[\w$-]+(?:\.[\w$-]+)*")
+_TAG = re.compile(r"(?P<name>[^:=!]*)(?:[:=](?P<value>.*?))?(?P<converters>(?:!\w+)*)", re.DOTALL)
+
+
+def is_jsgf(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES or _read(path).lstrip().upper().startswith("#JSGF")
+
+
+def read_jsgf(path: Path) -> Rules:
+    rules = Rules()
+    first = _File(path)
+    files = {path.resolve(): first}
+    waiting = [first]
+    while waiting:
+        file = waiting.pop()
+        for token in file.imports:
+            found = file.find_import(token, path.parent)
+            if found not in files:
+                if len(files) == MAX_FILES:
+                    raise GrammarError(f"{token.where}: more than the limit of {MAX_FILES} files")
+                files[found] = _File(found)
+                waiting.append(files[found])
+            file.take(token, files[found])
+        file.define_in(rules)
+    for name, where in first.public.items():
+        rules.sentences.append((name, Reference(f"{first.name}.{name}", where), where))
+    return rules
+
+
+class _File(TemplateParser):
+    """One grammar. Its templates are parsed last, when the names that it imports are known."""
+
+    def __init__(self, path: Path) -> None:
+        self.name = path.stem
+        self.imports: list[Token] = []
+        self.public: dict[str, str] = {}
+        self._path = path
+        self._templates: list[tuple[Token, list[Token]]] = []
+        self._visible: dict[str, set[str]] = {}
+        for statement in _statements(path):
+            self._declare(statement)
+
+    def find_import(self, token: Token, root: Path) -> Path:
+        grammar = token.text[1:-1].strip().rpartition(".")[0]
+        if not _NAME.fullmatch(grammar):
+            raise GrammarError(f"{token.where}: write an import as <grammar.rule> or <grammar.*>")
+        for folder in (root, self._path.parent):
+            for stem in (grammar.replace(".", "/"), grammar, grammar.rpartition(".")[2]):
+                for found in filter(Path.is_file, (folder / (stem + each) for each in SUFFIXES)):
+                    return found.resolve()
+        raise GrammarError(f"{token.where}: no file {root / grammar}.gram for {token.text}")
+
+    def take(self, token: Token, other: "_File") -> None:
+        """Make the imported rules known by their plain, qualified and full names."""
+        grammar, _, wanted = token.text[1:-1].strip().rpartition(".")
+        if wanted != "*" and wanted not in other.public:
+            raise GrammarError(f"{token.where}: {grammar} has no public rule <{wanted}>")
+        for rule in other.public if wanted == "*" else [wanted]:
+            for name in (rule, f"{grammar.rpartition('.')[2]}.{rule}", f"{grammar}.{rule}"):
+                self._visible.setdefault(name, set()).add(f"{other.name}.{rule}")
+
+    def define_in(self, rules: Rules) -> None:
+        for head, _ in self._templates:
+            rule = head.text[1:-1].strip()
+            for name in (rule, f"{self.name.rpartition('.')[2]}.{rule}"):
+                self._visible[name] = {f"{self.name}.{rule}"}
+        for head, tokens in self._templates:
+            rules.define(f"{self.name}.{head.text[1:-1].strip()}", self.parse(tokens), head.where)
+
+    def item(self, token: Token) -> Expression:
+        text, where = token.text, token.where
+        if text.startswith('"'):
+            return Sequence([word_or_number(word, where) for word in _unescape(text).split()])
+        if not text.startswith("<"):
+            return word_or_number(text, where)
+        name = text[1:-1].strip()
+        if name in ("NULL", "VOID"):
+            return NOTHING if name == "NULL" else Choice([])
+        rule, *rivals = sorted(
+            self._visible.get(name, [name if "." in name else f"{self.name}.{name}"])
+        )
+        if rivals:
+            raise GrammarError(f"{where}: {text} is ambiguous; write <{rule}> or <{rivals[0]}>")
+        return Reference(rule, where)
+
+    def suffix(self, body: Expression, token: Token) -> Expression:
+        if token.text in "*+":
+            return Repeat(body) if token.text == "+" else optional(Repeat(body))
+        tag = _TAG.fullmatch(_unescape(token.text).strip())
+        if not tag or not tag["name"].strip():
+            raise GrammarError(f"{token.where}: write a tag as {{name}} or {{name:value}}")
+        value: list[SlotValue] | None = [tag["value"].strip(" ;\"'")] if tag["value"] else None
+        converters = [converter(name, token.where) for name in tag["converters"].split("!")[1:]]
+        return Meaning(body, token.where, value, converters, tag["name"].strip())
+
+    def _declare(self, statement: list[Token]) -> None:
+        where = statement[0].where
+        match [token.text for token in statement]:
+            case ["grammar", name]:
+                self.name = name
+            case ["import", name] if name.startswith("<"):
+                self.imports.append(statement[1])
+            case ["public", name, "=", _, *_] if name.startswith("<"):
+                self.public[name[1:-1].strip()] = where
+                self._declare(statement[1:])
+            case [name, "=", _, *_] if name.startswith("<"):
+                for token in statement[2:]:
+                    if token.kind == "=":
+                        raise GrammarError(f'{token.where}: a ";" is missing before this rule')
+                self._templates.append((statement[0], statement[2:]))
+            case _:
+                raise GrammarError(
+                    f'{where}: expected "grammar name;", "import <name.*>;" or "<rule> = words;"'
+                )
+
+
+def _read(path: Path) -> str:
+    """The text, in the character set that the header names unless it is Unicode."""
+    legacy = "cp1252"
+    with suppress(OSError, LookupError), path.open("rb") as file:
+        if header := re.match(rb"#JSGF\s+[^\s;]+\s+([\w-]+)", file.read(100), re.IGNORECASE):
+            legacy = codecs.lookup(header[1].decode()).name
+    return read_text(path, max_bytes=MAX_BYTES, legacy=legacy)
+
+
+def _statements(path: Path) -> Iterator[list[Token]]:
+    statement: list[Token] = []
+    line = 1
+    for match in _TOKEN.finditer(_read(path)):
+        text, where = match[0], f"{path}:{line}"
+        line += text.count("\n")
+        if match["stray"] or match["unclosed"]:
+            raise GrammarError(f'{where}: "{text}" has no partner')
+        if text == ";":
+            if statement:
+                yield statement
+            statement = []
+        elif not match["skip"]:
+            statement.append(Token(match["mark"] or str(match.lastgroup), text, where))
+    if statement:
+        raise GrammarError(f'{statement[-1].where}: a ";" is missing at the end')
+
+
+def _unescape(quoted: str) -> str:
+    return re.sub(r"\\(.)", r"\1", quoted[1:-1])

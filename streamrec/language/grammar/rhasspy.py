@@ -1,0 +1,169 @@
+"""Reads Rhasspy's `sentences.ini`, with the `slots/` and `intents/` folders beside it."""
+
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from streamrec.events import SlotValue
+from streamrec.language.grammar.expressions import (
+    NOTHING,
+    Choice,
+    Expression,
+    GrammarError,
+    Meaning,
+    Reference,
+    Rules,
+    Text,
+)
+from streamrec.language.grammar.template import TemplateParser, Token
+from streamrec.language.grammar.values import converter, number_range, word_or_number
+from streamrec.textfile import read_text
+
+MAX_BYTES = 4 * 2**20
+
+_SECTION = re.compile(r"\[([^\[\]()|<>{}]+)\]")
+_RULE = re.compile(r"([\w-]+)\s*=(.*)")
+_COMMENT = re.compile(r"^\s*[#;].*|\s[#;]\s.*")
+_RANGE = re.compile(r"(-?[0-9]+)\.\.(-?[0-9]+)(?:,(-?[0-9]+))?")
+_NUMBER_SLOT = re.compile(r"\$rhasspy/number,(-?[0-9]+),(-?[0-9]+)(?:,(-?[0-9]+))?")
+_SLOT_NAME = re.compile(r"[\w-][\w.-]*(?:/[\w-][\w.-]*)*")
+_CONVERTER = re.compile(r"!(?=[^\W\d])")
+_TOKEN = re.compile(
+    r"""(?P<mark>[()\[\]|])
+    | (?P<suffix>\{[^{}]*\} | :(?:\([^()]*\))?[^\s()\[\]|{}<>]* | ![^\W\d][^\s()\[\]|{}<>:]*)
+    | (?P<item><[^<>]*> | (?:[^\s()\[\]|{}<>:!] | !(?![^\W\d]))+)
+    | (?P<stray>\S)""",
+    re.VERBOSE,
+)
+_BUILT_IN_SLOTS = {
+    "rhasspy/days": "Monday Tuesday Wednesday Thursday Friday Saturday Sunday",
+    "rhasspy/months": "January February March April May June July August September October "
+    "November December",
+}
+
+log = logging.getLogger(__name__)
+
+
+def read_rhasspy(path: Path, language: str) -> Rules:
+    reader = _Reader(path.parent, language)
+    reader.read_intents(path)
+    if path.name == "sentences.ini":
+        for further in sorted(path.parent.glob("intents/*.ini")):
+            reader.read_intents(further)
+    reader.read_slots()
+    return reader.rules
+
+
+class _Reader(TemplateParser):
+    def __init__(self, folder: Path, language: str) -> None:
+        self.rules = Rules()
+        self._folder, self._language = folder, language
+        self._intent = ""
+        self._slots_wanted: list[Token] = []
+
+    def read_intents(self, path: Path) -> None:
+        self._intent = ""
+        for line, where in _entries(path):
+            if section := _SECTION.fullmatch(line):
+                self._intent = section[1].strip()
+            elif not self._intent:
+                raise GrammarError(
+                    f"{where}: a line such as [MyIntent] must come first; start a comment with #"
+                )
+            elif rule := _RULE.fullmatch(line):
+                if not rule[2].strip():
+                    raise GrammarError(f"{where}: the rule <{rule[1]}> is empty")
+                body = self.parse(_tokens(rule[2], where))
+                self.rules.define(f"{self._intent}.{rule[1]}", body, where)
+            else:
+                self.rules.sentences.append((self._intent, self.parse(_tokens(line, where)), where))
+
+    def read_slots(self) -> None:
+        """A slot file's lines are templates too, and may name further slots."""
+        self._intent = ""
+        while self._slots_wanted:
+            token = self._slots_wanted.pop()
+            if token.text not in self.rules.definitions:
+                self.rules.define(token.text, self._slot(token.text[1:], token.where), token.where)
+
+    def item(self, token: Token) -> Expression:
+        text, where = token.text, token.where
+        if not text:
+            return NOTHING
+        if text.startswith("<"):
+            name = text[1:-1].strip()
+            return Reference(name if "." in name else f"{self._intent}.{name}", where)
+        if bounds := _RANGE.fullmatch(text) or _NUMBER_SLOT.fullmatch(text):
+            return number_range([each for each in bounds.groups() if each], where, self._language)
+        if re.match(r"-?\d+\.\.-?\d", text):
+            raise GrammarError(f'{where}: "{text}" is not a range; write it as 0..100 or 0..100,5')
+        if text.startswith("$") and not re.fullmatch(r"\$[\d.,]*", text):
+            self._slots_wanted.append(token)
+            return Reference(text, where)
+        return word_or_number(text.strip('"“”,?!'), where)
+
+    def suffix(self, body: Expression, token: Token) -> Expression:
+        """One of `{tag:value!converter}`, `:value!converter` and `!converter`."""
+        is_tag = token.text.startswith("{")
+        head, *converters = _CONVERTER.split(token.text[1:-1] if is_tag else token.text)
+        tag, colon, value = (part.strip() for part in head.partition(":"))
+        if is_tag and not tag:
+            raise GrammarError(f"{token.where}: the tag {token.text} needs a name")
+        if value.startswith("(") and value.endswith(")"):
+            value = value[1:-1].strip()
+        replacement: list[SlotValue] = [value] if value else []
+        conversions = [converter(name.strip(), token.where) for name in converters]
+        return Meaning(body, token.where, replacement if colon else None, conversions, tag)
+
+    def _slot(self, name: str, where: str) -> Expression:
+        path = self._folder / "slots" / name
+        if _SLOT_NAME.fullmatch(name):
+            # Notepad adds the ending unasked.
+            for file in filter(Path.is_file, (path, path.with_name(f"{path.name}.txt"))):
+                options = [self.parse(_tokens(line, place)) for line, place in _entries(file)]
+                if not options:
+                    log.warning("%s is empty, so $%s matches nothing", file, name)
+                return Choice(options)
+        if name in _BUILT_IN_SLOTS and self._language == "en":
+            return Choice([Text(word, where) for word in _BUILT_IN_SLOTS[name].split()])
+        program = name.partition(",")[0]
+        if not _SLOT_NAME.fullmatch(program):
+            raise GrammarError(f'{where}: "${name}" does not name a file inside slots/')
+        if program != name or (self._folder / "slot_programs" / program).exists():
+            raise GrammarError(
+                f"{where}: ${program} is a slot program, and those are never run; "
+                f"save its output as {self._folder / 'slots' / program} and write ${program}"
+            )
+        raise GrammarError(f"{where}: no slot file {path} for ${name}")
+
+
+def _entries(path: Path) -> Iterator[tuple[str, str]]:
+    """A file's lines with their places. An unfinished line goes on in those indented below it."""
+    parts: list[str] = []
+    where, indent, unclosed = "", 0, 0
+    for number, raw in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
+        if not (line := _COMMENT.sub("", raw).strip()):
+            continue
+        margin = len(raw) - len(raw.lstrip())
+        unfinished = parts and (unclosed > 0 or parts[-1][-1] in "|=" or line[0] == "|")
+        if not (unfinished and (margin > indent or line[0] in ")]")):
+            if parts:
+                yield " ".join(parts), where
+            parts, where, indent, unclosed = [], f"{path}:{number}", margin, 0
+        parts.append(line)
+        unclosed += sum(map(line.count, "([")) - sum(map(line.count, ")]"))
+    if parts:
+        yield " ".join(parts), where
+
+
+def _tokens(template: str, where: str) -> Iterator[Token]:
+    template = template.replace("\\[", "[")
+    for match in _TOKEN.finditer(template):
+        text, start = match[0], match.start()
+        if match["stray"]:
+            fault = "is not closed" if text in "{<" else "closes nothing"
+            raise GrammarError(f'{where}: "{text}" {fault}')
+        if text[0] == ":" and (start == 0 or template[start - 1] in " \t([|"):
+            yield Token("item", "", where)  # `:value` is given without anything being said
+        yield Token(match["mark"] or str(match.lastgroup), text, where)
