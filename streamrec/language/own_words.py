@@ -1,0 +1,94 @@
+"""A user's names and terms, added to the n-gram model of dictation."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamrec.arrays import Floats
+from streamrec.errors import ConfigError
+from streamrec.language.automaton import Automaton
+from streamrec.language.dictionary import dictionary_key
+from streamrec.language.text import readings
+from streamrec.textfile import read_text
+
+MAX_TERMS = 50_000
+MAX_WORDS_PER_TERM = 20
+TERM_PROBABILITY = 1e-4
+"""Of each term without any boost: about that of the thousandth most common English word."""
+MAX_SHARE = 0.05
+"""A long list shares this much probability, so that it cannot drown the language."""
+
+_NO_HISTORY = 0
+
+Term = tuple[str, ...]
+
+
+def read_terms(path: Path) -> list[Term]:
+    """One term for each line, as its words in the user's spelling. `#` starts a comment line."""
+    terms: dict[Term, None] = {}
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        tokens = (token.strip('"“”,;') for token in line.replace("’", "'").split())
+        term = tuple(token for token in tokens if readings(token))
+        if term and not line.lstrip().startswith("#"):
+            terms[term] = None
+            if len(term) > MAX_WORDS_PER_TERM:
+                raise ConfigError(
+                    f"{path}:{number}: over {MAX_WORDS_PER_TERM} words; write one term on each line"
+                )
+        if len(terms) > MAX_TERMS:
+            raise ConfigError(f"{path}: more than the limit of {MAX_TERMS:,} terms")
+    return list(terms)
+
+
+def add_terms(ngrams: Automaton, terms: Sequence[Term], boost: float = 0.0) -> Automaton:
+    """The automaton of an n-gram model in which each term may follow anything.
+
+    A word that the model has keeps its contexts, and only ever gains. `boost` is in nats.
+    """
+    if not terms:
+        return ngrams
+    floor = min(0.0, math.log(min(TERM_PROBABILITY, MAX_SHARE / len(terms))) + boost)
+    words, gains, others = _raise_known(ngrams, terms, floor)
+    ids = {word: number for number, word in enumerate(words)}
+    arcs, states = [], len(ngrams.final)
+    for term in others:
+        inner = range(states, states := states + len(term) - 1)
+        for source, word, target in zip(
+            [_NO_HISTORY, *inner], term, [*inner, _NO_HISTORY], strict=True
+        ):
+            if word not in ids:
+                ids[word] = len(words)
+                words.append(word)
+            arcs.append((source, ids[word], target))
+    source, word_id, target = np.array(arcs, np.int32).reshape(-1, 3).T
+    raised = np.minimum(ngrams.score + gains[ngrams.word], np.maximum(ngrams.score, 0))
+    return Automaton(
+        words,
+        ngrams.start,
+        np.pad(ngrams.final, (0, states - len(ngrams.final)), constant_values=-np.inf),
+        np.r_[ngrams.source, source],
+        np.r_[ngrams.word, word_id],
+        np.r_[raised, np.where(source == _NO_HISTORY, floor, 0)].astype(np.float32),
+        np.r_[ngrams.target, target],
+    )
+
+
+def _raise_known(
+    ngrams: Automaton, terms: Sequence[Term], floor: float
+) -> tuple[list[str], Floats, list[Term]]:
+    """The words, respelt; what each gains to reach `floor`; and the terms that are not words."""
+    words = list(ngrams.words)
+    ids = {word: number for number, word in enumerate(words)}
+    unigrams = ngrams.source == _NO_HISTORY
+    scores = dict(zip(ngrams.word[unigrams].tolist(), ngrams.score[unigrams].tolist(), strict=True))
+    gains = np.zeros(len(words) + 1, np.float32)  # the last is for epsilon arcs
+    others = []
+    for term in terms:
+        known = ids.get(dictionary_key(" ".join(term)))
+        if known is None or known not in scores:
+            others.append(term)
+        elif scores[known] < floor:  # a common word such as "will" is not turned into a name
+            words[known], gains[known] = term[0], floor - scores[known]
+    return words, gains, others
