@@ -84,7 +84,8 @@ def _checksum(file: BinaryIO, checksum: int = 0) -> int:
 
 
 def _save(path: Path, arrays: Arrays) -> None:
-    layout, offset, blocks = {}, _HEADER_BYTES, []
+    layout, offset = {}, _HEADER_BYTES
+    blocks: list[bytes | memoryview] = []
     for name, array in arrays.items():
         layout[name] = [array.dtype.str, array.shape, offset]
         padding = bytes(-array.nbytes % _ALIGNMENT)

@@ -1,6 +1,7 @@
 """The HMMs of an acoustic model, as the search sees them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from streamrec.arrays import Floats, Ints
 
@@ -30,3 +31,7 @@ class HmmSet:
     transitions: Floats
     """[topology, from, to] in nats, -inf where there is none. With S states each matrix is S + 1
     square: the last row holds the ways in and the last column the ways out."""
+
+    @cached_property
+    def symbol_ids(self) -> dict[str, int]:
+        return {symbol: number for number, symbol in enumerate(self.symbols)}

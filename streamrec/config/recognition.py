@@ -4,14 +4,14 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from streamrec.config.section import Section
+from streamrec.config.section import PATH, Section
 
 
 class DetectorSettings(Section, frozen=True):
     """The word detector."""
 
     model: Annotated[
-        str, Meta(description="A file from `train detector`; empty for the built-in detector.")
+        str, Meta(description="A file from `train detector`; empty for the built-in detector.", extra=PATH)
     ] = ""
     pause: Annotated[
         float, Meta(ge=0.1, le=5, description="Seconds of silence that end an utterance.")

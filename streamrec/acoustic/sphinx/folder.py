@@ -25,6 +25,11 @@ class PackedModel:
     hmms: HmmSet
     mixtures: Arrays
 
+    @property
+    def dimensions(self) -> int:
+        _, streams, _, rows, _ = self.mixtures["gaussians"].shape
+        return streams * (rows // 2)
+
 
 def builtin_folder() -> Path:
     """Where the `pocketsphinx` distribution keeps US English. The package is never imported."""

@@ -1,0 +1,111 @@
+"""Free speech: each word goes out as soon as the search commits it."""
+
+from collections.abc import Iterable
+from statistics import fmean
+
+from streamrec.arrays import Floats, Samples
+from streamrec.events import Alternative, Event, Partial, Utterance, Word
+from streamrec.listening.gate import seconds
+from streamrec.listening.listener import Listener
+from streamrec.listening.utterance import Reading
+from streamrec.models.model import JOINER, Model
+from streamrec.search.beam import BeamSearch
+from streamrec.search.params import Hit
+
+MAX_UTTERANCE_WORDS = 100
+"""Speech that never pauses is reported in utterances of this length, so memory stays flat."""
+
+
+class Dictation(Listener):
+    def __init__(self, model: Model, alternatives: int = 0) -> None:
+        self._model, self._alternatives = model, alternatives
+        self._graph = model.dictation_graph()
+        self._scorer = model.new_scorer()
+        self._search = BeamSearch(self._graph, model.search)
+        self._origin = 0
+        self._reading = Reading(model.confidence_scale)
+        self._words: list[Word] = []
+        self._pieces: list[tuple[Hit, float]] = []
+        self._guess: list[int] = []
+
+    def begin(self, position: int) -> list[Event]:
+        self._origin = position
+        self._scorer.begin()
+        self._search.begin()
+        return []
+
+    def hear(self, samples: Samples) -> list[Event]:
+        return self._decode(self._scorer.push(samples))
+
+    def pause(self) -> list[Event]:
+        scores = self._scorer.pause()
+        return [] if scores is None else self._decode(scores)
+
+    def end(self) -> list[Event]:
+        self._search.step(self._scorer.flush())
+        events = self._accept(self._search.finish()) + self._join_pieces()
+        return events + self._revise_guess([]) + self._close_utterance()
+
+    def narrow(self, effort: float) -> None:
+        self._search.narrow(effort)
+
+    def _decode(self, scores: Floats) -> list[Event]:
+        if not len(scores):
+            return []
+        self._search.step(scores)
+        return self._accept(self._search.commit()) + self._revise_guess(self._search.best_words())
+
+    def _accept(self, hits: list[Hit]) -> list[Event]:
+        events: list[Event] = []
+        for hit in hits:
+            confidence = self._reading.add(hit)
+            symbols = self._graph.symbols_of(hit.pronunciation)
+            self._scorer.learn(symbols, hit.start, hit.end, confidence)
+            self._pieces.append((hit, confidence))
+            if not self._graph.words[hit.word].endswith(JOINER):
+                events += self._join_pieces()
+            if len(self._words) >= MAX_UTTERANCE_WORDS:
+                events += self._close_utterance()
+        return events
+
+    def _join_pieces(self) -> list[Event]:
+        pieces, self._pieces = self._pieces, []
+        text = self._text(hit.word for hit, _ in pieces)
+        if not text:
+            return []
+        frames = self._model.word_frames(pieces[0][0].start, pieces[-1][0].end)
+        start, end = (seconds(self._origin + t * self._scorer.frame_samples) for t in frames)
+        confidence = round(min(confidence for _, confidence in pieces), 3)
+        self._words.append(Word(text=text, start=start, end=end, confidence=confidence))
+        return [self._words[-1]]
+
+    def _revise_guess(self, words: list[int]) -> list[Event]:
+        guess = [hit.word for hit, _ in self._pieces] + words
+        if guess == self._guess:
+            return []
+        self._guess = guess
+        return [Partial(text=self._text(guess))]
+
+    def _close_utterance(self) -> list[Event]:
+        words, reading = self._words, self._reading
+        self._words, self._reading = [], Reading(reading.scale)
+        if not words:
+            return []
+        text, confidence = " ".join(w.text for w in words), fmean(w.confidence for w in words)
+        others: dict[str, Alternative] = {}
+        for other, ratio in reading.alternatives(self._alternatives):
+            alternative = Alternative(self._text(other), round(confidence * ratio, 3))
+            others.setdefault(alternative.text, alternative)
+        return [
+            Utterance(
+                text=text,
+                start=words[0].start,
+                end=words[-1].end,
+                confidence=round(confidence, 3),
+                alternatives=[each for each in others.values() if each.text != text],
+            )
+        ]
+
+    def _text(self, words: Iterable[int]) -> str:
+        spaced = "".join(f"{self._graph.words[word]} " for word in words)
+        return " ".join(spaced.replace(f"{JOINER} ", "").split())

@@ -1,0 +1,83 @@
+"""Lets a listener hear the stretches of speech in a stream, and sleep through the rest."""
+
+from collections import deque
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.detect.detector import SETTLING_HOPS, WordDetector
+from streamrec.detect.parameters import HOP_SAMPLES
+from streamrec.events import Event, SpeechEnd, SpeechStart
+from streamrec.listening.listener import Listener
+
+BLOCK_SAMPLES = 4 * HOP_SAMPLES
+"""The step in which everything moves. Longer blocks save CPU, and add half their length in delay."""
+
+LEAD_IN_SAMPLES = 25 * HOP_SAMPLES
+"""Heard before the onset, since weak consonants lie below any energy threshold."""
+
+MAX_STRETCH_SAMPLES = 3600 * SAMPLE_RATE
+"""Even speech that never pauses is cut once an hour, so that frame counts stay small."""
+
+_RECENT_BLOCKS = (SETTLING_HOPS * HOP_SAMPLES + LEAD_IN_SAMPLES) // BLOCK_SAMPLES + 2
+
+
+def seconds(samples: float) -> float:
+    return round(samples / SAMPLE_RATE, 3)
+
+
+class Gate:
+    def __init__(self, detector: WordDetector, listener: Listener, pause_seconds: float) -> None:
+        self.detector, self.listener = detector, listener
+        self.pause_seconds = pause_seconds
+        self.position = 0
+        self._unheard: deque[Samples] = deque(maxlen=_RECENT_BLOCKS)
+        self._start: int | None = None
+        self._end: int | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._start is not None
+
+    def step(self, block: Samples) -> list[Event]:
+        """Every block is `BLOCK_SAMPLES` long, but for the last before `close`."""
+        onset = self._detect(block)
+        self.position += len(block)
+        if self._start is None:
+            self._unheard.append(block)
+            return self.listener.idle(self.position) if onset is None else self._open(onset)
+        events = self.listener.hear(block)
+        if self.detector.in_speech:
+            self._end = None
+        elif self._end is None:
+            self._end = self.position - self.detector.hops_since_change * HOP_SAMPLES
+            events += self.listener.pause()
+        paused = self._end is not None and seconds(self.position - self._end) >= self.pause_seconds
+        if paused or self.position - self._start >= MAX_STRETCH_SAMPLES:
+            events += self.close()
+        return events
+
+    def close(self) -> list[Event]:
+        """End the stretch of speech, if there is one. Nothing before now will be heard."""
+        self._unheard.clear()
+        if self._start is None:
+            return []
+        start, end = self._start, max(self._start, self._end or self.position)
+        self._start = self._end = None
+        return [*self.listener.end(), SpeechEnd(start=seconds(start), end=seconds(end))]
+
+    def _detect(self, block: Samples) -> int | None:
+        """Where the speech in this block began, if it has any."""
+        onset = None
+        for end in range(HOP_SAMPLES, len(block) + 1, HOP_SAMPLES):
+            self.detector.push(block[end - HOP_SAMPLES : end])
+            if onset is None and self.detector.in_speech:
+                onset = self.position + end - self.detector.hops_since_change * HOP_SAMPLES
+        return onset
+
+    def _open(self, onset: int) -> list[Event]:
+        unheard = np.concatenate(self._unheard)[onset - LEAD_IN_SAMPLES - self.position :]
+        first = self.position - len(unheard)
+        self._start = max(onset, first)
+        events = [SpeechStart(start=seconds(self._start)), *self.listener.begin(first)]
+        return events + self.listener.hear(unheard)

@@ -1,0 +1,114 @@
+"""What every kind of model offers to the listeners."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from streamrec.acoustic.hmms import HmmSet
+from streamrec.acoustic.scorer import Scorer
+from streamrec.arrays import SAMPLE_RATE
+from streamrec.cache import Arrays, cached
+from streamrec.config import Config
+from streamrec.errors import ConfigError, ModelError
+from streamrec.language.automaton import Automaton
+from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
+from streamrec.search.params import SearchParams
+
+JOINER = "\u2060"
+"""A word of a language that ends with this is only a piece: it is joined to the next."""
+
+PRESET_EFFORT = {"fast": 0.8, "default": 1.0, "accurate": 1.25}
+"""Scales a model's beams; its number of tokens goes with the fourth power."""
+
+_GRAPH_VERSION = "1"
+
+log = logging.getLogger(__name__)
+
+
+class Model(ABC):
+    """Loaded once, never changed, and shared by any number of streams."""
+
+    hmms: HmmSet
+    fillers: Fillers
+    frame_samples: int = 160
+    own_search: SearchParams
+    """What suits the model, before the user's settings."""
+    confidence_scale: float = 10.0
+    """Nats by which a rival must trail to count as e times less likely."""
+    default_lm: Path | None = None
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    @abstractmethod
+    def new_scorer(self) -> Scorer: ...
+
+    @abstractmethod
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        """At least one way to say a word, by rule if need be, or else a `ModelError`."""
+
+    @abstractmethod
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        """Those of an n-gram model's many words that the model knows how to say."""
+
+    @abstractmethod
+    def lexicon_key(self) -> list[Path | str]:
+        """All that the pronunciations depend on, as a key for the cache."""
+
+    def word_frames(self, start: int, end: int) -> tuple[float, float]:
+        """When a word was spoken, given the frames that the search gave it."""
+        return start, end
+
+    @cached_property
+    def search(self) -> SearchParams:
+        own, chosen, effort = self.own_search, self.config.search, PRESET_EFFORT[self.config.preset]
+        beam = chosen.beam or own.beam * effort
+        delay = self.config.max_delay
+        frames = own.max_delay_frames if delay is None else delay * SAMPLE_RATE / self.frame_samples
+        return replace(
+            own,
+            beam=beam,
+            word_beam=own.word_beam * beam / own.beam,
+            max_tokens=chosen.max_tokens or round(own.max_tokens * effort**4),
+            lm_weight=chosen.lm_weight or own.lm_weight,
+            max_delay_frames=max(frames, 1),
+        )
+
+    def graph(self, automaton: Automaton) -> Graph:
+        """For a language in which every word matters, such as a grammar."""
+        pronunciations = {word: self.pronounce(word) for word in automaton.words}
+        return compile_graph(self.hmms, automaton, pronunciations, self.fillers)
+
+    def dictation_graph(self) -> Graph:
+        return self._dictation_graph
+
+    def dictation_language(self) -> Automaton:
+        from streamrec.language.ngram_files import read_ngram
+
+        if self.lm is None:
+            raise ConfigError(f"{self.config.model} has no language of its own; give --lm or --grammar")
+        return read_ngram(self.lm).to_automaton()
+
+    @property
+    def lm(self) -> Path | None:
+        return Path(self.config.lm) if self.config.lm else self.default_lm
+
+    @cached_property
+    def _dictation_graph(self) -> Graph:
+        key = [_GRAPH_VERSION, self.lm or "", repr((self.hmms.symbols, list(self.fillers)))]
+        arrays = cached("graph", key + self.lexicon_key(), self._compile_dictation)
+        return Graph.from_arrays(self.hmms, self.fillers, arrays)
+
+    def _compile_dictation(self) -> Arrays:
+        automaton = self.dictation_language()
+        pronunciations = self.pronounce_known(automaton.words)
+        if not pronunciations:
+            raise ModelError(f"{self.lm}: the model can say none of its words; give --dictionary")
+        missing = [w for w in automaton.words if w not in pronunciations and not w.startswith("<")]
+        if missing and self.config.lm:
+            listed = ", ".join(missing[:5]) + ", …" * (len(missing) > 5)
+            log.warning("%s: %d words have no pronunciation: %s", self.lm, len(missing), listed)
+        return compile_graph(self.hmms, automaton, pronunciations, self.fillers).to_arrays()

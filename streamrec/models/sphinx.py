@@ -1,0 +1,76 @@
+"""The built-in US English model, and other Sphinx folders."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
+from streamrec.acoustic.sphinx.front_end import read_front_end
+from streamrec.acoustic.sphinx.scorer import SphinxScorer
+from streamrec.config import Config
+from streamrec.errors import ModelError
+from streamrec.language.pronouncer import Pronouncer
+from streamrec.models.model import Model
+from streamrec.search.graph import Pronunciation
+from streamrec.search.params import SearchParams
+
+SILENCE_PENALTY_NATS = 5.0
+NOISE_PENALTY_NATS = 18.0
+
+
+class SphinxModel(Model):
+    """A folder's dictionary and n-gram model lie in it or beside it; else the built-in ones serve."""
+
+    own_search = SearchParams(
+        beam=90,
+        word_beam=70,
+        max_tokens=3000,
+        lm_weight=8.0,
+        word_penalty=0.5,
+        max_delay_frames=70,
+        commit_margin=80,
+    )
+
+    def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:
+        super().__init__(config)
+        self.folder = folder
+        self.front_end = read_front_end(folder / "feat.params")
+        self.packed = packed or load_packed(folder)
+        if self.packed.dimensions != 3 * self.front_end.cepstra:
+            raise ModelError(f"{folder}: feat.params does not describe these Gaussians")
+        self.hmms, self.frame_samples = self.packed.hmms, self.front_end.shift_samples
+        self.fillers = {
+            (name,): SILENCE_PENALTY_NATS if symbol == self.hmms.silence else NOISE_PENALTY_NATS
+            for symbol, name in enumerate(self.hmms.symbols)
+            if self.hmms.context_class[symbol] == self.hmms.silence
+        }
+        self.default_lm = _beside(folder, "*.lm.bin", "*.lm", "*.arpa")
+        self._dictionary = _beside(folder, "*.dict", "*.dic")
+        self._extra = Path(config.dictionary) if config.dictionary else None
+        self.pronouncer = Pronouncer(self._dictionary, self._extra, self.hmms.symbols, config.language)
+
+    def new_scorer(self) -> SphinxScorer:
+        return SphinxScorer(self.front_end, self.packed)
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        return self.pronouncer.pronounce(word)
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        return self.pronouncer.lookup_all(words)
+
+    def lexicon_key(self) -> list[Path | str]:
+        return [self._dictionary, self._extra or ""]
+
+
+def acoustic_folder(model: str) -> Path | None:
+    """Where `mdef` is, for the name of the built-in model, such a folder or the one above it."""
+    folder = builtin_folder() if model == "en-us" else Path(model)
+    found = [*folder.glob("mdef"), *sorted(folder.glob("*/mdef"))]
+    return found[0].parent if found else None
+
+
+def _beside(folder: Path, *patterns: str) -> Path:
+    for place in (folder, folder.parent, builtin_folder()):
+        for pattern in patterns:
+            if found := [path for path in place.glob(pattern) if "phone" not in path.name]:
+                return min(found)
+    raise ModelError("the built-in model is damaged; run: pip install --force pocketsphinx==5.1.1")

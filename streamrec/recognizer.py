@@ -1,0 +1,152 @@
+"""Samples in, events out."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamrec.arrays import Samples
+from streamrec.config import Config, with_settings
+from streamrec.detect.detector import WordDetector
+from streamrec.detect.parameters import BUILT_IN, DetectorParameters, load_parameters
+from streamrec.errors import AudioError
+from streamrec.events import Event
+from streamrec.features.highpass import HighPass
+from streamrec.listening.gate import BLOCK_SAMPLES, Gate, seconds
+from streamrec.listening.listener import Listener
+from streamrec.listening.modes import load_listeners
+
+_OFFSET_CORNER_HZ = 10.0
+_MAX_SAMPLE = 1e5
+"""Times full scale: room for floats on the 16-bit scale, but not for any that would overflow."""
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    """What the streams of one configuration share."""
+
+    config: Config
+    detector: DetectorParameters
+    new_listener: Callable[[], Listener]
+
+    @classmethod
+    def load(cls, config: Config) -> "_Loaded":
+        path = config.detector.model
+        return cls(config, load_parameters(Path(path)) if path else BUILT_IN, load_listeners(config))
+
+
+class Recognizer:
+    """Recognises one stream of 16 kHz mono sound. It has no thread, socket or clock.
+
+    Keyword arguments are settings as in `config.toml`, and win over `config`.
+    """
+
+    def __init__(self, config: Config | None = None, **settings: Any) -> None:
+        self._start(_Loaded.load(with_settings(config or Config(), settings)))
+
+    def _start(self, loaded: _Loaded) -> None:
+        self._loaded = loaded
+        self._replacement: deque[_Loaded] = deque(maxlen=1)
+        self._effort = 1.0
+        self._high_pass = HighPass(_OFFSET_CORNER_HZ)
+        self._rest = np.empty(0, np.float32)
+        detector, listener = WordDetector(loaded.detector), loaded.new_listener()
+        self._gate = Gate(detector, listener, loaded.config.detector.pause)
+
+    def feed(self, samples: ArrayLike) -> list[Event]:
+        """Recognise more audio: int16, its bytes, or floats with a full scale of 1.
+
+        How the stream is cut into calls never changes the result.
+        """
+        pending = np.concatenate((self._rest, _checked(samples)))
+        whole = len(pending) - len(pending) % BLOCK_SAMPLES
+        self._rest = pending[whole:].copy()
+        events: list[Event] = []
+        for start in range(0, whole, BLOCK_SAMPLES):
+            events += self._step(pending[start : start + BLOCK_SAMPLES])
+        return events
+
+    def finish(self) -> list[Event]:
+        """The audio has ended: commit the pending words. Feeding may go on afterwards."""
+        rest, self._rest = self._rest, self._rest[:0]
+        events = self._step(rest) if len(rest) else []
+        return events + self._dated(self._gate.close())
+
+    def skip(self, samples: int) -> list[Event]:
+        """So many samples were lost: finish, and move the stream's time past them."""
+        events = self.finish()
+        self._gate.position += samples
+        return events
+
+    def fork(self) -> "Recognizer":
+        """A recognizer for a new stream, which shares the loaded model and nothing else."""
+        fresh = Recognizer.__new__(Recognizer)
+        fresh._start(self._loaded)
+        return fresh
+
+    def narrow(self, effort: float) -> None:
+        """Search less widely, to keep up on a busy machine; 1 is the full beam."""
+        self._effort = effort
+        self._gate.listener.narrow(effort)
+
+    def reconfigure(self, config: Config) -> None:
+        """Load other settings, to take over between utterances. If that fails, nothing changes.
+
+        This alone may be called from another thread than the one that feeds.
+        """
+        self._replacement.append(_Loaded.load(config))
+
+    @property
+    def in_speech(self) -> bool:
+        return self._gate.is_open
+
+    @property
+    def position(self) -> int:
+        """Samples fed or skipped so far."""
+        return self._gate.position + len(self._rest)
+
+    @property
+    def level_db(self) -> float:
+        """Of the latest audio, relative to full scale."""
+        return self._gate.detector.level_db
+
+    def _step(self, block: Samples) -> list[Event]:
+        if self._replacement and not self._gate.is_open:
+            self._take_over(self._replacement.pop())
+        return self._dated(self._gate.step(self._high_pass(block)))
+
+    def _take_over(self, loaded: _Loaded) -> None:
+        if loaded.detector is not self._loaded.detector:
+            self._gate.detector = WordDetector(loaded.detector)
+        self._loaded = loaded
+        self._gate.listener = loaded.new_listener()
+        self._gate.pause_seconds = loaded.config.detector.pause
+        self.narrow(self._effort)
+
+    def _dated(self, events: list[Event]) -> list[Event]:
+        for event in events:
+            event.at = seconds(self._gate.position)
+        return events
+
+
+def _checked(samples: ArrayLike) -> Samples:
+    if isinstance(samples, bytes | bytearray):
+        if len(samples) % 2:
+            raise AudioError("16-bit samples take an even number of bytes")
+        samples = np.frombuffer(samples, "<i2")
+    array = np.asarray(samples)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise AudioError(f"samples must be mono, but their shape is {array.shape}")
+    if array.dtype.kind == "i" and array.dtype.itemsize == 2:
+        return array.astype(np.float32) / np.float32(32768)
+    if array.dtype.kind != "f":
+        raise AudioError(f"samples must be int16 or floats, not {array.dtype}")
+    if not np.abs(array).max(initial=0) <= _MAX_SAMPLE:
+        raise AudioError("the samples hold NaN, infinity or values far beyond full scale")
+    return array.astype(np.float32, copy=False)

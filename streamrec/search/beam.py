@@ -1,0 +1,225 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
+# mypy: disable-error-code="valid-type"
+"""Token-passing Viterbi beam search. `reference.py` finds the same paths the plain way."""
+
+import cython
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.streamrec.search.backtrack import Backtrack
+from cython.cimports.streamrec.search.network import ENDING, NONE, ONSET, Network
+from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
+from cython.cimports.streamrec.search.trie import Trie
+
+from streamrec.search.graph import Graph
+from streamrec.search.params import Hit, SearchParams
+
+MIN_NETWORK_NODES = 2**16
+"""A larger cache builds fewer nodes twice, and takes more memory."""
+
+
+class BeamSearch:
+    """Decodes one stream: `begin`, then `step` and `commit` as scores arrive, then `finish`.
+
+    A graph may be shared between searches; a search belongs to one thread.
+    """
+
+    def __init__(self, graph: Graph, params: SearchParams) -> None:
+        self.graph, self.params = graph, params
+        self._units = graph.hmms.units.max() + 1
+        tokens = 4 * params.max_tokens + 1024  # room for the frame before the histogram acts
+        nodes = max(MIN_NETWORK_NODES, 4 * tokens)
+        self._trie = Trie(graph, params, rows=min(nodes // 8, 2 * len(graph.final) + 4))
+        self._network = Network(graph, self._trie, nodes)
+        self._tokens = Tokens(graph.hmms, self._network, tokens)
+        self._tree = Backtrack(self._trie, 2**14)
+        self.narrow(1.0)
+        self.begin()
+
+    def narrow(self, effort: float) -> None:
+        """Scale the beams by `effort`, and the number of tokens by its square."""
+        self._beam = min(self.params.beam, 1e30) * effort
+        self._word_beam = self.params.word_beam * effort
+        self._max_tokens = max(1, round(self.params.max_tokens * effort**2))
+
+    def begin(self, state: int | None = None) -> None:
+        """Start an utterance after silence, in the language's start state unless given another."""
+        state = self.graph.start if state is None else state
+        if not 0 <= state < len(self.graph.final):
+            raise ValueError(f"the language has no state {state}")
+        self._tokens.clear()
+        self._tree.reset(state)
+        self.frame, self._subtracted, self._threshold = 0, 0, -1e30
+        self.complete, self.final_score = False, -INFINITY
+        if self._stamp > 2**30:
+            self._network.clear()
+            self._stamp = 0
+
+    def step(self, scores: cython.const[cython.float][:, ::1]) -> None:
+        """Consume frames of log-likelihoods, [frame, unit]."""
+        if scores.shape[0] and scores.shape[1] < self._units:
+            raise ValueError("there are fewer scores than the HMMs have units")
+        for t in range(scores.shape[0]):
+            if self._network.is_crowded():
+                self._tokens.move_to_fresh_network()
+            self._tree.make_room(self._tokens, self.frame)
+            with cython.nogil:
+                self._step(cython.address(scores[t, 0]))
+
+    def commit(self) -> list[Hit]:
+        """The words that have become certain. They are never taken back.
+
+        A word is certain when every live path starts with it. As its deadline nears, a shrinking
+        margin over its rivals is enough to prune them, so that the same holds.
+        """
+        hits = []
+        trace = self._best_trace()
+        while self._tree.traces[trace].lead >= 0:
+            lead = self._tree.traces[self._tree.traces[trace].lead]
+            margin = self._tokens.best - self._best_rival(lead.word)
+            time_left = 1 - (self.frame - lead.end) / self.params.max_delay_frames
+            if time_left > 0 and margin < self._margin_needed(time_left):
+                break
+            self._drop_rivals(lead.word)
+            hits.append(self._commit_lead(trace, margin))
+        return hits
+
+    def best_path(self) -> list[Hit]:
+        """The uncommitted words that the best token has left behind."""
+        return [self._tree.hit(t, INFINITY, []) for t in self._tree.pending(self._best_trace())]
+
+    def best_words(self) -> list[int]:
+        """The same as word ids, with the word that the token is in, once that is known."""
+        words = list(self._tree.words(self._best_trace()))
+        for index in range(self._tokens.count):
+            token = self._tokens.at(index)
+            place = self._network.nodes[token.node].place
+            if token.best == self._tokens.best and place.kind == ENDING:
+                word = self._trie.word_of[place.a]
+                return [*words, word] if word >= 0 else words
+        return words
+
+    @property
+    def best_score(self) -> float:
+        """Of the best live path, with its look-ahead."""
+        return self._subtracted + self._tokens.best
+
+    def finish(self) -> list[Hit]:
+        """The remaining words of the best path that ends a sentence, whose score is then
+        `final_score`. If none does, `complete` is false and the best other path is taken."""
+        self._tree.make_room(self._tokens, self.frame)
+        trace = self._best_ending()
+        hits = []
+        while self._tree.traces[trace].lead >= 0:
+            hits.append(self._commit_lead(trace, INFINITY))
+        self._tokens.clear()
+        return hits
+
+    def _margin_needed(self, time_left: float) -> float:
+        has_deadline = self.params.max_delay_frames < INFINITY
+        return self.params.commit_margin * time_left if has_deadline else INFINITY
+
+    def _step(self, emissions: cython.p_const_float) -> cython.void:
+        last_best = self._tokens.best
+        last_beam = min(last_best - self._threshold, self._beam)
+        self._tokens.advance_all(emissions, self._threshold)
+        # Where the histogram narrowed the beam, new tokens need not be let in only to be dropped.
+        self._entry_threshold = max(self._tokens.best - min(last_beam + 2, self._beam), -1e30)
+        self._stamp += 1
+        if self.frame == 0:
+            self._follow_links(self._network.start_node(self._tree.traces[0].state), 0, 0)
+        for index in range(self._tokens.exit_count):
+            self._leave(self._tokens.exits[index], last_best - self._word_beam)
+        self._threshold = self._tokens.threshold(self._beam, self._max_tokens)
+        self._subtracted += self._tokens.offset
+        self.token_frames += self._tokens.count
+        self.frame += 1
+
+    def _leave(self, way_out: Exit, word_threshold: cython.float) -> cython.void:
+        if self._network.nodes[way_out.node].place.kind != ENDING:
+            self._follow_links(way_out.node, way_out.score, way_out.trace)
+        elif way_out.score >= word_threshold:
+            self._follow_links(way_out.node, way_out.score, self._trace_word(way_out))
+
+    def _trace_word(self, way_out: Exit) -> cython.int:
+        node = self._network.nodes + way_out.node
+        if node.first_link == NONE:
+            self._network.expand(way_out.node)
+        score = self._subtracted + way_out.score - node.score
+        return self._tree.extend(way_out.trace, node.place.a, node.place.b, self.frame, score)
+
+    def _follow_links(
+        self, source: cython.int, score: cython.float, trace: cython.int
+    ) -> cython.void:
+        """Pass a token from the last frame to the HMMs that can hold it in this one."""
+        nodes = self._network.nodes
+        if nodes[source].first_link == NONE:
+            self._network.expand(source)
+        needed = self._entry_threshold + self._tokens.offset
+        for index in range(nodes[source].first_link, nodes[source].end_link):
+            link = self._network.links + index
+            passed = score + link.weight
+            if passed < self._threshold:
+                break  # the rest weigh less
+            if link.unit != NONE and passed + self._tokens.emissions[link.unit] < needed:
+                continue
+            if link.node == NONE:
+                link.node = self._network.node_at(link.place)
+                if link.node == NONE:
+                    continue
+            if link.place.kind != ONSET:
+                self._tokens.enter(link.node, passed, trace, self._entry_threshold)
+            elif nodes[link.node].visit != self._stamp or passed > nodes[link.node].score:
+                nodes[link.node].visit, nodes[link.node].score = self._stamp, passed
+                self._follow_links(link.node, passed, trace)
+
+    def _best_trace(self) -> cython.int:
+        for index in range(self._tokens.count if self._tokens.best > -INFINITY else 0):
+            token = self._tokens.at(index)
+            if token.best == self._tokens.best:
+                for state in range(self._tokens.states):
+                    if scores_of(token)[state] == token.best:
+                        return traces_of(token, self._tokens.width)[state]
+        return 0
+
+    def _best_rival(self, word: cython.int) -> cython.float:
+        """The best score of a live path whose lead is not this word."""
+        best: cython.float = -INFINITY
+        for index in range(self._tokens.count):
+            token = self._tokens.at(index)
+            for state in range(self._tokens.states if token.best > best else 0):
+                score, trace = scores_of(token)[state], traces_of(token, self._tokens.width)[state]
+                if score >= max(best, self._threshold) and self._tree.lead_word(trace) != word:
+                    best = score
+        return best
+
+    def _drop_rivals(self, word: cython.int) -> cython.void:
+        for index in range(self._tokens.count):
+            token = self._tokens.at(index)
+            scores, traces = scores_of(token), traces_of(token, self._tokens.width)
+            token.best = -INFINITY
+            for state in range(self._tokens.states):
+                if scores[state] > -INFINITY and self._tree.lead_word(traces[state]) != word:
+                    scores[state] = -INFINITY
+                token.best = max(token.best, scores[state])
+
+    def _best_ending(self) -> cython.int:
+        """The trace of the best path that leaves a word now, with silence to its right."""
+        best, silence = self._best_trace(), self.graph.hmms.silence
+        self._tokens.collect_exits()
+        for index in range(self._tokens.exit_count):
+            way_out = self._tokens.exits[index]
+            place = self._network.nodes[way_out.node].place
+            if place.kind != ENDING or not self._network.may_precede(place, silence):
+                continue
+            trace = self._trace_word(way_out)
+            final = self._trie.final[place.b]
+            score = self._tree.traces[trace].score + self._trie.lm_weight * final
+            if final > -INFINITY and score > self.final_score:
+                best, self.complete, self.final_score = trace, True, score
+        return best
+
+    def _commit_lead(self, trace: cython.int, margin: cython.float) -> object:
+        lead = self._tree.traces[trace].lead
+        hit = self._tree.hit(lead, margin, self._tree.detours(trace))
+        self._tree.settle(lead)
+        return hit

@@ -1,0 +1,150 @@
+"""The word graph: a prefix trie for every state of the language, in flat arrays.
+
+Pronunciations are numbered in the order of their symbols, and each state's arcs are sorted by
+pronunciation. The arcs that share a prefix are therefore contiguous: a trie node is a range of
+arcs with a depth, and its language-model look-ahead is the best score in that range.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from streamrec.acoustic.hmms import HmmSet
+from streamrec.arrays import Floats, Ints
+from streamrec.cache import Arrays, pack_strings, unpack_strings
+from streamrec.errors import ModelError
+from streamrec.language.automaton import EPSILON, Automaton
+
+Pronunciation = tuple[str, ...]
+Fillers = Mapping[Pronunciation, float]
+"""Silences and noises, which may stand between any two words, each with its penalty in nats."""
+
+FILLER = -1
+"""In place of a word."""
+
+MAX_EPSILON_CHAIN = 2000
+"""The search follows epsilons by recursion, so this bounds its stack."""
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Each `first_…` array has one entry more than its owners: the next one ends the range."""
+
+    hmms: HmmSet
+    words: Sequence[str]
+    start: int
+    filler_penalty: Floats
+
+    word_of: Ints
+    """[pronunciation]. The fillers come last."""
+    first_symbol: Ints
+    symbols: Ints
+
+    final: Floats
+    """[state], with the epsilons that lead to an end already followed."""
+    first_arc: Ints
+    arc_pronunciation: Ints
+    arc_score: Floats
+    arc_target: Ints
+    first_epsilon: Ints
+    epsilon_score: Floats
+    epsilon_target: Ints
+
+    def symbols_of(self, pronunciation: int) -> list[int]:
+        first, end = self.first_symbol[pronunciation : pronunciation + 2]
+        return self.symbols[first:end].tolist()
+
+    def to_arrays(self) -> Arrays:
+        """For the cache; all but the HMMs and the fillers' penalties."""
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)[4:]}
+        return {**arrays, "words": pack_strings(self.words), "start": np.array([self.start])}
+
+    @classmethod
+    def from_arrays(cls, hmms: HmmSet, fillers: Fillers, arrays: Arrays) -> "Graph":
+        tables = (arrays[each.name] for each in fields(cls)[4:])
+        words, start = unpack_strings(arrays["words"]), int(arrays["start"][0])
+        return cls(hmms, words, start, np.array(list(fillers.values()), np.float32), *tables)
+
+
+def compile_graph(
+    hmms: HmmSet,
+    automaton: Automaton,
+    pronunciations: Mapping[str, Sequence[Pronunciation]],
+    fillers: Fillers,
+) -> Graph:
+    """Words of the automaton that have no pronunciation are left out."""
+    entries = [
+        (spelt, word)
+        for word, text in enumerate(automaton.words)
+        for spelt in {_symbol_ids(hmms, text, each) for each in pronunciations.get(text, ())}
+    ]
+    entries.sort()
+    word_of = np.array([word for _, word in entries], np.int32)
+    spellings = [spelt for spelt, _ in entries] + [_symbol_ids(hmms, "filler", f) for f in fillers]
+
+    states = len(automaton.final)
+    arc, pronunciation = _arc_per_pronunciation(automaton, word_of)
+    order = np.argsort(automaton.source[arc].astype(np.int64) << 32 | pronunciation, kind="stable")
+    arc, pronunciation = arc[order], pronunciation[order]
+    epsilon = np.flatnonzero((automaton.word == EPSILON) & (automaton.score > -np.inf))
+    epsilon = epsilon[np.argsort(automaton.source[epsilon], kind="stable")]
+    return Graph(
+        hmms,
+        automaton.words,
+        automaton.start,
+        word_of=np.concatenate((word_of, np.full(len(fillers), FILLER, np.int32))),
+        first_symbol=_firsts([len(spelt) for spelt in spellings]),
+        symbols=np.array([symbol for spelt in spellings for symbol in spelt], np.int32),
+        filler_penalty=np.array(list(fillers.values()), np.float32),
+        final=_finals_through_epsilons(automaton, epsilon),
+        first_arc=_firsts(np.bincount(automaton.source[arc], minlength=states)),
+        arc_pronunciation=pronunciation,
+        arc_score=automaton.score[arc].astype(np.float32, copy=False),
+        arc_target=automaton.target[arc].astype(np.int32, copy=False),
+        first_epsilon=_firsts(np.bincount(automaton.source[epsilon], minlength=states)),
+        epsilon_score=automaton.score[epsilon].astype(np.float32, copy=False),
+        epsilon_target=automaton.target[epsilon].astype(np.int32, copy=False),
+    )
+
+
+def _symbol_ids(hmms: HmmSet, word: str, pronunciation: Pronunciation) -> tuple[int, ...]:
+    if not pronunciation:
+        raise ModelError(f"{word!r} has an empty pronunciation")
+    try:
+        return tuple(map(hmms.symbol_ids.__getitem__, pronunciation))
+    except KeyError as symbol:
+        raise ModelError(f"{word!r} is pronounced with {symbol}, which the model lacks") from None
+
+
+def _firsts(counts: Sequence[int] | np.typing.NDArray[np.integer]) -> Ints:
+    return np.concatenate(([0], np.cumsum(counts))).astype(np.int32)
+
+
+def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, Ints]:
+    """Each word arc once for every way to say its word: the arcs and the pronunciations."""
+    by_word = np.argsort(word_of, kind="stable").astype(np.int32)
+    counts = np.bincount(word_of, minlength=len(automaton.words)).astype(np.int32)
+    arcs = np.flatnonzero((automaton.word != EPSILON) & (automaton.score > -np.inf))
+    words = automaton.word[arcs]
+    copies = counts[words]
+    offset = (_firsts(counts)[words] - _firsts(copies)[:-1]).repeat(copies)
+    offset += np.arange(len(offset), dtype=np.int32)
+    return arcs.astype(np.int32).repeat(copies), by_word[offset]
+
+
+def _finals_through_epsilons(automaton: Automaton, epsilon: np.typing.NDArray[np.intp]) -> Floats:
+    """Settles the states from the far end of their chains, which also finds any cycle."""
+    final = automaton.final.astype(np.float32)
+    source, target, score = (a[epsilon] for a in (automaton.source, automaton.target, automaton.score))
+    unsettled = np.bincount(source, minlength=len(final))
+    for _ in range(MAX_EPSILON_CHAIN + 1):
+        if not len(source):
+            return final
+        ready = unsettled[target] == 0
+        if not ready.any():
+            raise ModelError("the language has a loop that can be taken without a word")
+        np.maximum.at(final, source[ready], score[ready] + final[target[ready]])
+        np.subtract.at(unsettled, source[ready], 1)
+        source, target, score = source[~ready], target[~ready], score[~ready]
+    raise ModelError(f"the language has more than {MAX_EPSILON_CHAIN} optional parts in a row")

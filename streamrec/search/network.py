@@ -1,0 +1,247 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
+# mypy: disable-error-code="valid-type"
+"""The network of HMMs, built from the graph only where tokens go, and kept as a cache.
+
+A symbol's HMM depends on the symbol after it, so a node holds the HMM of the symbol *before* its
+place in the trie, and a word's last symbol fans out over the words that may follow.
+
+Every node has a look-ahead: the best that the language can still give from there. A link weighs
+its own score plus the change in look-ahead, so a whole path adds up to its true score, while a
+token pays for an unlikely word as early as the trie allows.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.streamrec.search.network import (
+    ENDING,
+    NONE,
+    ONSET,
+    PREFIX,
+    SUFFIX,
+    Kind,
+    Link,
+    Node,
+    Place,
+)
+from cython.cimports.streamrec.search.trie import Trie
+
+from streamrec.search.graph import Graph
+
+
+class Network:
+    """Its memory is fixed. When it `is_crowded`, the search clears it and finds its tokens' nodes
+    again; what does not fit before then is not reached."""
+
+    def __init__(self, graph: Graph, trie: Trie, capacity: int) -> None:
+        hmms, self.trie = graph.hmms, trie
+        self._context_class, self._silence = hmms.context_class, hmms.silence
+        self._hmm_of = hmms.hmm_of
+        ways_in = hmms.transitions[:, -1, :-1]
+        single = (ways_in[:, 0] <= 0) & np.isinf(ways_in[:, 1:]).all(axis=1)
+        self._entry_unit = np.where(single[hmms.topology], hmms.units[:, 0], np.int32(NONE))
+
+        self._node_capacity, self._link_capacity = capacity, 4 * capacity
+        nodes: cython.char[::1] = np.empty(capacity * cython.sizeof(Node), np.int8)
+        links: cython.char[::1] = np.empty(self._link_capacity * cython.sizeof(Link), np.int8)
+        self._memory = (nodes, links)
+        self.nodes = cython.cast(cython.pointer[Node], cython.address(nodes[0]))
+        self.links = cython.cast(cython.pointer[Link], cython.address(links[0]))
+        self._node_index = np.empty(2 << (capacity - 1).bit_length(), np.int32)
+        self.clear()
+
+    def is_crowded(self) -> cython.bint:
+        return (
+            self._node_count > self._node_capacity // 4 * 3
+            or self._link_count > self._link_capacity // 4 * 3
+            or self.trie.is_crowded()
+        )
+
+    def clear(self) -> cython.void:
+        self._node_count = self._link_count = 0
+        self.trie.forget_onsets()
+        self._node_index[:] = NONE
+
+    def node_at(self, place: Place) -> cython.int:
+        """The node for a place, made if need be; NONE if there is no room."""
+        key: cython.uint = place.a
+        key = (key * 40503 + place.b) * 40503 + place.hmm
+        key = (key * 251 + place.depth) * cython.cast(cython.uint, 2654435761)
+        mask: cython.uint = self._node_index.shape[0] - 1
+        slot: cython.uint = (key ^ key >> 15) & mask
+        while self._node_index[slot] != NONE:
+            there = self.nodes[self._node_index[slot]].place
+            same_words: cython.bint = there.a == place.a and there.b == place.b
+            same_step: cython.bint = there.kind == place.kind and there.depth == place.depth
+            if same_words and same_step and there.hmm == place.hmm:
+                return self._node_index[slot]
+            slot = (slot + 1) & mask
+        if self._node_count == self._node_capacity:
+            return NONE
+        self.nodes[self._node_count] = Node(place, NONE, NONE, NONE, 0)
+        self._node_index[slot] = self._node_count
+        self._node_count += 1
+        return self._node_index[slot]
+
+    def start_node(self, state: cython.int) -> cython.int:
+        """The ending of a silence that never was, from which every word may start."""
+        return self.node_at(Place(ENDING, 0, NONE, NONE, state))
+
+    def expand(self, node: cython.int) -> cython.void:
+        """Give a node its links, the heaviest first."""
+        place, first = self.nodes[node].place, self._link_count
+        if place.kind == ONSET:
+            onsets = self.trie.onsets(place.a)
+            if onsets:
+                self._expand_onset(place.a, place.b, place.depth, -onsets[place.b].best)
+        elif place.kind == PREFIX:
+            left = self._left_of(self.trie.arc_pronunciation[place.a], place.depth)
+            base = -self.trie.best_score(place.a, place.b)
+            self._add_branches(place.a, place.b, place.depth, left, base)
+        elif place.kind == SUFFIX:
+            self._add_word(place.a, place.b, place.depth, self._left_of(place.a, place.depth), 0)
+        else:
+            self.nodes[node].score = self.ending_lookahead(place)
+            self._expand_ending(place, -self.nodes[node].score)
+        self._sort_links(first)
+        self.nodes[node].first_link, self.nodes[node].end_link = first, self._link_count
+
+    def may_precede(self, ending: Place, symbol: cython.int) -> cython.bint:
+        if ending.a == NONE:
+            return True
+        hmms = self._hmms_by_right(ending.a, self.trie.length(ending.a) - 1, ending.depth)
+        return hmms[self._context_class[symbol]] == ending.hmm
+
+    def ending_lookahead(self, ending: Place) -> cython.float:
+        onsets = self.trie.onsets(ending.b)
+        best: cython.float = -INFINITY
+        if ending.a == NONE or not onsets:
+            return 0
+        hmms = self._hmms_by_right(ending.a, self.trie.length(ending.a) - 1, ending.depth)
+        for symbol in range(self.trie.symbol_count):
+            if hmms[self._context_class[symbol]] == ending.hmm:
+                best = max(best, onsets[symbol].best, self.trie.filler_score[symbol])
+        return best
+
+    def _expand_onset(
+        self, state: cython.int, symbol: cython.int, left: cython.int, base: cython.float
+    ) -> cython.void:
+        onsets = self.trie.onsets(state)
+        self._add_branches(onsets[symbol].first_arc, onsets[symbol + 1].first_arc, 0, left, base)
+        for arc in range(self.trie.first_epsilon[state], self.trie.first_epsilon[state + 1]):
+            weight = base + self.trie.lm_weight * self.trie.epsilon_score[arc]
+            self._add_onset(self.trie.epsilon_target[arc], symbol, left, weight)
+
+    def _expand_ending(self, ending: Place, base: cython.float) -> cython.void:
+        left = self._context_class[self._silence]
+        if ending.a != NONE:
+            left = self._left_of(ending.a, self.trie.length(ending.a))
+        for symbol in range(self.trie.symbol_count):
+            if self.may_precede(ending, symbol):
+                self._add_onset(ending.b, symbol, left, base)
+        for filler in range(self.trie.filler_count):
+            word = self.trie.pronunciation_count - self.trie.filler_count + filler
+            if self.may_precede(ending, self.trie.symbol(word, 0)):
+                self._add_word(word, ending.b, 0, left, base - self.trie.filler_penalty[filler])
+
+    def _add_onset(
+        self, state: cython.int, symbol: cython.int, left: cython.int, weight: cython.float
+    ) -> cython.void:
+        onsets = self.trie.onsets(state)
+        if not onsets:
+            return
+        arc = self.trie.first_epsilon[state]
+        has_words: cython.bint = onsets[symbol].first_arc < onsets[symbol + 1].first_arc
+        if not has_words and self.trie.first_epsilon[state + 1] == arc + 1:
+            weight += self.trie.lm_weight * self.trie.epsilon_score[arc]
+            self._add_onset(self.trie.epsilon_target[arc], symbol, left, weight)
+        else:
+            self._add_link(ONSET, left, NONE, state, symbol, weight + onsets[symbol].best)
+
+    def _add_branches(
+        self,
+        first: cython.int,
+        end: cython.int,
+        depth: cython.int,
+        left: cython.int,
+        base: cython.float,
+    ) -> cython.void:
+        """Links into the symbol at `depth`, which these arcs share: one per symbol after it."""
+        while first < end:
+            word, stop = self.trie.arc_pronunciation[first], first + 1
+            if self.trie.length(word) > depth + 1:
+                stop = self.trie.branch_end(first, end, depth + 1)
+            weight = base + self.trie.best_score(first, stop)
+            if stop == first + 1:
+                self._add_word(word, self.trie.arc_target[first], depth, left, weight)
+            else:
+                right = self._left_of(word, depth + 2)
+                hmm = self._hmms_by_right(word, depth, left)[right]
+                self._add_link(PREFIX, depth + 1, hmm, first, stop, weight)
+            first = stop
+
+    def _add_word(
+        self,
+        word: cython.int,
+        state: cython.int,
+        depth: cython.int,
+        left: cython.int,
+        weight: cython.float,
+    ) -> cython.void:
+        """Links into one word's symbol at `depth`. From here on, its histories are one path."""
+        if depth + 1 == self.trie.length(word):
+            self._add_endings(word, state, left, weight)
+        else:
+            hmm = self._hmms_by_right(word, depth, left)[self._left_of(word, depth + 2)]
+            self._add_link(SUFFIX, depth + 1, hmm, word, state, weight)
+
+    def _add_endings(
+        self, word: cython.int, state: cython.int, left: cython.int, weight: cython.float
+    ) -> cython.void:
+        onsets, first = self.trie.onsets(state), self._link_count
+        if not onsets:
+            return
+        hmms = self._hmms_by_right(word, self.trie.length(word) - 1, left)
+        for symbol in range(self.trie.symbol_count):
+            hmm, link = hmms[self._context_class[symbol]], first
+            while link < self._link_count and self.links[link].place.hmm != hmm:
+                link += 1
+            best = weight + max(onsets[symbol].best, self.trie.filler_score[symbol])
+            if link == self._link_count:
+                self._add_link(ENDING, left, hmm, word, state, best)
+            else:
+                self.links[link].weight = max(self.links[link].weight, best)
+
+    def _add_link(
+        self,
+        kind: Kind,
+        depth: cython.int,
+        hmm: cython.int,
+        a: cython.int,
+        b: cython.int,
+        weight: cython.float,
+    ) -> cython.void:
+        if weight > -INFINITY and self._link_count < self._link_capacity:
+            unit = NONE if kind == ONSET else self._entry_unit[hmm]
+            self.links[self._link_count] = Link(weight, unit, NONE, Place(kind, depth, hmm, a, b))
+            self._link_count += 1
+
+    def _sort_links(self, first: cython.int) -> cython.void:
+        for unsorted in range(first + 1, self._link_count):
+            link, slot = self.links[unsorted], unsorted
+            while slot > first and self.links[slot - 1].weight < link.weight:
+                self.links[slot] = self.links[slot - 1]
+                slot -= 1
+            self.links[slot] = link
+
+    def _hmms_by_right(
+        self, word: cython.int, depth: cython.int, left: cython.int
+    ) -> cython.p_const_int:
+        is_last: cython.int = depth + 1 == self.trie.length(word)
+        place: cython.int = 2 * is_last + (depth == 0)  # as in acoustic.hmms
+        return cython.address(self._hmm_of[place, self.trie.symbol(word, depth), left, 0])
+
+    def _left_of(self, word: cython.int, depth: cython.int) -> cython.int:
+        """The context class of the symbol before `depth`."""
+        return self._context_class[self.trie.symbol(word, depth - 1)]

@@ -1,0 +1,160 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
+# mypy: disable-error-code="valid-type"
+"""The live HMMs. Their layout and their Viterbi update are in `tokens.h`."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.string import memset
+from cython.cimports.streamrec.search.network import NONE, Network
+from cython.cimports.streamrec.search.tokens import (
+    MAX_STATES,
+    Exit,
+    Token,
+    advance,
+    exit_score,
+    exit_trace,
+    scores_of,
+    traces_of,
+    units_of,
+)
+
+from streamrec.acoustic.hmms import HmmSet
+from streamrec.errors import ModelError
+
+
+class Tokens:
+    """A token stays in its slot, where its node finds it. `_slots` lists the live ones first.
+
+    Each frame's best score is taken from the next, so scores stay near zero and floats exact.
+    """
+
+    def __init__(self, hmms: HmmSet, network: Network, capacity: int) -> None:
+        states = hmms.units.shape[1]
+        if states > MAX_STATES:
+            raise ModelError(f"an HMM has {states} states; the limit is {MAX_STATES}")
+        width = -(-states // 4) * 4
+        self.states, self.width, self.capacity = states, width, capacity
+        self._network, self._hmm_units, self._hmm_topology = network, hmms.units, hmms.topology
+        topologies = np.full((len(hmms.transitions), width + 2, width), -np.inf, np.float32)
+        topologies[:, :states, :states] = hmms.transitions[:, :states, :states]
+        topologies[:, width, :states] = hmms.transitions[:, states, :states]
+        topologies[:, width + 1, :states] = hmms.transitions[:, :states, states]
+        self._topologies = topologies
+
+        memory = np.empty(capacity * (4 + 3 * width) + 16, np.int32)
+        rows: cython.int[::1] = memory[-memory.ctypes.data % 64 // 4 :]  # on a cache line
+        exits: cython.char[::1] = np.empty(capacity * cython.sizeof(Exit), np.int8)
+        self._memory = (rows, exits)
+        self._rows = cython.address(rows[0])
+        self.exits = cython.cast(cython.pointer[Exit], cython.address(exits[0]))
+        self._slots = np.arange(capacity, dtype=np.int32)
+        self.count = self.exit_count = 0
+
+    def at(self, index: cython.int) -> cython.pointer[Token]:
+        return self._in_slot(self._slots[index])
+
+    def clear(self) -> cython.void:
+        for index in range(self.count):
+            self._network.nodes[self.at(index).node].visit = NONE
+        self.count = self.exit_count = 0
+        self.best = 0
+
+    def collect_exits(self) -> cython.void:
+        """List every way in which a token can leave its HMM now."""
+        self.exit_count = 0
+        for index in range(self.count):
+            self._note_exit(self.at(index), -1e30)
+
+    def advance_all(self, emissions: cython.p_const_float, threshold: cython.float) -> cython.void:
+        """Drop the tokens below the last frame's threshold, list the exits of the others, and
+        move them on by the frame with these emissions."""
+        offset = self.best if self.best > -INFINITY else 0
+        self.emissions, self.offset, self.exit_count = emissions, offset, 0
+        best: cython.float = -INFINITY
+        kept: cython.int = 0
+        for index in range(self.count):
+            slot = self._slots[index]
+            token = self._in_slot(slot)
+            if token.best < threshold:
+                self._network.nodes[token.node].visit = NONE
+                continue
+            self._slots[index], self._slots[kept] = self._slots[kept], slot
+            kept += 1
+            self._note_exit(token, threshold)
+            transitions = cython.address(self._topologies[token.topology, 0, 0])
+            advance(token, self.states, self.width, transitions, emissions, threshold, offset)
+            best = max(best, token.best)
+        self.count, self.best = kept, best
+
+    def enter(
+        self, node: cython.int, score: cython.float, trace: cython.int, threshold: cython.float
+    ) -> cython.void:
+        """Let a path from the last frame into a node's HMM, if it stays above the threshold."""
+        hmm, slot = self._network.nodes[node].place.hmm, self._network.nodes[node].visit
+        token = self._in_slot(slot) if slot != NONE else cython.NULL
+        topology = token.topology if token else self._hmm_topology[hmm]
+        units: cython.p_const_int = cython.address(self._hmm_units[hmm, 0])
+        if token:
+            units = units_of(token, self.width)
+        for state in range(self.states):
+            way_in = self._topologies[topology, self.width, state]
+            if way_in == -INFINITY:
+                continue
+            entered = score + way_in + (self.emissions[units[state]] - self.offset)
+            if entered < threshold:
+                continue
+            token = token if token else self._create(node)
+            if token and entered > scores_of(token)[state]:
+                scores_of(token)[state], traces_of(token, self.width)[state] = entered, trace
+                token.best = max(token.best, entered)
+                self.best = max(self.best, entered)
+
+    def threshold(self, beam: cython.float, max_tokens: cython.int) -> cython.float:
+        """The beam's edge, raised by a histogram of the scores until `max_tokens` are left."""
+        if self.count <= max_tokens or self.best == -INFINITY:
+            return max(self.best - beam, -1e30)
+        histogram = cython.declare(cython.int[256])
+        memset(histogram, 0, cython.sizeof(histogram))
+        bins_per_nat: cython.float = 255 / beam
+        for index in range(self.count):
+            deficit = min(self.best - self.at(index).best, beam)
+            histogram[cython.cast(cython.int, deficit * bins_per_nat)] += 1
+        bins: cython.int = 1
+        total = histogram[0]
+        while bins < 255 and total + histogram[bins] <= max_tokens:
+            total += histogram[bins]
+            bins += 1
+        return self.best - bins / bins_per_nat
+
+    def move_to_fresh_network(self) -> cython.void:
+        places = [self._network.nodes[self.at(index).node].place for index in range(self.count)]
+        self._network.clear()
+        for index in range(self.count):
+            token = self.at(index)
+            token.node = self._network.node_at(places[index])
+            self._network.nodes[token.node].visit = self._slots[index]
+
+    def _in_slot(self, slot: cython.int) -> cython.pointer[Token]:
+        return cython.cast(cython.pointer[Token], self._rows + slot * (4 + 3 * self.width))
+
+    def _create(self, node: cython.int) -> cython.pointer[Token]:
+        if self.count == self.capacity:
+            return cython.NULL
+        hmm, token = self._network.nodes[node].place.hmm, self.at(self.count)
+        self._network.nodes[node].visit = self._slots[self.count]
+        self.count += 1
+        token.node, token.topology, token.best = node, self._hmm_topology[hmm], -INFINITY
+        for state in range(self.width):
+            scores_of(token)[state], traces_of(token, self.width)[state] = -INFINITY, 0
+            units_of(token, self.width)[state] = self._hmm_units[hmm, min(state, self.states - 1)]
+        return token
+
+    def _note_exit(self, token: cython.pointer[Token], threshold: cython.float) -> cython.void:
+        ways_out = cython.address(self._topologies[token.topology, self.width + 1, 0])
+        score = exit_score(token, self.states, ways_out)
+        if score >= threshold:
+            trace = exit_trace(token, self.states, self.width, ways_out)
+            self.exits[self.exit_count] = Exit(token.node, trace, score)
+            self.exit_count += 1

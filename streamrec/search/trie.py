@@ -1,0 +1,126 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
+# mypy: disable-error-code="valid-type"
+"""Walks the graph's tries, in which a node is a range of arcs that share a prefix."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.streamrec.search.trie import Onset
+
+from streamrec.search.graph import Graph
+from streamrec.search.params import SearchParams
+
+
+class Trie:
+    """All scores come out weighted, ready to be added to a path."""
+
+    def __init__(self, graph: Graph, params: SearchParams, rows: int) -> None:
+        self.symbol_count = len(graph.hmms.symbols)
+        self.filler_count = len(graph.filler_penalty)
+        self.pronunciation_count = len(graph.word_of)
+        self.lm_weight, self.word_penalty = params.lm_weight, params.word_penalty
+        self.word_of = graph.word_of
+        self.first_symbol = graph.first_symbol
+        self.symbols = graph.symbols
+        self.filler_penalty = graph.filler_penalty
+        self.final = graph.final
+        self.first_arc = graph.first_arc
+        self.arc_pronunciation = graph.arc_pronunciation
+        self.arc_score = graph.arc_score
+        self.arc_target = graph.arc_target
+        self.first_epsilon = graph.first_epsilon
+        self.epsilon_score = graph.epsilon_score
+        self.epsilon_target = graph.epsilon_target
+
+        self.filler_score = np.full(self.symbol_count, -np.inf, np.float32)  # by first symbol
+        for filler, penalty in enumerate(graph.filler_penalty):
+            symbol = self.symbol(self.pronunciation_count - self.filler_count + filler, 0)
+            self.filler_score[symbol] = max(self.filler_score[symbol], -penalty)
+
+        row_bytes = (self.symbol_count + 1) * cython.sizeof(Onset)
+        memory: cython.char[::1] = np.empty(rows * row_bytes, np.int8)
+        self._memory = memory
+        self._rows = cython.cast(cython.pointer[Onset], cython.address(memory[0]))
+        self._row_of_state = np.zeros(len(graph.final), np.int32)
+        self._state_of_row = np.empty(rows, np.int32)
+        self._row_count = 0
+
+    def length(self, pronunciation: cython.int) -> cython.int:
+        return self.first_symbol[pronunciation + 1] - self.first_symbol[pronunciation]
+
+    def symbol(self, pronunciation: cython.int, depth: cython.int) -> cython.int:
+        return self.symbols[self.first_symbol[pronunciation] + depth]
+
+    def branch_end(self, first: cython.int, end: cython.int, depth: cython.int) -> cython.int:
+        """The first arc whose symbol at `depth` is not that of arc `first`.
+
+        Most branches are short, so the stride doubles from 1 before the bisection.
+        """
+        symbol = self.symbol(self.arc_pronunciation[first], depth)
+        stride: cython.int = 1
+        while first + 1 < end:
+            probe = first + min(stride, (end - first) // 2)
+            if self.symbol(self.arc_pronunciation[probe], depth) == symbol:
+                first, stride = probe, 2 * stride
+            else:
+                end = probe
+        return end
+
+    def best_score(self, first: cython.int, end: cython.int) -> cython.float:
+        best: cython.float = -INFINITY
+        for arc in range(first, end):
+            best = max(best, self.arc_score[arc])
+        return self.lm_weight * best - self.word_penalty
+
+    def onsets(self, state: cython.int) -> cython.pointer[Onset]:
+        """A root's branches by symbol, and one more that closes the last range. They are kept
+        until `forget_onsets`; NULL if there is no room."""
+        row, width = self._row_of_state[state], self.symbol_count + 1
+        if row < self._row_count and self._state_of_row[row] == state:
+            return self._rows + row * width
+        if self._row_count == self._state_of_row.shape[0]:
+            return cython.NULL
+        onsets = self._rows + self._row_count * width
+        self._row_of_state[state], self._state_of_row[self._row_count] = self._row_count, state
+        self._row_count += 1
+        self._find_own_onsets(state, onsets)
+        for arc in range(self.first_epsilon[state], self.first_epsilon[state + 1]):
+            further = self.onsets(self.epsilon_target[arc])
+            score = self.lm_weight * self.epsilon_score[arc]
+            for symbol in range(self.symbol_count if further else 0):
+                onsets[symbol].best = max(onsets[symbol].best, score + further[symbol].best)
+        return onsets
+
+    def is_crowded(self) -> cython.bint:
+        return self._row_count > self._state_of_row.shape[0] // 4 * 3
+
+    def forget_onsets(self) -> cython.void:
+        self._row_count = 0
+
+    def _find_own_onsets(self, state: cython.int, onsets: cython.pointer[Onset]) -> cython.void:
+        arc, end = self.first_arc[state], self.first_arc[state + 1]
+        upcoming = self.symbol(self.arc_pronunciation[arc], 0) if arc < end else -1
+        for symbol in range(self.symbol_count + 1):
+            onsets[symbol].first_arc, onsets[symbol].best = arc, -INFINITY
+            if symbol == upcoming:
+                arc = self.branch_end(arc, end, 0)
+                onsets[symbol].best = self.best_score(onsets[symbol].first_arc, arc)
+                upcoming = self.symbol(self.arc_pronunciation[arc], 0) if arc < end else -1
+
+    def word_score(self, state: cython.int, pronunciation: cython.int) -> cython.float:
+        """The best score of one word after a state, also through epsilons."""
+        first, end = self.first_arc[state], self.first_arc[state + 1]
+        while first < end:
+            middle = first + (end - first) // 2
+            if self.arc_pronunciation[middle] < pronunciation:
+                first = middle + 1
+            else:
+                end = middle
+        while end < self.first_arc[state + 1] and self.arc_pronunciation[end] == pronunciation:
+            end += 1
+        best = self.best_score(first, end)
+        for arc in range(self.first_epsilon[state], self.first_epsilon[state + 1]):
+            further = self.word_score(self.epsilon_target[arc], pronunciation)
+            best = max(best, self.lm_weight * self.epsilon_score[arc] + further)
+        return best
