@@ -36,7 +36,9 @@ class _Loaded:
     @classmethod
     def load(cls, config: Config) -> "_Loaded":
         path = config.detector.model
-        return cls(config, load_parameters(Path(path)) if path else BUILT_IN, load_listeners(config))
+        return cls(
+            config, load_parameters(Path(path)) if path else BUILT_IN, load_listeners(config)
+        )
 
 
 class Recognizer:

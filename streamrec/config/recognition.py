@@ -11,7 +11,10 @@ class DetectorSettings(Section, frozen=True):
     """The word detector."""
 
     model: Annotated[
-        str, Meta(description="A file from `train detector`; empty for the built-in detector.", extra=PATH)
+        str,
+        Meta(
+            description="A file from `train detector`; empty for the built-in detector.", extra=PATH
+        ),
     ] = ""
     pause: Annotated[
         float, Meta(ge=0.1, le=5, description="Seconds of silence that end an utterance.")

@@ -1,6 +1,6 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # mypy: disable-error-code="valid-type"
-"""What the detector measures in each hop of 10 ms, and the room's level that it measures against."""
+"""What the detector measures in each hop of 10 ms, and the level of the room."""
 
 import cython
 import numpy as np

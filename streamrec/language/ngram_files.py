@@ -58,7 +58,7 @@ def _parse_arpa(text: str, path: Path) -> NGramModel:
         else:
             try:
                 require(order < len(fields) <= order + 2, "")
-                score, backoff = float(fields[0]), float((*fields, 0)[order + 1])
+                score, backoff = float(fields[0]), float((*fields, "0")[order + 1])
                 require(score <= 0 and backoff < math.inf, "")
                 if order == 1:
                     require(ids.setdefault(fields[1], len(ids)) == len(tables[0][1]), "")
@@ -94,7 +94,9 @@ def _parse_trie(file: Cursor) -> NGramModel:
     counts = file.ints(file.take(1)[0])
     require(1 <= len(counts) <= MAX_ORDER and min(counts) >= 0, "its header is wrong")
     file.take(4 * (len(counts) > 1))
-    values = [file.array("f4", 2**_TRIE_INDEX_BITS) * _TRIE_NATS for _ in range(2 * len(counts) - 3)]
+    values = [
+        file.array("f4", 2**_TRIE_INDEX_BITS) * _TRIE_NATS for _ in range(2 * len(counts) - 3)
+    ]
     unigrams = file.array("f4,f4,i4", counts[0] + 1)
     ids = np.arange(counts[0], dtype=np.int32)[:, None]
     orders = [Grams(ids, unigrams["f0"][:-1] * _TRIE_NATS, unigrams["f1"][:-1] * _TRIE_NATS)]

@@ -11,7 +11,7 @@ from streamrec.events import Event, SpeechEnd, SpeechStart
 from streamrec.listening.listener import Listener
 
 BLOCK_SAMPLES = 4 * HOP_SAMPLES
-"""The step in which everything moves. Longer blocks save CPU, and add half their length in delay."""
+"""The step in which everything moves. Longer ones save CPU, and add half their length in delay."""
 
 LEAD_IN_SAMPLES = 25 * HOP_SAMPLES
 """Heard before the onset, since weak consonants lie below any energy threshold."""

@@ -89,7 +89,9 @@ class Model(ABC):
         from streamrec.language.ngram_files import read_ngram
 
         if self.lm is None:
-            raise ConfigError(f"{self.config.model} has no language of its own; give --lm or --grammar")
+            raise ConfigError(
+                f"{self.config.model} has no language of its own; give --lm or --grammar"
+            )
         return read_ngram(self.lm).to_automaton()
 
     @property

@@ -18,7 +18,7 @@ NOISE_PENALTY_NATS = 18.0
 
 
 class SphinxModel(Model):
-    """A folder's dictionary and n-gram model lie in it or beside it; else the built-in ones serve."""
+    """The dictionary and n-gram model lie in the folder or beside it, or are the built-in ones."""
 
     own_search = SearchParams(
         beam=90,
@@ -46,7 +46,9 @@ class SphinxModel(Model):
         self.default_lm = _beside(folder, "*.lm.bin", "*.lm", "*.arpa")
         self._dictionary = _beside(folder, "*.dict", "*.dic")
         self._extra = Path(config.dictionary) if config.dictionary else None
-        self.pronouncer = Pronouncer(self._dictionary, self._extra, self.hmms.symbols, config.language)
+        self.pronouncer = Pronouncer(
+            self._dictionary, self._extra, self.hmms.symbols, config.language
+        )
 
     def new_scorer(self) -> SphinxScorer:
         return SphinxScorer(self.front_end, self.packed)

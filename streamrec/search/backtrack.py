@@ -1,6 +1,6 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # cython: infer_types=True
-# mypy: disable-error-code="valid-type"
+# mypy: disable-error-code="valid-type, has-type"
 """The backtrack tree: a trace for each word that a path has left, linked to the word before.
 
 A path's branch at the root is its oldest uncommitted word, its *lead*. Leads are compared as
@@ -70,7 +70,7 @@ class Backtrack:
     def words(self, trace: cython.int) -> tuple[int, ...]:
         return tuple([self.traces[cython.cast(cython.int, t)].word for t in self.pending(trace)])
 
-    def hit(self, trace: cython.int, margin: cython.float, detours: list[Detour]) -> object:
+    def hit(self, trace: cython.int, margin: cython.float, detours: list[Detour]) -> Hit:
         it = self.traces[trace]
         start = max(it.start, self._committed_end)  # the word before may have had other times
         end = max(it.end, start + 1)

@@ -32,6 +32,7 @@ class BeamSearch:
         self._network = Network(graph, self._trie, nodes)
         self._tokens = Tokens(graph.hmms, self._network, tokens)
         self._tree = Backtrack(self._trie, 2**14)
+        self._stamp = self.token_frames = 0
         self.narrow(1.0)
         self.begin()
 
@@ -218,7 +219,7 @@ class BeamSearch:
                 best, self.complete, self.final_score = trace, True, score
         return best
 
-    def _commit_lead(self, trace: cython.int, margin: cython.float) -> object:
+    def _commit_lead(self, trace: cython.int, margin: cython.float) -> Hit:
         lead = self._tree.traces[trace].lead
         hit = self._tree.hit(lead, margin, self._tree.detours(trace))
         self._tree.settle(lead)

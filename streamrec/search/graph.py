@@ -136,7 +136,8 @@ def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, I
 def _finals_through_epsilons(automaton: Automaton, epsilon: np.typing.NDArray[np.intp]) -> Floats:
     """Settles the states from the far end of their chains, which also finds any cycle."""
     final = automaton.final.astype(np.float32)
-    source, target, score = (a[epsilon] for a in (automaton.source, automaton.target, automaton.score))
+    source, target = automaton.source[epsilon], automaton.target[epsilon]
+    score = automaton.score[epsilon]
     unsettled = np.bincount(source, minlength=len(final))
     for _ in range(MAX_EPSILON_CHAIN + 1):
         if not len(source):

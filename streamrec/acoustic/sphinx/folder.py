@@ -41,7 +41,9 @@ def builtin_folder() -> Path:
 
 def model_files(folder: Path) -> list[Path]:
     weights = "sendump" if (folder / "sendump").exists() else "mixture_weights"
-    return [folder / name for name in ("mdef", "means", "variances", "transition_matrices", weights)]
+    return [
+        folder / name for name in ("mdef", "means", "variances", "transition_matrices", weights)
+    ]
 
 
 def read_model(folder: Path) -> tuple[HmmSet, Mixtures]:
@@ -83,7 +85,7 @@ def unpack_model(arrays: Arrays) -> PackedModel:
 
 
 def load_packed(folder: Path) -> PackedModel:
-    key = [_CACHE_VERSION, *model_files(folder)]
+    key: list[Path | str] = [_CACHE_VERSION, *model_files(folder)]
     return unpack_model(cached("sphinx", key, lambda: pack_model(*read_model(folder))))
 
 
