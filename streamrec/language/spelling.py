@@ -1,0 +1,192 @@
+"""Spelling rules: how the words of a language without a dictionary sound, in a model's phones.
+
+    version = 1
+    <front> = e i y ä ö
+    k  -> SH / ^ _ <front>     # at the start of a word, before a front vowel
+    k  -> K
+    rt -> R? T
+
+The longest run of letters that has a rule wins, and among equals the first rule in the file.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations, islice, product
+from pathlib import Path
+
+from streamrec.errors import ConfigError
+from streamrec.language.dictionary import _NOTATION, Pronunciation, _alternatives
+from streamrec.storage import config_home
+from streamrec.textfile import read_text
+
+FORMAT_VERSION = 1
+SUFFIX = ".rules"
+MAX_VARIANTS = 6
+"""Of one word. More cover more accents, but cost search time and blur words together."""
+MAX_BYTES = 2**18
+MAX_CONTEXT_ITEMS = 8
+
+_BUNDLED = Path(__file__).with_name("rules")
+_ARROW = re.compile("->|→")
+_CONTEXT_ITEM = re.compile(r"<[^<>\s]+>|\S")
+
+Context = tuple[frozenset[str], ...]
+"""What may stand at each place beside the letters, nearest first."""
+
+
+@dataclass(frozen=True)
+class _Rule:
+    before: Context
+    after: Context
+    variants: list[Pronunciation]
+
+    def applies(self, word: str, start: int, end: int) -> bool:
+        return all(
+            word[start - n : start - n + 1] in allowed for n, allowed in enumerate(self.before, 1)
+        ) and all(word[end + n : end + n + 1] in allowed for n, allowed in enumerate(self.after))
+
+
+@dataclass
+class Spelling:
+    """The rules of one language."""
+
+    path: Path
+    code: str
+    """Names the language to whatever spells out its numbers."""
+    tolerance: float = 1.0
+    """Scales how badly speech may fit a text and still be taken for it."""
+    phones: set[str] = field(default_factory=set)
+    _rules: dict[str, list[_Rule]] = field(default_factory=dict)
+    _longest: int = 0
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        """The likeliest first; none if a letter has no rule even without its accents."""
+        word = word.lower().replace("'", "")
+        choices = self._match("".join(map(self._known_form, word)))
+        variants = (variant for variant in _nearest_first(choices) if variant)
+        return list(dict.fromkeys(islice(variants, MAX_VARIANTS)))
+
+    def _known_form(self, letter: str) -> str:
+        return letter if letter in self._rules else unicodedata.normalize("NFKD", letter)[0]
+
+    def _match(self, word: str) -> list[list[Pronunciation]]:
+        word, start, choices = f"^{word}$", 1, []
+        while start < len(word) - 1:
+            matches = (
+                (end, rule)
+                for end in range(min(start + self._longest, len(word) - 1), start, -1)
+                for rule in self._rules.get(word[start:end], ())
+                if rule.applies(word, start, end)
+            )
+            if (match := next(matches, None)) is None:
+                return []
+            start = match[0]
+            choices.append(match[1].variants)
+        return choices
+
+
+def load_spelling(language: str) -> Spelling | None:
+    """The rules that `--language` names: a code or a file. English has none, and needs none."""
+    if language == "en":
+        return None
+    if path := find_rules(language):
+        return read_spelling(path)
+    known = sorted({path.stem for folder in _folders() for path in folder.glob(f"*{SUFFIX}")})
+    raise ConfigError(
+        f'no spelling rules for the language "{language}"; choose from en, {", ".join(known)}, '
+        f"or write {_folders()[0] / (Path(language).stem + SUFFIX)}"
+    )
+
+
+def find_rules(language: str) -> Path | None:
+    """A user's own file for a code comes before the bundled one."""
+    if "/" in language or language.endswith(SUFFIX):
+        return Path(language)
+    paths = (folder / f"{language.lower()}{SUFFIX}" for folder in _folders())
+    return next((path for path in paths if path.is_file()), None)
+
+
+def read_spelling(path: Path) -> Spelling:
+    spelling = Spelling(path, code=path.stem.lower())
+    classes: dict[str, frozenset[str]] = {}
+    for number, line in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
+        line = line.partition("#")[0].strip()
+        try:
+            if _ARROW.search(line):
+                _add_rule(spelling, line, classes)
+            elif line:
+                _add_definition(spelling, line, classes)
+        except ValueError as error:
+            raise ConfigError(f"{path}:{number}: {error}") from None
+    if not spelling.phones:
+        raise ConfigError(f"{path}: no rules; each is a line such as `sh -> SH`")
+    return spelling
+
+
+def _folders() -> list[Path]:
+    return [config_home() / "languages", _BUNDLED]
+
+
+def _add_definition(spelling: Spelling, line: str, classes: dict[str, frozenset[str]]) -> None:
+    name, _, value = (part.strip() for part in line.lower().partition("="))
+    if re.fullmatch(r"<[^<>\s]+>", name) and value:
+        classes[name] = frozenset().union(*_context(value.replace(",", " "), classes))
+    elif name == "version" and value.isdecimal():
+        if int(value) > FORMAT_VERSION:
+            raise ValueError(f"version {value} needs a newer streamrec")
+    elif name == "numbers" and value:
+        spelling.code = value
+    elif name == "tolerance":
+        number = re.fullmatch(r"\d+(?:[.,]\d+)?", value)
+        spelling.tolerance = float(value.replace(",", ".")) if number else 0.0
+        if not 0.1 <= spelling.tolerance <= 10:
+            raise ValueError("tolerance must be a number from 0.1 to 10")
+    else:
+        raise ValueError(
+            "expected `letters -> PHONES`, `<class> = letters`, or a value for "
+            "version, tolerance or numbers"
+        )
+
+
+def _add_rule(spelling: Spelling, line: str, classes: dict[str, frozenset[str]]) -> None:
+    head, body = _ARROW.split(line, maxsplit=1)
+    phones, slash, context = body.partition("/")
+    if not head.strip():
+        raise ValueError("letters must come before the arrow")
+    if slash and context.count("_") != 1:
+        raise ValueError('a context needs one "_" where the letters stand, as in `/ ^ _ a`')
+    before, _, after = (_context(side, classes) for side in context.lower().partition("_"))
+    if len(before) + len(after) > MAX_CONTEXT_ITEMS:
+        raise ValueError(f"a context is longer than the limit of {MAX_CONTEXT_ITEMS} letters")
+    rule = _Rule(before[::-1], after, _expand(phones.upper()))
+    spelling.phones.update(*rule.variants)
+    for letters in head.lower().replace(",", " ").split():
+        spelling._rules.setdefault(letters, []).append(rule)
+        spelling._longest = max(spelling._longest, len(letters))
+
+
+def _expand(phones: str) -> list[Pronunciation]:
+    tokens = _NOTATION.findall(phones)[::-1]
+    variants = _alternatives(tokens, 0)
+    if tokens:
+        raise ValueError('")" closes nothing')
+    return list(map(tuple, variants))
+
+
+def _context(text: str, classes: dict[str, frozenset[str]]) -> Context:
+    items = _CONTEXT_ITEM.findall(text)
+    for item in items:
+        if len(item) > 1 and item not in classes:
+            raise ValueError(f"no class {item}; define it above, as in `{item} = a e i`")
+    return tuple(classes.get(item, frozenset(item)) for item in items)
+
+
+def _nearest_first(choices: list[list[Pronunciation]]) -> Iterator[Pronunciation]:
+    """Every way to choose, starting with those that depart least from the first choices."""
+    open_places = [place for place, variants in enumerate(choices) if len(variants) > 1]
+    for departures in range(len(open_places) + 1):
+        for places in combinations(open_places, departures):
+            picks = (each[1:] if n in places else each[:1] for n, each in enumerate(choices))
+            yield from (sum(pick, ()) for pick in product(*picks))
