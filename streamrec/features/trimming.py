@@ -1,0 +1,50 @@
+"""Finds the speech in a recording by its Mahalanobis distance from the background."""
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.features.framing import INT16_SCALE
+from streamrec.features.measures import log_energy, remove_dc
+
+BLOCK_SAMPLES = SAMPLE_RATE // 100
+NATS_PER_DB = np.log(10) / 10
+
+MIN_DISTANCE = 3.0
+"""In standard deviations of the background's log energy."""
+MIN_PEAK_DISTANCE = 4.0
+# The quietest blocks understate the background's spread, and in a tightly cut take they are speech.
+SPREAD_DB = (1.0, 2.0)
+# Whatever the background, sound this far below the peak is not speech.
+RANGE_DB = 40.0
+# A burst this far below the peak is speech only if it lies close to louder speech.
+BURST_DB = 15.0
+MAX_GAP_BLOCKS = 15
+MIN_BURST_BLOCKS = 4
+SILENT_DB = 20.0
+"""Above one step of a 16-bit sample; about -70 dB of full scale."""
+# A steady sound that is shorter than this may be a vowel cut tightly.
+STEADY_BLOCKS = 40
+
+
+def speech_span(samples: Samples) -> tuple[int, int] | None:
+    """The first sample of the speech and the one past its last; None for mere background."""
+    blocks = samples[: len(samples) // BLOCK_SAMPLES * BLOCK_SAMPLES].reshape(-1, BLOCK_SAMPLES)
+    blocks = remove_dc(blocks * INT16_SCALE)
+    if not len(blocks) or log_energy(blocks).max() < SILENT_DB * NATS_PER_DB:
+        return None
+    # Emphasis brings out weak fricatives, and takes out rumble, whose energy wavers.
+    level = log_energy(blocks[:, 1:] - 0.9 * blocks[:, :-1]) / NATS_PER_DB
+    # The zeros that recorders and editors add say nothing of the room.
+    sounding = np.sort(level[blocks.any(1)])
+    background = sounding[: max(3, len(sounding) // 8)]
+    distance = (level - background.mean()) / np.clip(3 * background.std(), *SPREAD_DB)
+    if np.sort(distance)[-min(len(level), MIN_BURST_BLOCKS)] < MIN_PEAK_DISTANCE:
+        if len(sounding) == len(level) > STEADY_BLOCKS:
+            return None
+        distance = np.full(len(level), np.inf)
+    loud = np.flatnonzero((distance > MIN_DISTANCE) & (level > level.max() - RANGE_DB))
+    bursts = np.split(loud, np.flatnonzero(np.diff(loud) > MAX_GAP_BLOCKS) + 1)
+    bursts = [burst for burst in bursts if len(burst) >= MIN_BURST_BLOCKS] or bursts
+    peak = max(level[burst].max() for burst in bursts)
+    kept = [burst for burst in bursts if level[burst].max() > peak - BURST_DB]
+    return int(kept[0][0]) * BLOCK_SAMPLES, int(kept[-1][-1] + 1) * BLOCK_SAMPLES
