@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import Doubles
+from streamrec.arrays import Doubles, Floats
 from streamrec.hmm.clustering import nearest
 
 Frames = NDArray[Any]
@@ -69,14 +69,14 @@ class Mixtures:
             self.weights[units], self.means[units], self.covariances[units], self.floor
         )
 
-    def joined(self, other: Self) -> Self:
-        """These units, then those of `other`."""
-        width = max(self.weights.shape[1], other.weights.shape[1])
-        first, second = self._widened(width), other._widened(width)
+    def joined(self, *others: Self) -> Self:
+        """These units, then those of the others."""
+        width = max(each.weights.shape[1] for each in (self, *others))
+        parts = [each._widened(width) for each in (self, *others)]
         return type(self)(
-            np.concatenate([first.weights, second.weights]),
-            np.concatenate([first.means, second.means]),
-            np.concatenate([first.covariances, second.covariances]),
+            np.concatenate([part.weights for part in parts]),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.covariances for part in parts]),
             self.floor,
         )
 
@@ -117,16 +117,17 @@ class Mixtures:
         shares = moments @ coefficients.swapaxes(1, 2)
         if len(shares) == 1:
             return shares[0], lambda occupancy: (occupancy.T @ moments)[:, None]
-        best = shares.max(0)
-        shares -= best
-        # Exponentials that underflow are slow, and add nothing.
-        np.exp(np.maximum(shares, -100, out=shares), out=shares)
-        total = shares.sum(0)
+        best, total = _exponentiate(shares)
 
         def gather(occupancy: Doubles) -> Doubles:
             return ((shares * (occupancy / total)).swapaxes(1, 2) @ moments).swapaxes(0, 1)
 
         return best + np.log(total), gather
+
+    def scores(self, frames: Frames) -> Floats:
+        """Log-likelihoods [frame, unit] in single precision, which is enough to recognise."""
+        best, total = _exponentiate(self.moments(frames).astype(np.float32) @ self._by_moment)
+        return best + np.log(total)
 
     def empty_statistics(self) -> Doubles:
         """[unit, component, moment]"""
@@ -173,6 +174,10 @@ class Mixtures:
             return self.means[chosen] + (roots @ noise[..., None])[..., 0]
         return self.means[chosen] + np.sqrt(self.covariances[chosen]) * noise
 
+    @cached_property
+    def _by_moment(self) -> Floats:
+        return np.ascontiguousarray(self.coefficients.swapaxes(1, 2), np.float32)
+
     @property
     def _moment_count(self) -> int:
         size = self.means.shape[2]
@@ -202,6 +207,8 @@ class Discrete:
     """No symbol is ever estimated less likely than this."""
     codebook: Doubles | None = None
     """[symbol, dimension]. With it frames are vectors, and each stands for its nearest entry."""
+    scale: Doubles | float = 1.0
+    """[dimension]: frames are divided by it before they meet the codebook."""
 
     def __len__(self) -> int:
         return len(self.probabilities)
@@ -209,19 +216,22 @@ class Discrete:
     def select(self, units: Units) -> Self:
         return replace(self, probabilities=self.probabilities[units])
 
-    def joined(self, other: Self) -> Self:
-        """These units, then those of `other`."""
-        return replace(self, probabilities=np.vstack([self.probabilities, other.probabilities]))
+    def joined(self, *others: Self) -> Self:
+        """These units, then those of the others."""
+        return replace(self, probabilities=np.vstack([e.probabilities for e in (self, *others)]))
 
     def evaluate(self, frames: Frames, units: Units = ALL) -> tuple[Doubles, Gather]:
         """Log-likelihoods [frame, unit], and the way from their occupancy to statistics."""
-        symbols = frames if self.codebook is None else nearest(frames, self.codebook)
+        symbols = frames if self.codebook is None else nearest(frames / self.scale, self.codebook)
         size = self.probabilities.shape[1]
 
         def gather(occupancy: Doubles) -> Doubles:
             return np.array([np.bincount(symbols, column, size) for column in occupancy.T])
 
         return self._log_table[:, units][symbols], gather
+
+    def scores(self, frames: Frames) -> Floats:
+        return self.evaluate(frames)[0].astype(np.float32)
 
     def empty_statistics(self) -> Doubles:
         """[unit, symbol]"""
@@ -240,7 +250,7 @@ class Discrete:
     def sample(self, units: NDArray[np.integer[Any]], random: np.random.Generator) -> Frames:
         """One frame from each of `units`."""
         symbols = draw(self.probabilities[units], random)
-        return symbols if self.codebook is None else self.codebook[symbols]
+        return symbols if self.codebook is None else self.codebook[symbols] * self.scale
 
     @cached_property
     def _log_table(self) -> Doubles:
@@ -260,6 +270,15 @@ def draw(rows: Doubles, random: np.random.Generator) -> NDArray[np.intp]:
     """An index from each row of weights."""
     sums = rows.cumsum(-1)
     return (sums <= random.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(-1)
+
+
+def _exponentiate(shares: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """In place, and relative to the best along the first axis. Gives that best, and the sum."""
+    best = shares.max(0)
+    shares -= best
+    # Exponentials that underflow are slow, and add nothing.
+    np.exp(np.maximum(shares, -60, out=shares), out=shares)
+    return best, shares.sum(0)
 
 
 def _log(probabilities: Doubles) -> Doubles:

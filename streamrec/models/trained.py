@@ -1,0 +1,162 @@
+"""The folders that `train words` and `train phones` write."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from streamrec.acoustic.composition import WordHmm, assemble, take_apart
+from streamrec.acoustic.trained import OTHER, SILENCE, Acoustics, TrainedModel, load_trained
+from streamrec.acoustic.trained_scorer import TrainedScorer
+from streamrec.config import Config
+from streamrec.config.checking import did_you_mean
+from streamrec.errors import ModelError
+from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
+from streamrec.hmm.topology import in_nats, left_right
+from streamrec.language.automaton import Automaton, AutomatonBuilder
+from streamrec.language.dictionary import dictionary_key, read_dictionary
+from streamrec.language.pronouncer import Pronouncer
+from streamrec.models.model import Model
+from streamrec.search.graph import Graph, Pronunciation
+from streamrec.search.params import SearchParams
+
+ANY = "<any>"
+"""The symbol that rejects: it stands for any sound, at a handicap."""
+
+# Nats per frame by which a word may trail the best states and still be heard, at the middle
+# sensitivity. The ends of the scale halve and double it.
+HANDICAP_NATS = 5.0
+DISCRETE_HANDICAP_NATS = 2.0
+
+
+def load(config: Config) -> Model:
+    trained, dictionary = load_trained(Path(config.model))
+    return PhoneModel(config, trained, dictionary) if dictionary else WordModel(config, trained)
+
+
+class _Trained(Model):
+    """Without an n-gram model it listens for any run of its training words, each with its prior."""
+
+    def __init__(self, config: Config, trained: TrainedModel) -> None:
+        super().__init__(config)
+        self.trained = trained
+        self._extra = Path(config.dictionary) if config.dictionary else None
+
+    def dictation_language(self) -> Automaton:
+        if self.lm:
+            return super().dictation_language()
+        loop, total = AutomatonBuilder(), sum(self.trained.counts.values())
+        for word, count in self.trained.counts.items():
+            loop.add_arc(0, word, 0, math.log(count / total))
+        loop.set_final(0)
+        return loop.build()
+
+    def dictation_graph(self) -> Graph:
+        return super().dictation_graph() if self.lm else self._loop
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        known = {}
+        for word in words:
+            with suppress(ModelError):
+                known[word] = self.pronounce(word)
+        return known
+
+    @cached_property
+    def _loop(self) -> Graph:
+        return self.graph(self.dictation_language())
+
+
+class WordModel(_Trained):
+    """Each word is a symbol. `--dictionary` may spell further words as runs of them."""
+
+    own_search = SearchParams(
+        beam=400, max_tokens=3000, word_penalty=20, max_delay_frames=70, commit_margin=150
+    )
+    confidence_scale = 20.0
+
+    def __init__(self, config: Config, trained: TrainedModel) -> None:
+        super().__init__(config, trained)
+        anything = WordHmm(in_nats(left_right(1, stay=0.9)), _broad_unit(trained.acoustics))
+        acoustics = assemble({**take_apart(trained.acoustics), ANY: anything})
+        self.hmms, self._emissions = acoustics.hmms, acoustics.emissions
+        discrete = isinstance(self._emissions, Discrete)
+        middle = DISCRETE_HANDICAP_NATS if discrete else HANDICAP_NATS
+        self._handicap = middle * 4 ** (config.sensitivity - 0.5)
+        self.fillers = {(SILENCE,): 0.0, (ANY,): 20.0}
+        if OTHER in self.hmms.symbols:
+            self.fillers = {**self.fillers, (OTHER,): 20.0}
+        self._words: dict[str, list[Pronunciation]] = {
+            dictionary_key(word): [(word,)] for word in trained.counts
+        }
+        if self._extra:
+            self._words |= read_dictionary(self._extra, trained.counts)
+
+    def new_scorer(self) -> TrainedScorer:
+        return TrainedScorer(self.trained.features, self._emissions, self._handicap)
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        key = dictionary_key(word)
+        if key in self._words:
+            return self._words[key]
+        if " " in key:
+            return [sum((self.pronounce(part)[0] for part in key.split()), ())]
+        hint = did_you_mean(key, self._words) or "; record it, and train again"
+        raise ModelError(f'{self.config.model} was not taught "{word}"{hint}')
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        return {word: said for word in words if (said := self._words.get(dictionary_key(word)))}
+
+    def lexicon_key(self) -> list[Path | str]:
+        return [repr(self._words)]
+
+
+class PhoneModel(_Trained):
+    own_search = SearchParams(
+        beam=160,
+        word_beam=120,
+        max_tokens=4000,
+        lm_weight=10.0,
+        word_penalty=0.0,
+        max_delay_frames=70,
+        commit_margin=80,
+    )
+
+    def __init__(self, config: Config, trained: TrainedModel, dictionary: Path) -> None:
+        super().__init__(config, trained)
+        self.hmms, self.fillers = trained.acoustics.hmms, {(SILENCE,): 2.0}
+        self._dictionary = dictionary
+        self._pronouncer = Pronouncer(dictionary, self._extra, self.hmms.symbols, config.language)
+        self._pronouncer.known("")  # reads the files now, since a new training deletes them
+
+    def new_scorer(self) -> TrainedScorer:
+        return TrainedScorer(self.trained.features, self.trained.acoustics.emissions)
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        if self.trained.spelt and not self._pronouncer.known(word):
+            letters = tuple(filter(str.isalnum, dictionary_key(word)))
+            if letters and all(letter in self.hmms.symbol_ids for letter in letters):
+                return [letters]
+        return self._pronouncer.pronounce(word)
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        if self.trained.spelt:
+            return super().pronounce_known(word for word in words if not word.startswith("<"))
+        return self._pronouncer.lookup_all(words)
+
+    def lexicon_key(self) -> list[Path | str]:
+        return [self._dictionary, self._extra or "", str(self.trained.spelt)]
+
+
+def _broad_unit(acoustics: Acoustics) -> Emissions:
+    """One density as wide as all of them, so that even a single word has a rival."""
+    emissions = acoustics.emissions
+    if isinstance(emissions, Discrete):
+        return replace(emissions, probabilities=emissions.probabilities.mean(0, keepdims=True))
+    shares = emissions.weights / len(emissions)
+    mean = np.tensordot(shares, emissions.means)
+    variance = np.tensordot(shares, emissions.variances + (emissions.means - mean) ** 2)
+    return Mixtures.flat(1, mean, variance, emissions.floor, emissions.full)

@@ -1,0 +1,1 @@
+"""Training: statistics are accumulated, merged and applied."""

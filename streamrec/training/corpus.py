@@ -1,0 +1,240 @@
+"""Recordings on disk as shards, with their features in a cache that each machine keeps itself."""
+
+import hashlib
+import logging
+import os
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Samples
+from streamrec.audio import read_blocks
+from streamrec.errors import AudioError
+from streamrec.features.chosen import (
+    FRAME_SAMPLES,
+    SHIFT_SAMPLES,
+    WIDE_BAND_HZ,
+    Analyser,
+    FeatureSettings,
+    Finisher,
+)
+from streamrec.features.trimming import speech_span
+from streamrec.manifest import Row
+from streamrec.storage import atomic_write, cache_home
+from streamrec.training.augment import vary
+from streamrec.training.embedded import Example
+from streamrec.training.schedule import Progress, Report
+from streamrec.training.sentences import Sentence
+from streamrec.training.workers import Workers
+
+RECIPE = 1
+"""Raise it whenever features or training change, so that nothing stale is reused."""
+MAX_SECONDS = 60
+MIN_FRAMES = 4
+# About what the detector lets through around speech.
+MARGIN_SAMPLES = int(0.3 * SAMPLE_RATE)
+SHARD_FRAMES = 30_000
+RECORDINGS_PER_TASK = 25
+NARROW_BAND_HZ = 3700.0
+CACHE_DAYS = 30
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    sentence: Sentence
+    copies: int = 0
+    """Varied ones, besides the recording itself."""
+    speech: bool = True
+    """Whether it must hold more than background."""
+    trim: bool = True
+
+
+@dataclass(frozen=True)
+class Take:
+    """A recording that was found fit to train on."""
+
+    recording: Recording
+    digest: str
+    """Of the file's content."""
+    frames: int
+    """Without its copies."""
+    speech_frames: int
+    speech_mean: Doubles
+
+    def versions(self, features: FeatureSettings) -> list[tuple[Floats, NDArray[np.bool_]]]:
+        """For the recording and each copy: its features, and which frames seem to be speech."""
+        table = _table(self.recording, self.digest, features)
+        parts = np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1)
+        return [(Finisher(features).whole(part[:, 2:]), part[:, 1] > 0) for part in parts]
+
+
+@dataclass(frozen=True)
+class FileShard:
+    takes: Sequence[Take]
+    features: FeatureSettings
+
+    def load(self) -> Iterator[Example]:
+        for take in self.takes:
+            for frames, _ in take.versions(self.features):
+                yield Example(frames, take.recording.sentence)
+
+
+def into_shards(takes: Iterable[Take], features: FeatureSettings) -> list[FileShard]:
+    """The cuts depend on the takes alone, so any number of workers adds up the same numbers."""
+    groups: list[list[Take]] = []
+    room = 0
+    for take in takes:
+        if room <= 0:
+            groups.append([])
+            room = SHARD_FRAMES
+        groups[-1].append(take)
+        room -= take.frames * (1 + take.recording.copies)
+    return [FileShard(group, features) for group in groups]
+
+
+def survey(
+    recordings: Sequence[tuple[Row, Recording]],
+    features: FeatureSettings,
+    workers: Workers,
+    progress: Report,
+) -> list[tuple[Row, Take]]:
+    """Fills the cache. A recording that is of no use is reported by its row and left out."""
+    _evict()
+    starts = range(0, len(recordings), RECORDINGS_PER_TASK)
+    groups = [recordings[start : start + RECORDINGS_PER_TASK] for start in starts]
+    results = workers.map(partial(_examine, features), ([r for _, r in each] for each in groups))
+    takes = []
+    for start, group, findings in zip(starts, groups, results, strict=True):
+        for (row, _), finding in zip(group, findings, strict=True):
+            if isinstance(finding, str):
+                skip(row, finding)
+            else:
+                takes.append((row, finding))
+        progress(Progress("features", start + len(group), len(recordings)))
+    return takes
+
+
+def skip(row: Row, reason: str) -> None:
+    log.warning("%s: %s; skipped", row.where, reason.removeprefix(f"{row.where}: "))
+
+
+def with_band(features: FeatureSettings, rows: Sequence[Row]) -> FeatureSettings:
+    """Unless it is given, the band is the one that most recordings fill, judged by a sample."""
+    if features.highest_hz:
+        return features
+    narrow = []
+    for row in rows[:: max(1, len(rows) // 15)]:
+        with suppress(AudioError):
+            narrow.append(is_narrow_band(_read(row.path)))
+    highest_hz = NARROW_BAND_HZ if 2 * sum(narrow) > len(narrow) else WIDE_BAND_HZ
+    return msgspec.structs.replace(features, highest_hz=highest_hz)
+
+
+def is_narrow_band(samples: Samples) -> bool:
+    """Whether the sound was once sampled at 8 kHz, whatever its rate is now."""
+    blocks = samples[: len(samples) // 512 * 512].reshape(-1, 512) * np.blackman(512)
+    power = (np.abs(np.fft.rfft(blocks)) ** 2).sum(0)
+    below, above = power[96:118].mean(), power[144:166].mean()  # 3-3.7 and 4.5-5.2 kHz
+    return bool(above < below / 300)
+
+
+def digest_of(*parts: object) -> str:
+    return hashlib.blake2b(msgspec.json.encode([RECIPE, *parts]), digest_size=12).hexdigest()
+
+
+def cache_path(name: str) -> Path:
+    folder = cache_home() / "training"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder / name
+
+
+def _examine(features: FeatureSettings, recordings: list[Recording]) -> list[Take | str]:
+    findings: list[Take | str] = []
+    for recording in recordings:
+        try:
+            with recording.path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()[:24]
+            table = _table(recording, digest, features)
+        except OSError as error:
+            findings.append(f"{recording.path}: {error.strerror}")
+        except AudioError as error:
+            findings.append(str(error))
+        else:
+            own = table[table[:, 0] == 0]
+            speech = own[own[:, 1] > 0, 2:]
+            mean = speech.mean(0, np.float64)
+            findings.append(Take(recording, digest, len(own), len(speech), mean))
+    return findings
+
+
+def _table(recording: Recording, digest: str, features: FeatureSettings) -> Floats:
+    """A row for each frame of each version: its number, whether it is speech, and its statics."""
+    static = msgspec.structs.replace(features, deltas=0, look_ahead=0, mean=None)
+    key = digest_of(digest, static, recording.copies, recording.speech, recording.trim)
+    path = cache_path(f"{key}.features")
+    with suppress(OSError):
+        data = path.read_bytes()
+        if len(data) > 4 and zlib.crc32(data[4:]).to_bytes(4) == data[:4]:
+            return np.frombuffer(data, "<f4", offset=4).reshape(-1, 2 + features.static_width)
+    table = _analyse(recording, static, np.random.default_rng(int(digest, 16)))
+    data = table.astype("<f4").tobytes()
+    with suppress(OSError), atomic_write(path) as file:  # without a cache it is only slower
+        file.write(zlib.crc32(data).to_bytes(4) + data)
+    return table
+
+
+def _analyse(
+    recording: Recording, features: FeatureSettings, random: np.random.Generator
+) -> Floats:
+    samples = _read(recording.path)
+    if len(samples) < FRAME_SAMPLES + (MIN_FRAMES - 1) * SHIFT_SAMPLES:
+        raise AudioError(f"{recording.path}: too short, at {len(samples) / SAMPLE_RATE:.3f} s")
+    span = speech_span(samples) if recording.speech else (0, len(samples))
+    if span is None:
+        raise AudioError(f"{recording.path}: silent, or only steady noise")
+    if recording.trim:
+        first = max(0, span[0] - MARGIN_SAMPLES)
+        samples, span = (
+            samples[first : span[1] + MARGIN_SAMPLES],
+            (span[0] - first, span[1] - first),
+        )
+    versions = [(samples, span), *(vary(samples, span, random) for _ in range(recording.copies))]
+    analyser, tables = Analyser(features), []
+    for number, (sound, (start, end)) in enumerate(versions):
+        static = analyser.whole(sound)
+        first_samples = np.arange(len(static)) * SHIFT_SAMPLES
+        middles = first_samples + FRAME_SAMPLES // 2
+        speech = (start - SHIFT_SAMPLES <= middles) & (middles < end + SHIFT_SAMPLES)
+        if not number and speech.sum() < MIN_FRAMES:
+            raise AudioError(f"{recording.path}: too short; it holds only a click")
+        tables.append(np.column_stack([np.full(len(static), number), speech, static]))
+    return np.vstack(tables, dtype=np.float32)
+
+
+def _read(path: Path) -> Samples:
+    blocks, count = [], 0
+    for block in read_blocks(path):
+        blocks.append(block)
+        if (count := count + len(block)) > MAX_SECONDS * SAMPLE_RATE:
+            raise AudioError(f"{path}: longer than the limit of {MAX_SECONDS} s; cut it up")
+    return np.concatenate(blocks)
+
+
+def _evict() -> None:
+    oldest = time.time() - CACHE_DAYS * 86400
+    with suppress(OSError), os.scandir(cache_path("")) as entries:
+        for entry in entries:
+            if max(entry.stat().st_atime, entry.stat().st_mtime) < oldest:
+                Path(entry).unlink()

@@ -1,0 +1,73 @@
+"""Embedded Baum-Welch: accumulate over whole sentences, merge, and update all HMMs at once."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from streamrec.acoustic.trained import Acoustics
+from streamrec.arrays import Doubles, Floats
+from streamrec.hmm.emissions import normalised
+from streamrec.hmm.model import Statistics, batches
+from streamrec.hmm.topology import in_nats
+from streamrec.training.sentences import Sentence, SentenceNetwork
+
+# The share of each state's transitions that stays spread evenly, so that training closes no way.
+TRANSITION_SMOOTHING = 0.03
+
+
+@dataclass(frozen=True)
+class Example:
+    features: Floats
+    sentence: Sentence
+
+
+class Shard(Protocol):
+    """A part of the corpus, small enough to hold in memory, that any worker can load."""
+
+    def load(self) -> Iterable[Example]: ...
+
+
+@dataclass
+class Evidence:
+    statistics: Statistics
+    contexts: Doubles
+    """[symbol, left class, right class]: how often it was said."""
+
+    def __iadd__(self, other: Self) -> Self:
+        self.statistics += other.statistics
+        self.contexts += other.contexts
+        return self
+
+
+def accumulate(acoustics: Acoustics, shard: Shard) -> Evidence:
+    hmms, emissions = acoustics.hmms, acoustics.emissions
+    total = Statistics(emissions.empty_statistics(), np.zeros(hmms.transitions.shape))
+    contexts = np.zeros(hmms.hmm_of.shape[1:])
+    sayings = defaultdict(list)
+    for example in shard.load():
+        sayings[example.sentence].append(example.features)
+    for sentence, sequences in sayings.items():
+        chain = SentenceNetwork(hmms, sentence)
+        for batch in batches(sequences):
+            lengths = [len(frames) for frames in batch]
+            scores, gather = emissions.evaluate(np.concatenate(batch), chain.units)
+            expected = chain.network.expect(scores, lengths)
+            total.emissions[chain.units] += gather(expected.occupancy)
+            chain.count(expected.taken, total.transitions, contexts)
+            total.count(expected.log_likelihoods, lengths)
+    return Evidence(total, contexts)
+
+
+def update(acoustics: Acoustics, statistics: Statistics) -> Acoustics:
+    """Units and topologies of which nothing was seen stay as they are."""
+    old = acoustics.hmms.transitions
+    even = normalised((old > -np.inf).astype(float), np.zeros(old.shape))
+    mixed = (1 - TRANSITION_SMOOTHING) * normalised(statistics.transitions, even)
+    mixed = np.minimum(mixed + TRANSITION_SMOOTHING * even, 1)
+    seen = statistics.transitions.any((1, 2), keepdims=True)
+    hmms = replace(acoustics.hmms, transitions=np.where(seen, in_nats(mixed), old).astype("f4"))
+    emissions = acoustics.emissions.updated(statistics.emissions)
+    return replace(acoustics, hmms=hmms, emissions=emissions)

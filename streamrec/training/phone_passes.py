@@ -1,0 +1,133 @@
+"""The course of a phone training: flat start, mixture splitting, then triphones."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from streamrec.acoustic.composition import context_free
+from streamrec.acoustic.trained import SILENCE, Acoustics
+from streamrec.arrays import Doubles
+from streamrec.hmm.emissions import Mixtures
+from streamrec.hmm.topology import in_nats, left_right
+from streamrec.training import triphones
+from streamrec.training.corpus import SHARD_FRAMES
+from streamrec.training.embedded import Evidence, Example, Shard, update
+from streamrec.training.options import PhoneOptions
+from streamrec.training.schedule import Pass, Report, quietly, run_passes
+from streamrec.training.workers import IN_PROCESS, Workers
+
+VARIANCE_FLOOR = 0.03
+"""As a share of the variance of all frames."""
+FRAMES_PER_GAUSSIAN = {"diagonal": 60, "full": 600}
+# Silence starts from this share of each example's frames, the quietest.
+QUIET_SHARE = 0.15
+SILENCE_STATES = 3
+
+
+@dataclass(frozen=True)
+class MemoryShard:
+    examples: Sequence[Example]
+
+    def load(self) -> Sequence[Example]:
+        return self.examples
+
+
+def in_memory(examples: Iterable[Example]) -> list[MemoryShard]:
+    groups: dict[int, list[Example]] = {}
+    frames = 0
+    for example in examples:
+        groups.setdefault(frames // SHARD_FRAMES, []).append(example)
+        frames += len(example.features)
+    return [MemoryShard(group) for group in groups.values()]
+
+
+def fit_phones(
+    shards: Sequence[Shard],
+    phones: Iterable[str],
+    options: PhoneOptions,
+    *,
+    start: Acoustics | None = None,
+    timed: Sequence[Shard] = (),
+    workers: Workers = IN_PROCESS,
+    progress: Report = quietly,
+    checkpoint: Path | None = None,
+) -> Acoustics:
+    """HMMs for `phones` and for silence. The first column of the features must be a level.
+
+    `start` is an earlier result without triphones, to go on from in place of the flat start.
+    `timed` holds pieces cut at time labels, on which the first passes then run.
+    """
+    symbols = [SILENCE, *sorted(set(phones) - {SILENCE})]
+    passes = list(_passes(shards, timed, options, start))
+    flat = partial(_flat_start, shards, symbols, options, workers)
+    return run_passes(lambda: start or flat(), passes, workers, progress, checkpoint)
+
+
+def reestimate(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+    statistics = evidence.statistics
+    if acoustics.parents is not None:
+        pooled = triphones.backed_off(statistics.emissions, acoustics.parents)
+        statistics = replace(statistics, emissions=pooled)
+    return update(acoustics, statistics)
+
+
+def _passes(
+    shards: Sequence[Shard], timed: Sequence[Shard], options: PhoneOptions, start: Acoustics | None
+) -> Iterator[Pass]:
+    count, stage, size = options.iterations, "monophones", 1
+    if start is None:
+        first = Pass("time labels", timed, reestimate) if timed else Pass(stage, shards, reestimate)
+        yield from [first] * count
+    else:
+        assert isinstance(start.emissions, Mixtures)
+        size = start.emissions.weights.shape[1]
+    while size < options.mixtures:
+        size = min(2 * size, options.mixtures)
+        yield from [Pass(stage, shards, reestimate)] * (count - 1)
+        yield Pass(stage, shards, partial(_split, size, FRAMES_PER_GAUSSIAN[options.covariance]))
+        stage = f"{size} Gaussians"
+    yield from [Pass(stage, shards, reestimate)] * (count - 1)
+    if not options.triphones:
+        yield Pass(stage, shards, reestimate)
+        return
+    yield Pass(stage, shards, lambda *given: triphones.with_classes(reestimate(*given)))
+    yield Pass("contexts", shards, lambda a, found: triphones.tie(a, found.contexts))
+    yield from [Pass("triphones", shards, reestimate)] * count
+
+
+def _split(size: int, frames_each: int, acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+    acoustics = reestimate(acoustics, evidence)
+    assert isinstance(acoustics.emissions, Mixtures)
+    afforded = evidence.statistics.emissions[..., 0].sum(1) // frames_each
+    return replace(acoustics, emissions=acoustics.emissions.split(afforded.clip(1, size)))
+
+
+def _flat_start(
+    shards: Sequence[Shard], symbols: list[str], options: PhoneOptions, workers: Workers
+) -> Acoustics:
+    """Every phone is the same Gaussian, that of all frames; silence is that of the quiet ones."""
+    count, total, squares = sum(workers.map(_moments, shards), np.zeros(()))
+    mean = total / count
+    variance = squares / count - mean**2
+    floor = VARIANCE_FLOOR * variance[1] + 1e-8
+    full = options.covariance == "full"
+    silence = Mixtures.flat(SILENCE_STATES, mean[0], variance[0], floor, full)
+    speech = Mixtures.flat((len(symbols) - 1) * options.states, mean[1], variance[1], floor, full)
+    pause = left_right(SILENCE_STATES, stay=0.8)
+    pause[-2, [0, -1]] = pause[-2, -1] / 2  # a long pause may go round again
+    phone = left_right(options.states, skips=int(options.topology == "skip"))
+    matrices = [in_nats(pause), *[in_nats(phone)] * (len(symbols) - 1)]
+    return context_free(symbols, matrices, silence.joined(speech))
+
+
+def _moments(shard: Shard) -> Doubles:
+    """[power 0 to 2, quiet frames or all, dimension]"""
+    total = np.zeros(())
+    for example in shard.load():
+        frames = example.features.astype(np.float64)
+        quiet = frames[frames[:, 0] <= np.quantile(frames[:, 0], QUIET_SHARE)]
+        total = total + np.array([[(x**n).sum(0) for x in (quiet, frames)] for n in range(3)])
+    return total

@@ -1,0 +1,116 @@
+"""`train phones`: from recordings with their texts to a model folder."""
+
+import logging
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from streamrec.acoustic.trained import Acoustics, TrainedModel, check_destination, save_trained
+from streamrec.errors import ModelError
+from streamrec.features.chosen import FeatureSettings
+from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
+from streamrec.manifest import Row
+from streamrec.training import corpus, labels
+from streamrec.training.corpus import Recording, Take
+from streamrec.training.options import PhoneOptions
+from streamrec.training.phone_passes import fit_phones
+from streamrec.training.schedule import Report, quietly
+from streamrec.training.sentences import Sentence
+from streamrec.training.workers import IN_PROCESS, Workers
+
+log = logging.getLogger(__name__)
+
+
+def train_phones(
+    rows: Sequence[Row],
+    dictionary: Path,
+    out: Path,
+    options: PhoneOptions | None = None,
+    progress: Report = quietly,
+    workers: Workers = IN_PROCESS,
+) -> TrainedModel:
+    """Rows that are of no use are logged as warnings and skipped."""
+    options = options or PhoneOptions()
+    check_destination(out)
+    entries = read_dictionary(dictionary)
+    features = corpus.with_band(options.features, rows)
+    recordings = [(row, found) for row in rows if (found := _recording(row, entries))]
+    surveyed = corpus.survey(recordings, features, workers, progress)
+    usable = [(row, take) for row, take in surveyed if _long_enough(row, take, options)]
+    spoken = [take for _, take in usable if take.recording.sentence.words]
+    if not spoken:
+        raise ModelError("no row has a usable recording with a text; see the warnings above")
+    weights = [take.speech_frames for take in spoken]
+    mean = np.average([take.speech_mean for take in spoken], 0, weights)
+    features = msgspec.structs.replace(features, mean=tuple(mean.tolist()))
+
+    counts = Counter(word for row, _ in usable for word in _words(row.text, entries))
+    phones = {phone for word in counts for spelling in entries[word] for phone in spelling}
+    timed = labels.timed_shards(usable, entries, phones, features)
+    takes = [take for _, take in usable]
+    identity = [(take.digest, take.recording.sentence) for take in takes]
+    key = corpus.digest_of(options, features, identity, [shard.pieces for shard in timed])
+    checkpoint = corpus.cache_path(f"{key}.checkpoint")
+    acoustics = fit_phones(
+        corpus.into_shards(takes, features),
+        phones,
+        options,
+        timed=timed,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    model = save_phones(acoustics, features, entries, counts, out)
+    checkpoint.unlink(missing_ok=True)
+    log.info("%s: %d phones from %d of %d rows", out, len(phones), len(takes), len(rows))
+    return model
+
+
+def save_phones(
+    acoustics: Acoustics,
+    features: FeatureSettings,
+    dictionary: Dictionary,
+    counts: Mapping[str, int],
+    out: Path,
+    spelt: bool = False,
+) -> TrainedModel:
+    """Writes the folder. `counts` are the words to listen for when no other language is given."""
+    trained = set(acoustics.hmms.symbols)
+    sayable = {word: list(filter(trained.issuperset, ways)) for word, ways in dictionary.items()}
+    if lost := [word for word, ways in sayable.items() if not ways]:
+        unheard = sorted({p for word in lost for way in dictionary[word] for p in way} - trained)
+        message = 'never heard %s, so %d words such as "%s" are left out of the dictionary'
+        log.warning(message, " ".join(unheard), len(lost), lost[0])
+    model = TrainedModel("phones", features, acoustics, dict(sorted(counts.items())), spelt)
+    save_trained(model, out, "".join(format_entry(*entry) for entry in sayable.items()))
+    return model
+
+
+def _words(text: str, entries: Dictionary) -> list[str]:
+    """Punctuation around a word counts only if the dictionary writes it too."""
+
+    def bare(word: str) -> str:
+        return word.strip("".join(c for c in word if unicodedata.category(c).startswith("P")))
+
+    words = (word if word in entries else bare(word) for word in dictionary_key(text).split())
+    return [word for word in words if word]
+
+
+def _recording(row: Row, entries: Dictionary) -> Recording | None:
+    words = _words(row.text, entries)
+    if unknown := [f'"{word}"' for word in dict.fromkeys(words) if word not in entries]:
+        corpus.skip(row, f"the dictionary has no pronunciation of {', '.join(unknown[:5])}")
+        return None
+    sentence = Sentence(tuple(tuple(entries[word]) for word in words))
+    return Recording(row.path, sentence, speech=bool(words), trim=False)
+
+
+def _long_enough(row: Row, take: Take, options: PhoneOptions) -> bool:
+    each = options.states if options.topology == "left-right" else (options.states + 1) // 2
+    if too_short := take.frames < each * take.recording.sentence.fewest_symbols:
+        corpus.skip(row, f"{row.path}: too short for its text")
+    return not too_short

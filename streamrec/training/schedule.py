@@ -1,0 +1,80 @@
+"""Runs a list of passes over the corpus, tells how far it is, and can take up where it stopped."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from streamrec.acoustic.trained import Acoustics
+from streamrec.errors import ModelError
+from streamrec.storage import atomic_write
+from streamrec.training.embedded import Evidence, Shard, accumulate
+from streamrec.training.workers import IN_PROCESS, Workers
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    done: int
+    total: int
+    log_likelihood: float | None = None
+    """Per frame, in the last whole pass."""
+
+
+Report = Callable[[Progress], None]
+
+
+def quietly(progress: Progress) -> None:
+    """Reports to nobody."""
+
+
+@dataclass(frozen=True)
+class Pass:
+    stage: str
+    shards: Sequence[Shard]
+    update: Callable[[Acoustics, Evidence], Acoustics]
+
+
+def run_passes(
+    start: Callable[[], Acoustics],
+    passes: Sequence[Pass],
+    workers: Workers = IN_PROCESS,
+    progress: Report = quietly,
+    checkpoint: Path | None = None,
+) -> Acoustics:
+    """The name of `checkpoint` must stand for all that the result depends on."""
+    finished, acoustics = _resume(checkpoint) or (0, start())
+    total = sum(len(each.shards) for each in passes)
+    done = sum(len(each.shards) for each in passes[:finished])
+    likelihood = None
+    for number, step in enumerate(passes[finished:], finished + 1):
+        parts = workers.map(partial(accumulate, acoustics), step.shards)
+        evidence = next(parts)
+        for part in parts:
+            evidence += part
+            progress(Progress(step.stage, done := done + 1, total, likelihood))
+        if not evidence.statistics.frames:
+            raise ModelError("no recording is long enough for the states of its text")
+        likelihood = evidence.statistics.log_likelihood / evidence.statistics.frames
+        acoustics = step.update(acoustics, evidence)
+        if checkpoint:
+            with suppress(OSError), atomic_write(checkpoint) as file:  # it only saves time
+                file.write(b"%d\n" % number + acoustics.to_bytes())
+        progress(Progress(step.stage, done := done + 1, total, likelihood))
+    return acoustics
+
+
+def _resume(checkpoint: Path | None) -> tuple[int, Acoustics] | None:
+    if checkpoint is None:
+        return None
+    try:
+        number, _, data = checkpoint.read_bytes().partition(b"\n")
+        state = int(number), Acoustics.from_bytes(data)
+    except (OSError, ValueError):
+        return None
+    log.info("resuming an interrupted training after pass %d", state[0])
+    return state

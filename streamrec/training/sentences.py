@@ -1,0 +1,130 @@
+"""Strings HMMs together into the network of all the ways to say one sentence."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from streamrec.acoustic.hmms import INSIDE, HmmSet
+from streamrec.arrays import Doubles, Ints
+from streamrec.hmm.network import Network
+
+Word = tuple[tuple[str, ...], ...]
+"""Its pronunciations."""
+
+_OUTSIDE = -1
+
+
+@dataclass(frozen=True)
+class Sentence:
+    words: tuple[Word, ...]
+    pauses: bool = True
+    """Whether silence may come before, between and after the words."""
+
+    @property
+    def fewest_symbols(self) -> int:
+        return max(1, sum(min(map(len, word)) for word in self.words))
+
+
+class SentenceNetwork:
+    """Has one copy of an HMM for each symbol of each pronunciation, in each of its contexts.
+
+    Its scores have a column for each of `units`.
+    """
+
+    def __init__(self, hmms: HmmSet, sentence: Sentence) -> None:
+        self._hmms = hmms
+        self._contexts, links = _in_context(hmms, *_symbol_graph(hmms, sentence))
+        hmm = hmms.hmm_of[INSIDE][tuple(self._contexts.T)]
+        topology = hmms.topology[hmm]
+        matrices = hmms.transitions[topology]
+        allowed = matrices > -np.inf
+
+        # The outside acts as one more copy, with a single state that is entered and left freely.
+        used = np.vstack([allowed[:, :-1].any(2), np.arange(hmms.units.shape[1]) == 0])
+        state = used.cumsum().reshape(used.shape) - 1
+        ways_out = np.vstack([matrices[:, :-1, -1], np.where(used[-1], 0, -np.inf)])
+        ways_in = np.vstack([matrices[:, -1, :-1], ways_out[-1]])
+        copy, i, j = np.nonzero(allowed[:, :-1, :-1])
+        across = ways_out[links[:, 0], :, None] + ways_in[links[:, 1], None, :]
+        link, last, first = np.nonzero(across > -np.inf)
+        left, entered = links[link].T
+
+        self.units, columns = np.unique(hmms.units[hmm][used[:-1]], return_inverse=True)
+        self.network = Network(
+            columns,
+            np.concatenate([state[copy, i], state[left, last]]),
+            np.concatenate([state[copy, j], state[entered, first]]),
+            np.concatenate([matrices[copy, i, j], across[link, last, first]]),
+        )
+        self._within = topology[copy], i, j
+        self._left, self._last, self._entered, self._first = left, last, entered, first
+        self._topology = topology
+
+    def count(self, taken: Doubles, transitions: Doubles, contexts: Doubles) -> None:
+        """Adds the uses of the arcs to the counts of the transitions that they stand for, and to
+        those of each [symbol, left class, right class]."""
+        within, across = np.split(taken, [len(self._within[0])])
+        np.add.at(transitions, self._within, within)
+        real = self._left != _OUTSIDE
+        exits = self._topology[self._left[real]], self._last[real], -1
+        np.add.at(transitions, exits, across[real])
+        real = self._entered != _OUTSIDE
+        entered = self._entered[real]
+        np.add.at(transitions, (self._topology[entered], -1, self._first[real]), across[real])
+        np.add.at(contexts, tuple(self._contexts[entered].T), across[real])
+
+
+def _symbol_graph(hmms: HmmSet, sentence: Sentence) -> tuple[list[int], list[tuple[int, int]]]:
+    """The symbol of each node, and which node may follow which."""
+    symbols: list[int] = []
+    edges: list[tuple[int, int]] = []
+
+    def append(spelling: Sequence[str], ends: list[int]) -> int:
+        for symbol in spelling:
+            edges.extend((end, len(symbols)) for end in ends)
+            ends = [len(symbols)]
+            symbols.append(hmms.symbol_ids[symbol])
+        return ends[0]
+
+    def pause(ends: list[int]) -> list[int]:
+        return [append([hmms.symbols[hmms.silence]], ends)] if sentence.pauses else []
+
+    ends = [_OUTSIDE]
+    for word in sentence.words:
+        ends += pause(ends)
+        ends = [append(spelling, ends) for spelling in word]
+    ends += pause(ends)
+    return symbols, edges + [(end, _OUTSIDE) for end in ends if end != _OUTSIDE]
+
+
+def _in_context(
+    hmms: HmmSet, symbols: list[int], edges: list[tuple[int, int]]
+) -> tuple[Ints, Ints]:
+    """Copies as [symbol, left class, right class], and the pairs that may follow each other."""
+    if hmms.hmm_of.shape[-1] == 1:
+        return np.array([(symbol, 0, 0) for symbol in symbols]), np.array(edges)
+    classes = hmms.context_class[[*symbols, hmms.silence]].tolist()
+    blind = [symbol == hmms.silence for symbol in symbols] + [True]
+
+    def seen(node: int, neighbour: int) -> int:
+        return 0 if blind[node] else classes[neighbour]
+
+    lefts, rights = defaultdict(set), defaultdict(set)
+    for a, b in edges:
+        rights[a].add(seen(a, b))
+        lefts[b].add(seen(b, a))
+    copies: list[tuple[int, int, int]] = []
+    number = {(_OUTSIDE, 0, 0): _OUTSIDE}
+    for node, symbol in enumerate(symbols):
+        for left, right in product(lefts[node], rights[node]):
+            number[node, left, right] = len(copies)
+            copies.append((symbol, left, right))
+    links = [
+        (number[a, left, seen(a, b)], number[b, seen(b, a), right])
+        for a, b in edges
+        for left, right in product(lefts[a], rights[b])
+    ]
+    return np.array(copies), np.array(links)

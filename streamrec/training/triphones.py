@@ -1,0 +1,131 @@
+"""Phones in context, where a context is a class of phones, and how the rare ones back off."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from streamrec.acoustic.hmms import INSIDE
+from streamrec.acoustic.trained import Acoustics
+from streamrec.arrays import Doubles, Ints
+from streamrec.hmm.clustering import lbg, nearest
+from streamrec.hmm.emissions import MIN_OCCUPANCY, Mixtures
+
+# ARPAbet by what a phone does to its neighbours: vowels by the tongue, consonants by place.
+ENGLISH_CLASSES = (
+    "IY IH EY Y IX",
+    "EH AE",
+    "AH AA AO AX AW",
+    "AY OY",
+    "UW UH OW W L EL UX",
+    "ER R AXR",
+    "M N NG EM EN",
+    "P B F V",
+    "T D TH DH DX",
+    "K G HH Q",
+    "S Z SH ZH CH JH",
+)
+CLUSTERED_CLASSES = 11
+MIN_SAYINGS = 10
+"""Of a context, for it to get states of its own."""
+MAX_UNITS = 4000
+# How many frames the parent counts for. More guards rare contexts; fewer lets common ones differ.
+PARENT_FRAMES = 60.0
+
+_ANY = -1
+
+
+def with_classes(acoustics: Acoustics) -> Acoustics:
+    """The same monophones, each now seen by its neighbours as a class. Silence is class 0."""
+    hmms = acoustics.hmms
+    phones = np.flatnonzero(np.arange(len(hmms.symbols)) != hmms.silence)
+    table = {phone: n for n, members in enumerate(ENGLISH_CLASSES) for phone in members.split()}
+    names = [hmms.symbols[phone].rstrip("012") for phone in phones]
+    if all(name in table for name in names):
+        labels = np.array([table[name] for name in names])
+    else:
+        mixtures = acoustics.emissions
+        assert isinstance(mixtures, Mixtures)
+        means = (mixtures.weights[..., None] * mixtures.means).sum(1) / np.sqrt(mixtures.floor)
+        sounds = means[hmms.units[phones]].reshape(len(phones), -1)
+        labels = nearest(sounds, lbg(sounds, min(CLUSTERED_CLASSES, len(phones))))
+    classes = np.zeros_like(hmms.context_class)
+    classes[phones] = 1 + np.unique(labels, return_inverse=True)[1]
+    hmm_of = np.tile(hmms.hmm_of, (1, 1, classes.max() + 1, classes.max() + 1))
+    return replace(acoustics, hmms=replace(hmms, context_class=classes, hmm_of=hmm_of))
+
+
+def tie(acoustics: Acoustics, sayings: Doubles) -> Acoustics:
+    """Gives states of their own to the contexts, [symbol, left, right], that were said often.
+
+    A state of a rare triphone falls back on a biphone, and then on the monophone. The first state
+    prefers the left biphone, the last the right one, and any other the one that was said more.
+    """
+    threshold = float(MIN_SAYINGS)
+    while True:
+        units, parents = _tied_units(acoustics, sayings, threshold)
+        if len(parents) <= max(MAX_UNITS, len(acoustics.emissions)):
+            break
+        threshold *= 1.3
+    hmms = acoustics.hmms
+    topologies = hmms.topology[hmms.hmm_of[INSIDE]]
+    rows = np.column_stack([topologies.ravel(), units.reshape(topologies.size, -1)])
+    distinct, hmm_of = np.unique(rows, axis=0, return_inverse=True)
+    tied = replace(
+        hmms,
+        hmm_of=np.tile(hmm_of.reshape(topologies.shape), (4, 1, 1, 1)).astype(np.int32),
+        topology=distinct[:, 0].copy(),
+        units=distinct[:, 1:].copy(),
+    )
+    roots = np.arange(len(parents))
+    for unit in np.flatnonzero(parents >= 0):
+        roots[unit] = roots[parents[unit]]
+    return Acoustics(tied, acoustics.emissions.select(roots), parents)
+
+
+def backed_off(statistics: Doubles, parents: Ints) -> Doubles:
+    """Each unit's statistics with those of all below it, and a little of its parent's.
+
+    Units begin as copies of their parents, so their Gaussians correspond one to one.
+    """
+    pooled = statistics.copy()
+    children = np.flatnonzero(parents >= 0)
+    for unit in children[::-1]:
+        pooled[parents[unit]] += pooled[unit]
+    for unit in children:
+        parent = pooled[parents[unit]]
+        pooled[unit] += parent * PARENT_FRAMES / max(parent[:, 0].sum(), MIN_OCCUPANCY)
+    return pooled
+
+
+def _tied_units(acoustics: Acoustics, sayings: Doubles, threshold: float) -> tuple[Ints, Ints]:
+    """The unit of each [symbol, left, right, state], and each unit's parent."""
+    hmms = acoustics.hmms
+    units = hmms.units[hmms.hmm_of[INSIDE]]
+    parents = [-1] * len(acoustics.emissions)
+    made: dict[tuple[int, int, int], int] = {}
+
+    def child(parent: int, left: int, right: int) -> int:
+        if (parent, left, right) not in made:
+            made[parent, left, right] = len(parents)
+            parents.append(parent)
+        return made[parent, left, right]
+
+    after, before = sayings.sum(2), sayings.sum(1)
+    for symbol, left, right in product(*map(range, sayings.shape)):
+        if symbol == hmms.silence:
+            continue
+        states = units[symbol, left, right]
+        last = states[-1]
+        for state, unit in enumerate(states.tolist()):
+            sides = [(after[symbol, left], left, _ANY), (before[symbol, right], _ANY, right)]
+            if state > 0 and unit < last:
+                sides.sort(reverse=True)
+            elif unit == last:
+                sides.reverse()
+            if common := [side[1:] for side in sides if side[0] >= threshold]:
+                unit = child(unit, *common[0])
+            if sayings[symbol, left, right] >= threshold:
+                unit = child(unit, left, right)
+            states[state] = unit
+    return units, np.array(parents, np.int32)

@@ -1,0 +1,89 @@
+"""Where the work is done: in this process, on local cores, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context, parent_process
+from typing import Any, TypeVar
+
+from streamrec.errors import ConfigError, StreamrecError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+CONNECT_SECONDS = 10
+
+
+class Workers:
+    """Runs tasks and gives their results in order, so that sums never depend on who was quick."""
+
+    def __init__(self, executor: Executor | None = None, width: Callable[[], int] = int) -> None:
+        self._executor, self._width = executor, width
+
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Only a few results exist at a time, however many tasks there are."""
+        if self._executor is None:
+            yield from map(function, tasks)
+            return
+        window = 2 * max(1, self._width())
+        pending: deque[Future[Result]] = deque()
+        try:
+            for task in tasks:
+                pending.append(self._executor.submit(function, task))
+                if len(pending) >= window:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except BrokenExecutor:
+            raise StreamrecError(
+                "a worker process died, perhaps for lack of memory; "
+                "run the same command with fewer --jobs to resume"
+            ) from None
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+IN_PROCESS = Workers()
+
+
+@contextmanager
+def open_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
+    """`jobs` local processes, or with `scheduler` the workers of that Dask cluster."""
+    if scheduler:
+        with _connect(scheduler) as client:
+            yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
+    elif jobs > 1:
+        with ProcessPoolExecutor(jobs, get_context("spawn"), _follow_parent) as pool:
+            yield Workers(pool, lambda: jobs)
+    else:
+        yield IN_PROCESS
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ConfigError("--scheduler needs Dask; install streamrec's `cluster` extra") from None
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise ConfigError(f"{scheduler}: {error}; write it like tcp://host:8786") from None
+    except OSError:
+        raise StreamrecError(f"{scheduler}: no Dask scheduler answers there") from None
+
+
+def _follow_parent() -> None:
+    """Ctrl-C is for the parent to handle, and no worker outlives it."""
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
