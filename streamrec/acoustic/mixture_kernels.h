@@ -6,13 +6,14 @@
 #include <stdint.h>
 #include <string.h>
 
+#define WEIGHT_SCALE 0x1p96f
 #define GROUP 16 /* Gaussians or senones that are packed side by side */
 #define BATCH 4  /* frames that share one pass over the parameters */
 
 typedef struct {
     int codebooks, streams, gaussians, dimensions;
     const float *parameters;
-    const uint16_t *weights;
+    const uint8_t *weights;
     const int *first_column;
     float cutoff; /* a Gaussian this far below its codebook's best is left out of the sums */
     float floor;  /* no stream scores further than this below the best Gaussian of all */
@@ -20,7 +21,7 @@ typedef struct {
     float *densities; /* [codebook, stream, BATCH, Gaussian] */
     float *peaks;     /* [codebook, stream, BATCH] */
     float *ceilings;  /* [stream, BATCH] */
-    float *shares;    /* [Gaussian] */
+    float *shares;    /* [BATCH, Gaussian] */
     int *chosen;      /* [Gaussian] */
 } PackedMixtures;
 
@@ -54,7 +55,7 @@ static int widest_kernel(void) {
     return 0;
 }
 
-/* Scores from 1 to BATCH frames. */
+/* Scores from 1 to BATCH frames. `scores` has room for BATCH. */
 static void score_batch(int kernel, const PackedMixtures *model, const float *features, int frames,
                         float *scores) {
 #if defined(__x86_64__)

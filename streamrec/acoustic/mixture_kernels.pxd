@@ -4,7 +4,7 @@ cdef extern from "mixture_kernels.h" nogil:
     ctypedef struct PackedMixtures:
         int codebooks, streams, gaussians, dimensions
         const float* parameters
-        const unsigned short* weights
+        const unsigned char* weights
         const int* first_column
         float cutoff, floor
         float* densities

@@ -11,15 +11,16 @@ typedef int32_t Ints __attribute__((vector_size(4 * LANES), aligned(4), may_alia
 #if LANES == 16
 #define LARGER(a, b) ((Floats)_mm512_max_ps(a, b))
 #define MASK_ABOVE(a, b) _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ)
-#define WIDEN(halves) ((Ints)_mm512_cvtepu16_epi32(_mm256_loadu_si256((const __m256i *)(halves))))
+#define WIDEN(bytes) ((Ints)_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(bytes))))
 #define LARGEST(a) _mm512_reduce_max_ps(a)
 #else
 #if LANES == 8
 #define LARGER(a, b) ((Floats)_mm256_max_ps(a, b))
 #define MASK_ABOVE(a, b) _mm256_movemask_ps((Floats)((a) > (b)))
-#define WIDEN(halves) ((Ints)_mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i *)(halves))))
+#define WIDEN(bytes) ((Ints)_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(bytes))))
 #else
-typedef uint16_t Halves __attribute__((vector_size(8), aligned(2), may_alias));
+typedef uint8_t Bytes __attribute__((vector_size(4), aligned(1), may_alias));
+typedef uint16_t Shorts __attribute__((vector_size(8)));
 INLINE Floats larger(Floats a, Floats b) {
     return (Floats)(((a > b) & (Ints)a) | (~(a > b) & (Ints)b));
 }
@@ -29,7 +30,8 @@ INLINE unsigned mask_above(Floats a, Floats b) {
 }
 #define LARGER larger
 #define MASK_ABOVE mask_above
-#define WIDEN(halves) __builtin_convertvector(*(const Halves *)(halves), Ints)
+#define WIDEN(bytes) \
+    __builtin_convertvector(__builtin_convertvector(*(const Bytes *)(bytes), Shorts), Ints)
 #endif
 INLINE float NAME(largest)(Floats values) {
     float best = values[0];
@@ -81,58 +83,74 @@ INLINE void NAME(densities)(const PackedMixtures *model, int block, const float 
     for (int t = 0; t < BATCH; t++) model->peaks[block * BATCH + t] = LARGEST(peak[t]);
 }
 
-/* Lists the Gaussians whose density is above `lowest`, and each one's share of `reference`. */
-INLINE int NAME(choose)(const PackedMixtures *model, const float *densities, float lowest,
-                        float reference) {
+/* Gives each Gaussian its share of its frame's `reference`, or none below the cutoff, and lists
+ * those that have a share in some frame. */
+INLINE int NAME(choose)(const PackedMixtures *model, const float *densities,
+                        const float reference[BATCH]) {
+    const int gaussians = model->gaussians;
     int count = 0;
-    for (int first = 0; first < model->gaussians; first += 64) {
+    for (int first = 0; first < gaussians; first += 64) {
         uint64_t mask = 0;
-        for (int k = first; k < first + 64 && k < model->gaussians; k += LANES) {
-            mask |= (uint64_t)MASK_ABOVE(AT(densities + k), ALL(lowest)) << (k - first);
-            AT(model->shares + k) = NAME(exp)(AT(densities + k) - reference);
-        }
+        for (int k = first; k < first + 64 && k < gaussians; k += LANES)
+            for (int t = 0; t < BATCH; t++) {
+                Floats relative = AT(densities + t * gaussians + k) - reference[t];
+                Floats share = NAME(exp)(relative) * WEIGHT_SCALE, lowest = ALL(-model->cutoff);
+                mask |= (uint64_t)MASK_ABOVE(relative, lowest) << (k - first);
+                AT(model->shares + t * gaussians + k) = (Floats)((Ints)share & (relative > lowest));
+            }
         for (; mask; mask &= mask - 1) model->chosen[count++] = first + __builtin_ctzll(mask);
     }
     return count;
 }
 
-/* Multiplies `vectors` vectors of `product` by their senones' weighted sums. */
-INLINE void NAME(mix)(const PackedMixtures *model, const uint16_t *weights, int width, int count,
-                      float least, float *product, const int vectors) {
-    Floats sum[4];
-    for (int v = 0; v < vectors; v++) sum[v] = ALL(least);
+/* Multiplies `vectors` vectors of each frame's `product` by their senones' weighted sums. */
+INLINE void NAME(mix)(const PackedMixtures *model, const uint8_t *weights, int width, int count,
+                      const float least[BATCH], float *product, int columns, const int vectors) {
+    Floats sum[BATCH][2];
+    for (int t = 0; t < BATCH; t++)
+        for (int v = 0; v < vectors; v++) sum[t][v] = ALL(least[t]);
     for (int i = 0; i < count; i++) {
         const int k = model->chosen[i];
-        for (int v = 0; v < vectors; v++)
-            sum[v] += (Floats)(WIDEN(weights + k * width + v * LANES) << 16) * model->shares[k];
+        for (int v = 0; v < vectors; v++) {
+            Floats weight = (Floats)(WIDEN(weights + k * width + v * LANES) << 20);
+            for (int t = 0; t < BATCH; t++)
+                sum[t][v] += weight * model->shares[t * model->gaussians + k];
+        }
     }
-    for (int v = 0; v < vectors; v++) AT(product + v * LANES) *= sum[v];
+    for (int t = 0; t < BATCH; t++)
+        for (int v = 0; v < vectors; v++) AT(product + t * columns + v * LANES) *= sum[t][v];
 }
 
-/* One frame's scores for the senones of one codebook. With each stream's peak factored out, the
- * product of the streams fits in a float, so one logarithm per senone is enough. */
-INLINE void NAME(senones)(const PackedMixtures *model, int codebook, int t, float *scores) {
+/* The scores of one codebook's senones. With each stream's peak factored out, the product of the
+ * streams fits in a float, so one logarithm per senone is enough. */
+INLINE void NAME(senones)(const PackedMixtures *model, int codebook, float *scores, int columns) {
     const int first = model->first_column[codebook];
     const int width = model->first_column[codebook + 1] - first;
-    float *product = scores + first, factored = 0;
-    for (int j = 0; j < width; j += LANES) AT(product + j) = ALL(1.0f);
+    float *product = scores + first, factored[BATCH] = {0}, reference[BATCH], least[BATCH];
+    for (int t = 0; t < BATCH; t++)
+        for (int j = 0; j < width; j += LANES) AT(product + t * columns + j) = ALL(1.0f);
     for (int s = 0; s < model->streams; s++) {
-        const size_t slot = (size_t)(codebook * model->streams + s) * BATCH + t;
-        const float peak = model->peaks[slot], floor = model->ceilings[s * BATCH + t] - model->floor;
-        const float reference = peak > floor ? peak : floor;
-        const float least = NAME(exp)(ALL(floor - reference))[0];
-        const int count = NAME(choose)(model, model->densities + slot * model->gaussians,
-                                       reference - model->cutoff, reference);
-        const uint16_t *weights =
+        const size_t slot = (size_t)(codebook * model->streams + s) * BATCH;
+        for (int t = 0; t < BATCH; t++) {
+            float peak = model->peaks[slot + t], floor = model->ceilings[s * BATCH + t] - model->floor;
+            reference[t] = peak > floor ? peak : floor;
+            least[t] = NAME(exp)(ALL(floor - reference[t]))[0];
+            factored[t] += reference[t];
+        }
+        const int count = NAME(choose)(model, model->densities + slot * model->gaussians, reference);
+        const uint8_t *weights =
             model->weights + ((size_t)first * model->streams + s * width) * model->gaussians;
+        for (int i = 0; i < count; i++)
+            for (int j = 0; j < width + 63; j += 64)
+                __builtin_prefetch(weights + model->chosen[i] * width + j);
         int j = 0;
-        for (; j + 4 * LANES <= width; j += 4 * LANES)
-            NAME(mix)(model, weights + j, width, count, least, product + j, 4);
-        for (; j < width; j += LANES)
-            NAME(mix)(model, weights + j, width, count, least, product + j, 1);
-        factored += reference;
+        for (; j + 2 * LANES <= width; j += 2 * LANES)
+            NAME(mix)(model, weights + j, width, count, least, product + j, columns, 2);
+        if (j < width) NAME(mix)(model, weights + j, width, count, least, product + j, columns, 1);
     }
-    for (int j = 0; j < width; j += LANES) AT(product + j) = NAME(log)(AT(product + j)) + factored;
+    for (int t = 0; t < BATCH; t++)
+        for (float *at = product + t * columns; at < product + t * columns + width; at += LANES)
+            AT(at) = NAME(log)(AT(at)) + factored[t];
 }
 
 static TARGET void NAME(score)(const PackedMixtures *model, const float *features, int frames,
@@ -151,7 +169,7 @@ static TARGET void NAME(score)(const PackedMixtures *model, const float *feature
         }
     }
     for (int codebook = 0; codebook < model->codebooks; codebook++)
-        for (int t = 0; t < frames; t++) NAME(senones)(model, codebook, t, scores + t * columns);
+        NAME(senones)(model, codebook, scores, columns);
 }
 
 #undef Floats

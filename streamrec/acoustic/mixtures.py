@@ -56,7 +56,7 @@ def pack(mixtures: Mixtures) -> Arrays:
         first_column.append(first_column[-1] + len(block))
     return {
         "gaussians": _pack_gaussians(mixtures),
-        "weights": _to_bfloat16(np.concatenate(weights)),
+        "weights": _to_bytes(np.concatenate(weights)),
         "first_column": np.array(first_column, np.int32),
         "column": column,
     }
@@ -83,6 +83,8 @@ def _padded(array: Floats, axis: int, value: float) -> Floats:
     return np.pad(array, widths, constant_values=value)
 
 
-def _to_bfloat16(values: Floats) -> np.typing.NDArray[np.uint16]:
-    """The top half of each float: half the memory traffic, for an error of 0.004 nats."""
-    return ((values.astype(np.float32).view(np.uint32) + 0x8000) >> 16).astype(np.uint16)
+def _to_bytes(weights: Floats) -> np.typing.NDArray[np.uint8]:
+    """Floats of 5 exponent and 3 mantissa bits, scaled by 2**-96. The kernels wait for memory, not
+    for sums, and these steps are as fine as those of the Sphinx files."""
+    scaled = weights.astype(np.float32).clip(2.0**-30, 1) * np.float32(2.0**-96)
+    return ((scaled.view(np.uint32) + (1 << 19)) >> 20).astype(np.uint8)

@@ -25,7 +25,8 @@ class SenoneScorer:
 
     Gaussians more than `cutoff_nats` below the best of their codebook are left out. No stream
     scores more than `floor_nats` below the best Gaussian of all, so that one bad stream cannot
-    sink a senone. With both wide, the scores are exact. One scorer serves one thread.
+    sink a senone. With both wide, the scores are exact, but for the
+    rounding of the weights. One scorer serves one thread.
     """
 
     _model: PackedMixtures
@@ -36,14 +37,14 @@ class SenoneScorer:
         self, packed: Arrays, cutoff_nats: float, floor_nats: float, kernel: str = ""
     ) -> None:
         parameters: cython.const[cython.float][::1] = packed["gaussians"].reshape(-1)
-        weights: cython.const[cython.ushort][::1] = packed["weights"]
+        weights: cython.const[cython.uchar][::1] = packed["weights"]
         first_column: cython.const[cython.int][::1] = packed["first_column"]
         codebooks, streams, groups, rows, lanes = packed["gaussians"].shape
         gaussians, slots = groups * lanes, codebooks * streams * BATCH
         densities: cython.float[::1] = np.empty(slots * gaussians, np.float32)
         peaks: cython.float[::1] = np.empty(slots, np.float32)
         ceilings: cython.float[::1] = np.empty(streams * BATCH, np.float32)
-        shares: cython.float[::1] = np.empty(gaussians, np.float32)
+        shares: cython.float[::1] = np.empty(BATCH * gaussians, np.float32)
         chosen: cython.int[::1] = np.empty(gaussians, np.int32)
         self._memory = (packed, densities, peaks, ceilings, shares, chosen)
         self._kernel = KERNELS.index(kernel) if kernel else widest_kernel()
@@ -68,7 +69,8 @@ class SenoneScorer:
         if features.shape[1] != self._model.streams * self._model.dimensions:
             raise ValueError("the features are not as wide as the model's")
         frames: cython.int = features.shape[0]
-        result = np.empty((frames, self._model.first_column[self._model.codebooks]), np.float32)
+        rows: cython.int = (frames + BATCH - 1) // BATCH * BATCH
+        result = np.empty((rows, self._model.first_column[self._model.codebooks]), np.float32)
         scores: cython.float[:, ::1] = result
         t: cython.int = 0
         with cython.nogil:
@@ -78,4 +80,4 @@ class SenoneScorer:
                 model = cython.address(self._model)
                 score_batch(self._kernel, model, batch, count, cython.address(scores[t, 0]))
                 t += count
-        return result
+        return result[:frames]

@@ -23,7 +23,7 @@ JOINER = "\u2060"
 PRESET_EFFORT = {"fast": 0.8, "default": 1.0, "accurate": 1.25}
 """Scales a model's beams; its number of tokens goes with the fourth power."""
 
-_GRAPH_VERSION = "1"
+_GRAPH_VERSION = "2"
 
 log = logging.getLogger(__name__)
 
@@ -101,12 +101,20 @@ class Model(ABC):
     @cached_property
     def _dictation_graph(self) -> Graph:
         key = [_GRAPH_VERSION, self.lm or "", repr((self.hmms.symbols, list(self.fillers)))]
+        if self.config.vocabulary:
+            key += [Path(self.config.vocabulary), str(self.config.boost), self.config.language]
         arrays = cached("graph", key + self.lexicon_key(), self._compile_dictation)
         return Graph.from_arrays(self.hmms, self.fillers, arrays)
 
     def _compile_dictation(self) -> Arrays:
+        from streamrec.language.own_words import add_terms, read_terms
+
+        terms = read_terms(Path(self.config.vocabulary)) if self.config.vocabulary else []
         automaton = self.dictation_language()
-        pronunciations = self.pronounce_known(automaton.words)
+        if terms:
+            automaton = add_terms(automaton, terms, self.config.boost)
+        own = {word: self.pronounce(word) for term in terms for word in term}
+        pronunciations = {**self.pronounce_known(automaton.words), **own}
         if not pronunciations:
             raise ModelError(f"{self.lm}: the model can say none of its words; give --dictionary")
         missing = [w for w in automaton.words if w not in pronunciations and not w.startswith("<")]

@@ -6,7 +6,7 @@
 import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.backtrack import Backtrack
-from cython.cimports.streamrec.search.network import ENDING, NONE, ONSET, Network
+from cython.cimports.streamrec.search.network import ENDING, NONE, Network
 from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
 
@@ -28,7 +28,7 @@ class BeamSearch:
         self._units = graph.hmms.units.max() + 1
         tokens = 4 * params.max_tokens + 1024  # room for the frame before the histogram acts
         nodes = max(MIN_NETWORK_NODES, 4 * tokens)
-        self._trie = Trie(graph, params, rows=min(nodes // 8, 2 * len(graph.final) + 4))
+        self._trie = Trie(graph, params, rows=min(nodes // 4, 2 * len(graph.final) + 4))
         self._network = Network(graph, self._trie, nodes)
         self._tokens = Tokens(graph.hmms, self._network, tokens)
         self._tree = Backtrack(self._trie, 2**14)
@@ -62,6 +62,8 @@ class BeamSearch:
         for t in range(scores.shape[0]):
             if self._network.is_crowded():
                 self._tokens.move_to_fresh_network()
+            if self._trie.is_crowded():
+                self._trie.forget_onsets()
             self._tree.make_room(self._tokens, self.frame)
             with cython.nogil:
                 self._step(cython.address(scores[t, 0]))
@@ -167,7 +169,7 @@ class BeamSearch:
                 link.node = self._network.node_at(link.place)
                 if link.node == NONE:
                     continue
-            if link.place.kind != ONSET:
+            if link.place.hmm != NONE:
                 self._tokens.enter(link.node, passed, trace, self._entry_threshold)
             elif nodes[link.node].visit != self._stamp or passed > nodes[link.node].score:
                 nodes[link.node].visit, nodes[link.node].score = self._stamp, passed

@@ -7,6 +7,8 @@ arcs with a depth, and its language-model look-ahead is the best score in that r
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from itertools import takewhile
+from operator import eq
 
 import numpy as np
 
@@ -40,6 +42,8 @@ class Graph:
     """[pronunciation]. The fillers come last."""
     first_symbol: Ints
     symbols: Ints
+    branch_end: Ints
+    """Beside each symbol: the first pronunciation that does not share the prefix up to it."""
 
     final: Floats
     """[state], with the epsilons that lead to an end already followed."""
@@ -96,6 +100,7 @@ def compile_graph(
         word_of=np.concatenate((word_of, np.full(len(fillers), FILLER, np.int32))),
         first_symbol=_firsts([len(spelt) for spelt in spellings]),
         symbols=np.array([symbol for spelt in spellings for symbol in spelt], np.int32),
+        branch_end=_branch_ends(spellings),
         filler_penalty=np.array(list(fillers.values()), np.float32),
         final=_finals_through_epsilons(automaton, epsilon),
         first_arc=_firsts(np.bincount(automaton.source[arc], minlength=states)),
@@ -119,6 +124,17 @@ def _symbol_ids(hmms: HmmSet, word: str, pronunciation: Pronunciation) -> tuple[
 
 def _firsts(counts: Sequence[int] | np.typing.NDArray[np.integer]) -> Ints:
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int32)
+
+
+def _branch_ends(spellings: list[tuple[int, ...]]) -> Ints:
+    rows: list[list[int]] = [[]]
+    later: tuple[int, ...] = ()
+    for number in reversed(range(len(spellings))):
+        spelt = spellings[number]
+        shared = sum(takewhile(bool, map(eq, spelt, later)))
+        rows.append(rows[-1][:shared] + [number + 1] * (len(spelt) - shared))
+        later = spelt
+    return np.array([end for row in reversed(rows) for end in row], np.int32)
 
 
 def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, Ints]:

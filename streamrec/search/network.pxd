@@ -9,6 +9,7 @@ cdef enum:
 
 cdef enum Kind:
     ONSET  # emits nothing: the words of state `a` that start with the symbol `b`
+    FAN  # emits nothing: all the endings of pronunciation `a`, which leads to state `b`
     PREFIX  # the words of arcs `a` to `b`, which share their symbols through `depth`
     SUFFIX  # one word is left: pronunciation `a`, which leads to state `b`
     ENDING  # the last symbol of that word, for all the next symbols that give it this HMM
@@ -16,7 +17,7 @@ cdef enum Kind:
 
 cdef struct Place:
     short kind
-    short depth  # of the next symbol; in an ONSET or an ENDING, the class of the left context
+    short depth  # of the next symbol; in an ONSET, FAN or ENDING, the class of the left context
     int hmm
     int a
     int b
@@ -33,8 +34,8 @@ cdef struct Node:
     Place place
     int first_link  # NONE until the node is first left
     int end_link
-    int visit  # the search's own: the node's token, or for an ONSET the frame of its last visit
-    float score  # for an ONSET the score of that visit; for an ENDING its look-ahead
+    int visit  # the search's own: the node's token, or without an HMM the frame of its last visit
+    float score  # without an HMM the score of that visit; for an ENDING its look-ahead
 
 
 @cython.final
@@ -46,6 +47,7 @@ cdef class Network:
     cdef int _silence
     cdef Node* nodes
     cdef Link* links
+    cdef int[::1] _link_of_hmm
     cdef int[::1] _node_index
     cdef int _node_count, _node_capacity, _link_count, _link_capacity
 
@@ -64,6 +66,5 @@ cdef class Network:
     cdef void _add_word(self, int word, int state, int depth, int left, float weight) noexcept nogil
     cdef void _add_endings(self, int word, int state, int left, float weight) noexcept nogil
     cdef void _add_link(self, Kind kind, int depth, int hmm, int a, int b, float weight) noexcept nogil
-    cdef void _sort_links(self, int first) noexcept nogil
     cdef const int* _hmms_by_right(self, int word, int depth, int left) noexcept nogil
     cdef int _left_of(self, int word, int depth) noexcept nogil

@@ -16,6 +16,7 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.network import (
     ENDING,
+    FAN,
     NONE,
     ONSET,
     PREFIX,
@@ -26,6 +27,7 @@ from cython.cimports.streamrec.search.network import (
     Place,
 )
 from cython.cimports.streamrec.search.trie import Trie
+from cython.cimports.streamrec.search.vectors import sort_by_weight
 
 from streamrec.search.graph import Graph
 
@@ -48,6 +50,7 @@ class Network:
         self._memory = (nodes, links)
         self.nodes = cython.cast(cython.pointer[Node], cython.address(nodes[0]))
         self.links = cython.cast(cython.pointer[Link], cython.address(links[0]))
+        self._link_of_hmm = np.zeros(len(hmms.units), np.int32)
         self._node_index = np.empty(2 << (capacity - 1).bit_length(), np.int32)
         self.clear()
 
@@ -55,12 +58,10 @@ class Network:
         return (
             self._node_count > self._node_capacity // 4 * 3
             or self._link_count > self._link_capacity // 4 * 3
-            or self.trie.is_crowded()
         )
 
     def clear(self) -> cython.void:
         self._node_count = self._link_count = 0
-        self.trie.forget_onsets()
         self._node_index[:] = NONE
 
     def node_at(self, place: Place) -> cython.int:
@@ -95,6 +96,8 @@ class Network:
             onsets = self.trie.onsets(place.a)
             if onsets:
                 self._expand_onset(place.a, place.b, place.depth, -onsets[place.b].best)
+        elif place.kind == FAN:
+            self._add_endings(place.a, place.b, place.depth, 0)
         elif place.kind == PREFIX:
             left = self._left_of(self.trie.arc_pronunciation[place.a], place.depth)
             base = -self.trie.best_score(place.a, place.b)
@@ -104,7 +107,7 @@ class Network:
         else:
             self.nodes[node].score = self.ending_lookahead(place)
             self._expand_ending(place, -self.nodes[node].score)
-        self._sort_links(first)
+        sort_by_weight(self.links + first, self._link_count - first, cython.sizeof(Link))
         self.nodes[node].first_link, self.nodes[node].end_link = first, self._link_count
 
     def may_precede(self, ending: Place, symbol: cython.int) -> cython.bint:
@@ -191,7 +194,7 @@ class Network:
     ) -> cython.void:
         """Links into one word's symbol at `depth`. From here on, its histories are one path."""
         if depth + 1 == self.trie.length(word):
-            self._add_endings(word, state, left, weight)
+            self._add_link(FAN, left, NONE, word, state, weight)
         else:
             hmm = self._hmms_by_right(word, depth, left)[self._left_of(word, depth + 2)]
             self._add_link(SUFFIX, depth + 1, hmm, word, state, weight)
@@ -204,14 +207,14 @@ class Network:
             return
         hmms = self._hmms_by_right(word, self.trie.length(word) - 1, left)
         for symbol in range(self.trie.symbol_count):
-            hmm, link = hmms[self._context_class[symbol]], first
-            while link < self._link_count and self.links[link].place.hmm != hmm:
-                link += 1
+            hmm = hmms[self._context_class[symbol]]
+            link = self._link_of_hmm[hmm]  # left over from another word, unless it fits
             best = weight + max(onsets[symbol].best, self.trie.filler_score[symbol])
-            if link == self._link_count:
-                self._add_link(ENDING, left, hmm, word, state, best)
-            else:
+            if first <= link < self._link_count and self.links[link].place.hmm == hmm:
                 self.links[link].weight = max(self.links[link].weight, best)
+            else:
+                self._link_of_hmm[hmm] = self._link_count
+                self._add_link(ENDING, left, hmm, word, state, best)
 
     def _add_link(
         self,
@@ -223,17 +226,9 @@ class Network:
         weight: cython.float,
     ) -> cython.void:
         if weight > -INFINITY and self._link_count < self._link_capacity:
-            unit = NONE if kind == ONSET else self._entry_unit[hmm]
+            unit = NONE if hmm == NONE else self._entry_unit[hmm]
             self.links[self._link_count] = Link(weight, unit, NONE, Place(kind, depth, hmm, a, b))
             self._link_count += 1
-
-    def _sort_links(self, first: cython.int) -> cython.void:
-        for unsorted in range(first + 1, self._link_count):
-            link, slot = self.links[unsorted], unsorted
-            while slot > first and self.links[slot - 1].weight < link.weight:
-                self.links[slot] = self.links[slot - 1]
-                slot -= 1
-            self.links[slot] = link
 
     def _hmms_by_right(
         self, word: cython.int, depth: cython.int, left: cython.int

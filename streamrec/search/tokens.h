@@ -5,8 +5,7 @@
  * line and each row one vector, on x86 and ARM alike. Unused lanes score -inf.
  *
  * A topology is `width` rows of transitions, [from][to], then the ways in, then the ways out. */
-#include <math.h>
-#include <stdint.h>
+#include "vectors.h"
 
 typedef struct {
     int node;
@@ -42,11 +41,6 @@ static inline void advance_plain(Token *token, int width, const float *transitio
         if (scores[j] > token->best) token->best = scores[j];
     }
 }
-
-typedef float Float4 __attribute__((vector_size(16), aligned(4), may_alias));
-typedef int32_t Int4 __attribute__((vector_size(16), aligned(4), may_alias));
-
-static inline Int4 pick(Int4 mask, Int4 yes, Int4 no) { return (mask & yes) | (~mask & no); }
 
 /* The same for at most three states, without a branch. */
 static inline void advance_vector(Token *token, const float *transitions, const float *emissions,

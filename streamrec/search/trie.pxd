@@ -12,7 +12,7 @@ cdef class Trie:
     cdef int symbol_count, pronunciation_count, filler_count
     cdef float lm_weight, word_penalty
     cdef const int[::1] word_of, first_symbol, symbols, first_arc, arc_pronunciation, arc_target
-    cdef const int[::1] first_epsilon, epsilon_target
+    cdef const int[::1] first_epsilon, epsilon_target, _branch_end
     cdef const float[::1] arc_score, epsilon_score, final, filler_penalty
     cdef float[::1] filler_score
     cdef Onset* _rows

@@ -7,6 +7,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.trie import Onset
+from cython.cimports.streamrec.search.vectors import largest
 
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams
@@ -23,6 +24,7 @@ class Trie:
         self.word_of = graph.word_of
         self.first_symbol = graph.first_symbol
         self.symbols = graph.symbols
+        self._branch_end = graph.branch_end
         self.filler_penalty = graph.filler_penalty
         self.final = graph.final
         self.first_arc = graph.first_arc
@@ -57,20 +59,18 @@ class Trie:
 
         Most branches are short, so the stride doubles from 1 before the bisection.
         """
-        symbol = self.symbol(self.arc_pronunciation[first], depth)
+        beyond = self._branch_end[self.first_symbol[self.arc_pronunciation[first]] + depth]
         stride: cython.int = 1
         while first + 1 < end:
             probe = first + min(stride, (end - first) // 2)
-            if self.symbol(self.arc_pronunciation[probe], depth) == symbol:
+            if self.arc_pronunciation[probe] < beyond:
                 first, stride = probe, 2 * stride
             else:
                 end = probe
         return end
 
     def best_score(self, first: cython.int, end: cython.int) -> cython.float:
-        best: cython.float = -INFINITY
-        for arc in range(first, end):
-            best = max(best, self.arc_score[arc])
+        best = largest(cython.address(self.arc_score[first]), end - first)
         return self.lm_weight * best - self.word_penalty
 
     def onsets(self, state: cython.int) -> cython.pointer[Onset]:

@@ -14,7 +14,7 @@ from streamrec.arrays import Floats, Ints
 from streamrec.cache import Arrays, cached, pack_strings, unpack_strings
 from streamrec.errors import ModelError
 
-_CACHE_VERSION = "1"
+_CACHE_VERSION = "2"
 _HMM_ARRAYS = ("context_class", "hmm_of", "units", "topology", "transitions")
 
 

@@ -1,0 +1,53 @@
+/* Small loops of the search that would otherwise be all branches. Vectors of four are what every
+ * x86-64 and ARM64 processor has. */
+#pragma once
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef float Float4 __attribute__((vector_size(16), aligned(4), may_alias));
+typedef int32_t Int4 __attribute__((vector_size(16), aligned(4), may_alias));
+
+static inline Int4 pick(Int4 mask, Int4 yes, Int4 no) { return (mask & yes) | (~mask & no); }
+
+static inline float largest(const float *values, int count) {
+    float best[16];
+    int i = 0;
+    best[0] = -INFINITY;
+    if (count >= 32) {
+        memcpy(best, values, sizeof best);
+        for (i = 16; i + 16 <= count; i += 16)
+#pragma GCC unroll 1
+            for (int j = 0; j < 16; j++) best[j] = values[i + j] > best[j] ? values[i + j] : best[j];
+        for (int j = 1; j < 16; j++) best[0] = best[j] > best[0] ? best[j] : best[0];
+    }
+    for (; i < count; i++) best[0] = values[i] > best[0] ? values[i] : best[0];
+    return best[0];
+}
+
+static int heavier_first(const void *a, const void *b) {
+    return (*(const float *)a < *(const float *)b) - (*(const float *)a > *(const float *)b);
+}
+
+/* Sorts records of at most 32 bytes by the float that they start with, the largest first. A few
+ * are put straight into their places, which are found by counting those that go before. */
+static inline void sort_by_weight(void *records, int count, const size_t size) {
+    enum { FEW = 64 };
+    if (count < 2) return;
+    if (count > FEW) return qsort(records, count, size, heavier_first);
+    char unsorted[FEW * 32];
+    float weights[FEW + 4];
+    memcpy(unsorted, records, count * size);
+    for (int i = 0; i < count; i++) memcpy(weights + i, unsorted + i * size, sizeof(float));
+    *(Float4 *)(weights + count) = -INFINITY - (Float4){0};
+    uint64_t taken = 0;
+    for (int i = 0; i < count; i++) {
+        Int4 heavier = {0};
+        for (int j = 0; j < count; j += 4) heavier -= *(Float4 *)(weights + j) > weights[i];
+        int place = heavier[0] + heavier[1] + heavier[2] + heavier[3];
+        place += __builtin_ctzll(~(taken >> place)); /* past those of equal weight */
+        taken |= (uint64_t)1 << place;
+        memcpy((char *)records + place * size, unsorted + i * size, size);
+    }
+}
