@@ -76,7 +76,7 @@ class Recognizer:
         """The audio has ended: commit the pending words. Feeding may go on afterwards."""
         rest, self._rest = self._rest, self._rest[:0]
         events = self._step(rest) if len(rest) else []
-        return events + self._dated(self._gate.close())
+        return events + self._dated(self._gate.finish())
 
     def skip(self, samples: int) -> list[Event]:
         """So many samples were lost: finish, and move the stream's time past them."""
@@ -117,9 +117,11 @@ class Recognizer:
         return self._gate.detector.level_db
 
     def _step(self, block: Samples) -> list[Event]:
+        events = []
         if self._replacement and not self._gate.is_open:
+            events = self._gate.listener.finish()
             self._take_over(self._replacement.pop())
-        return self._dated(self._gate.step(self._high_pass(block)))
+        return self._dated(events + self._gate.step(self._high_pass(block)))
 
     def _take_over(self, loaded: _Loaded) -> None:
         if loaded.detector is not self._loaded.detector:

@@ -56,6 +56,11 @@ class WordDetector:
         self._undecided = 0
         self.hops_since_change = 0
 
+    @property
+    def may_be_all_speech(self) -> bool:
+        """There has been sound, but no speech, and too little to be sure of the room."""
+        return bool(self._opening)
+
     def push(self, hop: Samples) -> None:
         room_db = self._evidence.room_db
         measured = self._evidence.measure(hop)

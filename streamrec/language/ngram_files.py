@@ -19,6 +19,7 @@ MAX_ORDER = 8
 _TRIE_MAGIC = b"Trie Language Model"
 _TRIE_NATS = np.float32(math.log(1.0001))
 _TRIE_INDEX_BITS = 16
+_ARPA_START = re.compile(r"^[ \t]*\\data\\\s*ngram\s+1\s*=\s*\d", re.IGNORECASE | re.MULTILINE)
 _ARPA_COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
 _ARPA_SECTION = re.compile(r"\\(\d+)-grams:", re.IGNORECASE)
 
@@ -42,7 +43,9 @@ def _parse_arpa(text: str, path: Path) -> NGramModel:
     declared: dict[int, int] = {}
     ids: dict[str, int] = {}
     tables: list[tuple[array[int], array[float], array[float]]] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    data = _ARPA_START.search(text)  # prose may come first, and quote the format
+    skipped = text.count("\n", 0, data.start()) if data else 0
+    for number, line in enumerate(text.split("\n")[skipped:], skipped + 1):
         fields, order = line.split(), len(tables)
         if not fields:
             continue

@@ -16,6 +16,9 @@ BLOCK_SAMPLES = 4 * HOP_SAMPLES
 LEAD_IN_SAMPLES = 25 * HOP_SAMPLES
 """Heard before the onset, since weak consonants lie below any energy threshold."""
 
+CLIP_SAMPLES = SAMPLE_RATE // 2
+"""A stream this short may be one word with no room around it, so it is heard in any case."""
+
 MAX_STRETCH_SAMPLES = 3600 * SAMPLE_RATE
 """Even speech that never pauses is cut once an hour, so that frame counts stay small."""
 
@@ -40,7 +43,7 @@ class Gate:
         return self._start is not None
 
     def step(self, block: Samples) -> list[Event]:
-        """Every block is `BLOCK_SAMPLES` long, but for the last before `close`."""
+        """Every block is `BLOCK_SAMPLES` long, but for the last before `finish`."""
         onset = self._detect(block)
         self.position += len(block)
         if self._start is None:
@@ -54,11 +57,17 @@ class Gate:
             events += self.listener.pause()
         paused = self._end is not None and seconds(self.position - self._end) >= self.pause_seconds
         if paused or self.position - self._start >= MAX_STRETCH_SAMPLES:
-            events += self.close()
+            events += self._close()
         return events
 
-    def close(self) -> list[Event]:
+    def finish(self) -> list[Event]:
         """End the stretch of speech, if there is one. Nothing before now will be heard."""
+        events = []
+        if self._unheard and self.position <= CLIP_SAMPLES and self.detector.may_be_all_speech:
+            events = self._open(0)
+        return events + self._close() + self.listener.finish()
+
+    def _close(self) -> list[Event]:
         self._unheard.clear()
         if self._start is None:
             return []
@@ -78,6 +87,7 @@ class Gate:
     def _open(self, onset: int) -> list[Event]:
         unheard = np.concatenate(self._unheard)[onset - LEAD_IN_SAMPLES - self.position :]
         first = self.position - len(unheard)
+        self._unheard.clear()
         self._start = max(onset, first)
         events = [SpeechStart(start=seconds(self._start)), *self.listener.begin(first)]
         return events + self.listener.hear(unheard)

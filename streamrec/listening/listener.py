@@ -31,6 +31,10 @@ class Listener(ABC):
         """Speech seems to have stopped, though the stretch may still go on."""
         return []
 
+    def finish(self) -> list[Event]:
+        """The audio has ended or was lost: decide what is still pending."""
+        return []
+
     def idle(self, position: int) -> list[Event]:
         """The stream has reached this sample in silence. Time-outs belong here."""
         return []

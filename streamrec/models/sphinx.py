@@ -25,7 +25,7 @@ class SphinxModel(Model):
         word_beam=70,
         max_tokens=3000,
         lm_weight=8.0,
-        word_penalty=0.5,
+        word_penalty=8.0,
         max_delay_frames=70,
         commit_margin=80,
     )

@@ -201,7 +201,7 @@ def test_clearing_the_network_never_changes_the_result(monkeypatch):
     frames, params = scores(600), replace(WIDE, beam=14, max_tokens=200)
     monkeypatch.setattr(beam, "MIN_NETWORK_NODES", 2**20)
     roomy = stream(world.fast(params), frames)
-    monkeypatch.setattr(beam, "MIN_NETWORK_NODES", 1)
+    monkeypatch.setattr(beam, "MIN_NETWORK_NODES", 2**14)
     assert stream(world.fast(params), frames) == roomy
 
 

@@ -13,7 +13,7 @@ from streamrec.features.mfcc import Mfcc
 
 CUTOFF_NATS = 6.0
 """Gaussians this far below their codebook's best are skipped, which trades exactness for time."""
-FLOOR_NATS = 16.0
+FLOOR_NATS = 12.0
 
 
 class SphinxScorer(Scorer):
