@@ -1,0 +1,28 @@
+"""Tells what kind of input a name stands for."""
+
+from pathlib import Path
+
+from streamrec.audio.capture import DEFAULT_DEVICE
+from streamrec.audio.files import STANDARD_INPUT, SUFFIXES
+from streamrec.audio.microphone import Microphone
+from streamrec.audio.playback import Playback
+from streamrec.audio.source import Source
+from streamrec.config.service import AudioSettings
+
+SAMPLE = Path(__file__).with_name("sample.flac")
+"""A few seconds of synthetic speech."""
+
+
+def is_device(name: str) -> bool:
+    if name == DEFAULT_DEVICE:
+        return True
+    path = Path(name)
+    like_a_path = path.suffix.lower() in SUFFIXES or "/" in name.partition(" ")[0]
+    return not (name == STANDARD_INPUT or like_a_path or path.is_file() or path.is_fifo())
+
+
+def open_input(name: str, settings: AudioSettings, *, must_exist: bool = False) -> Source:
+    """`mic`, a device, a file or `-`. Nothing is opened until it is acquired."""
+    if is_device(name):
+        return Microphone(name, settings, must_exist=must_exist)
+    return Playback(name)

@@ -1,0 +1,220 @@
+"""A microphone that comes back by itself, and accounts for every second that it missed."""
+
+import json
+import os
+import select
+import subprocess
+import sys
+import time
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.capture import DEFAULT_DEVICE, STALL_SECONDS, clock
+from streamrec.audio.convert import Converter
+from streamrec.audio.ring import Ring
+from streamrec.audio.source import Loss
+from streamrec.config.service import AudioSettings
+from streamrec.errors import AudioError, ConfigError
+
+_CAPTURE = [sys.executable, "-P", "-m", "streamrec.audio.capture"]
+_NO_ANSWER = "the sound server does not answer"
+_SLOW_OPEN_SECONDS = 5.0
+_HUNG_OPEN_SECONDS = 15.0
+_RESPAWN_SECONDS = 1.0
+_LONGEST_READ_SECONDS = 0.25
+_RING_MARGIN_SECONDS = 1.0  # the writer goes on while a block is copied out
+
+
+class Device(NamedTuple):
+    number: int
+    name: str
+    rate: int
+    channels: int
+    default: bool
+
+
+def list_devices() -> list[Device]:
+    """The devices that can record."""
+    try:
+        done = subprocess.run(_CAPTURE, capture_output=True, timeout=_HUNG_OPEN_SECONDS)
+        report = json.loads(done.stdout)
+    except subprocess.TimeoutExpired:
+        raise AudioError(f"{_NO_ANSWER}; restart it") from None
+    except ValueError:
+        reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise AudioError(f"PortAudio failed: {reason}") from None
+    if "problem" in report:
+        raise AudioError(report["problem"])
+    return [Device(each.pop("index"), **each) for each in report["devices"]]
+
+
+class _Stream:
+    """The sound of one opening of the device, from the ring buffer."""
+
+    def __init__(self, memory: int, rate: int, channels: int) -> None:
+        self.rate = rate
+        self.written = 0
+        self.losses: deque[tuple[int, Loss]] = deque()
+        self.converter = Converter(rate, channels)
+        self._ring = Ring(memory, 2 * channels)
+        self._position = 0
+
+    @property
+    def backlog(self) -> float:
+        return (self.written - self._position) / self.rate
+
+    def take(self) -> Samples | Loss | None:
+        if self.losses and self.losses[0][0] <= self._position:
+            return self.losses.popleft()[1]
+        if self.backlog > self._ring.capacity / self.rate - _RING_MARGIN_SECONDS:
+            loss = Loss(round(self.backlog * SAMPLE_RATE), "overload")
+            self._position = self.written
+            return loss
+        end = self.losses[0][0] if self.losses else self.written
+        count = min(end - self._position, round(_LONGEST_READ_SECONDS * self.rate))
+        if not count:
+            return None
+        frames = np.frombuffer(self._ring.read(self._position, count), np.int16)
+        self._position += count
+        return self.converter.push(frames)
+
+
+class Microphone:
+    """A `Source`. With `must_exist`, a device that is unknown at first is an error."""
+
+    live = True
+
+    def __init__(self, name: str, settings: AudioSettings, *, must_exist: bool = False) -> None:
+        self.flowing = False
+        self.problem = ""
+        self.description = ""
+        self._must_exist = must_exist and name != DEFAULT_DEVICE
+        self._wanted = False
+        self._process: subprocess.Popen[bytes] | None = None
+        self._stream: _Stream | None = None
+        self._memory = -1
+        self._unparsed = b""
+        self._spawned_at = self._news_at = -_RESPAWN_SECONDS
+        self._heard_until: float | None = None
+        self._absence = "no_audio"
+        self.switch(name, settings)
+
+    def switch(self, name: str, settings: AudioSettings) -> None:
+        """Go on with another device, or other settings."""
+        self._end_process()
+        self.name = self._device = name
+        self._settings = settings
+
+    @property
+    def backlog(self) -> float:
+        return self._stream.backlog if self._stream else 0.0
+
+    def acquire(self) -> None:
+        self._wanted = True
+
+    def release(self) -> None:
+        if self._process:
+            self._take_news(0)
+        self._end_process()
+        self._wanted, self._absence, self.problem = False, "muted", ""
+
+    def read(self, timeout: float) -> Samples | Loss | None:
+        if self._process:
+            self._take_news(0 if self.backlog else timeout)
+        if self._stream and (heard := self._stream.take()) is not None:
+            return heard
+        if self._process:
+            return None
+        if self._stream:
+            ended, self._stream = self._stream, None
+            return ended.converter.finish()
+        if self._wanted and clock() >= self._spawned_at + _RESPAWN_SECONDS:
+            self._spawn()
+        else:
+            time.sleep(timeout)
+        return None
+
+    def _spawn(self) -> None:
+        self._memory = os.memfd_create("streamrec-ring")
+        request = {
+            "device": self._device,
+            "rate": self._settings.rate,
+            "channels": self._settings.channels,
+            "memory": self._memory,
+            "seconds": self._settings.max_backlog + _RING_MARGIN_SECONDS,
+        }
+        self._process = subprocess.Popen(
+            [*_CAPTURE, json.dumps(request)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,  # ALSA lists every card that the machine lacks
+            pass_fds=[self._memory],
+            process_group=0,  # Ctrl-C is for the daemon, which stops this in good order
+        )
+        self._unparsed = b""
+        self._spawned_at = self._news_at = clock()
+
+    def _end_process(self) -> None:
+        self.flowing = False
+        if self._process:
+            with self._process:
+                self._process.kill()
+            os.close(self._memory)
+            self._process = None
+
+    def _fail(self, problem: str) -> None:
+        self._end_process()
+        self.problem, self._absence = problem, "no_audio"
+
+    def _take_news(self, timeout: float) -> None:
+        assert self._process and self._process.stdout
+        pipe = self._process.stdout.fileno()
+        if not select.select([pipe], [], [], timeout)[0]:
+            self._notice_silence(clock() - self._news_at)
+        elif news := os.read(pipe, 2**16):
+            self._news_at = clock()
+            *lines, self._unparsed = (self._unparsed + news).split(b"\n")
+            for report in map(json.loads, lines):
+                if isinstance(report, list):
+                    self._note_block(*report)
+                else:
+                    self._note_opening(report)
+        else:
+            self._fail(self.problem or "the microphone stopped")
+
+    def _notice_silence(self, seconds: float) -> None:
+        if self._stream and seconds > (STALL_SECONDS if self.flowing else _SLOW_OPEN_SECONDS):
+            self._fail("the microphone gives no sound")
+        elif seconds > _HUNG_OPEN_SECONDS:
+            self._fail(_NO_ANSWER)
+        elif seconds > _SLOW_OPEN_SECONDS:
+            self.problem = _NO_ANSWER
+
+    def _note_opening(self, report: dict[str, Any]) -> None:
+        if report.get("fatal"):
+            raise AudioError(report["problem"])
+        if report.get("unknown") and self._must_exist:
+            raise ConfigError(report["problem"])
+        self._must_exist = False
+        if "problem" in report:
+            self.problem = report["problem"]
+            return
+        self._stream = _Stream(self._memory, report["rate"], report["channels"])
+        self.description = "{opened} ({rate} Hz, {channels} ch)".format(**report)
+        if self._device.isdigit():  # numbers move when devices come and go
+            self._device = report["opened"]
+
+    def _note_block(self, written: int, arrival: float, lost_seconds: float) -> None:
+        assert self._stream
+        reason = "overflow"
+        if not self.flowing and self._heard_until is not None:
+            lost_seconds = arrival - written / self._stream.rate - self._heard_until
+            reason = self._absence
+        if lost_seconds > 0:
+            loss = Loss(round(lost_seconds * SAMPLE_RATE), reason)
+            self._stream.losses.append((self._stream.written, loss))
+        self._stream.written, self._heard_until = written, arrival
+        self.flowing, self.problem, self._absence = True, "", "no_audio"

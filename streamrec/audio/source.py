@@ -1,0 +1,35 @@
+"""What the daemon listens to."""
+
+from typing import NamedTuple, Protocol
+
+from streamrec.arrays import Samples
+
+
+class Loss(NamedTuple):
+    """Sound that is missing at this point of the stream."""
+
+    samples: int
+    reason: str
+
+
+class Source(Protocol):
+    name: str
+    description: str
+    live: bool
+    """Whether sound is lost if it is not read in time."""
+    flowing: bool
+    problem: str
+    """Why sound is not flowing; empty while that is not known."""
+
+    @property
+    def backlog(self) -> float:
+        """Seconds of live sound that wait to be read."""
+
+    def read(self, timeout: float) -> Samples | Loss | None:
+        """What comes next, or None if nothing does in time. Raises EOFError at the end."""
+
+    def acquire(self) -> None:
+        """Start, or start again."""
+
+    def release(self) -> None:
+        """Let go of the device. What it gave until now can still be read."""
