@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import msgspec
 
@@ -19,6 +19,7 @@ _PLAIN_WORDS = {
     "`float | null`": "a number",
     "`int`": "a whole number",
     "`str`": "text",
+    "`str | null`": "text",
     "`bool`": "true or false",
     "`array`": "a list",
     "`object`": "a table",
@@ -29,20 +30,32 @@ _PLAIN_WORDS = {
 }
 
 
-def check(table: Table, kind: type[S], place: Callable[[Keys], str] = lambda keys: "") -> S:
-    """The table as a `kind`. `place` says where a key was written, to begin an error with."""
+def check(
+    table: Table,
+    kind: type[S],
+    place: Callable[[Keys], str] = lambda keys: "",
+    convert: Callable[[type, Any], Any] | None = None,
+) -> S:
+    """The table as a `kind`. `place` says where a key was written, to begin an error with.
+
+    `convert` makes the types that msgspec does not know.
+    """
     try:
-        return msgspec.convert(table, kind)
+        return msgspec.convert(table, kind, dec_hook=convert)
     except msgspec.ValidationError as error:
         message, _, path = str(error).partition(" - at `$")
-    keys = tuple(re.findall(r"\w+", path))
+    keys = tuple(re.findall(r"\w+", path.partition("[...]")[0]))
+    if "[...]" in path:  # msgspec does not name a key that the user chose
+        raise ConfigError(
+            f"{place(keys)}an entry of `{'.'.join(keys)}` is wrong: {_plain(message)}"
+        )
     value = _look_up(table, keys)
     if unknown := re.fullmatch("Object contains unknown field `(.*)`", message, re.DOTALL):
         keys += (unknown[1],)
         raise ConfigError(f"{place(keys)}no setting `{'.'.join(keys)}`{_suggest(keys, kind)}")
-    if message.startswith("Expected `array`") and isinstance(value, str) and keys:
-        _look_up(table, keys[:-1])[keys[-1]] = [value]  # one item needs no brackets
-        return check(table, kind, place)
+    if message.startswith("Expected `array") and isinstance(value, str) and len(keys) == 1:
+        table[keys[0]] = [value]  # one item needs no brackets
+        return check(table, kind, place, convert)
     name = f"`{'.'.join(keys)}`" if keys else "the table"
     raise ConfigError(f"{place(keys)}{name} {_complaint(message, value, keys, kind)}")
 
@@ -77,8 +90,9 @@ def all_settings(kind: Any, keys: Keys = ()) -> Iterator[tuple[Keys, msgspec.str
     """Every setting and table under `kind`, depth first."""
     for field in msgspec.structs.fields(kind):
         yield (*keys, field.name), field
-        if isinstance(field.type, type) and issubclass(field.type, msgspec.Struct):
-            yield from all_settings(field.type, (*keys, field.name))
+        for inner in (field.type, *get_args(field.type)):  # a table, or a list of them
+            if isinstance(inner, type) and issubclass(inner, msgspec.Struct):
+                yield from all_settings(inner, (*keys, field.name))
 
 
 def _expand_home(path: str) -> Path:
@@ -96,7 +110,8 @@ def _look_up(value: Any, keys: Keys) -> Any:
 
 def _suggest(keys: Keys, kind: Any) -> str:
     known = [each for each, _ in all_settings(kind)]
-    siblings = [each[-1] for each in known if each[:-1] == keys[:-1]]
+    parent = tuple(key for key in keys[:-1] if not key.isdigit())
+    siblings = [each[-1] for each in known if each[:-1] == parent]
     for each in known:
         if each[-1] == keys[-1]:
             table = f"under [{'.'.join(each[:-1])}]" if each[:-1] else "above the first [table]"
@@ -112,6 +127,9 @@ def _complaint(message: str, value: Any, keys: Keys, kind: Any) -> str:
         choices = ", ".join(f"`{choice}`" for choice in getattr(literal, "__args__", ()))
         return f"must be one of {choices}, not {value!r}"
     if expected := re.fullmatch("Expected (.*?)(, got .*)?", message):
-        wanted = re.sub("`.*?`|[<>]=?", lambda m: _PLAIN_WORDS.get(m[0], m[0]), expected[1])
-        return f"must be {wanted}, not {value!r:.60}"
+        return f"must be {_plain(expected[1])}, not {value!r:.60}"
     return f"is wrong: {message}"
+
+
+def _plain(message: str) -> str:
+    return re.sub("`.*?`|[<>]=?", lambda found: _PLAIN_WORDS.get(found[0], found[0]), message)

@@ -1,13 +1,15 @@
 """The top level of `config.toml`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from streamrec.config.commands import CommandSettings
+from streamrec.config.keep import KeepSettings
 from streamrec.config.neural import NeuralSettings
 from streamrec.config.recognition import DetectorSettings, SearchSettings
 from streamrec.config.section import NAME_OR_PATH, PATH, Section
+from streamrec.config.service import AudioSettings, HistorySettings, ServiceSettings
 
 FORMAT_VERSION = 1
 
@@ -16,6 +18,21 @@ class Config(Section, frozen=True):
     """All settings. An empty string means that a setting is not used."""
 
     version: Annotated[int, Meta(ge=1, description="The format of this file.")] = FORMAT_VERSION
+    input: Annotated[
+        str,
+        Meta(
+            min_length=1,
+            description="What the daemon hears: `mic`, a device, a file, or `-`.",
+            extra=NAME_OR_PATH,
+        ),
+    ] = "mic"
+    endpoint: Annotated[
+        str,
+        Meta(
+            description="Where events are published, as `ipc://PATH` or `tcp://127.0.0.1:PORT`; "
+            "empty for a private socket."
+        ),
+    ] = ""
     model: Annotated[
         str,
         Meta(
@@ -40,7 +57,11 @@ class Config(Section, frozen=True):
         float, Meta(ge=-10, le=10, description="How strongly your own terms are favoured.")
     ] = 0.0
     language: Annotated[
-        str, Meta(description="The spelling rules for words that the dictionary lacks.")
+        str,
+        Meta(
+            description="Spelling rules for words that the dictionary lacks: a code, or a file.",
+            extra=NAME_OR_PATH,
+        ),
     ] = "en"
     preset: Annotated[
         Literal["fast", "default", "accurate"],
@@ -75,3 +96,14 @@ class Config(Section, frozen=True):
     search: SearchSettings = SearchSettings()
     commands: CommandSettings = CommandSettings()
     neural: NeuralSettings = NeuralSettings()
+    audio: AudioSettings = AudioSettings()
+    service: ServiceSettings = ServiceSettings()
+    history: HistorySettings = HistorySettings()
+    keep: KeepSettings = KeepSettings()
+    plugins: Annotated[
+        dict[str, dict[str, Any]],
+        Meta(
+            description="One table for each plugin to run, with its options.",
+            examples=["[plugins.captions]", 'file = "~/captions.txt"'],
+        ),
+    ] = field(default_factory=dict)

@@ -1,0 +1,169 @@
+"""Runs a program when a phrase, an intent or a wake phrase is heard.
+
+No shell is involved. What was said reaches the program only as the text of its arguments.
+"""
+
+import json
+import logging
+import os
+import re
+import string
+import subprocess
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from streamrec.events import Event, Intent, SlotValue, Wake, Word
+from streamrec.service.desktop import outside_sandbox
+
+TYPES = ["word", "utterance", "intent", "wake"]
+
+MAX_PHRASE_WORDS = 64
+SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "fish")
+
+log = logging.getLogger(__name__)
+
+
+class Rule(msgspec.Struct, forbid_unknown_fields=True):
+    run: Annotated[list[str], Meta(min_length=1)]
+    phrase: str = ""
+    intent: str = ""
+    wake: str = ""
+    slots: dict[str, SlotValue] = {}
+    """Only an intent with these values."""
+    defaults: dict[str, SlotValue] = {}
+    """For slots that were not said."""
+    min_confidence: float = 0.0
+    cooldown: float | None = None
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.phrase, self.intent, self.wake))) != 1:
+            raise ValueError("a rule needs exactly one of `phrase`, `intent` and `wake`")
+        if self.phrase and not 0 < len(_words(self.phrase)) <= MAX_PHRASE_WORDS:
+            raise ValueError(f"a phrase has 1 to {MAX_PHRASE_WORDS} words")
+        names = [_placeholders(argument) for argument in self.run]
+        if names[0]:
+            raise ValueError("the program cannot come from a slot; write a rule for each")
+        if not self.intent and (self.slots or any(set(each) - {"text"} for each in names)):
+            raise ValueError("only an intent has slots; write {{ and }} for plain braces")
+        if os.path.basename(self.run[0]) in SHELLS:  # noqa: PTH119
+            for option, script in zip(self.run, names[1:], strict=False):
+                if script and re.fullmatch("-[a-z]*c", option):
+                    raise ValueError('a shell would run the words as code; pass them as "$1"')
+
+    @property
+    def name(self) -> str:
+        return self.phrase or self.intent or self.wake
+
+    def command(self, values: dict[str, SlotValue]) -> list[str]:
+        """Raises KeyError for a slot that was not said, and ValueError for a disguised option."""
+        texts = {name: _as_text(value) for name, value in (self.defaults | values).items()}
+        command = []
+        for template in self.run:
+            if template.startswith("~/"):
+                template = os.path.expanduser(template)  # noqa: PTH111
+            pieces = string.Formatter().parse(template)
+            argument = "".join(text + (texts[name] if name else "") for text, name, *_ in pieces)
+            if re.match(r"-(?![\d.]+%?$)", argument) and template[0] != "-" and "--" not in command:
+                raise ValueError('a slot would become an option; put "--" before it')
+            command.append(argument)
+        return command
+
+
+def _placeholders(argument: str) -> list[str]:
+    fields = [field for _, *field in string.Formatter().parse(argument) if field[0] is not None]
+    if any(not name or form or conversion for name, form, conversion in fields):
+        raise ValueError(f"`{argument}`: write a slot as {{name}}, and plain braces as {{{{ }}}}")
+    return [str(name) for name, _, _ in fields]
+
+
+def _as_text(value: SlotValue) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[\w']+", text.casefold().replace("’", "'"))
+
+
+class _Matcher:
+    """Finds the rules that an event sets off. A phrase does not reach across utterances."""
+
+    def __init__(self, rules: list[Rule]) -> None:
+        self._rules = [(rule, _words(rule.phrase or rule.wake)) for rule in rules]
+        self._recent: deque[tuple[str, float]] = deque(maxlen=MAX_PHRASE_WORDS)
+        self._run = ""
+
+    def match(self, event: Event) -> Iterator[tuple[Rule, dict[str, SlotValue]]]:
+        if event.run != self._run or not isinstance(event, Word):
+            self._recent.clear()
+        self._run = event.run
+        if isinstance(event, Word):
+            self._recent.extend((word, event.confidence) for word in _words(event.text))
+        for rule, words in self._rules:
+            if (heard := self._heard(rule, words, event)) and heard[0] >= rule.min_confidence:
+                yield rule, heard[1]
+
+    def _heard(
+        self, rule: Rule, words: list[str], event: Event
+    ) -> tuple[float, dict[str, SlotValue]] | None:
+        if isinstance(event, Word) and rule.phrase:
+            last = list(self._recent)[-len(words) :]
+            if [word for word, _ in last] == words:
+                return min(confidence for _, confidence in last), {"text": " ".join(words)}
+        elif isinstance(event, Wake) and rule.wake:
+            if _words(event.text) == words:
+                return event.confidence, {"text": event.text}
+        elif isinstance(event, Intent) and event.name == rule.intent:
+            said = {name: _as_text(value).casefold() for name, value in event.slots.items()}
+            if all(said.get(n) == _as_text(value).casefold() for n, value in rule.slots.items()):
+                return event.confidence, {"text": event.text, **event.slots}
+        return None
+
+
+def run(
+    events: Iterator[Event],
+    rules: list[Rule],
+    cooldown: float = 2.0,
+    dry_run: bool = False,
+    max_age: float = 10.0,
+) -> None:
+    """The same command is not run again within `cooldown`, nor any after `max_age` seconds."""
+    matcher = _Matcher(rules)
+    resting: dict[tuple[str, ...], float] = {}
+    for event in events:
+        resting = {command: until for command, until in resting.items() if until > event.time}
+        for rule, values in matcher.match(event):
+            try:
+                command = rule.command(values)
+            except (KeyError, ValueError) as error:
+                missing = f"no slot {error} was said; give it under `defaults`"
+                log.error("`%s`: %s", rule.name, missing if isinstance(error, KeyError) else error)
+                continue
+            if time.time() - event.time > max_age:
+                log.warning("`%s` was heard too long ago to act on", rule.name)
+            elif tuple(command) not in resting:
+                rest = cooldown if rule.cooldown is None else rule.cooldown
+                resting[tuple(command)] = event.time + rest
+                if dry_run:
+                    log.warning("dry run: `%s` would run %s", rule.name, json.dumps(command))
+                else:
+                    _start(command)
+
+
+def _start(command: list[str]) -> None:
+    def await_end() -> None:
+        if status := process.wait():
+            log.warning("%s ended with status %d", command[0], status)
+
+    try:
+        process = subprocess.Popen(outside_sandbox(command), start_new_session=True)
+    except (OSError, ValueError) as error:
+        log.error("cannot run %s: %s", command[0], getattr(error, "strerror", error))
+        return
+    log.info("ran %s", command[0])
+    threading.Thread(target=await_end, daemon=True).start()

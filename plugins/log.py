@@ -1,0 +1,28 @@
+"""Appends each utterance to a text file, with the time at which it ended."""
+
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+from streamrec.events import Utterance
+from streamrec.storage import state_home
+
+TYPES = ["utterance"]
+
+
+def run(events: Iterator[Utterance], file: Path | None = None) -> None:
+    """The file's name may hold `strftime` codes, which start a new file each day or month."""
+    pattern = file or state_home() / "transcript-%Y-%m-%d.log"
+    for event in events:
+        ended = datetime.fromtimestamp(event.time)
+        path = pattern.with_name(ended.strftime(pattern.name))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if event.text:
+            # Opened for each line, so that the file can be rotated or deleted at any time.
+            with open(path, "a", encoding="utf-8", opener=_privately) as log:
+                log.write(f"{ended:%Y-%m-%d %H:%M:%S}  {event.text}\n")
+
+
+def _privately(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)

@@ -1,0 +1,1 @@
+"""The daemon, its sockets and its plugins. Only `decoding` and `daemon` need a recognizer."""

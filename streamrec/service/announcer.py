@@ -1,0 +1,103 @@
+"""The voice of one run: numbers its events, and keeps subscribers told of its state."""
+
+import logging
+import threading
+from dataclasses import dataclass
+
+from streamrec.config.service import ServiceSettings
+from streamrec.events import Event, Stamper, State, Status, Utterance
+from streamrec.service.station import Station
+
+_GREETING_SECONDS = 0.02  # subscribers that come together share one status
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Gauges:
+    """Figures that the decoding loop keeps up to date."""
+
+    at: float = 0.0
+    level_db: float | None = None
+    """The highest since the last heartbeat."""
+    load: float = 0.0
+    backlog: float = 0.0
+    effort: float = 1.0
+
+
+class Announcer:
+    """Make it before the station starts. `send` and `set_state` may be called from any thread."""
+
+    def __init__(self, station: Station, source: str, settings: ServiceSettings) -> None:
+        self.source = source
+        self.settings = settings
+        self.gauges = Gauges()
+        self._station = station
+        self._stamper = Stamper()
+        self._state: tuple[State, str] = ("starting", "")
+        self._level_db: float | None = None
+        self._greeting_due = False
+        self._at = 0.0
+        self._batches_waiting = 0
+        self._counting = threading.Lock()
+        station.publisher.on_subscription = self._greet
+        station.board.later(0, self._beat)
+
+    def send(self, events: list[Event]) -> None:
+        def publish() -> None:
+            with self._counting:
+                self._batches_waiting -= 1
+            self._publish(*events)
+
+        if events:
+            with self._counting:
+                self._batches_waiting += 1
+            self._station.board.call(publish)
+
+    def set_state(self, state: State, detail: str = "") -> None:
+        def change() -> None:
+            self._state = state, detail
+            self._publish(self.status())
+
+        self._station.board.call(change)
+
+    def status(self) -> Status:
+        """On the switchboard: the status now."""
+        gauges, (state, detail) = self.gauges, self._state
+        # The gauge is ahead of any events that are still on their way, and `at` never goes back.
+        with self._counting:
+            at = self._at if self._batches_waiting else max(self._at, gauges.at)
+        level_db = self._level_db if gauges.level_db is None else gauges.level_db
+        return Status(
+            run=self._stamper.run,
+            source=self.source,
+            at=round(at, 6),
+            state=state,
+            detail=detail,
+            level_db=round(level_db, 1) if level_db is not None and state == "listening" else None,
+            load=round(gauges.load, 3),
+            backlog=round(gauges.backlog, 2),
+            effort=gauges.effort,
+            latest=dict(self._stamper.latest),
+        )
+
+    def _publish(self, *events: Event) -> None:
+        for event in events:
+            self._at = event.at
+            self._station.publish(self._stamper.stamp(event, self.source))
+            if self.settings.log_words and isinstance(event, Utterance):
+                log.info("heard: %s", event.text)
+
+    def _beat(self) -> None:
+        self._station.board.later(self.settings.status_interval, self._beat)
+        self._level_db, self.gauges.level_db = self.gauges.level_db, None
+        self._publish(self.status())
+
+    def _greet(self, prefix: bytes) -> None:
+        if b"status".startswith(prefix) and not self._greeting_due:
+            self._greeting_due = True
+            self._station.board.later(_GREETING_SECONDS, self._send_greeting)
+
+    def _send_greeting(self) -> None:
+        self._greeting_due = False
+        self._publish(self.status())

@@ -1,0 +1,184 @@
+"""The daemon: puts the parts together, and carries out signals and control commands."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from streamrec.audio.inputs import is_device, open_input
+from streamrec.audio.microphone import Microphone
+from streamrec.config import Config, ConfigSource
+from streamrec.errors import ConfigError, StreamrecError
+from streamrec.logs import describe
+from streamrec.recognizer import Recognizer
+from streamrec.service.announcer import Announcer
+from streamrec.service.control import Command
+from streamrec.service.decoding import DecodingLoop
+from streamrec.service.endpoints import resolve
+from streamrec.service.notify import Notifier
+from streamrec.service.plugin_loading import find_plugins
+from streamrec.service.requests import Answer, Handler
+from streamrec.service.station import Station
+
+_JOIN_SECONDS = 0.3  # ZeroMQ subscribers that were waiting try to connect every 0.1 to 0.2 s
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """Claims the endpoint when it is made. `run` belongs on the main thread."""
+
+    def __init__(self, settings: ConfigSource) -> None:
+        self.config = config = settings.load()
+        self.endpoints = resolve(config.endpoint)
+        self._settings = settings
+        self._folder = settings.file.absolute().parent
+        self._notifier = Notifier()
+        # A name that was typed just now is more likely misspelt than unplugged.
+        typed = "input" in settings.overrides and not self._notifier.supervised
+        self._source = open_input(config.input, config.audio, must_exist=typed)
+        commands: dict[str, Handler] = {
+            "status": lambda _: self._status(),
+            "mute": lambda _: self._loop.submit(self._mute),
+            "unmute": lambda _: self._loop.submit(self._unmute),
+            "reload": self._reload_in_background,
+        }
+        self._station = Station(self.endpoints, commands)
+        self._announcer = Announcer(self._station, self._source.name, config.service)
+        self._loop: DecodingLoop = DecodingLoop(self._source, self._announcer, self._notifier)
+        self._began = time.monotonic()
+        self._changing = threading.Lock()
+        # It outlasts a crash, so that a restart never opens a microphone that was muted.
+        self._muted_mark = Path(f"{self.endpoints.private}.muted")
+
+    def run(self, on_serving: Callable[[], object] = lambda: None) -> None:
+        """Serve until SIGTERM, Ctrl-C or the end of the input."""
+        self._handle_hang_ups()
+        with self._station:
+            try:
+                with self._changing:
+                    self._station.configure(self.config, self._folder)
+                    self._station.start()
+                    on_serving()
+                    self._prepare()
+                self._listen()
+            finally:
+                self._notifier.tell("STOPPING=1")
+                self._announcer.set_state("stopping")
+
+    def _prepare(self) -> None:
+        self._loop.recognizer = Recognizer(self.config)
+        self._loop.keep(self.config.keep)
+        self._loop.max_backlog = self.config.audio.max_backlog
+        if self._muted_mark.exists():
+            log.warning("it was muted when it last ended; `streamrec unmute` to listen")
+            self._loop.submit(self._loop.mute)
+        if not self._source.live:
+            time.sleep(max(0, self._began + _JOIN_SECONDS - time.monotonic()))
+
+    def _listen(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: self._loop.stop())
+        log.info("publishing on %s", self.endpoints.events)
+        self._notifier.tell("READY=1")
+        self._loop.run()
+        self._muted_mark.unlink(missing_ok=True)
+
+    def _handle_hang_ups(self) -> None:
+        terminals = [descriptor for descriptor in range(3) if os.isatty(descriptor)]
+
+        def on_hang_up(*_: object) -> None:
+            if all(map(os.isatty, terminals)):
+                self._reload_in_background(Command("reload"))
+            else:  # its terminal was closed, and it must not listen on unseen
+                self._loop.stop()
+
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup it may
+            terminals.clear()
+        signal.signal(signal.SIGHUP, on_hang_up)
+
+    def _status(self) -> Answer:
+        status = msgspec.to_builtins(self._announcer.status())
+        for field in ("type", "seq", "prev", "time"):
+            del status[field]
+        file = self._settings.file
+        return {
+            **status,
+            "pid": os.getpid(),
+            "uptime": round(time.monotonic() - self._began, 1),
+            "input": self._source.description,
+            "model": self.config.model,
+            "config": str(file.absolute()) if file.exists() else None,
+            **self._station.report(),
+        }
+
+    def _mute(self) -> Answer:
+        self._loop.mute()
+        with suppress(OSError):
+            self._muted_mark.touch()
+        return {}
+
+    def _unmute(self) -> Answer:
+        self._muted_mark.unlink(missing_ok=True)
+        self._loop.unmute()
+        return {}
+
+    def _reload_in_background(self, command: Command) -> Future[Answer]:
+        """A model may take long to load, and the old one listens meanwhile."""
+        outcome: Future[Answer] = Future()
+
+        def reload() -> None:
+            try:
+                with self._changing:
+                    outcome.set_result(self._reload(command.model))
+            except Exception as error:
+                refusal = f"{describe(error)} (the old settings stay in force)"
+                log.error("%s", refusal)
+                usage = isinstance(error, ConfigError)
+                outcome.set_exception(ConfigError(refusal) if usage else StreamrecError(refusal))
+
+        threading.Thread(target=reload, name="reload", daemon=True).start()
+        return outcome
+
+    def _reload(self, model: str) -> Answer:
+        settings = self._settings
+        if model:
+            settings = settings._replace(overrides={**settings.overrides, "model": model})
+        config, needs_restart = self._without_fixed(settings.load())
+        find_plugins(config.plugins, self._folder)
+        self._loop.recognizer.reconfigure(config)
+        try:
+            self._station.configure(config, self._folder)
+        except StreamrecError:
+            self._loop.recognizer.reconfigure(self.config)
+            raise
+        self._loop.submit(lambda: self._adopt(config)).result()
+        self._settings = settings
+        log.info("reloaded")
+        for key in needs_restart:
+            log.warning("`%s` changes only at a restart", key)
+        return {"needs_restart": needs_restart}
+
+    def _without_fixed(self, config: Config) -> tuple[Config, list[str]]:
+        """The part of `config` that a running daemon can take on, and the keys that it cannot."""
+        fixed = ["endpoint"] + ["input"] * (not (self._source.live and is_device(config.input)))
+        old = {key: getattr(self.config, key) for key in fixed}
+        changed = [key for key in fixed if getattr(config, key) != old[key]]
+        return msgspec.structs.replace(config, **old), changed
+
+    def _adopt(self, config: Config) -> None:
+        old, self.config = self.config, config
+        self._announcer.settings, self._announcer.source = config.service, config.input
+        self._loop.max_backlog = config.audio.max_backlog
+        if config.keep != old.keep:
+            self._loop.keep(config.keep)
+        reopen = (config.input, config.audio) != (old.input, old.audio)
+        if reopen and isinstance(self._source, Microphone):
+            self._source.switch(config.input, config.audio)

@@ -1,0 +1,220 @@
+"""The daemon's main loop: from the input, through the recognizer, to the announcer."""
+
+import logging
+import math
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.source import Loss, Source
+from streamrec.config.keep import KeepSettings
+from streamrec.events import Event, Gap, State
+from streamrec.recognizer import Recognizer
+from streamrec.service.announcer import Announcer
+from streamrec.service.notify import Notifier
+
+if TYPE_CHECKING:
+    from streamrec.teaching.heard import Keeper
+
+T = TypeVar("T")
+
+TOLERATED_BACKLOG_SECONDS = 1.0
+"""A model that works in batches lags this much even when it keeps up."""
+LEAST_EFFORT_BACKLOG_SECONDS = 3.0
+LEAST_EFFORT = 0.3
+
+_READ_TIMEOUT_SECONDS = 0.1
+_DOZE_SECONDS = 0.1  # silence is taken in larger bites: less CPU, a later `speech.start`
+_DRAIN_SECONDS = 1.5
+_LOAD_MEMORY_SECONDS = 5.0
+_SILENCE_DB = -120.0
+_NOTHING = np.empty(0, np.float32)
+
+log = logging.getLogger(__name__)
+
+
+def effort_for(backlog: float, max_backlog: float) -> float:
+    """How wide to search. The narrowest is reached before any sound is dropped."""
+    worst = min(LEAST_EFFORT_BACKLOG_SECONDS, 0.75 * max_backlog)
+    tolerated = min(TOLERATED_BACKLOG_SECONDS, worst / 3)
+    strain = min(1.0, max(0.0, (backlog - tolerated) / (worst - tolerated)))
+    return round(1 - strain * (1 - LEAST_EFFORT), 1)
+
+
+class DecodingLoop:
+    """Other threads may only `submit` and `stop`."""
+
+    recognizer: Recognizer
+
+    def __init__(self, source: Source, announcer: Announcer, notifier: Notifier) -> None:
+        self.max_backlog = math.inf
+        self._source = source
+        self._announcer = announcer
+        self._gauges = announcer.gauges
+        self._notifier = notifier
+        self._tasks: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self._state: tuple[State, str] = ("starting", "")
+        self._stopping = False
+        self._muted = False
+        self._unheard = 0  # samples of a file or pipe that went by while muted
+        self._keeper: Keeper | None = None
+
+    def submit(self, task: Callable[[], T]) -> Future[T]:
+        """Have `task` run on the loop, between two blocks of sound."""
+        future: Future[T] = Future()
+        self._tasks.put((task, future))
+        return future
+
+    def stop(self) -> None:
+        """Safe in a signal handler."""
+        self._stopping = True
+
+    def run(self) -> None:
+        """Until stopped, or the input ends. Whatever ends it, pending words are committed."""
+        try:
+            self._source.acquire()
+            while not self._stopping:
+                self._obey()
+                self._step()
+                self._notifier.alive()
+            self._drain()
+        except EOFError:
+            pass
+        finally:
+            self._source.release()
+            self._account_for_muting()
+            self._publish(self.recognizer.finish())
+            self.keep(KeepSettings())
+
+    def mute(self) -> None:
+        if not self._muted:
+            self._drain()
+            self._publish(self.recognizer.skip(0))
+            self._muted = True
+            self._report_state()
+
+    def unmute(self) -> None:
+        if self._muted:
+            self._muted = False
+            self._account_for_muting()
+            self._source.acquire()
+            # Said at once: nobody must believe that it is muted while the microphone opens.
+            self._enter("listening" if self._source.flowing else "starting")
+
+    def keep(self, settings: KeepSettings) -> None:
+        if self._keeper:
+            self._keeper.close()
+        self._keeper = None
+        if settings.enabled:
+            from streamrec.teaching.heard import Keeper
+
+            self._keeper = Keeper(settings)
+
+    def _obey(self) -> None:
+        while not self._tasks.empty():
+            task, future = self._tasks.get()
+            try:
+                future.set_result(task())
+            except Exception as error:
+                future.set_exception(error)
+
+    def _step(self) -> None:
+        source = self._source
+        if source.live and source.flowing and not (source.backlog or self.recognizer.in_speech):
+            time.sleep(_DOZE_SECONDS)
+        heard = source.read(_READ_TIMEOUT_SECONDS)
+        self._pace(source.backlog)
+        if source.flowing or heard is None:  # a dead input's last sound is decoded first
+            self._report_state()
+        if heard is not None:
+            self._hear(heard)
+
+    def _drain(self) -> None:
+        """Let go of the input, and decode what it has already given."""
+        self._source.release()
+        deadline = time.monotonic() + _DRAIN_SECONDS
+        try:
+            while (heard := self._source.read(0)) is not None:
+                late = time.monotonic() > deadline
+                self._hear(self._rest_as_loss(heard) if late and self._source.live else heard)
+                if late:
+                    break
+        except EOFError:
+            pass
+
+    def _rest_as_loss(self, heard: Samples | Loss | None) -> Loss:
+        lost = 0
+        while heard is not None:
+            lost += heard.samples if isinstance(heard, Loss) else len(heard)
+            heard = self._source.read(0)
+        return Loss(lost, "overload")
+
+    def _hear(self, heard: Samples | Loss) -> None:
+        if isinstance(heard, Loss):
+            self._skip(heard)
+        elif self._muted:
+            self._unheard += len(heard)
+        elif len(heard):
+            began = time.perf_counter()
+            events = self.recognizer.feed(heard)
+            self._measure(time.perf_counter() - began, len(heard) / SAMPLE_RATE)
+            self._publish(events, heard)
+
+    def _skip(self, loss: Loss) -> None:
+        start = self.recognizer.position / SAMPLE_RATE
+        events = self.recognizer.skip(loss.samples)
+        end = self.recognizer.position / SAMPLE_RATE
+        gap = Gap(at=round(end, 6), start=round(start, 6), end=round(end, 6), reason=loss.reason)
+        self._publish([*events, gap])
+        if loss.reason != "muted":
+            log.warning("%.2f s of sound were lost (%s)", end - start, loss.reason)
+
+    def _account_for_muting(self) -> None:
+        if self._unheard:
+            self._skip(Loss(self._unheard, "muted"))
+        self._unheard = 0
+
+    def _publish(self, events: list[Event], samples: Samples = _NOTHING) -> None:
+        self._announcer.send(events)
+        self._gauges.at = self.recognizer.position / SAMPLE_RATE
+        if self._keeper:
+            self._keeper.hear(samples, events, self.recognizer.position)
+
+    def _measure(self, spent: float, seconds: float) -> None:
+        gauges = self._gauges
+        gauges.load += (spent / seconds - gauges.load) * min(1, seconds / _LOAD_MEMORY_SECONDS)
+        gauges.level_db = max(gauges.level_db or _SILENCE_DB, float(self.recognizer.level_db))
+
+    def _pace(self, backlog: float) -> None:
+        self._gauges.backlog = backlog
+        if (effort := effort_for(backlog, self.max_backlog)) != self._gauges.effort:
+            self._gauges.effort = effort
+            self.recognizer.narrow(effort)
+
+    def _report_state(self) -> None:
+        source = self._source
+        if self._muted:
+            self._enter("muted")
+        elif source.flowing:
+            self._enter("listening")
+        elif source.problem and self._state != ("no_audio", source.problem):
+            self._publish(self.recognizer.skip(0))
+            self._enter("no_audio", source.problem)
+
+    def _enter(self, state: State, detail: str = "") -> None:
+        if (state, detail) == self._state:
+            return
+        self._state = state, detail
+        self._announcer.set_state(state, detail)
+        self._notifier.tell(f"STATUS={state} {detail}".strip())
+        if state == "no_audio":
+            log.warning("%s; waiting for it", detail)
+        elif state == "listening":
+            log.info("listening to %s", self._source.description)
+        elif state == "muted":
+            log.info("muted")

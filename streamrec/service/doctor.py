@@ -1,0 +1,179 @@
+"""Tests the whole chain, from PortAudio to the unit, and names a remedy for each fault."""
+
+import shlex
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio import read_audio
+from streamrec.audio.inputs import SAMPLE, is_device
+from streamrec.audio.microphone import Microphone, list_devices
+from streamrec.audio.source import Loss
+from streamrec.config import Config, ConfigSource
+from streamrec.errors import AudioError, StreamrecError
+from streamrec.logs import describe
+from streamrec.recognizer import Recognizer
+from streamrec.service import control, unit
+from streamrec.service.endpoints import Endpoints, configured
+from streamrec.service.plugin_loading import find_plugins
+from streamrec.service.requests import Answer
+from streamrec.service.subscription import Subscription
+
+SILENT_DB = -80.0
+FAINT_DB = -55.0
+CLIPPED_SHARE = 0.002
+_FULL_SCALE = 0.98
+_OPEN_SECONDS = 7.0
+_MIXER = "`pavucontrol` or `alsamixer`"
+
+
+class Finding(NamedTuple):
+    verdict: Literal["ok", "note", "fail"]
+    subject: str
+    observation: str
+    remedy: str = ""
+
+
+def examine(source: ConfigSource, seconds: float) -> Iterator[Finding]:
+    """Each finding as soon as it is made. The microphone is listened to for `seconds`."""
+    try:
+        config = source.load()
+        find_plugins(config.plugins, source.file.absolute().parent)
+        yield Finding(
+            "ok", "settings", str(source.file) if source.file.exists() else "the defaults"
+        )
+    except StreamrecError as error:
+        config = Config()
+        yield Finding("fail", "settings", str(error), "mend it; the checks below use the defaults")
+    daemon: Answer = {}
+    yield from _guarded("daemon", lambda: _check_daemon(configured(source), daemon))
+    yield from _guarded("input", lambda: _check_input(config, seconds, daemon))
+    yield from _guarded("model", lambda: _check_model(config))
+    yield from _guarded("unit", _check_unit)
+
+
+def _guarded(subject: str, check: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
+    try:
+        yield from check()
+    except (StreamrecError, OSError) as error:
+        observation, _, remedy = describe(error).partition("; ")
+        yield Finding("fail", subject, observation, remedy)
+
+
+def _check_daemon(endpoints: Endpoints, status: Answer) -> Iterator[Finding]:
+    """Fills in `status` if a daemon answers."""
+    if not control.is_running(endpoints):
+        remedy = "start one with `streamrec run` or `streamrec service install`"
+        yield Finding("note", "daemon", f"none on {endpoints.events}", remedy)
+        return
+    status |= control.request(endpoints, "status")
+    with Subscription(endpoints, ["status"]) as subscription:
+        publishes = subscription.poll(5) is not None
+    if not publishes:
+        yield Finding("fail", "daemon", f"nothing comes from {endpoints.events}", "restart it")
+    elif status["state"] == "no_audio":
+        yield Finding("fail", "daemon", status["detail"], "see the checks of the input below")
+    elif status["state"] == "muted":
+        yield Finding("note", "daemon", "muted", "`streamrec unmute`")
+    else:
+        yield Finding("ok", "daemon", f"{status['state']}, on {endpoints.events}")
+    if status["history"] and (problem := status["history"]["problem"]):
+        yield Finding("fail", "history", problem, f"make room for {status['history']['file']}")
+    for name, plugin in status["plugins"].items():
+        if plugin["state"] != "running":
+            observation = f"{name} ended with {plugin['last_exit']}"
+            yield Finding("fail", "plugin", observation, "the daemon's log says why")
+
+
+def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Finding]:
+    if not is_device(config.input):
+        yield Finding("note", "input", f"`{config.input}` is no microphone, so it is not checked")
+        return
+    try:
+        devices = list_devices()
+    except AudioError as error:
+        observation, _, remedy = str(error).partition("; ")
+        yield Finding("fail", "PortAudio", observation, remedy)
+        return
+    yield Finding("ok", "PortAudio", f"input devices: {len(devices)}")
+    microphone = Microphone(config.input, config.audio)
+    samples, problem = _record(microphone, seconds)
+    if not problem:
+        yield Finding("ok", "microphone", microphone.description)
+        yield judge_level(samples)
+    elif daemon.get("state") == "listening":
+        yield Finding("ok", "microphone", f"held by the daemon, at {daemon['level_db']} dB")
+    else:
+        observation, _, remedy = problem.partition("; ")
+        advice = "plug one in, and see that the sound server runs (`pactl info`)"
+        yield Finding("fail", "microphone", observation, remedy or advice)
+
+
+def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
+    """The sound, or else why there is none."""
+    blocks = [np.empty(0, np.float32)]
+    deadline = time.monotonic() + _OPEN_SECONDS + seconds
+    microphone.acquire()
+    try:
+        while sum(map(len, blocks)) < seconds * SAMPLE_RATE:
+            if microphone.problem or time.monotonic() > deadline:
+                return blocks[0], microphone.problem or "it gives no sound"
+            heard = microphone.read(0.1)
+            if heard is not None and not isinstance(heard, Loss):
+                blocks.append(heard)
+    finally:
+        microphone.release()
+    return np.concatenate(blocks), ""
+
+
+def judge_level(samples: Samples) -> Finding:
+    peak_db = 20 * np.log10(max(np.abs(samples - samples.mean()).max(), 1e-6))
+    clipped = np.mean(np.abs(samples) > _FULL_SCALE)
+    if clipped > CLIPPED_SHARE:
+        remedy = f"lower the input volume in {_MIXER}"
+        return Finding("fail", "level", f"clipping in {clipped:.1%} of the samples", remedy)
+    if peak_db < SILENT_DB:
+        remedy = f"unmute it in {_MIXER}, or choose another from `streamrec devices`"
+        return Finding("fail", "level", "silent", remedy)
+    if peak_db < FAINT_DB:
+        remedy = f"if you were speaking, raise the input volume in {_MIXER}"
+        return Finding("note", "level", f"faint, with peaks at {peak_db:.0f} dB", remedy)
+    return Finding("ok", "level", f"peaks at {peak_db:.0f} dB")
+
+
+def _check_model(config: Config) -> Iterator[Finding]:
+    recognizer, sample = Recognizer(config), read_audio(SAMPLE)
+    began = time.process_time()
+    recognizer.feed(sample)
+    recognizer.finish()
+    load = (time.process_time() - began) / (len(sample) / SAMPLE_RATE)
+    observation = f"{config.model} takes {load:.0%} of a core during speech"
+    if load < 1:
+        yield Finding("ok", "model", observation)
+    else:
+        yield Finding("note", "model", observation, "try `--preset fast`, or a grammar")
+
+
+def _check_unit() -> Iterator[Finding]:
+    path, install = unit.unit_path(), "`streamrec service install`"
+    if not path.exists():
+        yield Finding("note", "unit", "not installed", f"{install} starts it at each login")
+        return
+    for line in path.read_text().splitlines():
+        if line.startswith("ExecStart=") and (words := shlex.split(line.partition("=")[2])):
+            program = Path(words[0].replace("%%", "%"))
+            if program.is_absolute() and not program.exists():
+                yield Finding("fail", "unit", f"it starts {program}, which is gone", install)
+                return
+    state = unit.systemctl("is-active", unit.NAME).stdout.strip()
+    if state == "active":
+        yield Finding("ok", "unit", "active")
+    elif state in ("", "inactive"):
+        observation = "not running" if state else "no systemd user session answers"
+        yield Finding("note", "unit", observation, "`systemctl --user start streamrec`")
+    else:
+        yield Finding("fail", "unit", state, "`journalctl --user -u streamrec` says why")

@@ -1,0 +1,193 @@
+"""Events kept in SQLite. A slow, full or broken disk never holds up the daemon."""
+
+import json
+import logging
+import os
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from streamrec.errors import ConfigError
+from streamrec.logs import describe
+from streamrec.service.replay import PAGE_EVENTS, Record
+
+FORMAT_VERSION = 1
+MAX_UNWRITTEN = 10_000
+"""How many events wait for a disk that is full."""
+
+_FLEETING_TYPES = ("partial", "status")
+_RETRY_SECONDS = 1.0
+_PURGE_SECONDS = 600.0
+_SCHEMA = f"""
+    BEGIN IMMEDIATE;
+    CREATE TABLE IF NOT EXISTS runs (run TEXT PRIMARY KEY, time REAL NOT NULL);
+    CREATE TABLE IF NOT EXISTS events (
+        run TEXT NOT NULL, seq INTEGER NOT NULL, type TEXT NOT NULL, time REAL NOT NULL,
+        body TEXT NOT NULL, PRIMARY KEY (run, seq)
+    );
+    CREATE INDEX IF NOT EXISTS events_by_time ON events (time);
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+
+log = logging.getLogger(__name__)
+
+
+class History:
+    """A replay `Store`. It writes on a thread of its own, and reads on the caller's."""
+
+    def __init__(self, path: Path, days: float) -> None:
+        self.path = path
+        self.days = days
+        self.problem = ""
+        self._unwritten: deque[Record] = deque(maxlen=MAX_UNWRITTEN)
+        self._batch: list[Record] = []
+        self._last_run = ""
+        self._purged_at = -_PURGE_SECONDS
+        self._database: sqlite3.Connection | None = None
+        self._wake, self._closing = threading.Event(), threading.Event()
+        self._write()  # a file that is not ours is refused here
+        self._thread = threading.Thread(target=self._keep_writing, name="history", daemon=True)
+        self._thread.start()
+
+    def add(self, record: Record) -> None:
+        # A run's first event is of use whatever its type: it shows that the run was recorded.
+        if record.type not in _FLEETING_TYPES or record.run != self._last_run:
+            self._last_run = record.run
+            self._unwritten.append(record)
+            self._wake.set()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._wake.set()
+        self._thread.join(timeout=2)
+
+    @property
+    def kept_from(self) -> float:
+        return time.time() - 86400 * self.days
+
+    def runs(self) -> Iterable[str]:
+        return [run for (run,) in self._select("SELECT run FROM runs")]
+
+    def records(
+        self, run: str, after: int, since: float, types: frozenset[str]
+    ) -> Iterator[Record]:
+        if since:  # by the index, so that a run of months is not read from its start
+            first = "SELECT min(seq) FROM events INDEXED BY events_by_time WHERE time>=? AND run=?"
+            if (seq := next(iter(self._select(first, since, run)), [None])[0]) is None:
+                return iter(())
+            after = max(after, seq - 1)
+        rows = self._select(
+            "SELECT run, seq, type, time, CAST(body AS BLOB) FROM events WHERE run = ? AND seq > ? "
+            "AND +time >= ? AND type IN (SELECT value FROM json_each(?)) ORDER BY seq LIMIT ?",
+            *(run, after, max(since, self.kept_from), json.dumps(list(types)), PAGE_EVENTS + 1),
+        )
+        return map(Record._make, rows)
+
+    def _select(self, statement: str, *values: Any) -> list[Any]:
+        try:
+            uri = f"{self.path.absolute().as_uri()}?mode=ro"
+            with closing(sqlite3.connect(uri, uri=True, timeout=0.1)) as database:
+                return database.execute(statement, values).fetchall()
+        except sqlite3.Error as error:
+            log.debug("%s: %s", self.path, error)
+            return []
+
+    def _keep_writing(self) -> None:
+        last_round = False
+        while not last_round:
+            if self.problem:
+                self._closing.wait(_RETRY_SECONDS)
+            else:
+                self._wake.wait(_PURGE_SECONDS)
+            self._wake.clear()
+            last_round = self._closing.is_set()
+            try:
+                self._write()
+            except ConfigError as error:
+                self.problem = str(error)
+        self._disconnect()
+
+    def _write(self) -> None:
+        self._batch += [self._unwritten.popleft() for _ in range(len(self._unwritten))]
+        del self._batch[:-MAX_UNWRITTEN]
+        try:
+            self._database = self._database or self._connect()
+            self._purge(self._database)
+            self._insert(self._database)
+        except (OSError, sqlite3.Error) as error:
+            self._recover(error)
+            return
+        self._batch.clear()
+        if self.problem:
+            log.info("the history is being written again")
+        self.problem = ""
+
+    def _connect(self) -> sqlite3.Connection:
+        self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not self.path.exists():
+            os.close(os.open(self.path, os.O_CREAT, 0o600))
+        database = sqlite3.connect(self.path, check_same_thread=False)
+        try:
+            [version] = database.execute("PRAGMA user_version").fetchone()
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+            if version > FORMAT_VERSION or (tables and not {"runs", "events"} <= tables):
+                raise ConfigError(
+                    f"{self.path} belongs to a newer streamrec or another program; "
+                    "set `history.file` to another file"
+                )
+            database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON"
+            )
+            if not version:
+                database.executescript(_SCHEMA)
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    def _insert(self, database: sqlite3.Connection) -> None:
+        lasting = (record for record in self._batch if record.type not in _FLEETING_TYPES)
+        latest = {record.run: record.time for record in self._batch}
+        with database:
+            database.executemany("REPLACE INTO runs VALUES (?, ?)", latest.items())
+            database.executemany("REPLACE INTO events VALUES (?,?,?,?,CAST(? AS TEXT))", lasting)
+
+    def _purge(self, database: sqlite3.Connection) -> None:
+        if time.monotonic() - self._purged_at < _PURGE_SECONDS:
+            return
+        with database:
+            old = database.execute("DELETE FROM events WHERE time < ?", [self.kept_from]).rowcount
+            database.execute("DELETE FROM runs WHERE time < ?", [self.kept_from])
+        if old:  # or their text would live on in the write-ahead log
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        self._purged_at = time.monotonic()
+
+    def _recover(self, error: Exception) -> None:
+        self._disconnect()
+        reason = str(error) if isinstance(error, sqlite3.Error) else describe(error)
+        if not self.problem:
+            log.warning("cannot write the history in %s: %s; trying on", self.path, reason)
+        self.problem = reason
+        if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+            self._set_aside()
+
+    def _set_aside(self) -> None:
+        aside = f"{self.path}.damaged-{time.strftime('%Y%m%d-%H%M%S')}"
+        try:
+            for part in ("", "-wal", "-shm"):
+                if (file := Path(f"{self.path}{part}")).exists():
+                    file.rename(aside + part)
+        except OSError:
+            return
+        log.warning("the damaged history is now %s, and a new one is begun", aside)
+
+    def _disconnect(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None

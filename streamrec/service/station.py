@@ -1,0 +1,104 @@
+"""All that serves events, wherever they come from: sockets, replay, history and plugins."""
+
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from streamrec.config import Config
+from streamrec.events import Event, encode
+from streamrec.service import control, replay
+from streamrec.service.endpoints import Endpoints, claim
+from streamrec.service.plugin_loading import find_plugins
+from streamrec.service.publisher import Publisher
+from streamrec.service.requests import Answer, Handler, Responder
+from streamrec.service.supervisor import Supervisor
+from streamrec.service.switchboard import Switchboard
+from streamrec.storage import state_home
+
+if TYPE_CHECKING:
+    from streamrec.service.history import History
+
+# Before it closes, a station waits until subscribers have stopped asking for replays.
+_QUIET_SECONDS = 0.1
+_MAX_FAREWELL_SECONDS = 1.0
+
+
+class Station:
+    """Binds the sockets. Add your own to `board`, then `start`."""
+
+    def __init__(self, endpoints: Endpoints, commands: Mapping[str, Handler]) -> None:
+        self.endpoints = endpoints
+        self._memory = replay.Memory(Config().service.replay_events)
+        self._history: History | None = None
+        self._supervisor = Supervisor(endpoints)
+        with ExitStack() as stack:
+            stack.enter_context(claim(endpoints))
+            stack.callback(lambda: self._history.close() if self._history else None)
+            self.board = Switchboard()
+            stack.callback(self.board.close)
+            self.publisher = Publisher(self.board, endpoints.events)
+            self._replays = Responder(self.board, endpoints.replay, replay.Query, self._replay)
+            control.serve(self.board, endpoints, commands)
+            self._resources = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._resources:
+            self.board.flush()
+            began = time.monotonic()
+            self._supervisor.close()
+            deadline = time.monotonic() + _MAX_FAREWELL_SECONDS
+            while time.monotonic() < min(
+                max(began, self._replays.asked_at) + _QUIET_SECONDS, deadline
+            ):
+                time.sleep(_QUIET_SECONDS / 4)
+
+    def start(self) -> None:
+        self.board.start()
+
+    def configure(self, config: Config, folder: Path) -> None:
+        """Take on the replay, history and plugin settings, or raise and change nothing.
+
+        Relative paths of plugins start at `folder`. This may wait, so is not for the switchboard.
+        """
+        plugins = find_plugins(config.plugins, folder)
+        old, self._history = self._history, self._open_history(config)
+        if old and old is not self._history:
+            self.board.flush()
+            old.close()
+        self._memory.events_per_type = config.service.replay_events
+        self._supervisor.arrange(plugins)
+
+    def publish(self, event: Event, body: bytes | None = None) -> None:
+        """On the switchboard: send and remember a stamped event, as `body` if that is given."""
+        record = replay.Record(event.run, event.seq, event.type, event.time, body or encode(event))
+        self._memory.add(record)
+        if history := self._history:
+            history.add(record)
+        self.publisher.send(record.type, record.body)
+
+    def report(self) -> Answer:
+        history = self._history
+        return {
+            "endpoint": self.endpoints.events,
+            "history": history and {"file": str(history.path), "problem": history.problem},
+            "plugins": self._supervisor.report(),
+        }
+
+    def _replay(self, query: replay.Query) -> Answer:
+        return replay.answer(query, self._memory, self._history)
+
+    def _open_history(self, config: Config) -> "History | None":
+        if not config.history.enabled:
+            return None
+        from streamrec.service.history import History
+
+        path = Path(config.history.file or state_home() / f"history-{self.endpoints.label}.sqlite3")
+        if self._history and self._history.path == path:
+            self._history.days = config.history.days
+            return self._history
+        return History(path, config.history.days)

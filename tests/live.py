@@ -1,0 +1,201 @@
+"""Real daemons, stations and sound servers for tests, all inside a private folder."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pytest
+
+from streamrec.config import Config, with_settings
+from streamrec.events import Word
+from streamrec.service import control
+from streamrec.service.announcer import Announcer
+from streamrec.service.endpoints import resolve
+from streamrec.service.station import Station
+from streamrec.service.subscription import Subscription
+
+ROOT = Path(__file__).parents[1]
+STREAMREC = [sys.executable, "-m", "streamrec"]
+PATIENCE_SECONDS = 20
+SPEECH_FILE = Path("/usr/share/pocketsphinx/test/data/goforward.raw")
+SPEECH_WORDS = ["go", "forward", "ten", "meters"]
+PAUSE = bytes(2 * 16000)
+
+
+def streamrec(*arguments, **options):
+    options = {"capture_output": True, "text": True, "timeout": PATIENCE_SECONDS} | options
+    return subprocess.run([*STREAMREC, *map(str, arguments)], **options)
+
+
+def eventually(condition):
+    """The condition's value, once it is true."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+    return value
+
+
+def text_of(path):
+    return path.read_text() if path.exists() else ""
+
+
+def until(subscription, kind, **fields):
+    """The events up to and including the first that matches."""
+    events, deadline = [], time.monotonic() + PATIENCE_SECONDS
+    while event := subscription.poll(deadline - time.monotonic()):
+        events.append(event)
+        if event.type == kind and all(getattr(event, f) == value for f, value in fields.items()):
+            return events
+        if time.monotonic() > deadline:
+            break
+    raise AssertionError(f"no {kind} {fields}; the last were {events[-5:]}")
+
+
+def words_in(events):
+    return [event.text for event in events if event.type == "word"]
+
+
+def word(text, confidence=0.9):
+    return Word(text=text, start=0, end=1, confidence=confidence)
+
+
+class Room:
+    """A private default endpoint. Whatever is started through it is stopped at the end."""
+
+    def __init__(self, stack, folder):
+        self.folder = folder
+        self.endpoints = resolve()
+        self.losses = []
+        self.config = Path(os.environ["XDG_CONFIG_HOME"], "streamrec", "config.toml")
+        self.config.parent.mkdir(exist_ok=True)
+        self.stack = stack
+
+    def start(self, *line, **options):
+        process = self.stack.enter_context(subprocess.Popen(list(map(str, line)), **options))
+        self.stack.callback(process.kill)
+        return process
+
+    def daemon(self, *arguments, program=STREAMREC, **options):
+        """Its standard error goes to `self.log`."""
+        with (self.folder / "log").open("ab") as log:
+            options = {"stdin": subprocess.PIPE, "stderr": log, "bufsize": 0} | options
+            return self.start(*program, "run", *arguments, **options)
+
+    @property
+    def log(self):
+        return text_of(self.folder / "log")
+
+    def subscribe(self, *types, **options):
+        subscription = Subscription(self.endpoints, types, on_loss=self.losses.append, **options)
+        return self.stack.enter_context(subscription)
+
+    def ask(self, command, **arguments):
+        return control.request(self.endpoints, command, **arguments)
+
+    def station(self, **settings):
+        return self.stack.enter_context(Speaker(self, with_settings(Config(), settings)))
+
+    def tool(self, name, script):
+        """Put a Python script on the PATH under `name`."""
+        (path := self.folder / "bin" / name).write_text(f"#!{sys.executable}\n{script}")
+        path.chmod(0o755)
+
+    def recorder(self, name):
+        """A program that notes its arguments as a line of JSON in the file that is returned."""
+        notes = self.folder / f"{name}.calls"
+        self.tool(
+            name,
+            f"import json, sys\nopen({str(notes)!r}, 'a').write(json.dumps(sys.argv[1:]) + '\\n')",
+        )
+        return notes
+
+
+class Speaker(ExitStack):
+    """A station without a recognizer, which says what the test tells it to."""
+
+    def __init__(self, room, config):
+        super().__init__()
+        self.station = self.enter_context(Station(room.endpoints, {"status": lambda _: {}}))
+        self.announcer = Announcer(self.station, "test", config.service)
+        self.station.configure(config, room.folder)
+        self.station.start()
+        self.callback(self.announcer.set_state, "stopping")
+
+    def say(self, *events):
+        self.announcer.send([word(each) if isinstance(each, str) else each for each in events])
+        self.station.board.flush()
+
+
+class SoundServer:
+    """PulseAudio with a microphone that hears what is played."""
+
+    def __init__(self, room):
+        self._room = room
+        self.process = None
+
+    def start(self):
+        folder = self._room.folder
+        (folder / "pulse.socket").unlink(missing_ok=True)
+        self.process = self._room.start(
+            *("pulseaudio", "-n", "--daemonize=no", "--use-pid-file=no", "--exit-idle-time=-1"),
+            *("--disable-shm=yes", "--realtime=no", "--high-priority=no"),
+            "--load=module-null-sink sink_name=room rate=48000 channels=2 norewinds=1",
+            f"--load=module-native-protocol-unix auth-anonymous=1 socket={folder}/pulse.socket",
+            env=os.environ | {"HOME": str(folder)},
+            stderr=subprocess.DEVNULL,
+        )
+        eventually(lambda: subprocess.run(["pactl", "info"], capture_output=True).returncode == 0)
+
+    def play(self, path=SPEECH_FILE):
+        raw = ["--raw", "--rate=16000", "--channels=1", "--format=s16le"]
+        return self._room.start("paplay", *raw, path)
+
+    def listeners(self):
+        return subprocess.check_output(["pactl", "list", "short", "source-outputs"]).count(b"\n")
+
+
+def children(process):
+    tasks = Path(f"/proc/{process.pid}/task").glob("*/children")
+    return [int(pid) for task in tasks for pid in task.read_text().split()]
+
+
+def send_signal(pids, number=signal.SIGKILL):
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
+@pytest.fixture
+def room(monkeypatch, private_home):
+    folder = Path(tempfile.mkdtemp(prefix="sr"))  # pytest's own paths are too long for a socket
+    (folder / "bin").mkdir()
+    (folder / "asound.conf").write_text("pcm.default { type pulse }\n")
+    (folder / "client.conf").write_text("autospawn = no\n")
+    environment = {
+        "XDG_RUNTIME_DIR": folder,
+        "PATH": f"{folder}/bin:{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "ALSA_CONFIG_PATH": folder / "asound.conf",
+        "PULSE_CLIENTCONFIG": folder / "client.conf",
+        "PULSE_SERVER": f"unix:{folder}/pulse.socket",
+        "DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/no-bus",
+        "no_proxy": "127.0.0.1",
+    }
+    for name, value in environment.items():
+        monkeypatch.setenv(name, str(value))
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "NOTIFY_SOCKET", "NO_COLOR", "TMUX"):
+        monkeypatch.delenv(name, raising=False)
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        yield Room(stack, folder)
+
+
+@pytest.fixture
+def sound(room):
+    return SoundServer(room)

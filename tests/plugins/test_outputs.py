@@ -1,0 +1,66 @@
+import json
+import os
+import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+from live import eventually, text_of
+
+from streamrec.events import Partial, Utterance
+
+
+def utterance(text):
+    return Utterance(text=text, start=0, end=1, confidence=1)
+
+
+def test_captions_roll_show_the_guess_and_clear_in_silence(room):
+    options = {"file": "captions.txt", "width": 12, "clear_after": 1}
+    speaker = room.station(plugins={"captions": options}, **{"service.status_interval": 0.1})
+    path = room.folder / "captions.txt"
+    eventually(path.exists)
+    speaker.say("one", "two", "three", "four", "five", "six", Partial(text="seven"))
+    eventually(lambda: text_of(path) == "five six\nseven\n")
+    eventually(lambda: text_of(path) == "")
+
+
+def test_the_webhook_retries_in_order_and_skips_only_what_is_refused(room, capfd):
+    answers, received = iter([503, 200, 400, 204]), []
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            received.append((body["text"], self.headers["Authorization"]))
+            self.send_response(next(answers))
+            self.end_headers()
+
+    server = room.stack.enter_context(HTTPServer(("127.0.0.1", 0), Receiver))
+    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+    room.stack.callback(server.shutdown)
+    options = {"url": f"http://127.0.0.1:{server.server_port}/", "headers": {"Authorization": "k"}}
+    room.station(plugins={"webhook": options}).say("ignored", *map(utterance, "abc"))
+    eventually(lambda: len(received) == 4)
+    assert received == [("a", "k"), ("a", "k"), ("b", "k"), ("c", "k")]
+    assert "not delivered: the server answered 400" in capfd.readouterr().err
+
+
+def test_words_are_typed_into_the_focused_window(room, monkeypatch):
+    server = room.start("Xvfb", "-displayfd", "1", "-noreset", stdout=subprocess.PIPE, text=True)
+    room.stack.callback(server.wait)
+    room.stack.callback(server.terminate)  # so that it removes its socket
+    monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
+    typed = room.folder / "typed"
+    room.start("xterm", "-e", "sh", "-c", 'stty raw; exec cat > "$0"', typed)
+    eventually(typed.exists)
+    focus = ["xdotool", "search", "--sync", "--onlyvisible", "--class", "xterm", "windowfocus"]
+    subprocess.run([*focus, "--sync"], check=True)
+    room.station(plugins={"keyboard": {}}).say("hello", "--help", "it's\n")
+    eventually(lambda: text_of(typed) == "hello --help it's ")
+
+
+def test_on_wayland_the_words_go_to_wtype(room, monkeypatch):
+    typed = room.folder / "typed"
+    room.tool("wtype", f"import sys\nopen({str(typed)!r}, 'a').write(sys.stdin.read())")
+    monkeypatch.setenv("WAYLAND_DISPLAY", os.fspath(room.folder / "wayland"))
+    monkeypatch.delenv("XDG_CURRENT_DESKTOP", raising=False)
+    room.station(plugins={"keyboard": {}}).say("hello", "there")
+    eventually(lambda: text_of(typed) == "hello there ")

@@ -1,0 +1,145 @@
+import json
+import os
+import signal
+import socket
+import sys
+import time
+
+import pytest
+from live import (
+    PAUSE,
+    SPEECH_FILE,
+    SPEECH_WORDS,
+    eventually,
+    streamrec,
+    text_of,
+    until,
+    words_in,
+)
+
+from streamrec import Recognizer, StreamrecError, read_audio
+from streamrec.storage import state_home
+
+
+def listening(room, *arguments, **options):
+    events, daemon = room.subscribe(), room.daemon("--input", "-", *arguments, **options)
+    until(events, "status", state="listening")
+    return daemon, events
+
+
+def speak(daemon, events):
+    daemon.stdin.write(SPEECH_FILE.read_bytes() + PAUSE)
+    return until(events, "utterance")
+
+
+def test_a_file_comes_at_the_speed_of_speech_with_the_times_of_the_library(room):
+    room.config.write_text('[plugins.log]\nfile = "said.txt"')
+    subscription, daemon = room.subscribe(), room.daemon("--input", SPEECH_FILE)
+    events = until(subscription, "status", state="stopping")
+    recognizer = Recognizer()
+    expected = recognizer.feed(read_audio(SPEECH_FILE)) + recognizer.finish()
+    heard = [event for event in events if event.type != "status"]
+    assert [(e.type, e.at) for e in heard] == [(e.type, e.at) for e in expected]
+    assert events[-1].time - events[0].time > 2.7
+    assert [event.at for event in events] == sorted(event.at for event in events)
+    assert daemon.wait() == 0
+    assert text_of(room.config.with_name("said.txt")).split()[2:] == SPEECH_WORDS
+    assert "meters" not in room.log
+
+
+def test_sigterm_commits_the_pending_words(room):
+    daemon, events = listening(room, "--max-delay", "inf", "--set", "service.log_words=true")
+    daemon.stdin.write(SPEECH_FILE.read_bytes()[: 2 * 35200])
+    eventually(lambda: room.ask("status")["at"] >= 2.19)
+    daemon.terminate()
+    assert words_in(until(events, "status", state="stopping")) == SPEECH_WORDS
+    assert daemon.wait() == 0
+    assert "heard: go forward" in room.log
+
+
+def test_a_second_daemon_is_refused_unless_it_has_its_own_endpoint(room):
+    daemon, events = listening(room)
+    second = streamrec("run", "--input", "-", input="")
+    assert second.returncode == 1
+    assert f"(process {daemon.pid}) is already running" in second.stderr
+    beside = streamrec("run", "--input", "-", "--endpoint", f"ipc://{room.folder}/b", input="\0\0")
+    assert beside.returncode == 0
+    assert words_in(speak(daemon, events)) == SPEECH_WORDS
+
+
+def test_a_bad_reload_keeps_the_old_settings_and_a_good_one_takes_hold(room):
+    room.config.write_text("alternatives = 1")
+    daemon, events = listening(room)
+    room.config.write_text("\nalternativs = 0")
+    refused = streamrec("reload")
+    assert refused.returncode == 2
+    assert "config.toml:2: no setting `alternativs`" in refused.stderr
+    assert "listening" in streamrec("status").stdout
+    for mistake in ('lm = "gone.lm"', "[plugins.captions]\nfiel = 'a'"):
+        room.config.write_text(f"alternatives = 0\n{mistake}")
+        with pytest.raises(StreamrecError, match=r"(gone\.lm|fiel).*old settings stay"):
+            room.ask("reload")
+    assert len(speak(daemon, events)[-1].alternatives) == 1
+
+    room.config.write_text("alternatives = 0\nkeep.enabled = true\n[plugins.log]")
+    daemon.send_signal(signal.SIGHUP)
+    eventually(lambda: "reloaded" in room.log)
+    assert speak(daemon, events)[-1].alternatives == []
+    daemon.stdin.write(2 * PAUSE)
+    assert json.loads(streamrec("status", "--json").stdout)["plugins"].keys() == {"log"}
+    eventually(lambda: list(state_home().glob("heard/*.json")))
+
+    room.config.write_text(f'endpoint = "ipc://{room.folder}/other"')
+    assert room.ask("reload") == {"needs_restart": ["endpoint"]}
+    with pytest.raises(StreamrecError, match="nowhere"):
+        room.ask("reload", model=str(room.folder / "nowhere"))
+    assert room.ask("status")["model"] == "en-us"
+
+
+def test_a_muted_pipe_is_not_heard_and_a_crash_does_not_unmute_it(room):
+    daemon, events = listening(room)
+    assert streamrec("mute").returncode == 0
+    daemon.kill()
+    until(events, "status", state="muted")
+    daemon.wait()
+    daemon = room.daemon("--input", "-")
+    until(events, "status", state="starting")
+    until(events, "status", state="muted")
+    daemon.stdin.write(SPEECH_FILE.read_bytes() + 10 * PAUSE)  # more than pipe and queue hold
+    assert streamrec("unmute").returncode == 0
+    heard = speak(daemon, events)
+    [gap] = [event for event in heard if event.type == "gap"]
+    assert (gap.start, gap.reason) == (0, "muted")
+    assert words_in(heard) == SPEECH_WORDS
+    assert heard[-1].start > 12.7
+
+
+def test_the_watchdog_is_fed_by_the_decoding_loop_and_control_outlives_its_hanging(room):
+    hang = "import streamrec.cli, time; streamrec.Recognizer.feed = lambda *_: time.sleep(99)"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(address := str(room.folder / "notify"))
+        manager.settimeout(60)
+        daemon, _ = listening(
+            room,
+            program=[sys.executable, "-c", f"{hang}; streamrec.cli.main()"],
+            env=os.environ | {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "400000"},
+        )
+        told = [manager.recv(200) for _ in range(4)]
+        assert told == [b"READY=1", b"STATUS=listening", b"WATCHDOG=1", b"WATCHDOG=1"]
+        daemon.stdin.write(PAUSE)
+        manager.settimeout(0.7)
+        deadline = time.monotonic() + 20
+        with pytest.raises(TimeoutError):
+            while time.monotonic() < deadline:
+                manager.recv(200)
+    assert room.ask("status")["pid"] == daemon.pid
+
+
+def test_the_journal_gets_priorities_and_a_missing_file_is_one_message(room):
+    with (room.folder / "journal").open("w") as journal:
+        found = os.fstat(journal.fileno())
+        environment = os.environ | {"JOURNAL_STREAM": f"{found.st_dev}:{found.st_ino}"}
+        assert room.daemon("--input", "gone.wav", stderr=journal, env=environment).wait() == 1
+    lines = (room.folder / "journal").read_text().splitlines()
+    assert lines[-1] == "<3>gone.wav: No such file or directory"
+    assert all(line.startswith("<6>") for line in lines[:-1])

@@ -1,0 +1,123 @@
+"""The daemon on a real sound server, and all that can happen to it."""
+
+import os
+import signal
+import sys
+import time
+
+import pytest
+from live import children, eventually, send_signal, streamrec, until, words_in
+
+SLOW_DECODER = """
+import streamrec.cli, time
+feed = streamrec.Recognizer.feed
+def slow_feed(self, samples):
+    time.sleep(3 * len(samples) / 16000)
+    return feed(self, samples)
+streamrec.Recognizer.feed = slow_feed
+streamrec.cli.main()
+"""
+
+
+def listening(room, sound, *arguments, **options):
+    sound.start()
+    events, daemon = room.subscribe(), room.daemon(*arguments, **options)
+    return daemon, events, until(events, "status", state="listening")[-1]
+
+
+def assert_hears(sound, events):
+    sound.play()
+    assert "forward" in words_in(until(events, "word", text="forward"))
+
+
+def assert_clock_is_true(gap, began):
+    assert gap.end - began.at == pytest.approx(gap.time - began.time, abs=1)
+
+
+def test_it_waits_for_a_microphone_and_for_a_killed_sound_server(room, sound):
+    events, daemon = room.subscribe(), room.daemon()
+    assert until(events, "status", state="no_audio")[-1].detail == "no microphone found"
+    sound.start()
+    began = until(events, "status", state="listening")[-1]
+    assert_hears(sound, events)
+    sound.process.kill()
+    until(events, "status", state="no_audio")
+    sound.start()
+    gap = until(events, "gap", reason="no_audio")[-1]
+    assert_clock_is_true(gap, began)
+    assert_hears(sound, events)
+    daemon.terminate()
+    assert daemon.wait() == 0
+    assert room.losses == []
+
+
+def test_it_outlasts_a_frozen_sound_server_and_a_suspend(room, sound):
+    daemon, events, began = listening(room, sound)
+    sound.process.send_signal(signal.SIGSTOP)
+    until(events, "status", state="no_audio")
+    sound.process.send_signal(signal.SIGCONT)
+    assert_clock_is_true(until(events, "gap", reason="no_audio")[-1], began)
+
+    everything = [daemon.pid, *children(daemon), sound.process.pid]
+    send_signal(everything, signal.SIGSTOP)
+    time.sleep(2.5)
+    send_signal(everything, signal.SIGCONT)
+    until(events, "status", state="no_audio")
+    gap = until(events, "gap", reason="no_audio")[-1]
+    assert gap.end - gap.start > 2.4
+    assert_clock_is_true(gap, began)
+    assert_hears(sound, events)
+
+
+def test_a_named_device_is_found_again_after_it_was_unplugged(room, sound):
+    devices = room.folder / "asound.conf"
+    devices.write_text(plugged := "pcm.headset { type pulse }\n")
+    daemon, events, _ = listening(room, sound, "--input", "Headset")
+    devices.write_text("pcm.default { type pulse }\n")
+    send_signal(children(daemon))
+    missing = "no microphone `Headset`; `streamrec devices` lists them"
+    until(events, "status", state="no_audio", detail=missing)
+    devices.write_text(plugged)
+    until(events, "status", state="listening")
+
+
+def test_mute_releases_the_microphone_and_so_does_kill_9(room, sound):
+    daemon, events, began = listening(room, sound)
+    assert sound.listeners() == 1
+    room.ask("mute")
+    assert children(daemon) == []
+    eventually(lambda: sound.listeners() == 0)
+    room.ask("unmute")
+    assert_clock_is_true(until(events, "gap", reason="muted")[-1], began)
+    assert_hears(sound, events)
+    daemon.kill()
+    eventually(lambda: sound.listeners() == 0)
+
+
+def test_a_slow_decoder_narrows_the_search_before_it_drops_sound(room, sound):
+    settings = ["--set", "audio.max_backlog=2", "--set", "service.status_interval=0.05"]
+    _, events, _ = listening(room, sound, *settings, program=[sys.executable, "-c", SLOW_DECODER])
+    *before, gap = until(events, "gap", reason="overload")
+    efforts = [event.effort for event in before if event.type == "status"]
+    assert efforts[0] == 1
+    assert min(efforts) < 0.7
+    assert gap.end - gap.start > 2
+
+
+def test_an_unknown_device_is_wrong_usage(room, sound):
+    sound.start()
+    assert streamrec("devices").stdout.startswith("*  0  default")
+    done = streamrec("run", "--input", "gramophone")
+    assert done.returncode == 2
+    assert "no microphone `gramophone`" in done.stderr
+
+
+def test_doctor_names_what_is_wrong_with_the_microphone(room, sound):
+    done = streamrec("doctor", "--seconds", "0.3")
+    assert done.returncode == 1
+    assert "fail  microphone no microphone found" in done.stdout
+    sound.start()
+    assert "fail  level      silent" in streamrec("doctor", "--seconds", "0.3").stdout
+    (noise := room.folder / "noise.raw").write_bytes(os.urandom(60 * 32000))
+    sound.play(noise)
+    assert "lower the input volume" in streamrec("doctor", "--seconds", "0.5").stdout
