@@ -35,8 +35,11 @@ CUE_PAUSE_SECONDS = 1.0
 class Writer:
     """Writes the transcript of one recording, and flushes each piece as soon as it is known."""
 
+    HEADER = ""
+
     def __init__(self, out: TextIO) -> None:
         self._out = out
+        self._unwritten = self.HEADER  # a recording that cannot be read leaves no output
 
     def write(self, event: Event) -> None:
         raise NotImplementedError
@@ -45,7 +48,8 @@ class Writer:
         """End the transcript of a recording of `duration` seconds."""
 
     def _put(self, text: str) -> None:
-        self._out.write(text)
+        self._out.write(self._unwritten + text)
+        self._unwritten = ""
         self._out.flush()
 
 
@@ -135,6 +139,7 @@ class _SubRip(Writer):
 
     def finish(self, duration: float) -> None:
         self._end_cue()
+        self._put("")
 
     def _fits(self, word: Word | Wake) -> bool:
         lines = _balance([each.text for each in (*self._words, word)])
@@ -164,10 +169,7 @@ class _SubRip(Writer):
 
 class _WebVtt(_SubRip):
     DECIMAL_MARK = "."
-
-    def __init__(self, out: TextIO) -> None:
-        super().__init__(out)
-        self._put("WEBVTT\n\n")
+    HEADER = "WEBVTT\n\n"
 
     def _escape(self, text: str) -> str:
         return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")

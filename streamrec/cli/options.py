@@ -39,7 +39,7 @@ _RECOGNITION: dict[str, dict[str, Any]] = {
     "wake": {"metavar": "PHRASE", "multiple": True, "help": "A wake phrase. Repeatable."},
     "dictate": {"is_flag": True, "help": "Take free speech after a wake phrase."},
     "sensitivity": {"type": float, "metavar": "0..1", "help": "Higher misses fewer commands."},
-    "language": {"metavar": "en|sv|pl", "help": "Spelling rules for unknown words."},
+    "language": {"metavar": "en|sv|pl|FILE", "help": "Spelling rules for unknown words."},
     "max_delay": {"type": float, "metavar": "SECONDS", "help": "The longest a word may wait."},
     "preset": {"metavar": "fast|default|accurate", "help": "Trades CPU against errors."},
 }
@@ -89,3 +89,21 @@ def suggest_better_model(config: Config) -> None:
     dictating = not config.grammar and (config.dictate or not config.wake)
     if dictating and config.model == "en-us" and not config.lm and sys.stderr.isatty():
         log.info("for dictation, `--model wav2vec2` makes far fewer errors, but needs more CPU")
+
+
+ENDPOINT = {
+    "metavar": "URL",
+    "help": "ipc://PATH or tcp://127.0.0.1:PORT. Default: a private socket.",
+}
+
+
+def endpoint_option(function: Command) -> Command:
+    """Add the options that find a daemon, passed on as `endpoints`."""
+
+    @functools.wraps(function)
+    def command(*args: Any, source: ConfigSource, **kwargs: Any) -> Any:
+        from streamrec.service.endpoints import configured
+
+        return function(*args, endpoints=configured(source), **kwargs)
+
+    return config_options(endpoint=ENDPOINT)(command)

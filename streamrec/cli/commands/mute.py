@@ -1,0 +1,14 @@
+"""`streamrec mute`."""
+
+import click
+
+from streamrec.cli.options import endpoint_option
+from streamrec.service.control import request
+from streamrec.service.endpoints import Endpoints
+
+
+@click.command("mute")
+@endpoint_option
+def command(endpoints: Endpoints) -> None:
+    """Stop listening, and release the microphone."""
+    request(endpoints, "mute")

@@ -1,0 +1,45 @@
+"""`streamrec run`."""
+
+import sys
+import threading
+from contextlib import suppress
+
+import click
+
+from streamrec.cli.options import ENDPOINT, recognition_source_options, suggest_better_model
+from streamrec.config import ConfigSource
+
+_INPUT = {
+    "metavar": "mic|DEVICE|FILE|-",
+    "help": "What to listen to. A file is played at the speed of speech.",
+}
+
+
+@click.command("run")
+@recognition_source_options(input=_INPUT, endpoint=ENDPOINT)
+@click.option("--show/--no-show", default=None, help="Show the transcript. Default: on a terminal.")
+def command(source: ConfigSource, show: bool | None) -> None:
+    """Listen, and publish each word on ZeroMQ."""
+    from streamrec.service.daemon import Daemon
+
+    daemon = Daemon(source)
+    suggest_better_model(daemon.config)
+    if not (sys.stdout.isatty() if show is None else show):
+        daemon.run()
+        return
+
+    from streamrec.cli.follow import show_transcript, ticks
+    from streamrec.service.subscription import Subscription
+
+    # An ordinary subscriber, so that a stalled terminal cannot hold up the recognizer.
+    def follow() -> None:
+        with Subscription(daemon.endpoints) as subscription, suppress(OSError):
+            show_transcript(ticks(subscription, over.is_set), daemon.endpoints.events)
+
+    over, display = threading.Event(), threading.Thread(target=follow, daemon=True)
+    try:
+        daemon.run(on_serving=display.start)
+    finally:
+        over.set()
+        if display.is_alive():
+            display.join(timeout=2)

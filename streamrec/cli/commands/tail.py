@@ -1,0 +1,69 @@
+"""`streamrec tail`."""
+
+import logging
+import re
+import sys
+import time
+from contextlib import suppress
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import click
+
+from streamrec.cli.options import endpoint_option
+from streamrec.errors import ConfigError
+
+if TYPE_CHECKING:
+    from streamrec.service.endpoints import Endpoints
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_SPAN = r"(\d+(?:\.\d+)?) ?(s|m|h|d|w)(?:ec(?:ond)?|in(?:ute)?|our|ay|eek)?(?:(?<=\D\D)s)? ?"
+
+log = logging.getLogger(__name__)
+
+
+@click.command("tail")
+@endpoint_option
+@click.option("--json", "as_json", is_flag=True, help="Print each event as a line of JSON.")
+@click.option("--since", metavar="WHEN", help="Begin earlier: 10m, 1h30m, 09:00 or 2025-06-01.")
+@click.option(
+    "--type", "types", metavar="TYPE", multiple=True, help="Only these events, a line for each."
+)
+def command(
+    endpoints: "Endpoints", as_json: bool, since: str | None, types: tuple[str, ...]
+) -> None:
+    """Follow the daemon.
+
+    On a terminal, committed words are solid and the tentative end is dim. In a pipe, only
+    committed words are written. It waits for a daemon, and outlives its restarts.
+    """
+    from streamrec.cli.follow import show_lines, show_transcript, ticks
+    from streamrec.service.control import is_running
+    from streamrec.service.subscription import Subscription
+
+    lines = as_json or bool(types)
+    drawn = sys.stdout.isatty() and not lines
+    if not (lines or drawn):
+        types = ("word", "utterance", "wake")
+    start = parse_moment(since, time.time()) if since else None
+    with Subscription(endpoints, types, since=start) as events, suppress(KeyboardInterrupt):
+        if not drawn and not is_running(endpoints):
+            log.info("waiting for a daemon on %s", endpoints.events)
+        if lines:
+            show_lines(ticks(events), as_json)
+        else:
+            show_transcript(ticks(events), endpoints.events)
+
+
+def parse_moment(text: str, now: float) -> float:
+    """The Unix time of a span before now, the last such time of day, or a date."""
+    spans = text.strip().lower().removesuffix("ago")
+    if re.fullmatch(f"(?:{_SPAN})+", spans):
+        return now - sum(float(count) * _UNITS[unit] for count, unit in re.findall(_SPAN, spans))
+    with suppress(ValueError, OverflowError):
+        if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            return datetime.fromisoformat(text).timestamp()
+        clock = text if text[2] == ":" else f"0{text}"
+        moment = datetime.fromisoformat(f"{datetime.fromtimestamp(now):%F} {clock}").timestamp()
+        return moment if moment <= now else moment - _UNITS["d"]
+    raise ConfigError(f"--since {text}: write a span such as 10m or 2h, or 09:00, or 2025-06-01")

@@ -1,0 +1,72 @@
+"""Shows a subscription's events as they come, on a terminal or in a pipe."""
+
+import logging
+import select
+import sys
+from collections.abc import Callable, Iterator
+
+from streamrec.events import Event, Status, encode
+from streamrec.service.subscription import Subscription
+from streamrec.transcripts import open_writer
+
+_TICK_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
+
+Ticks = Iterator[Event | None]
+
+
+def ticks(subscription: Subscription, over: Callable[[], bool] = lambda: False) -> Ticks:
+    """The events, with None whenever no more are waiting."""
+    reader = select.poll()
+    reader.register(sys.stdout, select.POLLERR)
+    while not reader.poll(0):  # in a quiet room, no write would show that the pipe was closed
+        last_round = over()
+        event = subscription.poll(0 if last_round else _TICK_SECONDS)
+        while event:
+            yield event
+            event = subscription.poll(0)
+        yield None
+        if last_round:
+            return
+
+
+def show_transcript(events: Ticks, endpoint: str) -> None:
+    if not sys.stdout.isatty():
+        _write_words(events)
+        return
+    from streamrec.cli.view import TranscriptView
+
+    with TranscriptView(endpoint) as view:
+        view.draw()
+        for event in events:
+            if event:
+                view.show(event)
+            else:
+                view.draw()
+
+
+def _write_words(events: Ticks) -> None:
+    writer, run = open_writer("text", sys.stdout, ""), ""
+    try:
+        for event in filter(None, events):
+            if event.run != run:  # a run that was killed leaves its line open
+                writer.finish(0)
+            run = event.run
+            writer.write(event)
+    finally:
+        writer.finish(0)
+
+
+def show_lines(events: Ticks, as_json: bool) -> None:
+    """A line for each event: all of it, or just what it says."""
+    for event in filter(None, events):
+        print(encode(event).decode() if as_json else _gist(event), flush=True)
+
+
+def _gist(event: Event) -> str:
+    if isinstance(event, Status):
+        return event.state
+    if (text := getattr(event, "text", None)) is not None:
+        return str(text)
+    return f"{event.type} {event.at:.2f} {getattr(event, 'reason', '')}".strip()

@@ -1,0 +1,155 @@
+"""The live transcript on a terminal."""
+
+import re
+import time
+from typing import Self
+
+from rich.cells import cell_len
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from streamrec import events
+
+_CLOCK = "%H:%M:%S"
+_INDENT = len("00:00:00  ")
+_METER_CELLS, _METER_FLOOR_DB = 10, -70.0
+_STALE_SECONDS = 12.0  # more than twice the longest time between two statuses
+_STATES = {
+    "listening": ("● listening", "green"),
+    "starting": ("◌ starting", "yellow"),
+    "muted": ("○ muted", "yellow"),
+    "no_audio": ("✕ no audio", "red"),
+}
+
+
+class TranscriptView:
+    """Finished lines scroll by. The line in progress and the status are redrawn under them."""
+
+    def __init__(self, endpoint: str) -> None:
+        self._endpoint = endpoint
+        self._console = Console(highlight=False)
+        self._live = Live(console=self._console, auto_refresh=False, transient=True)
+        self._label = ""  # the time, until the utterance's first line is finished
+        self._words: list[str] = []
+        self._partial = ""
+        self._in_utterance = self._in_speech = False
+        self._status: events.Status | None = None
+        self._day = time.strftime("%Y-%m-%d")
+        self._drawn: tuple[list[Text], int] | None = None
+
+    def __enter__(self) -> Self:
+        self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._end_utterance()
+        self._live.update("")
+        self._live.stop()
+
+    def show(self, event: events.Event) -> None:
+        match event:
+            case events.Word():
+                self._add_word(event)
+            case events.Partial():
+                self._partial = _printable(event.text)
+            case events.Utterance() | events.Rejected():
+                self._end_utterance()
+            case events.SpeechStart() | events.SpeechEnd():
+                self._in_speech = isinstance(event, events.SpeechStart)
+            case events.Wake():
+                self._note(event, f"◆ {event.text}", "cyan")
+            case events.Intent():
+                slots = "".join(f" {name}={value!r}" for name, value in event.slots.items())
+                self._note(event, f"→ {event.name}{slots}", "cyan")
+            case events.Gap():
+                lost = f"{event.end - event.start:.1f} s not heard ({event.reason})"
+                self._note(event, f"… {lost}", "yellow")
+            case events.Status():
+                if event.state != "listening" or (self._status and self._status.run != event.run):
+                    self._end_utterance()
+                    self._in_speech = False
+                self._status = event
+
+    def draw(self) -> None:
+        lines = [*self._line_in_progress(), self._status_line()]
+        if (lines, self._console.width) != self._drawn:
+            self._drawn = lines, self._console.width
+            self._live.update(Group(*lines), refresh=True)
+
+    def _add_word(self, word: events.Word) -> None:
+        text = _printable(word.text)
+        if not self._in_utterance:
+            self._label, self._in_utterance = self._clock(word.time), True
+        if cell_len(" ".join([*self._words, text])) > self._width:
+            self._end_line()
+        self._words.append(text)
+        first, _, rest = self._partial.partition(" ")
+        self._partial = rest if first == text else ""
+
+    def _end_line(self) -> None:
+        if self._words:
+            label, text, self._label, self._words = self._label, " ".join(self._words), "", []
+            self._print(label, Text(text))
+
+    def _end_utterance(self) -> None:
+        self._partial, self._in_utterance = "", False
+        self._end_line()
+
+    def _note(self, event: events.Event, text: str, style: str) -> None:
+        self._end_utterance()
+        self._print(self._clock(event.time), Text(_printable(text), style))
+
+    def _print(self, label: str, text: Text) -> None:
+        self._live.update(self._status_line())
+        self._drawn = None
+        self._console.print(Group(*self._lay_out(label, text)))
+
+    def _clock(self, moment: float) -> str:
+        """The time of day. The date gets a line of its own when it changes."""
+        local = time.localtime(moment)
+        if (day := time.strftime("%Y-%m-%d", local)) != self._day:
+            self._day = day
+            self._print("", Text(day, "bold"))
+        return time.strftime(_CLOCK, local)
+
+    @property
+    def _width(self) -> int:
+        return max(1, self._console.width - _INDENT - 1)
+
+    def _lay_out(self, label: str, text: Text) -> list[Text]:
+        lines = text.wrap(self._console, self._width)
+        labels = [label] + [""] * (len(lines) - 1)
+        return [
+            Text.assemble((label.ljust(_INDENT), "blue"), line)
+            for label, line in zip(labels, lines, strict=True)
+        ]
+
+    def _line_in_progress(self) -> list[Text]:
+        if not (self._words or self._partial):
+            return []
+        space = " " if self._words and self._partial else ""
+        text = Text.assemble(" ".join(self._words), space, (self._partial, "dim"))
+        return self._lay_out(self._label, text)[-max(1, self._console.height - 2) :]
+
+    def _status_line(self) -> Text:
+        status = self._status
+        line = Text(no_wrap=True, overflow="ellipsis")
+        if not status or status.state == "stopping" or time.time() - status.time > _STALE_SECONDS:
+            return line.append(f"◌ waiting for a daemon on {self._endpoint}", "dim")
+        line.append(*_STATES[status.state])
+        details = [status.source, status.detail]
+        if status.level_db is not None:
+            lit = max(
+                0, min(_METER_CELLS, round(_METER_CELLS * (1 - status.level_db / _METER_FLOOR_DB)))
+            )
+            line.append(f"  {'■' * lit}", "green").append("·" * (_METER_CELLS - lit), "dim")
+            details.insert(0, f"{status.level_db:.0f} dB")
+        details += [f"{status.backlog:.1f} s behind"] * (status.effort < 1)
+        details += ["speech"] * self._in_speech
+        return line.append(_printable("".join(f"  {each}" for each in details if each)), "dim")
+
+
+def _printable(text: str) -> str:
+    """Words come from files that others wrote, and must not steer the terminal."""
+    return re.sub("[\x00-\x1f\x7f-\x9f]", "\ufffd", text)
