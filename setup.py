@@ -4,8 +4,34 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_py import build_py
 
 PACKAGE = Path("streamrec")
+BUNDLED = ["plugins/*.*", "systemd/*.service", "config.toml"]
+DATA = [
+    "*.h",
+    "*.pxd",
+    "py.typed",
+    "*.flac",
+    "*.css",
+    "*.html",
+    "*.js",
+    "*.json",
+    "rules/*",
+    "page/*",
+]
+
+
+class BuildWithBundled(build_py):
+    """Copies what stands beside the package into it, where `streamrec.bundled` looks."""
+
+    def run(self) -> None:
+        super().run()
+        for pattern in [] if self.editable_mode else BUNDLED:
+            for source in Path().glob(pattern):
+                target = self.build_lib / PACKAGE / "_bundled" / source
+                self.mkpath(str(target.parent))
+                self.copy_file(str(source), str(target))
 
 
 def extension(source: Path) -> Extension:
@@ -29,6 +55,7 @@ compiled = [
 ]
 setup(
     packages=find_packages(include=["streamrec", "streamrec.*"]),
-    package_data={"": ["*.h", "*.pxd", "py.typed"]},
+    package_data={"": DATA},
+    cmdclass={"build_py": BuildWithBundled},
     ext_modules=cythonize([extension(path) for path in compiled], build_dir="build/cython"),
 )

@@ -1,0 +1,56 @@
+# make run                    listen, and show a live transcript
+# make run MODEL=wav2vec2     the same with the neural model; ARGS="…" adds other options
+# make test                   lint, types and tests
+# make bench MANIFEST=FILE    compare with PocketSphinx on your recordings
+# make config                 write config.toml from the settings' definitions
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+RUN_PACKAGES = gcc libc6-dev python3-dev python3-venv libportaudio2 libasound2-plugins
+TEST_PACKAGES = chromium espeak-ng mosquitto nodejs pocketsphinx-testdata pulseaudio \
+	pulseaudio-utils sox systemd tmux xdotool xterm xvfb
+
+COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \
+	$(shell find streamrec -name '*.h' -o -name '*.pxd')
+EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
+RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)") $(ARGS)
+
+.PHONY: run test lint bench config clean
+
+run: $(VENV)/.$(EXTRA)
+	@if $(if $(findstring --input,$(ARGS)),true,$(BIN)/streamrec devices >/dev/null 2>&1); then \
+		exec $(RUN); \
+	else \
+		echo "No microphone was found, so a bundled recording is played to the daemon." >&2; \
+		exec $(RUN) --input streamrec/audio/sample.flac; \
+	fi
+
+test: lint
+	@.ci/install-packages $(TEST_PACKAGES)
+	$(BIN)/pytest -q -n 2 $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy streamrec plugins
+
+bench: $(VENV)/.evaluate
+	$(if $(MANIFEST),,$(error name your recordings: make bench MANIFEST=FILE))
+	$(BIN)/python benchmarks/compare.py $(MANIFEST) $(ARGS)
+
+config: $(VENV)/.base
+	$(BIN)/streamrec config > config.toml.new && mv config.toml.new config.toml
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+	find streamrec -name '*.so' -delete
+
+# One stamp for each extra. Installing also compiles, so it is redone when a hot loop changes.
+$(addprefix $(VENV)/.,base neural evaluate dev): $(VENV)/.%: pyproject.toml setup.py $(COMPILED)
+	@.ci/install-packages $(RUN_PACKAGES)
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@echo "Installing streamrec into $(VENV) and compiling it; this takes a minute or two." >&2
+	@$(BIN)/pip install --quiet --disable-pip-version-check -e '.$(filter-out [base],[$*])'
+	@touch $(VENV)/.base $@ $(if $(filter dev,$*),$(VENV)/.neural $(VENV)/.evaluate)
