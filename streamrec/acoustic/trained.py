@@ -79,7 +79,9 @@ class Acoustics:
                 table, floor = arrays["probabilities"], float(arrays["floor"])
                 emissions = Discrete(table, floor, arrays["codebook"], arrays["scale"])
             else:
-                emissions = Mixtures(*(arrays[each.name] for each in fields(Mixtures)))
+                emissions = Mixtures(
+                    **{f.name: arrays[f.name] for f in fields(Mixtures) if f.name in arrays}
+                )
             _check_indices(hmms, len(emissions))
         except (KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise ValueError(str(error)) from None

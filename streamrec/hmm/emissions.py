@@ -42,6 +42,8 @@ class Mixtures:
     """Diagonal, shaped like the means; or full, [unit, component, dimension, dimension]."""
     floor: Doubles
     """[dimension]: no covariance is ever estimated narrower than this diagonal one."""
+    axes: Doubles | None = None
+    """[dimension, dimension]: if given, all the above describe `axes @ frame`."""
 
     @classmethod
     def flat(
@@ -65,19 +67,16 @@ class Mixtures:
         return np.diagonal(self.covariances, axis1=2, axis2=3) if self.full else self.covariances
 
     def select(self, units: Units) -> Self:
-        return type(self)(
-            self.weights[units], self.means[units], self.covariances[units], self.floor
-        )
+        return self._with(self.weights[units], self.means[units], self.covariances[units])
 
     def joined(self, *others: Self) -> Self:
         """These units, then those of the others."""
         width = max(each.weights.shape[1] for each in (self, *others))
         parts = [each._widened(width) for each in (self, *others)]
-        return type(self)(
+        return self._with(
             np.concatenate([part.weights for part in parts]),
             np.concatenate([part.means for part in parts]),
             np.concatenate([part.covariances for part in parts]),
-            self.floor,
         )
 
     def moments(self, frames: Frames) -> Doubles:
@@ -90,7 +89,8 @@ class Mixtures:
         rows, columns = np.triu_indices(size) if self.full else (ALL, ALL)
         moments = np.empty((count, self._moment_count))
         moments[:, 0] = 1
-        moments[:, 1 : 1 + size] = x = np.asarray(frames, np.float64)
+        x = np.asarray(frames, np.float64) if self.axes is None else frames @ self.axes.T
+        moments[:, 1 : 1 + size] = x
         np.multiply(x[:, rows], x[:, columns], out=moments[:, 1 + size :])
         return moments
 
@@ -109,6 +109,8 @@ class Mixtures:
             log_determinant = np.log(self.covariances).sum(2)
         exponent = size * np.log(2 * np.pi) + log_determinant + (linear * self.means).sum(2)
         constant = _log(self.weights) - exponent / 2
+        if self.axes is not None:
+            constant += np.linalg.slogdet(self.axes)[1]
         return np.concatenate([constant[..., None], linear, square], 2).swapaxes(0, 1).copy()
 
     def evaluate(self, frames: Frames, units: Units = ALL) -> tuple[Doubles, Gather]:
@@ -149,7 +151,7 @@ class Mixtures:
         else:
             covariances[seen] = np.maximum(averages[:, 1 + size :] - mean**2, self.floor)
         weights = normalised(np.where(seen, counts, 0), self.weights)
-        return type(self)(weights, means, covariances, self.floor)
+        return self._with(weights, means, covariances)
 
     def split(self, components: int | NDArray[np.integer[Any]]) -> Self:
         """Halves the heaviest Gaussians until each unit has this many (a number, or [unit])."""
@@ -171,8 +173,10 @@ class Mixtures:
         noise = random.standard_normal(self.means[chosen].shape)
         if self.full:
             roots = np.linalg.cholesky(self.covariances)[chosen]
-            return self.means[chosen] + (roots @ noise[..., None])[..., 0]
-        return self.means[chosen] + np.sqrt(self.covariances[chosen]) * noise
+            frames = self.means[chosen] + (roots @ noise[..., None])[..., 0]
+        else:
+            frames = self.means[chosen] + np.sqrt(self.covariances[chosen]) * noise
+        return frames if self.axes is None else np.linalg.solve(self.axes, frames.T).T
 
     @cached_property
     def _by_moment(self) -> Floats:
@@ -183,12 +187,15 @@ class Mixtures:
         size = self.means.shape[2]
         return 1 + size + (size * (size + 1) // 2 if self.full else size)
 
+    def _with(self, weights: Doubles, means: Doubles, covariances: Doubles) -> Self:
+        return replace(self, weights=weights, means=means, covariances=covariances)
+
     def _widened(self, width: int) -> Self:
         """A copy, filled up with unused components."""
         present = self.weights.shape[1]
         order = np.minimum(np.arange(width), present - 1)
         weights = self.weights[:, order] * (np.arange(width) < present)
-        return type(self)(weights, self.means[:, order], self.covariances[:, order], self.floor)
+        return self._with(weights, self.means[:, order], self.covariances[:, order])
 
     def _floored(self, covariances: Doubles) -> Doubles:
         """Raises to 1 each eigenvalue in the space where the floor is the unit matrix."""

@@ -120,7 +120,7 @@ class PhoneModel(_Trained):
         word_beam=120,
         max_tokens=4000,
         lm_weight=10.0,
-        word_penalty=0.0,
+        word_penalty=8.0,
         max_delay_frames=70,
         commit_margin=80,
     )

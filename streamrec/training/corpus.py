@@ -35,7 +35,7 @@ from streamrec.training.schedule import Progress, Report
 from streamrec.training.sentences import Sentence
 from streamrec.training.workers import Workers
 
-RECIPE = 1
+RECIPE = 2
 """Raise it whenever features or training change, so that nothing stale is reused."""
 MAX_SECONDS = 60
 MIN_FRAMES = 4

@@ -34,7 +34,7 @@ class Shard(Protocol):
 class Evidence:
     statistics: Statistics
     contexts: Doubles
-    """[symbol, left class, right class]: how often it was said."""
+    """[place, symbol, left class, right class]: how often it was said."""
 
     def __iadd__(self, other: Self) -> Self:
         self.statistics += other.statistics
@@ -45,7 +45,7 @@ class Evidence:
 def accumulate(acoustics: Acoustics, shard: Shard) -> Evidence:
     hmms, emissions = acoustics.hmms, acoustics.emissions
     total = Statistics(emissions.empty_statistics(), np.zeros(hmms.transitions.shape))
-    contexts = np.zeros(hmms.hmm_of.shape[1:])
+    contexts = np.zeros(hmms.hmm_of.shape)
     sayings = defaultdict(list)
     for example in shard.load():
         sayings[example.sentence].append(example.features)

@@ -11,6 +11,7 @@ from streamrec.acoustic.composition import context_free
 from streamrec.acoustic.trained import SILENCE, Acoustics
 from streamrec.arrays import Doubles
 from streamrec.hmm.emissions import Mixtures
+from streamrec.hmm.semitied import as_diagonal, as_full, semi_tied
 from streamrec.hmm.topology import in_nats, left_right
 from streamrec.training import triphones
 from streamrec.training.corpus import SHARD_FRAMES
@@ -25,6 +26,7 @@ FRAMES_PER_GAUSSIAN = {"diagonal": 60, "full": 600}
 # Silence starts from this share of each example's frames, the quietest.
 QUIET_SHARE = 0.15
 SILENCE_STATES = 3
+MIN_FRAMES_FOR_AXES = 10_000
 
 
 @dataclass(frozen=True)
@@ -79,11 +81,12 @@ def _passes(
 ) -> Iterator[Pass]:
     count, stage, size = options.iterations, "monophones", 1
     if start is None:
-        first = Pass("time labels", timed, reestimate) if timed else Pass(stage, shards, reestimate)
-        yield from [first] * count
+        yield from [Pass("time labels" if timed else stage, timed or shards, reestimate)] * count
+        if options.covariance == "diagonal":
+            yield Pass(stage, shards, _to_full)
+            yield Pass("shared axes", shards, _to_semi_tied)
     else:
-        assert isinstance(start.emissions, Mixtures)
-        size = start.emissions.weights.shape[1]
+        size = _mixtures(start).weights.shape[1]
     while size < options.mixtures:
         size = min(2 * size, options.mixtures)
         yield from [Pass(stage, shards, reestimate)] * (count - 1)
@@ -98,11 +101,28 @@ def _passes(
     yield from [Pass("triphones", shards, reestimate)] * count
 
 
+def _to_full(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+    acoustics = reestimate(acoustics, evidence)
+    return replace(acoustics, emissions=as_full(_mixtures(acoustics)))
+
+
+def _to_semi_tied(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+    acoustics = reestimate(acoustics, evidence)
+    occupancy = evidence.statistics.emissions[..., 0]
+    if occupancy.sum() < MIN_FRAMES_FOR_AXES:
+        return replace(acoustics, emissions=as_diagonal(_mixtures(acoustics)))
+    return replace(acoustics, emissions=semi_tied(_mixtures(acoustics), occupancy))
+
+
 def _split(size: int, frames_each: int, acoustics: Acoustics, evidence: Evidence) -> Acoustics:
     acoustics = reestimate(acoustics, evidence)
-    assert isinstance(acoustics.emissions, Mixtures)
     afforded = evidence.statistics.emissions[..., 0].sum(1) // frames_each
-    return replace(acoustics, emissions=acoustics.emissions.split(afforded.clip(1, size)))
+    return replace(acoustics, emissions=_mixtures(acoustics).split(afforded.clip(1, size)))
+
+
+def _mixtures(acoustics: Acoustics) -> Mixtures:
+    assert isinstance(acoustics.emissions, Mixtures)
+    return acoustics.emissions
 
 
 def _flat_start(

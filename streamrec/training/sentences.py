@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from streamrec.acoustic.hmms import INSIDE, HmmSet
+from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
 from streamrec.arrays import Doubles, Ints
 from streamrec.hmm.network import Network
 
@@ -15,6 +15,7 @@ Word = tuple[tuple[str, ...], ...]
 """Its pronunciations."""
 
 _OUTSIDE = -1
+_Pairs = list[tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class SentenceNetwork:
     def __init__(self, hmms: HmmSet, sentence: Sentence) -> None:
         self._hmms = hmms
         self._contexts, links = _in_context(hmms, *_symbol_graph(hmms, sentence))
-        hmm = hmms.hmm_of[INSIDE][tuple(self._contexts.T)]
+        hmm = hmms.hmm_of[tuple(self._contexts.T)]
         topology = hmms.topology[hmm]
         matrices = hmms.transitions[topology]
         allowed = matrices > -np.inf
@@ -65,7 +66,7 @@ class SentenceNetwork:
 
     def count(self, taken: Doubles, transitions: Doubles, contexts: Doubles) -> None:
         """Adds the uses of the arcs to the counts of the transitions that they stand for, and to
-        those of each [symbol, left class, right class]."""
+        those of each [place, symbol, left class, right class]."""
         within, across = np.split(taken, [len(self._within[0])])
         np.add.at(transitions, self._within, within)
         real = self._left != _OUTSIDE
@@ -77,16 +78,17 @@ class SentenceNetwork:
         np.add.at(contexts, tuple(self._contexts[entered].T), across[real])
 
 
-def _symbol_graph(hmms: HmmSet, sentence: Sentence) -> tuple[list[int], list[tuple[int, int]]]:
-    """The symbol of each node, and which node may follow which."""
-    symbols: list[int] = []
-    edges: list[tuple[int, int]] = []
+def _symbol_graph(hmms: HmmSet, sentence: Sentence) -> tuple[_Pairs, _Pairs]:
+    """The place and the symbol of each node, and which node may follow which."""
+    nodes: _Pairs = []
+    edges: _Pairs = []
 
     def append(spelling: Sequence[str], ends: list[int]) -> int:
-        for symbol in spelling:
-            edges.extend((end, len(symbols)) for end in ends)
-            ends = [len(symbols)]
-            symbols.append(hmms.symbol_ids[symbol])
+        for index, symbol in enumerate(spelling):
+            edges.extend((end, len(nodes)) for end in ends)
+            ends = [len(nodes)]
+            place = FIRST * (index == 0) | LAST * (index == len(spelling) - 1)
+            nodes.append((place, hmms.symbol_ids[symbol]))
         return ends[0]
 
     def pause(ends: list[int]) -> list[int]:
@@ -97,15 +99,14 @@ def _symbol_graph(hmms: HmmSet, sentence: Sentence) -> tuple[list[int], list[tup
         ends += pause(ends)
         ends = [append(spelling, ends) for spelling in word]
     ends += pause(ends)
-    return symbols, edges + [(end, _OUTSIDE) for end in ends if end != _OUTSIDE]
+    return nodes, edges + [(end, _OUTSIDE) for end in ends if end != _OUTSIDE]
 
 
-def _in_context(
-    hmms: HmmSet, symbols: list[int], edges: list[tuple[int, int]]
-) -> tuple[Ints, Ints]:
-    """Copies as [symbol, left class, right class], and the pairs that may follow each other."""
+def _in_context(hmms: HmmSet, nodes: _Pairs, edges: _Pairs) -> tuple[Ints, Ints]:
+    """Copies as [place, symbol, left class, right class], and which may follow which."""
     if hmms.hmm_of.shape[-1] == 1:
-        return np.array([(symbol, 0, 0) for symbol in symbols]), np.array(edges)
+        return np.array([(*node, 0, 0) for node in nodes]), np.array(edges)
+    symbols = [symbol for _, symbol in nodes]
     classes = hmms.context_class[[*symbols, hmms.silence]].tolist()
     blind = [symbol == hmms.silence for symbol in symbols] + [True]
 
@@ -116,12 +117,12 @@ def _in_context(
     for a, b in edges:
         rights[a].add(seen(a, b))
         lefts[b].add(seen(b, a))
-    copies: list[tuple[int, int, int]] = []
+    copies: list[tuple[int, ...]] = []
     number = {(_OUTSIDE, 0, 0): _OUTSIDE}
-    for node, symbol in enumerate(symbols):
+    for node in range(len(nodes)):
         for left, right in product(lefts[node], rights[node]):
             number[node, left, right] = len(copies)
-            copies.append((symbol, left, right))
+            copies.append((*nodes[node], left, right))
     links = [
         (number[a, left, seen(a, b)], number[b, seen(b, a), right])
         for a, b in edges

@@ -1,11 +1,10 @@
 """Phones in context, where a context is a class of phones, and how the rare ones back off."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
-from streamrec.acoustic.hmms import INSIDE
 from streamrec.acoustic.trained import Acoustics
 from streamrec.arrays import Doubles, Ints
 from streamrec.hmm.clustering import lbg, nearest
@@ -26,13 +25,15 @@ ENGLISH_CLASSES = (
     "S Z SH ZH CH JH",
 )
 CLUSTERED_CLASSES = 11
-MIN_SAYINGS = 10
+MIN_SAYINGS = 20
 """Of a context, for it to get states of its own."""
 MAX_UNITS = 4000
 # How many frames the parent counts for. More guards rare contexts; fewer lets common ones differ.
-PARENT_FRAMES = 60.0
+PARENT_FRAMES = 500.0
 
 _ANY = -1
+_Context = tuple[int, int, int]
+"""A place in the word, a left class and a right class."""
 
 
 def with_classes(acoustics: Acoustics) -> Acoustics:
@@ -56,10 +57,9 @@ def with_classes(acoustics: Acoustics) -> Acoustics:
 
 
 def tie(acoustics: Acoustics, sayings: Doubles) -> Acoustics:
-    """Gives states of their own to the contexts, [symbol, left, right], that were said often.
+    """Gives states of their own to the contexts that were said often enough.
 
-    A state of a rare triphone falls back on a biphone, and then on the monophone. The first state
-    prefers the left biphone, the last the right one, and any other the one that was said more.
+    `sayings` is [place, symbol, left class, right class].
     """
     threshold = float(MIN_SAYINGS)
     while True:
@@ -68,12 +68,12 @@ def tie(acoustics: Acoustics, sayings: Doubles) -> Acoustics:
             break
         threshold *= 1.3
     hmms = acoustics.hmms
-    topologies = hmms.topology[hmms.hmm_of[INSIDE]]
+    topologies = hmms.topology[hmms.hmm_of]
     rows = np.column_stack([topologies.ravel(), units.reshape(topologies.size, -1)])
     distinct, hmm_of = np.unique(rows, axis=0, return_inverse=True)
     tied = replace(
         hmms,
-        hmm_of=np.tile(hmm_of.reshape(topologies.shape), (4, 1, 1, 1)).astype(np.int32),
+        hmm_of=hmm_of.reshape(topologies.shape).astype(np.int32),
         topology=distinct[:, 0].copy(),
         units=distinct[:, 1:].copy(),
     )
@@ -99,33 +99,43 @@ def backed_off(statistics: Doubles, parents: Ints) -> Doubles:
 
 
 def _tied_units(acoustics: Acoustics, sayings: Doubles, threshold: float) -> tuple[Ints, Ints]:
-    """The unit of each [symbol, left, right, state], and each unit's parent."""
+    """The unit of each [place, symbol, left, right, state], and each unit's parent."""
     hmms = acoustics.hmms
-    units = hmms.units[hmms.hmm_of[INSIDE]]
+    units = hmms.units[hmms.hmm_of]
     parents = [-1] * len(acoustics.emissions)
-    made: dict[tuple[int, int, int], int] = {}
-
-    def child(parent: int, left: int, right: int) -> int:
-        if (parent, left, right) not in made:
-            made[parent, left, right] = len(parents)
-            parents.append(parent)
-        return made[parent, left, right]
-
-    after, before = sayings.sum(2), sayings.sum(1)
-    for symbol, left, right in product(*map(range, sayings.shape)):
-        if symbol == hmms.silence:
-            continue
-        states = units[symbol, left, right]
-        last = states[-1]
-        for state, unit in enumerate(states.tolist()):
-            sides = [(after[symbol, left], left, _ANY), (before[symbol, right], _ANY, right)]
-            if state > 0 and unit < last:
-                sides.sort(reverse=True)
-            elif unit == last:
-                sides.reverse()
-            if common := [side[1:] for side in sides if side[0] >= threshold]:
-                unit = child(unit, *common[0])
-            if sayings[symbol, left, right] >= threshold:
-                unit = child(unit, left, right)
-            states[state] = unit
+    made: dict[tuple[int, _Context], int] = {}
+    for symbol in set(range(len(hmms.symbols))) - {hmms.silence}:
+        # With a sum at the end of each axis, the index _ANY gives the total over that axis.
+        counts = sayings[:, symbol]
+        for axis in range(3):
+            counts = np.concatenate([counts, counts.sum(axis, keepdims=True)], axis)
+        for place, left, right in np.ndindex(sayings[:, symbol].shape):
+            states = units[place, symbol, left, right]
+            for state, unit in enumerate(states.tolist()):
+                lean = (state == len(states) - 1) - (state == 0)
+                for context in _lineage(counts, (place, left, right), lean, threshold):
+                    if (unit, context) not in made:
+                        made[unit, context] = len(parents)
+                        parents.append(unit)
+                    unit = made[unit, context]
+                states[state] = unit
     return units, np.array(parents, np.int32)
+
+
+def _lineage(counts: Doubles, full: _Context, lean: int, threshold: float) -> Iterator[_Context]:
+    """The ever narrower contexts that were said enough: the place, a biphone, the triphone.
+
+    A first state leans to the left biphone, a last to the right, any other to the commoner one.
+    """
+    place, left, right = full
+    if counts[place, _ANY, _ANY] < threshold:
+        place = _ANY
+    sides = [(place, left, _ANY), (place, _ANY, right)]
+    if lean > 0 or (lean == 0 and counts[sides[1]] > counts[sides[0]]):
+        sides.reverse()
+    biphone = sides[0] if counts[sides[0]] >= threshold else sides[1]
+    wider = counts[_ANY, _ANY, _ANY]
+    for context in ((place, _ANY, _ANY), biphone, (place, left, right)):
+        if threshold <= counts[context] < wider - 1:
+            wider = counts[context]
+            yield context

@@ -26,7 +26,7 @@ MIN_STATES = 4
 SILENCE_STATES = 6
 OTHER_STATES = 12
 # As a share of the variance of all speech. Higher forgives more, and tells words apart less.
-VARIANCE_FLOOR = 0.25
+VARIANCE_FLOOR = 0.45
 # As a share of an even spread over the codebook.
 SYMBOL_FLOOR = 0.05
 # Start values come from at most this many versions of a word, and this many frames in all.
