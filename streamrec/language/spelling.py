@@ -57,6 +57,8 @@ class Spelling:
     """Names the language to whatever spells out its numbers."""
     tolerance: float = 1.0
     """Scales how badly speech may fit a text and still be taken for it."""
+    encodings: tuple[str, ...] = ("cp1252",)
+    """The code pages in which texts in the language were saved before Unicode."""
     phones: set[str] = field(default_factory=set)
     _rules: dict[str, list[_Rule]] = field(default_factory=dict)
     _longest: int = 0
@@ -68,8 +70,11 @@ class Spelling:
         variants = (variant for variant in _nearest_first(choices) if variant)
         return list(dict.fromkeys(islice(variants, MAX_VARIANTS)))
 
+    def has_rule(self, letter: str) -> bool:
+        return letter in self._rules
+
     def _known_form(self, letter: str) -> str:
-        return letter if letter in self._rules else unicodedata.normalize("NFKD", letter)[0]
+        return letter if self.has_rule(letter) else unicodedata.normalize("NFKD", letter)[0]
 
     def _match(self, word: str) -> list[list[Pronunciation]]:
         word, start, choices = f"^{word}$", 1, []
@@ -138,6 +143,8 @@ def _add_definition(spelling: Spelling, line: str, classes: dict[str, frozenset[
             raise ValueError(f"version {value} needs a newer streamrec")
     elif name == "numbers" and value:
         spelling.code = value
+    elif name == "encodings" and value:
+        spelling.encodings = tuple(map(_encoding, value.replace(",", " ").split()))
     elif name == "tolerance":
         number = re.fullmatch(r"\d+(?:[.,]\d+)?", value)
         spelling.tolerance = float(value.replace(",", ".")) if number else 0.0
@@ -146,8 +153,16 @@ def _add_definition(spelling: Spelling, line: str, classes: dict[str, frozenset[
     else:
         raise ValueError(
             "expected `letters -> PHONES`, `<class> = letters`, or a value for "
-            "version, tolerance or numbers"
+            "version, tolerance, numbers or encodings"
         )
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except LookupError:
+        raise ValueError(f'no encoding "{name}"') from None
+    return name
 
 
 def _add_rule(spelling: Spelling, line: str, classes: dict[str, frozenset[str]]) -> None:

@@ -1,0 +1,1 @@
+"""Times for a known text, models learnt from one recording, and speech cut from it."""

@@ -1,0 +1,179 @@
+"""Follows a reader through a text, window by window, and finds them again when they stray."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.locator import Locator
+from streamrec.alignment.passage import Match, PassageSearch
+from streamrec.alignment.recording import Progress, Recording, quietly
+from streamrec.alignment.result import Alignment
+from streamrec.alignment.script import Mismatch, Script
+from streamrec.alignment.trust import ANYWHERE_NATS, MAX_SLIP_WORDS, NOISE_SECONDS, trusted
+from streamrec.alignment.window import SECONDS, Window
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.config import Config
+from streamrec.language.spelling import find_rules, load_spelling
+from streamrec.models import load_model
+from streamrec.models.model import Model
+from streamrec.models.sphinx import SphinxModel
+
+HANDICAP_NATS = 2.2
+"""Per frame, of garbage against the phone loop. More aligns worse speech, and more wrong text."""
+
+WORDS_AHEAD = 200
+"""More than anybody reads in a window."""
+WORDS_BEHIND = 60
+LOOK_AHEAD_SECONDS = 6.0
+"""The end of a window only lends evidence; it is aligned again in the next."""
+LOST_SECONDS = 2.0
+"""Of sound that the nearby text does not explain, after which the whole text is searched."""
+
+PATIENCE_SECONDS = 60.0
+"""If nothing is found for this long, the rest is sampled before more time is spent on it."""
+PROBE_SECONDS = 15.0
+PROBE_SPACING = 1.3
+"""Each sample is taken this many times as far into the recording as the last."""
+
+
+def align_with(
+    config: Config,
+    recording: Recording,
+    script: Script,
+    tolerance: float = 1.0,
+    progress: Progress = quietly,
+) -> Alignment:
+    """With the model and the language that `config` names."""
+    model = load_model(config)
+    spelling = load_spelling(config.language) if find_rules(config.language) else None
+    lexicon = Lexicon(script, model.pronounce, spelling.code if spelling else config.language)
+    if spelling and isinstance(model, SphinxModel) and spelling.phones <= set(model.hmms.symbols):
+        tolerance *= spelling.tolerance
+    return align(recording, lexicon, model, tolerance, progress)
+
+
+def align(
+    recording: Recording,
+    lexicon: Lexicon,
+    model: Model,
+    tolerance: float = 1.0,
+    progress: Progress = quietly,
+) -> Alignment:
+    """`tolerance` scales how badly speech may fit its words."""
+    aligner, checked = Aligner(model, lexicon, tolerance), False
+    for seconds in aligner.follow(recording.blocks()):
+        progress("aligning", seconds, recording.seconds)
+        if seconds > PATIENCE_SECONDS and not (aligner.is_sure or checked):
+            checked = True
+            if not _is_read_later(recording, Aligner(model, lexicon, tolerance), seconds):
+                break
+    if not aligner.is_sure and 2 * aligner.alignment.words_found <= len(lexicon.script):
+        raise Mismatch(
+            f"{lexicon.script.name} is not the text of {recording.name}: no passage of it was "
+            "heard; check both files, and --language"
+        )
+    return aligner.alignment
+
+
+def _is_read_later(recording: Recording, scout: "Aligner", seconds: float) -> bool:
+    starts = (seconds * PROBE_SPACING ** np.arange(40) * SAMPLE_RATE).astype(int).tolist()
+    length = round(PROBE_SECONDS * SAMPLE_RATE)
+    for samples in recording.excerpts([(start, start + length) for start in starts]):
+        for _ in scout.follow([samples]):
+            pass
+        if scout.is_sure or len(samples) < length:
+            break
+    # The last stretch between two samples may be all that there is of the reading.
+    return scout.is_sure or (recording.seconds or 0) < 4 * PATIENCE_SECONDS
+
+
+class Aligner:
+    def __init__(self, model: Model, lexicon: Lexicon, tolerance: float = 1.0) -> None:
+        self._model, self._handicap = model, HANDICAP_NATS * tolerance
+        self._passages = PassageSearch(model, lexicon)
+        self._locator = Locator(lexicon, self._passages)
+        self.alignment = Alignment(lexicon.script, model.hmms.symbols)
+        self.is_sure = False
+        """Whether more has been found than chance would give."""
+        self._cursor, self._following = 0, False
+
+    def follow(self, blocks: Iterable[Samples]) -> Iterator[float]:
+        """Adds to `alignment`, and yields the seconds that are done after each window."""
+        window = Window(self._model, blocks, self._handicap)
+        self._following = False
+        while window.fill():
+            matches = self._read(window)
+            cut = self._cut(window, matches)
+            self._accept(window, matches, cut)
+            window.drop(cut)
+            yield window.origin / window.frames_per_second
+
+    def _read(self, window: Window) -> list[Match]:
+        """Three searches, each wider and slower. Most windows need only the first."""
+        nearby = self._positions(self._cursor, 0)
+        matches = self._search(window, nearby, jumps=False)
+        skips = any(a.position + 1 != b.position for a, b in pairwise(matches))
+        if not skips and not self._unexplained(window, matches, NOISE_SECONDS):
+            return matches
+        nearby = self._positions(self._cursor, WORDS_BEHIND)
+        matches = self._search(window, nearby, jumps=True)
+        further: set[int] = set()
+        for start, end in self._unexplained(window, matches, LOST_SECONDS):
+            for place in self._locator.places(window.scores[start:end], self._cursor):
+                further |= self._positions(place, WORDS_BEHIND // 2)
+        return matches if further <= nearby else self._search(window, nearby | further, jumps=True)
+
+    def _search(self, window: Window, positions: set[int], jumps: bool) -> list[Match]:
+        found = self._passages.find(
+            window.scores, window.is_last, self._cursor, sorted(positions), jumps
+        )
+        return trusted(found, window, self._cursor, self._following)
+
+    def _positions(self, place: int, behind: int) -> set[int]:
+        end = min(place + WORDS_AHEAD, len(self.alignment.script))
+        return set(range(max(0, place - behind), end))
+
+    def _unexplained(
+        self, window: Window, matches: list[Match], seconds: float
+    ) -> list[tuple[int, int]]:
+        """The gaps between the words that hold more than so many seconds of sound."""
+        sound = np.concatenate(([0], window.sound().cumsum()))
+        # The word in which a window ends is never found.
+        last = len(window) - (0 if window.is_last else window.frames(1.0))
+        gaps = zip([0, *(m.end for m in matches)], [*(m.start for m in matches), last], strict=True)
+        return [(a, b) for a, b in gaps if sound[b] - sound[a] > window.frames(seconds)]
+
+    def _cut(self, window: Window, matches: list[Match]) -> int:
+        """Where the next window starts: in the last pause, so that no word loses its context."""
+        if window.is_last:
+            return len(window)
+        latest, earliest = (
+            len(window) - window.frames(LOOK_AHEAD_SECONDS),
+            window.frames(SECONDS / 2),
+        )
+        starts = [*(match.start for match in matches[1:]), len(window)]
+        gaps = [(m.end, min(start, latest)) for m, start in zip(matches, starts, strict=False)]
+        gaps = [(0, min(matches[0].start, latest) if matches else latest), *gaps]
+        cuts = [
+            (end > start, max(start, end - window.frames(1.0)))
+            for start, end in gaps
+            if earliest <= end and start <= end
+        ]
+        return max(cuts)[1] if cuts else latest
+
+    def _accept(self, window: Window, matches: list[Match], cut: int) -> None:
+        settled = [match for match in matches if match.end <= cut]
+        self.is_sure |= sum(match.gain for match in settled) >= 2 * ANYWHERE_NATS
+        for match in settled:
+            start, end = self._model.word_frames(match.start, match.end)
+            frames = np.interp(match.edges, (match.start, match.end), (start, end)) + window.origin
+            edges = (frames.clip(0) / window.frames_per_second).tolist()
+            fit = match.gain / max(1, match.end - match.start)
+            self.alignment.add(match.position, match.phones, edges, fit)
+        self._cursor = settled[-1].position + 1 if settled else self._cursor
+        upcoming = matches[len(settled) :][:1]
+        self._following = bool(settled) and any(
+            0 <= match.position - self._cursor <= MAX_SLIP_WORDS for match in upcoming
+        )

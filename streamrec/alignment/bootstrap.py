@@ -1,0 +1,238 @@
+"""Phone models from one recording and its text, with no acoustic model to start from.
+
+The alignment by pauses gives rough examples, on which a first model is trained from a flat start.
+Each model then aligns the recording well enough to cut cleaner examples for the next.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from streamrec.acoustic.trained import SILENCE, Acoustics
+from streamrec.acoustic.trained_scorer import TrainedScorer
+from streamrec.alignment.aligner import Aligner, align
+from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.pauses import FRAME_SECONDS, Chunk, align_by_pauses, word_lengths
+from streamrec.alignment.recording import Progress, Recording, quietly
+from streamrec.alignment.result import Alignment, TimedWord
+from streamrec.alignment.script import Mismatch, Script
+from streamrec.alignment.units import Units
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.config import Config
+from streamrec.features.chosen import Analyser, FeatureSettings, Finisher
+from streamrec.language.dictionary import Pronunciation
+from streamrec.models.model import Model
+from streamrec.models.trained import PhoneModel
+from streamrec.training.corpus import is_narrow_band
+from streamrec.training.embedded import Example
+from streamrec.training.options import PhoneOptions
+from streamrec.training.phone_passes import fit_phones, in_memory
+from streamrec.training.phones import save_phones
+from streamrec.training.sentences import Sentence
+
+DRAFT_SECONDS = 20 * 60
+"""Of a longer recording, the first models see only so much."""
+TRAINING_SECONDS = 2 * 3600
+"""And the last one so much, since its features are held in memory: 56 MB an hour."""
+MIN_SPEECH_SECONDS = 60
+EXAMPLE_SECONDS = 8.0
+"""An example ends at the first pause after this."""
+MAX_EXAMPLE_SECONDS = 30.0
+MAX_MARGIN_SECONDS = 0.4
+NARROW_BAND_HZ = 3700.0
+FINAL_TOLERANCE = 1.0
+
+
+@dataclass(frozen=True)
+class _Round:
+    options: PhoneOptions
+    tolerance: float
+    """With which its model aligns."""
+    seconds: float = DRAFT_SECONDS
+
+
+_ROUNDS = (
+    _Round(PhoneOptions(mixtures=1, triphones=False, iterations=4), 1.0),
+    _Round(PhoneOptions(mixtures=1, triphones=False, iterations=3), 1.0),
+    _Round(PhoneOptions(mixtures=2, triphones=False, iterations=2), 1.0, TRAINING_SECONDS),
+)
+_LAST = PhoneOptions(mixtures=8, iterations=2)
+
+Span = tuple[float, float, range]
+"""From and to, in seconds, and the positions of the words said."""
+
+
+class Bootstrap:
+    """Trains when it is made."""
+
+    def __init__(
+        self, recording: Recording, script: Script, units: Units, progress: Progress = quietly
+    ) -> None:
+        self._recording, self._units, self._progress = recording, units, progress
+        chunks = align_by_pauses(recording, script, progress)
+        if sum(np.diff(chunk.speech).sum() for chunk in chunks) < MIN_SPEECH_SECONDS:
+            raise Mismatch(
+                f"{recording.name}: less than {MIN_SPEECH_SECONDS} s of it fit {script.name}, "
+                "which is too little to learn from; ten minutes are good"
+            )
+        self._lexicon = lexicon = Lexicon(script, units.pronounce, units.language)
+        self._phones = {phone for key in lexicon.keys for way in lexicon.said(key) for phone in way}
+        self._settings, self._features = _analyse(recording, progress)
+        spans, acoustics = list(_rough_spans(chunks, script)), None
+        for number, step in enumerate(_ROUNDS, 1):
+            acoustics = self._train(number, spans, step.options, acoustics)
+            spans = list(_clean_spans(self._draft_alignment(number, acoustics, step)))
+        self._acoustics = self._train(len(_ROUNDS) + 1, spans, _LAST, acoustics)
+
+    def align(self, tolerance: float = 1.0) -> Alignment:
+        model = _Draft(self._settings, self._acoustics)
+        tolerance *= FINAL_TOLERANCE
+        return align(self._recording, self._lexicon, model, tolerance, self._progress)
+
+    def save(self, folder: Path) -> None:
+        """As a model that listens for the words of the book, unless given another language."""
+        lexicon = self._lexicon
+        words = {
+            key: lexicon.said(key)
+            for key in lexicon.keys
+            if lexicon.said(key) and key == key.lower() and not re.search(r"[\s#;/(|)?>→]", key)
+        }
+        counts = Counter(key for key in map(lexicon.key, range(len(lexicon.ids))) if key in words)
+        further = {
+            word: ways
+            for word, ways in self._units.further_words().items()
+            if any(map(self._phones.issuperset, ways))
+        }
+        dictionary = further | words
+        save_phones(self._acoustics, self._settings, dictionary, counts, folder, self._units.spelt)
+
+    def _train(
+        self, number: int, spans: list[Span], options: PhoneOptions, start: Acoustics | None
+    ) -> Acoustics:
+        limit = spans[0][0] + DRAFT_SECONDS if spans and start is None else TRAINING_SECONDS
+        examples = []
+        for begin, end, positions in spans:
+            words = tuple(tuple(self._lexicon.said(self._lexicon.key(n))) for n in positions)
+            if end <= min(limit, TRAINING_SECONDS) and all(words):
+                frames = self._features[round(begin / FRAME_SECONDS) : round(end / FRAME_SECONDS)]
+                examples.append(Example(frames, Sentence(words)))
+        if not examples:
+            raise self._mismatch()
+        return fit_phones(
+            in_memory(examples),
+            self._phones,
+            options,
+            start=start,
+            progress=lambda now: self._progress(_stage("training", number), now.done, now.total),
+        )
+
+    def _draft_alignment(self, number: int, acoustics: Acoustics, step: _Round) -> Alignment:
+        aligner = Aligner(_Draft(self._settings, acoustics), self._lexicon, step.tolerance)
+        total = min(step.seconds, self._recording.seconds or step.seconds)
+        for seconds in aligner.follow(_first(step.seconds, self._recording.blocks())):
+            self._progress(_stage("aligning", number), seconds, total)
+        return aligner.alignment
+
+    def _mismatch(self) -> Mismatch:
+        return Mismatch(
+            f"{self._lexicon.script.name} is not the text of {self._recording.name}, or too little "
+            "of it is: no sounds could be learnt for its words"
+        )
+
+
+class _Draft(Model):
+    """A model that is not saved yet. Its words come from the lexicon."""
+
+    own_search = PhoneModel.own_search
+
+    def __init__(self, settings: FeatureSettings, acoustics: Acoustics) -> None:
+        super().__init__(Config())
+        self._settings, self._emissions = settings, acoustics.emissions
+        self.hmms, self.fillers = acoustics.hmms, {(SILENCE,): 2.0}
+
+    def new_scorer(self) -> TrainedScorer:
+        return TrainedScorer(self._settings, self._emissions)
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        raise NotImplementedError
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        return {}
+
+    def lexicon_key(self) -> list[Path | str]:
+        return []
+
+
+def _stage(work: str, number: int) -> str:
+    return f"{work}, round {number} of {len(_ROUNDS) + 1}"
+
+
+def _first(seconds: float, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    left = seconds * SAMPLE_RATE
+    for block in blocks:
+        yield block
+        if (left := left - len(block)) <= 0:
+            return
+
+
+def _analyse(recording: Recording, progress: Progress) -> tuple[FeatureSettings, Floats]:
+    """The features that a live stream of the recording would give, and their settings."""
+    narrow = is_narrow_band(np.concatenate(list(_first(60, recording.blocks()))))
+    settings = FeatureSettings(highest_hz=NARROW_BAND_HZ if narrow else None)
+    analyser, parts, frames = Analyser(settings), [], 0
+    for block in _first(TRAINING_SECONDS, recording.blocks()):
+        parts.append(analyser.push(block))
+        frames += len(parts[-1])
+        progress("listening", frames * FRAME_SECONDS, min(TRAINING_SECONDS, recording.seconds or 0))
+    static = np.concatenate(parts)
+    mean = static[static[:, 0] > np.quantile(static[:, 0], 0.3)].mean(axis=0, dtype=np.float64)
+    settings = msgspec.structs.replace(settings, mean=tuple(mean.tolist()))
+    finisher, features, done = Finisher(settings), np.zeros((frames, settings.width), "f4"), 0
+    for part in parts:
+        ready = finisher.push(np.ascontiguousarray(part))
+        features[done : (done := done + len(ready))] = ready
+    features[done:] = finisher.flush()
+    return settings, features
+
+
+def _rough_spans(chunks: list[Chunk], script: Script) -> Iterator[Span]:
+    """A chunk that is too long to train on is cut at its pauses, as if read at an even pace."""
+    lengths = word_lengths(script)
+    for chunk in chunks:
+        heard = np.diff(chunk.speech).cumsum()
+        letters = np.r_[0, lengths[chunk.first : chunk.end].cumsum()]
+        is_long = np.ptp(chunk.speech) > MAX_EXAMPLE_SECONDS
+        start, first = chunk.speech[0, 0], chunk.first
+        for index, (_, end) in enumerate(chunk.speech):
+            if index + 1 == len(heard) or (is_long and end - start > 2 * EXAMPLE_SECONDS):
+                said = abs(letters / letters[-1] - heard[index] / heard[-1]).argmin()
+                words = range(first, first := chunk.first + int(said))
+                if words and end - start <= 2 * MAX_EXAMPLE_SECONDS:
+                    yield max(0, start - 0.2), end + 0.2, words
+                start = chunk.speech[min(index + 1, len(heard) - 1), 0]
+
+
+def _clean_spans(words: Iterable[TimedWord]) -> Iterator[Span]:
+    """Runs of words that were read without a slip, with some of the silence around them."""
+    run: list[TimedWord] = []
+    lead = 0.0
+    for word in words:
+        pause = word.start - run[-1].end if run else 0
+        seconds = word.start - run[0].start if run else 0
+        in_order = not run or (word.position == run[-1].position + 1 and pause < 2)
+        if run and not (in_order and seconds < (EXAMPLE_SECONDS if pause else MAX_EXAMPLE_SECONDS)):
+            margin = min(pause / 2, MAX_MARGIN_SECONDS) if in_order else 0
+            yield _span(run, lead, margin)
+            run, lead = [], margin
+        run.append(word)
+    if run:
+        yield _span(run, lead, 0)
+
+
+def _span(run: list[TimedWord], lead: float, margin: float) -> Span:
+    return run[0].start - lead, run[-1].end + margin, range(run[0].position, run[-1].position + 1)

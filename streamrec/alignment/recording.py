@@ -1,0 +1,87 @@
+"""A recording of any length, which can be read more than once."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio import read_blocks
+from streamrec.audio.files import RAW_SUFFIXES, STANDARD_INPUT
+from streamrec.errors import AudioError
+
+Progress = Callable[[str, float, float | None], None]
+"""Told a stage's name, how much of it is done, and of how much, if that is known."""
+
+log = logging.getLogger(__name__)
+
+
+def quietly(stage: str, done: float, total: float | None) -> None:
+    """The `Progress` that shows nothing."""
+
+
+class Recording:
+    """A context manager. A pipe is first copied to a temporary file, which lasts as long."""
+
+    def __init__(self, source: Path | str) -> None:
+        self.name, self._path = str(source), Path(source)
+        self.seconds: float | None = None
+        """From the file's header, until it has been read to its end."""
+        self.fault: AudioError | None = None
+        """Why it ended early."""
+        self._spool: tempfile.TemporaryDirectory[str] | None = None
+
+    def __enter__(self) -> Self:
+        if self.name == STANDARD_INPUT or self._path.is_fifo():
+            self._spool = tempfile.TemporaryDirectory(prefix="streamrec-")
+            copy = Path(self._spool.name) / "pipe.raw"
+            with copy.open("wb") as file:
+                for block in self.blocks():
+                    file.write((block * 32768).clip(-32768, 32767).astype("<i2").tobytes())
+            self._path = copy
+        else:
+            self.seconds = _declared_seconds(self._path)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._spool:
+            self._spool.cleanup()
+
+    def blocks(self) -> Iterator[Samples]:
+        """A damaged file gives the sound that it has, and sets `fault`."""
+        samples = 0
+        try:
+            for block in read_blocks(str(self._path)):
+                samples += len(block)
+                yield block
+        except AudioError as error:
+            if not samples:
+                raise
+            self.fault = error
+        self.seconds = samples / SAMPLE_RATE
+
+    def excerpts(self, spans: list[tuple[int, int]]) -> Iterator[Samples]:
+        """The samples from each start up to its end, as far as there are any. Starts must rise."""
+        blocks, held, reached = self.blocks(), np.empty(0, np.float32), 0
+        for start, end in spans:
+            parts = [held]
+            while reached < end and (block := next(blocks, None)) is not None:
+                reached += len(block)
+                parts = [*parts, block] if reached > start else []
+            held = np.concatenate([held[:0], *parts])
+            held = held[max(0, start - reached + len(held)) :]
+            yield held[: end - start].copy()
+
+
+def _declared_seconds(path: Path) -> float | None:
+    import soundfile
+
+    with suppress(OSError, RuntimeError, UnicodeError):
+        if path.suffix.lower() in RAW_SUFFIXES:
+            return path.stat().st_size / 2 / SAMPLE_RATE
+        return float(soundfile.info(path).duration)
+    return None

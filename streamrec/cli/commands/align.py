@@ -1,0 +1,212 @@
+"""`streamrec align`."""
+
+import io
+import logging
+import os
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+import click
+
+from streamrec.cli.options import config_options
+from streamrec.config import Config, ConfigSource
+from streamrec.errors import ConfigError
+from streamrec.events import Event, Stamper, Utterance, Word
+from streamrec.storage import atomic_write
+from streamrec.transcripts import FORMATS, LINE_CHARACTERS, SUFFIXES, open_writer
+
+if TYPE_CHECKING:
+    from streamrec.alignment.recording import Progress, Recording
+    from streamrec.alignment.result import Alignment
+    from streamrec.alignment.script import Script
+
+log = logging.getLogger(__name__)
+
+pronunciation_options = config_options(
+    model={"metavar": "NAME|DIR", "help": "en-us (default), or a model's folder."},
+    dictionary={"metavar": "FILE", "help": "Further pronunciations."},
+    language={"metavar": "en|sv|pl|FILE", "help": "The language of the text."},
+)
+
+
+@click.command("align")
+@click.argument("audio")
+@click.argument("text", type=click.Path(path_type=Path))
+@click.option(
+    "--format",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="Default: what the name of --out says, or else jsonl.",
+)
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Write here, instead of to standard output.",
+)
+@click.option("--pauses", is_flag=True, help="Use no model: time phrases by pauses and lengths.")
+@click.option("--bootstrap", is_flag=True, help="Use no stock model: train one on the recording.")
+@click.option(
+    "--save",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Keep the model that --bootstrap trains, for --model.",
+)
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0.1, 10),
+    default=1.0,
+    metavar="FACTOR",
+    help="Above 1 aligns worse speech, and also more wrong text. Default: 1.",
+)
+@click.option("--encoding", default="", metavar="NAME", help="Of a TEXT that is not Unicode.")
+@pronunciation_options
+def command(
+    audio: str,
+    text: Path,
+    format: str | None,
+    out: Path | None,
+    pauses: bool,
+    bootstrap: bool,
+    save: Path | None,
+    tolerance: float,
+    encoding: str,
+    source: ConfigSource,
+) -> None:
+    """Find the times of the sentences, words and phones of a known text.
+
+    AUDIO may be hours long, or `-` for standard input. TEXT is a plain text file. What is not
+    read gets no times, and what is not in the text is passed over.
+    """
+    from streamrec.alignment.recording import Recording
+    from streamrec.alignment.script import read_script
+    from streamrec.language.spelling import find_rules, load_spelling
+
+    config, format = source.load(), format or _format_of(out)
+    _check_choices(format, pauses, bootstrap, save, "model" in source.overrides)
+    _check_destinations(out, save, [Path(audio), text])
+    spelling = load_spelling(config.language) if find_rules(config.language) else None
+    script = read_script(text, encoding, spelling)
+    with Recording(audio) as recording, _progress() as progress:
+        if pauses:
+            events = _by_pauses(recording, script, format, progress)
+        elif bootstrap:
+            events = _told(_bootstrapped(recording, script, config, save, tolerance, progress))
+        else:
+            from streamrec.alignment.aligner import align_with
+
+            events = _told(align_with(config, recording, script, tolerance, progress))
+    with _opened(out) as stream:
+        writer, stamper = open_writer(format, stream, audio, top_tier="sentences"), Stamper()
+        for event in events:
+            writer.write(stamper.stamp(event, audio))
+        writer.finish(recording.seconds or 0)
+    if recording.fault:
+        raise recording.fault
+
+
+def _format_of(out: Path | None) -> str:
+    formats = {suffix.lower(): name for name, suffix in SUFFIXES.items()}
+    return formats.get(out.suffix.lower() if out else "", "jsonl")
+
+
+def _check_choices(
+    format: str, pauses: bool, bootstrap: bool, save: Path | None, model: bool
+) -> None:
+    if pauses + bootstrap + model > 1:
+        raise click.UsageError("give only one of --model, --pauses and --bootstrap")
+    if save and not bootstrap:
+        raise click.UsageError("--save keeps the model that --bootstrap trains; give that too")
+    if pauses and format == "ctm":
+        raise click.UsageError("ctm lists words, and --pauses times only phrases; use --bootstrap")
+
+
+def _check_destinations(out: Path | None, save: Path | None, inputs: list[Path]) -> None:
+    """Before minutes of work are spent."""
+    if out and not os.access(out.parent, os.W_OK):
+        raise ConfigError(f"{out}: its folder is missing or not writable")
+    if out and out.resolve() in map(Path.resolve, inputs):
+        raise ConfigError(f"{out} is an input; give --out another name")
+    if save:
+        from streamrec.acoustic.trained import check_destination
+
+        check_destination(save)
+
+
+def _bootstrapped(
+    recording: "Recording",
+    script: "Script",
+    config: Config,
+    save: Path | None,
+    tolerance: float,
+    progress: "Progress",
+) -> "Alignment":
+    from streamrec.alignment.bootstrap import Bootstrap
+    from streamrec.alignment.units import Units
+
+    trained = Bootstrap(recording, script, Units(config), progress)
+    alignment = trained.align(tolerance)
+    if save:
+        trained.save(save)
+        log.info("saved; recognise with `streamrec run --model %s`", save)
+    return alignment
+
+
+def _by_pauses(
+    recording: "Recording", script: "Script", format: str, progress: "Progress"
+) -> Iterable[Event]:
+    from streamrec.alignment.pauses import align_by_pauses, chunk_events
+
+    events = chunk_events(align_by_pauses(recording, script, progress), script)
+    return events if format in ("jsonl", "textgrid") else _as_cues(events, format != "text")
+
+
+def _as_cues(events: Iterable[Event], wrapped: bool) -> Iterator[Event]:
+    """Lines and cues are made of words. A phrase passes as one, since its words have no times."""
+    for event in events:
+        if isinstance(event, Utterance):
+            text = textwrap.fill(event.text, LINE_CHARACTERS) if wrapped else event.text
+            yield Word(text=text, start=event.start, end=event.end, confidence=event.confidence)
+        yield event
+
+
+def _told(alignment: "Alignment") -> Iterable[Event]:
+    found, total = alignment.words_found, len(alignment.script)
+    if found < total:
+        message = "%s of %s words have no times; jsonl lists them as `unaligned` events"
+        log.warning(message, f"{total - found:,}", f"{total:,}")
+    return alignment.events()
+
+
+@contextmanager
+def _opened(out: Path | None) -> Iterator[TextIO]:
+    if out is None:
+        yield sys.stdout
+        return
+    with atomic_write(out) as file:
+        stream = io.TextIOWrapper(file, "utf-8", errors="surrogateescape")
+        yield stream
+        stream.detach()
+
+
+@contextmanager
+def _progress() -> Iterator["Progress"]:
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        yield lambda stage, done, total: None
+        return
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = rich.Progress.get_default_columns()
+    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(stage: str, done: float, total: float | None) -> None:
+            if stage != bar.tasks[0].description:
+                bar.reset(task, description=stage)
+            bar.update(task, completed=done, total=total)
+
+        yield show
