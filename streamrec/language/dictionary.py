@@ -7,7 +7,7 @@ turn on -> T ER N (AA | AO) N              # after an arrow or a tab, the entry 
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from streamrec.errors import ModelError
@@ -52,6 +52,15 @@ def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictio
     return entries
 
 
+def expand_phones(notation: str) -> list[Pronunciation]:
+    """Every run of phones that Lindholm's notation stands for. A fault is a `ValueError`."""
+    tokens = _NOTATION.findall(notation)[::-1]
+    variants = _alternatives(tokens, 0)
+    if tokens:
+        raise ValueError('")" closes nothing')
+    return list(map(tuple, variants))
+
+
 def format_entry(word: str, pronunciations: Iterable[Pronunciation]) -> str:
     """Lines that `read_dictionary` reads back as this entry."""
     arrow = " ->" if " " in word else ""
@@ -84,7 +93,7 @@ class _PhoneSpellings(dict[str, str]):
         raise ValueError(f'the model has no phone "{written}"; its phones are {choices}')
 
 
-def _parse_line(line: str) -> tuple[str, list[list[str]]]:
+def _parse_line(line: str) -> tuple[str, Sequence[Sequence[str]]]:
     """A line's word and its variants; none for a line without an entry."""
     if not _NOT_PLAIN.search(line):
         fields = line.split()
@@ -96,11 +105,7 @@ def _parse_line(line: str) -> tuple[str, list[list[str]]]:
     word = dictionary_key(_VARIANT_MARK.sub("", head.strip()))
     if not word:
         raise ValueError("a word must come before the phones")
-    tokens = _NOTATION.findall("".join(rest))[::-1]
-    variants = _alternatives(tokens, 0)
-    if tokens:
-        raise ValueError('")" closes nothing')
-    return word, [variant for variant in variants if variant] or [[]]
+    return word, [variant for variant in expand_phones("".join(rest)) if variant] or [()]
 
 
 def _split_entry(line: str) -> list[str]:

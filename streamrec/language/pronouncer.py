@@ -19,6 +19,7 @@ from streamrec.language.dictionary import (
     read_dictionary,
 )
 from streamrec.language.letter_to_sound import LetterToSound, learn
+from streamrec.language.spelling import Spelling, find_rules, load_spelling
 from streamrec.language.text import readings
 
 MAX_JOINED_VARIANTS = 8
@@ -27,6 +28,9 @@ MAX_LETTERS = 100
 MAX_ACRONYM_LETTERS = 4
 """An unknown word as short as this may also be said letter by letter."""
 MIN_WORDS_TO_LEARN_FROM = 100
+
+_ENGLISH_PHONES = {"AE", "DH", "ER", "UW"}
+"""Enough to tell a model that needs spelling rules for any other language."""
 
 # Unicode does not take these apart into a letter and an accent.
 _LATIN_LETTERS = str.maketrans(
@@ -48,14 +52,15 @@ class Pronouncer:
     def pronounce(self, word: str) -> list[Pronunciation]:
         """At least one pronunciation of a word or a phrase, or else a `ModelError`."""
         word = dictionary_key(word)
-        if found := self._lookup(word):
+        if found := self._own.get(word) or (not self._spelling and self._index.find(word)):
             return found
         if " " in word:
             return _join(map(self.pronounce, word.split()))
         if word not in self._guesses:
             self._guesses[word] = self._guess(word)
             said = " or ".join(map(" ".join, self._guesses[word]))
-            log.info('"%s" is not in the dictionary; pronounced as %s', word, said)
+            level = logging.DEBUG if self._spelling else logging.INFO  # then every word is one
+            log.log(level, '"%s" is not in the dictionary; pronounced as %s', word, said)
         return self._guesses[word]
 
     def known(self, word: str) -> bool:
@@ -80,17 +85,21 @@ class Pronouncer:
     def _guess(self, word: str) -> list[Pronunciation]:
         if len(word) > MAX_LETTERS:
             raise ModelError(f'"{word[:30]}…" is longer than the limit of {MAX_LETTERS} letters')
+        code = self._spelling.code if self._spelling else self._language
         found = [
             pronunciation
-            for reading in readings(word, self._language)
-            for pronunciation in _join(
-                self._lookup(part) or self._by_rule(part)
-                for part in reading.replace("-", " ").split()
-            )
+            for reading in readings(word, code)
+            for pronunciation in _join(map(self._part, reading.replace("-", " ").split()))
         ]
         if not found:
             raise ModelError(f'cannot pronounce "{word}"; add it to a file given with --dictionary')
         return list(dict.fromkeys(found))[:MAX_JOINED_VARIANTS]
+
+    def _part(self, word: str) -> list[Pronunciation]:
+        """A foreign word's rules come first: the dictionary knows it only as an English word."""
+        if self._spelling:
+            return self._own.get(word) or self._spelling.pronounce(word) + self._index.find(word)
+        return self._lookup(word) or self._by_rule(word)
 
     def _by_rule(self, word: str) -> list[Pronunciation]:
         """No pronunciation at all if the word has letters that the rules do not know."""
@@ -106,6 +115,16 @@ class Pronouncer:
         if letters and not set(word) & set("aeiouy"):
             return letters
         return self._rules.pronounce(word) + (letters if len(word) <= MAX_ACRONYM_LETTERS else [])
+
+    @cached_property
+    def _spelling(self) -> Spelling | None:
+        """None for English, and for a model that was trained on the language itself."""
+        if self._language == "en":
+            return None
+        if not find_rules(self._language) and not set(self._phones) >= _ENGLISH_PHONES:
+            return None
+        spelling = load_spelling(self._language)
+        return spelling if spelling and spelling.phones <= set(self._phones) else None
 
     @cached_property
     def _rules(self) -> LetterToSound:
