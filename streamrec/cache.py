@@ -42,7 +42,7 @@ def cached(name: str, key: Iterable[Path | str], build: Callable[[], Arrays]) ->
         pass
     except (OSError, ValueError, KeyError, TypeError):
         log.warning("%s is damaged; building it again", path)
-    arrays = build()
+    arrays = {name: np.ascontiguousarray(array) for name, array in build().items()}
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _save(path, arrays)

@@ -14,6 +14,7 @@ from streamrec.cache import Arrays, cached
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.language.automaton import Automaton
+from streamrec.models.rejection import GAUSSIAN, Rejection
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams
 
@@ -38,6 +39,10 @@ class Model(ABC):
     """What suits the model, before the user's settings."""
     confidence_scale: float = 10.0
     """Nats by which a rival must trail to count as e times less likely."""
+    rejection: Rejection = GAUSSIAN
+    """How well speech must fit a grammar or a wake phrase."""
+    is_costly: bool = False
+    """Too costly to listen all day, so the built-in model spots the wake phrases."""
     default_lm: Path | None = None
 
     def __init__(self, config: Config) -> None:
