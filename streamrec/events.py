@@ -31,6 +31,8 @@ class SpeechStart(Event, kw_only=True, tag="speech.start"):
     """The detector hears speech."""
 
     start: float
+    text: str = ""
+    """Always empty: a client can read `text` of every event that dictation gives."""
 
 
 class SpeechEnd(Event, kw_only=True, tag="speech.end"):
@@ -38,6 +40,7 @@ class SpeechEnd(Event, kw_only=True, tag="speech.end"):
 
     start: float
     end: float
+    text: str = ""
 
 
 class Partial(Event, kw_only=True, tag="partial"):

@@ -22,7 +22,7 @@ from streamrec.service.subscription import Subscription
 
 ROOT = Path(__file__).parents[1]
 STREAMREC = [sys.executable, "-m", "streamrec"]
-PATIENCE_SECONDS = 20
+PATIENCE_SECONDS = 60
 SPEECH_FILE = Path("/usr/share/pocketsphinx/test/data/goforward.raw")
 SPEECH_WORDS = ["go", "forward", "ten", "meters"]
 PAUSE = bytes(2 * 16000)

@@ -45,7 +45,8 @@ def list_devices() -> list[Device]:
         raise AudioError(f"{_NO_ANSWER}; restart it") from None
     except ValueError:
         reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise AudioError(f"PortAudio failed: {reason}") from None
+        remedy = "check ALSA's settings with `arecord -L`"
+        raise AudioError(f"PortAudio failed: {reason or 'it crashed'}; {remedy}") from None
     if "problem" in report:
         raise AudioError(report["problem"])
     return [Device(each.pop("index"), **each) for each in report["devices"]]

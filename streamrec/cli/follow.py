@@ -1,6 +1,5 @@
 """Shows a subscription's events as they come, on a terminal or in a pipe."""
 
-import logging
 import select
 import sys
 from collections.abc import Callable, Iterator
@@ -10,8 +9,6 @@ from streamrec.service.subscription import Subscription
 from streamrec.transcripts import open_writer
 
 _TICK_SECONDS = 0.5
-
-log = logging.getLogger(__name__)
 
 Ticks = Iterator[Event | None]
 
@@ -67,6 +64,6 @@ def show_lines(events: Ticks, as_json: bool) -> None:
 def _gist(event: Event) -> str:
     if isinstance(event, Status):
         return event.state
-    if (text := getattr(event, "text", None)) is not None:
-        return str(text)
+    if hasattr(event, "text") and not event.type.startswith("speech."):
+        return str(event.text)
     return f"{event.type} {event.at:.2f} {getattr(event, 'reason', '')}".strip()

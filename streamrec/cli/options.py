@@ -88,7 +88,7 @@ def suggest_better_model(config: Config) -> None:
     """Tell a person who dictates with the built-in model that there is a better one."""
     dictating = not config.grammar and (config.dictate or not config.wake)
     if dictating and config.model == "en-us" and not config.lm and sys.stderr.isatty():
-        log.info("for dictation, `--model wav2vec2` makes far fewer errors, but needs more CPU")
+        log.info("`--model wav2vec2` makes far fewer errors, at a higher CPU cost")
 
 
 ENDPOINT = {

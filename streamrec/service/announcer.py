@@ -71,7 +71,7 @@ class Announcer:
         return Status(
             run=self._stamper.run,
             source=self.source,
-            at=round(at, 6),
+            at=round(at, 3),
             state=state,
             detail=detail,
             level_db=round(level_db, 1) if level_db is not None and state == "listening" else None,

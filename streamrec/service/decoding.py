@@ -169,7 +169,7 @@ class DecodingLoop:
         start = self.recognizer.position / SAMPLE_RATE
         events = self.recognizer.skip(loss.samples)
         end = self.recognizer.position / SAMPLE_RATE
-        gap = Gap(at=round(end, 6), start=round(start, 6), end=round(end, 6), reason=loss.reason)
+        gap = Gap(at=round(end, 3), start=round(start, 3), end=round(end, 3), reason=loss.reason)
         self._publish([*events, gap])
         if loss.reason != "muted":
             log.warning("%.2f s of sound were lost (%s)", end - start, loss.reason)

@@ -7,7 +7,7 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -71,8 +71,8 @@ class History:
     def kept_from(self) -> float:
         return time.time() - 86400 * self.days
 
-    def runs(self) -> Iterable[str]:
-        return [run for (run,) in self._select("SELECT run FROM runs")]
+    def runs(self) -> dict[str, float]:
+        return dict(self._select("SELECT run, time FROM runs"))
 
     def records(
         self, run: str, after: int, since: float, types: frozenset[str]

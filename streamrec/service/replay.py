@@ -1,9 +1,10 @@
 """Past events for subscribers that missed them, from any number of runs."""
 
 import heapq
+import math
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import groupby, islice
 from operator import attrgetter
 from typing import NamedTuple, Protocol
@@ -41,7 +42,8 @@ class Store(Protocol):
     def kept_from(self) -> float:
         """Nothing is known of the time before this."""
 
-    def runs(self) -> Iterable[str]: ...
+    def runs(self) -> dict[str, float]:
+        """Each run, with a time that none of its events is later than."""
 
     def records(
         self, run: str, after: int, since: float, types: frozenset[str]
@@ -68,8 +70,8 @@ class Memory:
             for records in self._runs.pop(next(iter(self._runs))).values():
                 self._trim(records, 0)
 
-    def runs(self) -> Iterable[str]:
-        return self._runs
+    def runs(self) -> dict[str, float]:
+        return dict.fromkeys(self._runs, math.inf)
 
     def records(
         self, run: str, after: int, since: float, types: frozenset[str]
@@ -87,8 +89,10 @@ class Memory:
 def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer:
     """The first page of what `query` asks for. The client moves `after` on to get the next."""
     stores: list[Store] = [memory, history] if history else [memory]
-    known = {run for store in stores for run in store.runs()}
-    runs = known if query.since is not None else known & query.after.keys()
+    known = (history.runs() if history else {}) | memory.runs()
+    runs = known.keys() & query.after.keys()
+    if query.since is not None:
+        runs |= {run for run, latest in known.items() if latest >= query.since}
     # Within a run the order is that of `seq`, even if the clock was set back.
     merged = heapq.merge(*(_of_run(run, query, stores) for run in runs), key=attrgetter("time"))
     page = list(islice(merged, PAGE_EVENTS + 1))
@@ -97,7 +101,7 @@ def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer
     return {
         "events": [msgspec.Raw(record.body) for record in page[:PAGE_EVENTS]],
         "more": len(page) > PAGE_EVENTS,
-        "unknown": sorted(query.after.keys() - known),
+        "unknown": sorted(query.after.keys() - known.keys()),
         "kept_from": min(store.kept_from for store in stores),
         "forgotten": max(forgotten, default=0.0),
     }

@@ -71,9 +71,10 @@ def test_it_outlasts_a_frozen_sound_server_and_a_suspend(room, sound):
 
 def test_a_named_device_is_found_again_after_it_was_unplugged(room, sound):
     devices = room.folder / "asound.conf"
-    devices.write_text(plugged := "pcm.headset { type pulse }\n")
+    unplugged = devices.read_text() + "pcm.speaker { type null }\n"
+    devices.write_text(plugged := unplugged + "pcm.headset { type pulse }\n")
     daemon, events, _ = listening(room, sound, "--input", "Headset")
-    devices.write_text("pcm.default { type pulse }\n")
+    devices.write_text(unplugged)
     send_signal(children(daemon))
     missing = "no microphone `Headset`; `streamrec devices` lists them"
     until(events, "status", state="no_audio", detail=missing)
