@@ -9,8 +9,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 
 RUN_PACKAGES = gcc libc6-dev python3-dev python3-venv libportaudio2 libasound2-plugins
-TEST_PACKAGES = chromium espeak-ng mosquitto nodejs pocketsphinx-testdata pulseaudio \
-	pulseaudio-utils sox systemd tmux xdotool xterm xvfb
+TEST_PACKAGES = chromium espeak-ng mosquitto pocketsphinx-testdata pulseaudio \
+	pulseaudio-utils sox systemd tmux xdotool xterm xvfb $(if $(shell command -v npm),,npm)
 
 COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \
 	$(shell find streamrec -name '*.h' -o -name '*.pxd')
@@ -29,6 +29,7 @@ run: $(VENV)/.$(EXTRA)
 
 test: lint
 	@.ci/install-packages $(TEST_PACKAGES)
+	@test -d build/node/node_modules/zeromq || npm install --silent --prefix build/node zeromq@6
 	$(BIN)/pytest -q -n 2 $(ARGS)
 
 lint: $(VENV)/.dev
