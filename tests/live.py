@@ -176,10 +176,11 @@ def send_signal(pids, number=signal.SIGKILL):
 def room(monkeypatch, private_home):
     folder = Path(tempfile.mkdtemp(prefix="sr"))  # pytest's own paths are too long for a socket
     (folder / "bin").mkdir()
+    (folder / "run").mkdir(mode=0o700)
     (folder / "asound.conf").write_text("pcm.default { type pulse }\n")
     (folder / "client.conf").write_text("autospawn = no\n")
     environment = {
-        "XDG_RUNTIME_DIR": folder,
+        "XDG_RUNTIME_DIR": folder / "run",
         "PATH": f"{folder}/bin:{Path(sys.executable).parent}:{os.environ['PATH']}",
         "ALSA_CONFIG_PATH": folder / "asound.conf",
         "PULSE_CLIENTCONFIG": folder / "client.conf",

@@ -29,7 +29,7 @@ def saved(room, name):
 
 
 @pytest.mark.parametrize(
-    ("runner", "name"), [(sys.executable, "words.py"), ("sh", "words.sh"), ("node", "words.js")]
+    ("runner", "name"), [("python", "words.py"), ("sh", "words.sh"), ("node", "words.js")]
 )
 def test_each_subscriber_gets_every_word_though_it_stalls(room, runner, name):
     if runner == "node" and not NODE_MODULES.exists():
