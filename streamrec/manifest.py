@@ -50,6 +50,10 @@ class Row:
         """The start of a message about this row."""
         return f"{self.source}:{self.line}" if self.source else str(self.path)
 
+    def blame(self, error: Exception) -> str:
+        """The error as a message about this row."""
+        return str(error) if str(error).startswith(self.where) else f"{self.where}: {error}"
+
     def file(self, column: str) -> Path | None:
         """The file that a further column names, such as `labels`; None if the cell is empty."""
         cell = self.extra.get(column)
@@ -98,6 +102,14 @@ def read_table(path: Path) -> list[Row]:
         if not recording.startswith("#") or os.path.exists(file):  # noqa: PTH110 (never raises)
             rows.append(Row(file, " ".join(text.split()), speaker, line, path, named))
     return rows
+
+
+def has_header(text: str) -> bool:
+    """Whether a text starts like a manifest."""
+    try:
+        return bool(_find_header(text.split("\n", MAX_LINES_ABOVE_HEADER + 1), Path()))
+    except TextError:
+        return False
 
 
 def write_manifest(path: Path, rows: Iterable[Row]) -> None:

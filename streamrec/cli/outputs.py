@@ -1,0 +1,35 @@
+"""For commands that work long and then write one file."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from streamrec.errors import ConfigError, StreamrecError
+from streamrec.storage import atomic_write
+
+
+def check_file(out: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, a file that could not or should not be written."""
+    if out.is_dir():
+        raise ConfigError(f"{out} is a folder; name a file to write")
+    if out.exists() and not out.is_file():
+        raise ConfigError(f"{out} is not a plain file; name a file to write")
+    if not out.parent.is_dir() or not os.access(out.parent, os.W_OK | os.X_OK):
+        raise ConfigError(f"{out}: {out.parent} is no folder that can be written to")
+    if out.exists() and any(each.exists() and each.samefile(out) for each in inputs):
+        raise ConfigError(f"{out} is also an input, and would be lost; name another file")
+
+
+def save_text(out: Path, blocks: Iterable[str]) -> None:
+    with atomic_write(out) as file:
+        file.writelines(block.encode(errors="replace") for block in blocks)
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        remedy = f"install streamrec with its `{extra}` extra: pip install '.[{extra}]'"
+        raise StreamrecError(f"this needs {error.name}; {remedy}") from None
