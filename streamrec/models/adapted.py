@@ -1,0 +1,102 @@
+"""A Sphinx model fitted to one voice. Its folder holds only what changed: means and weights.
+
+All that varies is in one file, so a model that is being replaced is never half of each.
+"""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamrec.acoustic.mixtures import Mixtures
+from streamrec.acoustic.sphinx.folder import (
+    _CACHE_VERSION,
+    model_files,
+    pack_model,
+    read_model,
+    unpack_model,
+)
+from streamrec.cache import Arrays, cached
+from streamrec.config import Config
+from streamrec.errors import ConfigError, ModelError
+from streamrec.models.sphinx import SphinxModel, acoustic_folder
+from streamrec.storage import atomic_write
+from streamrec.textfile import read_text
+
+FORMAT_VERSION = 1
+MARKER, ARRAYS = "adaptation.json", "adaptation.npz"
+
+
+def load(config: Config) -> SphinxModel:
+    folder = Path(config.model)
+    base = base_of(folder)
+    if (base_folder := acoustic_folder(base)) is None:
+        raise ModelError(f"{folder}: was adapted from {base}, which is gone; put that back")
+    key: list[Path | str] = [_CACHE_VERSION, folder / ARRAYS, *model_files(base_folder)]
+    packed = cached("adapted", key, lambda: _pack(folder, base_folder))
+    return SphinxModel(config, base_folder, unpack_model(packed))
+
+
+def base_of(folder: Path) -> str:
+    """The model that the one in `folder` was adapted from."""
+    with _reading(folder / MARKER):
+        if json.loads(read_text(folder / MARKER, max_bytes=2**16))["version"] > FORMAT_VERSION:
+            raise ModelError(f"{folder}: made by a newer streamrec; upgrade to open it")
+    with _arrays(folder) as arrays:
+        return str(arrays["base"])
+
+
+def save(out: Path, base: str, base_folder: Path, mixtures: Mixtures) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    with atomic_write(out / ARRAYS) as file:
+        np.savez_compressed(
+            file,
+            base=base if base == "en-us" else str(Path(base).absolute()),
+            base_checksum=_checksum(base_folder),
+            means=mixtures.means,
+            log_weights=np.log(mixtures.weights).astype(np.float16),
+        )
+    with atomic_write(out / MARKER) as file:
+        marker = {"format": "streamrec-adaptation", "version": FORMAT_VERSION}
+        file.write(json.dumps(marker).encode() + b"\n")
+
+
+def check_replaceable(out: Path) -> None:
+    if out.is_file() or (any(out.glob("[!.]*")) and not (out / ARRAYS).exists()):
+        raise ConfigError(f"{out}: holds something else than an adapted model; give another --out")
+
+
+def _pack(folder: Path, base_folder: Path) -> Arrays:
+    hmms, stock = read_model(base_folder)
+    with _arrays(folder) as arrays:
+        if arrays["base_checksum"] != _checksum(base_folder):
+            raise ModelError(f"{folder}: {base_folder} has changed since; run adapt again")
+        means = arrays["means"].astype(np.float32).reshape(stock.means.shape)
+        weights = np.exp(arrays["log_weights"].astype(np.float32)).reshape(stock.weights.shape)
+        if not (np.isfinite(means).all() and np.isfinite(weights).all()):
+            raise ValueError("not a number")
+    return pack_model(hmms, replace(stock, means=means, weights=weights))
+
+
+def _checksum(base_folder: Path) -> int:
+    return zlib.crc32(b"".join(file.read_bytes() for file in model_files(base_folder)))
+
+
+@contextmanager
+def _arrays(folder: Path) -> Iterator[Any]:
+    with _reading(folder / ARRAYS), np.load(folder / ARRAYS, allow_pickle=False) as arrays:
+        yield arrays
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error):
+        raise ModelError(f"{path}: missing or damaged; run `streamrec adapt` again") from None

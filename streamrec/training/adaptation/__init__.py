@@ -1,0 +1,1 @@
+"""Fitting a Sphinx model to one voice."""
