@@ -38,8 +38,10 @@ def html_page(report: Report) -> str:
 · model: {escape(report.model)}</p>
 <dl class="cards">{cards}</dl>
 <div class="plots">{"".join(_plots(report))}</div>
+<div class="plots matrices">
 {_matrix("Word confusions", report.word_confusions, MAX_WORDS_IN_MATRIX)}
 {_matrix("Phone confusions", report.phone_confusions, MAX_PHONES_IN_MATRIX)}
+</div>
 {_wrong_recordings(report.recordings)}
 {_section("Skipped", "", "".join(f"<p>{escape(reason)}</p>" for reason in report.skipped))}
 </main>
@@ -65,7 +67,7 @@ def _plots(report: Report) -> Iterator[str]:
         yield _section(
             "Top-N accuracy",
             "Recordings whose whole text is among the N best readings.",
-            _bars((f"top {n}", s, percent(s), None) for n, s in enumerate(report.top_n, 1)),
+            _bars(((f"top {n}", s, percent(s), None) for n, s in enumerate(report.top_n, 1)), 1),
         )
     yield _section(
         "Commit delay",
@@ -82,9 +84,9 @@ def _error_bars(errors: dict[str, Errors]) -> str:
     return _bars((name, e.rate or 0, percent(e.rate), e.interval) for name, e in errors.items())
 
 
-def _bars(all_bars: Iterable[Bar]) -> str:
+def _bars(all_bars: Iterable[Bar], scale: float = 0) -> str:
     bars = list(all_bars)[:MAX_BARS]
-    scale = max((span[1] if span else value for _, value, _, span in bars), default=0) or 1
+    scale = scale or max((span[1] if span else value for _, value, _, span in bars), default=0) or 1
     rows = []
     for label, value, text, span in bars:
         marks = f'<i style="width:{value / scale:.1%}"></i>'
@@ -135,7 +137,7 @@ def _matrix(title: str, confusions: list[Confusion], most: int) -> str:
     note = "Rows were said; columns were heard."
     if len(labels) < len({label for pair in counts for label in pair} - {""}):
         note += f" Only the {len(labels)} in the commonest mistakes are shown; the JSON has all."
-    kind = "matrix dense" if len(labels) > MAX_WORDS_IN_MATRIX else "matrix"
+    kind = "matrix dense" if len(labels) > 15 else "matrix"
     table = f'<div class="scroll"><table class="{kind}">{"".join(rows)}</table></div>'
     return _section(title, note, table)
 

@@ -1,7 +1,7 @@
 """From what was said and what was heard to the figures of a report."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -21,8 +21,8 @@ from streamrec.evaluation.report import (
 from streamrec.manifest import Row
 
 Words = Sequence[str]
-Pronounce = Callable[[str], Sequence[str]]
-"""A word's phones; none if they are not known."""
+Phones = Mapping[str, Sequence[str]]
+"""Of those words whose pronunciation is known."""
 
 _RESAMPLES = 2000
 _Z = 1.959964  # the normal quantile of a 95% interval
@@ -45,7 +45,7 @@ class Outcome:
 
 def score(
     outcomes: Sequence[Outcome],
-    pronounce: Pronounce,
+    phones: Phones,
     *,
     manifest: str,
     model: str,
@@ -58,7 +58,7 @@ def score(
         for o in outcomes
     ]
     word_pairs = Counter(pair for each in recordings for pair in each.alignment)
-    phone_pairs = _phone_pairs(recordings, pronounce)
+    phone_pairs = _phone_pairs(recordings, phones)
     phones_said = sum(count for (said, _), count in phone_pairs.items() if said)
     phones_wrong = sum(count for (said, heard), count in phone_pairs.items() if said != heard)
     words = _word_scores(word_pairs)
@@ -164,7 +164,7 @@ def _confusions(pairs: Counter[Pair]) -> list[Confusion]:
     return [Confusion(said, heard, count) for (said, heard), count in pairs.most_common()]
 
 
-def _phone_pairs(recordings: list[Recording], pronounce: Pronounce) -> Counter[Pair]:
+def _phone_pairs(recordings: list[Recording], phones: Phones) -> Counter[Pair]:
     """Each run of wrong words is aligned again by its phones, unless one of them has none."""
     pairs: Counter[Pair] = Counter()
     for recording in recordings:
@@ -173,14 +173,11 @@ def _phone_pairs(recordings: list[Recording], pronounce: Pronounce) -> Counter[P
             if said != heard:
                 run.append((said, heard))
                 continue
-            if run and all(pronounce(word) for pair in run for word in pair if word):
+            if run and all(word in phones for pair in run for word in pair if word):
                 sides = zip(*run, strict=True)
-                pairs.update(
-                    align(*([p for w in side if w for p in pronounce(w)] for side in sides))
-                )
+                pairs.update(align(*([p for w in side if w for p in phones[w]] for side in sides)))
             run = []
-            if said:
-                pairs.update((phone, phone) for phone in pronounce(said))
+            pairs.update((phone, phone) for phone in phones.get(said, ()))
     return pairs
 
 

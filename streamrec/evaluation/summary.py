@@ -24,7 +24,7 @@ def headlines(report: Report) -> Iterator[Figure]:
         )
     if report.top_n:
         later = [f"top {n}: {percent(share)}" for n, share in enumerate(report.top_n, 1)][1:]
-        shown = later if len(later) <= 3 else [*later[:2], later[-1]]
+        shown = later if len(later) <= 2 else [later[0], later[-1]]
         yield Figure("Recordings right", percent(report.top_n[0]), ", ".join(shown))
     if worst := report.worst_word:
         instead = f"heard as {worst.heard_instead}" if worst.heard_instead else "missed"

@@ -20,7 +20,7 @@ def outcome(said, heard, speaker="", **further):
 
 
 def report(*outcomes):
-    return score(outcomes, lambda word: PHONES.get(word, []), manifest="m.tsv", model="en-us")
+    return score(outcomes, PHONES, manifest="m.tsv", model="en-us")
 
 
 @cache

@@ -1,0 +1,24 @@
+"""The warnings of a training, for a caller that shows them in its own way."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def caught_warnings(*, pass_on: bool) -> Iterator[list[str]]:
+    """A list that fills with them. Unless `pass_on`, nothing of the training reaches the log."""
+    messages: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
+
+    logger, collector = logging.getLogger("streamrec.training"), Collector(logging.WARNING)
+    logger.addHandler(collector)
+    logger.propagate = pass_on
+    try:
+        yield messages
+    finally:
+        logger.propagate = True
+        logger.removeHandler(collector)
