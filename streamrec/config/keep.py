@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from streamrec.config.section import Section
+from streamrec.config.section import PATH, Section
 
 
 class KeepSettings(Section, frozen=True):
@@ -14,7 +14,7 @@ class KeepSettings(Section, frozen=True):
         bool, Meta(description="Save each stretch of speech with the words heard in it.")
     ] = False
     folder: Annotated[
-        str, Meta(description="Where; empty for `$XDG_STATE_HOME/streamrec/heard`.")
+        str, Meta(description="Where; empty for `$XDG_STATE_HOME/streamrec/heard`.", extra=PATH)
     ] = ""
     max_recordings: Annotated[
         int, Meta(ge=1, le=10_000, description="Past this many, the oldest are deleted.")

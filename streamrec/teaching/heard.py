@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.config.keep import KeepSettings
+from streamrec.errors import AudioError
 from streamrec.events import Event, SpeechEnd, Wake, Word
 from streamrec.storage import atomic_write, state_home
 from streamrec.teaching.wav import write_wav
@@ -73,7 +74,7 @@ class HeardStore:
 
     def recording(self, name: str) -> Path:
         if not _NAME.fullmatch(name):
-            raise FileNotFoundError(name)
+            raise AudioError(f"no kept recording is called {name!r}")
         return self.folder / f"{name}.wav"
 
     def remove(self, name: str) -> None:
