@@ -13,7 +13,7 @@ from streamrec.models.model import Model
 from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams
 
-SILENCE_PENALTY_NATS = 5.0
+SILENCE_PENALTY_NATS = 10.0
 NOISE_PENALTY_NATS = 18.0
 
 
@@ -25,9 +25,9 @@ class SphinxModel(Model):
         word_beam=70,
         max_tokens=3000,
         lm_weight=8.0,
-        word_penalty=8.0,
-        max_delay_frames=70,
-        commit_margin=80,
+        word_penalty=6.0,
+        max_delay_frames=85,
+        commit_margin=110,
     )
 
     def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:

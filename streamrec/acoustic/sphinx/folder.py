@@ -14,7 +14,7 @@ from streamrec.arrays import Floats, Ints
 from streamrec.cache import Arrays, cached, pack_strings, unpack_strings
 from streamrec.errors import ModelError
 
-_CACHE_VERSION = "2"
+_CACHE_VERSION = "3"
 _HMM_ARRAYS = ("context_class", "hmm_of", "units", "topology", "transitions")
 
 
@@ -72,9 +72,9 @@ def read_model(folder: Path) -> tuple[HmmSet, Mixtures]:
 
 def pack_model(hmms: HmmSet, mixtures: Mixtures) -> Arrays:
     """Arrays that can be cached, and that `unpack_model` opens."""
-    packed = pack(mixtures)
+    packed = pack(mixtures) | _describe_speech(hmms, mixtures)
     hmms = replace(hmms, units=packed["column"][hmms.units])
-    tables = {name: getattr(hmms, name) for name in _HMM_ARRAYS}
+    tables = {name: np.ascontiguousarray(getattr(hmms, name)) for name in _HMM_ARRAYS}
     return {**packed, **tables, "symbols": pack_strings(hmms.symbols)}
 
 
@@ -87,6 +87,21 @@ def unpack_model(arrays: Arrays) -> PackedModel:
 def load_packed(folder: Path) -> PackedModel:
     key: list[Path | str] = [_CACHE_VERSION, *model_files(folder)]
     return unpack_model(cached("sphinx", key, lambda: pack_model(*read_model(folder))))
+
+
+def _describe_speech(hmms: HmmSet, mixtures: Mixtures) -> Arrays:
+    """The mean cepstrum of the model's speech, and each feature's variance within a Gaussian and
+    in all. A phone weighs as much as it has senones, since the common ones were given more."""
+    speech = np.unique(hmms.units[hmms.hmm_of[:, hmms.context_class != hmms.silence]])
+    shares = np.zeros(mixtures.means.shape[:3])
+    np.add.at(shares, mixtures.codebook[speech], mixtures.weights[speech])
+    shares /= shares.sum(axis=(0, 2), keepdims=True)
+    mean, square, within = (
+        np.einsum("csk,cskd->sd", shares, values).ravel().astype(np.float32)
+        for values in (mixtures.means, mixtures.means**2, mixtures.variances)
+    )
+    spread = np.stack((within, within + square - mean**2))
+    return {"speech_mean": mean[: len(mean) // 3], "spread": spread}
 
 
 def _codebooks(definition: Definition, codebooks: int, senones: int) -> Ints:
@@ -111,7 +126,7 @@ def _hmms(definition: Definition, probabilities: Floats) -> HmmSet:
         symbols=definition.phones,
         context_class=np.where(definition.is_filler, definition.silence, phones).astype(np.int32),
         silence=definition.silence,
-        hmm_of=hmm_of_row.reshape(-1).astype(np.int32)[definition.row_table()],
+        hmm_of=hmm_of_row.reshape(-1).astype(np.int32)[definition.row_table()].copy("C"),
         units=np.ascontiguousarray(distinct[:, 1:]),
         topology=np.ascontiguousarray(distinct[:, 0]),
         transitions=transitions,
