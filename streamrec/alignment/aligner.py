@@ -139,11 +139,10 @@ class Aligner:
         self, window: Window, matches: list[Match], seconds: float
     ) -> list[tuple[int, int]]:
         """The gaps between the words that hold more than so many seconds of sound."""
-        sound = np.concatenate(([0], window.sound().cumsum()))
         # The word in which a window ends is never found.
         last = len(window) - (0 if window.is_last else window.frames(1.0))
         gaps = zip([0, *(m.end for m in matches)], [*(m.start for m in matches), last], strict=True)
-        return [(a, b) for a, b in gaps if sound[b] - sound[a] > window.frames(seconds)]
+        return [(a, b) for a, b in gaps if window.sound_seconds(a, b) > seconds]
 
     def _cut(self, window: Window, matches: list[Match]) -> int:
         """Where the next window starts: in the last pause, so that no word loses its context."""
@@ -170,8 +169,7 @@ class Aligner:
             start, end = self._model.word_frames(match.start, match.end)
             frames = np.interp(match.edges, (match.start, match.end), (start, end)) + window.origin
             edges = (frames.clip(0) / window.frames_per_second).tolist()
-            fit = match.gain / max(1, match.end - match.start)
-            self.alignment.add(match.position, match.phones, edges, fit)
+            self.alignment.add(match.position, match.phones, edges, match.fit)
         self._cursor = settled[-1].position + 1 if settled else self._cursor
         upcoming = matches[len(settled) :][:1]
         self._following = bool(settled) and any(

@@ -49,6 +49,11 @@ class Match:
     def end(self) -> int:
         return self.edges[-1]
 
+    @property
+    def fit(self) -> float:
+        """Its gain per frame."""
+        return self.gain / max(1, self.end - self.start)
+
 
 class PassageSearch:
     def __init__(self, model: Model, lexicon: Lexicon) -> None:

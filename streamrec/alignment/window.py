@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamrec.alignment.garbage import PhoneLoop
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
@@ -29,7 +28,7 @@ class Window:
         self._units = int(hmms.units.max()) + 1
         self._silence_units = np.unique(hmms.units[hmms.hmm_of[:, hmms.silence]])
         self._memory = np.empty((self.frames(SECONDS), self._units + 1), np.float32)
-        self._length = 0
+        self._length, self._sound_before = 0, [0]
         self._source = self._score(blocks)
         self._waiting: Floats = self._memory[:0]
 
@@ -44,10 +43,9 @@ class Window:
     def frames(self, seconds: float) -> int:
         return round(seconds * self.frames_per_second)
 
-    def sound(self) -> NDArray[np.bool_]:
-        """[frame]: whether it holds something other than silence."""
-        silence = self.scores[:, self._silence_units].max(axis=1)
-        return self.scores[:, -1] + self._handicap > silence + SPEECH_MARGIN_NATS
+    def sound_seconds(self, start: int, end: int) -> float:
+        """How much of these frames holds something other than silence."""
+        return (self._sound_before[end] - self._sound_before[start]) / self.frames_per_second
 
     def fill(self) -> bool:
         """Whether any frames are left."""
@@ -61,6 +59,9 @@ class Window:
             self._memory[self._length :][: len(part), :-1] = part[:, : self._units]
             self._length += len(part)
         self.scores[kept:, -1] = self._loop(self.scores[kept:]) - self._handicap
+        silence = self.scores[:, self._silence_units].max(axis=1)
+        sound = self.scores[:, -1] + self._handicap > silence + SPEECH_MARGIN_NATS
+        self._sound_before = [0, *sound.cumsum().tolist()]
         return self._length > 0
 
     def drop(self, frames: int) -> None:
