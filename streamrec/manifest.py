@@ -99,7 +99,7 @@ def read_table(path: Path) -> list[Row]:
             log.warning("%s:%d: no path, so the row is skipped", path, line)
             continue
         file = _locate(path.parent, recording)
-        if not recording.startswith("#") or os.path.exists(file):  # noqa: PTH110 (never raises)
+        if not recording.startswith(("#", "```")) or os.path.exists(file):  # noqa: PTH110 (never raises)
             rows.append(Row(file, " ".join(text.split()), speaker, line, path, named))
     return rows
 

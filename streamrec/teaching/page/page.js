@@ -71,6 +71,7 @@ function render() {
   $("#command").textContent = state.command;
   const texts = new Set([...added, ...state.takes.map((take) => take.text)]);
   texts.delete(OTHER_SOUNDS);
+  $("#welcome").hidden = state.takes.length > 0;
   renderList($("#words"), [...texts, OTHER_SOUNDS], createWord);
   [...$("#words").children].forEach(renderWord);
   renderList($("#known"), [...texts], (value) => element("option", { value }));
@@ -167,7 +168,7 @@ function renderModel() {
   $("#train").disabled = training || !state.takes.some((take) => take.text);
   $("#train").classList.toggle("main", status !== "current");
   $("#try").disabled = $("#hand-over").disabled = training || !usable;
-  $("#handed").textContent = handed ? "The daemon now listens with this model." : "";
+  $("#handed").textContent = handed ? "The daemon now listens with this model, until it is restarted." : "";
 }
 
 function renderListening() {

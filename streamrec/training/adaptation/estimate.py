@@ -9,10 +9,10 @@ from streamrec.arrays import Doubles, Floats, Ints
 
 # Each prior is worth so many frames: more trusts the stock model longer, fewer follows the
 # examples sooner, and their accidents too.
-GLOBAL_PRIOR_FRAMES = 100.0
-CODEBOOK_PRIOR_FRAMES = 200.0
+GLOBAL_PRIOR_FRAMES = 1000.0
+CODEBOOK_PRIOR_FRAMES = 1000.0
 MEAN_PRIOR_FRAMES = 10.0
-WEIGHT_PRIOR_FRAMES = 50.0
+WEIGHT_PRIOR_FRAMES = 20.0
 
 _BLOCK_FRAMES = 4000
 
