@@ -108,7 +108,7 @@ class _Description(msgspec.Struct):
     dictionary: _PartName | None
     spelt: bool
     features: FeatureSettings
-    counts: dict[str, Annotated[int, msgspec.Meta(ge=1)]]
+    counts: Annotated[dict[str, Annotated[int, msgspec.Meta(ge=1)]], msgspec.Meta(min_length=1)]
     provenance: dict[str, Any]
 
 
@@ -157,6 +157,8 @@ def load_trained(folder: Path) -> tuple[TrainedModel, Path | None]:
             acoustics = Acoustics.from_bytes(path.read_bytes())
         # Parameters that do not fit each other or the features fail here, not in mid-speech.
         scores, _ = acoustics.emissions.evaluate(np.zeros((1, described.features.width)))
+        if described.kind == "words" and described.counts.keys() - set(acoustics.hmms.symbols):
+            raise ValueError("a word has no HMM")
         if not np.isfinite(scores).all():
             raise ValueError("a density is not finite")
     except OSError as error:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamrec.acoustic.rejection import Rival
 from streamrec.acoustic.scorer import Scorer
 from streamrec.arrays import Floats, Samples
 from streamrec.features.chosen import SHIFT_SAMPLES, Analyser, FeatureSettings, Finisher
@@ -9,16 +10,13 @@ from streamrec.hmm.emissions import Emissions
 
 
 class TrainedScorer(Scorer):
-    """With a `handicap`, the last unit stands for any sound at all: in each frame it scores so many
-    nats below the best unit. A word beats it only if its states fit well in their own order."""
-
     frame_samples = SHIFT_SAMPLES
 
     def __init__(
-        self, features: FeatureSettings, emissions: Emissions, handicap: float | None = None
+        self, features: FeatureSettings, emissions: Emissions, rival: Rival | None = None
     ) -> None:
         self._analyser, self._finisher = Analyser(features), Finisher(features)
-        self._emissions, self._handicap = emissions, handicap
+        self._emissions, self._rival = emissions, rival
 
     def begin(self) -> None:
         self._analyser.reset()
@@ -37,6 +35,6 @@ class TrainedScorer(Scorer):
         if not len(frames):
             return np.empty((0, len(self._emissions)), np.float32)
         scores = self._emissions.scores(frames)
-        if self._handicap is not None:
-            scores[:, -1] = scores.max(1) - self._handicap
+        if self._rival:
+            self._rival.rescore(scores)
         return scores

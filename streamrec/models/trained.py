@@ -3,19 +3,18 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from streamrec.acoustic.composition import WordHmm, assemble, take_apart
-from streamrec.acoustic.trained import OTHER, SILENCE, Acoustics, TrainedModel, load_trained
+from streamrec.acoustic.rejection import Rival
+from streamrec.acoustic.trained import OTHER, SILENCE, TrainedModel, load_trained
 from streamrec.acoustic.trained_scorer import TrainedScorer
 from streamrec.config import Config
 from streamrec.config.checking import did_you_mean
 from streamrec.errors import ModelError
-from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 from streamrec.hmm.topology import in_nats, left_right
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import dictionary_key, read_dictionary
@@ -25,12 +24,9 @@ from streamrec.search.graph import Graph, Pronunciation
 from streamrec.search.params import SearchParams
 
 ANY = "<any>"
-"""The symbol that rejects: it stands for any sound, at a handicap."""
-
-# Nats per frame by which a word may trail the best states and still be heard, at the middle
-# sensitivity. The ends of the scale halve and double it.
-HANDICAP_NATS = 5.0
-DISCRETE_HANDICAP_NATS = 2.0
+"""The symbol of the `Rival`."""
+# Lower lets the rival take more short sounds, and with them short words.
+FILLER_PENALTY_NATS = 25.0
 
 
 def load(config: Config) -> Model:
@@ -41,6 +37,9 @@ def load(config: Config) -> Model:
 class _Trained(Model):
     """Without an n-gram model it listens for any run of its training words, each with its prior."""
 
+    next_word_penalty = 0.0
+    """Nats taken there from each word but the first, so that one word is not heard as two."""
+
     def __init__(self, config: Config, trained: TrainedModel) -> None:
         super().__init__(config)
         self.trained = trained
@@ -50,9 +49,12 @@ class _Trained(Model):
         if self.lm:
             return super().dictation_language()
         loop, total = AutomatonBuilder(), sum(self.trained.counts.values())
+        later = loop.add_state()
         for word, count in self.trained.counts.items():
-            loop.add_arc(0, word, 0, math.log(count / total))
+            loop.add_arc(0, word, later, math.log(count / total))
+        loop.add_arc(later, None, 0, -self.next_word_penalty)
         loop.set_final(0)
+        loop.set_final(later)
         return loop.build()
 
     def dictation_graph(self) -> Graph:
@@ -74,21 +76,22 @@ class WordModel(_Trained):
     """Each word is a symbol. `--dictionary` may spell further words as runs of them."""
 
     own_search = SearchParams(
-        beam=400, max_tokens=3000, word_penalty=20, max_delay_frames=70, commit_margin=150
+        beam=400, max_tokens=3000, word_penalty=5, max_delay_frames=70, commit_margin=150
     )
-    confidence_scale = 20.0
+    confidence_scale = 50.0
+    next_word_penalty = 30.0
 
     def __init__(self, config: Config, trained: TrainedModel) -> None:
         super().__init__(config, trained)
-        anything = WordHmm(in_nats(left_right(1, stay=0.9)), _broad_unit(trained.acoustics))
-        acoustics = assemble({**take_apart(trained.acoustics), ANY: anything})
+        parts = take_apart(trained.acoustics)
+        hmms = trained.acoustics.hmms
+        spoken = np.unique(hmms.units[[hmms.symbol_ids[word] for word in trained.counts]])
+        self._rival = Rival.of(trained.acoustics.emissions.select(spoken), config.sensitivity)
+        parts[ANY] = WordHmm(in_nats(left_right(1, stay=0.9)), self._rival.broad)
+        acoustics = assemble(parts)
         self.hmms, self._emissions = acoustics.hmms, acoustics.emissions
-        discrete = isinstance(self._emissions, Discrete)
-        middle = DISCRETE_HANDICAP_NATS if discrete else HANDICAP_NATS
-        self._handicap = middle * 4 ** (config.sensitivity - 0.5)
-        self.fillers = {(SILENCE,): 0.0, (ANY,): 20.0}
-        if OTHER in self.hmms.symbols:
-            self.fillers = {**self.fillers, (OTHER,): 20.0}
+        others = {(symbol,): FILLER_PENALTY_NATS for symbol in (ANY, OTHER) if symbol in parts}
+        self.fillers = {(SILENCE,): 0.0, **others}
         self._words: dict[str, list[Pronunciation]] = {
             dictionary_key(word): [(word,)] for word in trained.counts
         }
@@ -96,7 +99,7 @@ class WordModel(_Trained):
             self._words |= read_dictionary(self._extra, trained.counts)
 
     def new_scorer(self) -> TrainedScorer:
-        return TrainedScorer(self.trained.features, self._emissions, self._handicap)
+        return TrainedScorer(self.trained.features, self._emissions, self._rival)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         key = dictionary_key(word)
@@ -149,14 +152,3 @@ class PhoneModel(_Trained):
 
     def lexicon_key(self) -> list[Path | str]:
         return [self._dictionary, self._extra or "", str(self.trained.spelt)]
-
-
-def _broad_unit(acoustics: Acoustics) -> Emissions:
-    """One density as wide as all of them, so that even a single word has a rival."""
-    emissions = acoustics.emissions
-    if isinstance(emissions, Discrete):
-        return replace(emissions, probabilities=emissions.probabilities.mean(0, keepdims=True))
-    shares = emissions.weights / len(emissions)
-    mean = np.tensordot(shares, emissions.means)
-    variance = np.tensordot(shares, emissions.variances + (emissions.means - mean) ** 2)
-    return Mixtures.flat(1, mean, variance, emissions.floor, emissions.full)
