@@ -30,7 +30,7 @@ class _Tuning:
 
 
 _MIXTURES = _Tuning(handicap=5.5, allowance=10.0, max_bonus=2.5, sensitivity_range=8.0)
-_DISCRETE = _Tuning(handicap=3.5, allowance=2.4, max_bonus=0.3, sensitivity_range=2.0)
+_DISCRETE = _Tuning(handicap=2.5, allowance=2.4, max_bonus=0.3, sensitivity_range=2.0)
 
 
 @dataclass(frozen=True)

@@ -90,8 +90,8 @@ class WordModel(_Trained):
         parts[ANY] = WordHmm(in_nats(left_right(1, stay=0.9)), self._rival.broad)
         acoustics = assemble(parts)
         self.hmms, self._emissions = acoustics.hmms, acoustics.emissions
-        others = {(symbol,): FILLER_PENALTY_NATS for symbol in (ANY, OTHER) if symbol in parts}
-        self.fillers = {(SILENCE,): 0.0, **others}
+        penalties = {SILENCE: 0.0, ANY: FILLER_PENALTY_NATS, OTHER: FILLER_PENALTY_NATS}
+        self.fillers = {(symbol,): nats for symbol, nats in penalties.items() if symbol in parts}
         self._words: dict[str, list[Pronunciation]] = {
             dictionary_key(word): [(word,)] for word in trained.counts
         }
