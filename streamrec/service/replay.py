@@ -1,11 +1,11 @@
 """Past events for subscribers that missed them, from any number of runs."""
 
 import heapq
-import math
 import time
+import zlib
 from collections import deque
 from collections.abc import Iterator
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
@@ -16,6 +16,7 @@ from streamrec.service.requests import Answer
 
 PAGE_EVENTS = 500
 MAX_RUNS = 1024
+_BALE_EVENTS = 50
 
 
 class Record(NamedTuple):
@@ -26,6 +27,9 @@ class Record(NamedTuple):
     type: str
     time: float
     body: bytes
+
+
+_UNPACKER = msgspec.msgpack.Decoder(list[Record])
 
 
 class Query(msgspec.Struct, omit_defaults=True):
@@ -51,6 +55,44 @@ class Store(Protocol):
         """In the order of `seq`."""
 
 
+class _Bale(NamedTuple):
+    """Consecutive records, compressed. As objects they would take ten times the memory."""
+
+    length: int
+    last_seq: int
+    last_time: float
+    packed: bytes
+
+
+class _Shelf:
+    """The latest records of one type in one run. The oldest go a bale at a time."""
+
+    def __init__(self) -> None:
+        self._bales: deque[_Bale] = deque()
+        self._loose: list[Record] = []
+        self._length = 0
+
+    def add(self, record: Record, wanted: int) -> float:
+        """Keep at least `wanted`. Returns the time of the newest that was let go, or 0."""
+        self._loose.append(record)
+        self._length += 1
+        if len(self._loose) >= min(_BALE_EVENTS, wanted // 10):
+            packed = zlib.compress(msgspec.msgpack.encode(self._loose))
+            self._bales.append(_Bale(len(self._loose), record.seq, record.time, packed))
+            self._loose = []
+        forgotten = 0.0
+        while self._bales and self._length - self._bales[0].length >= wanted:
+            oldest = self._bales.popleft()
+            self._length, forgotten = self._length - oldest.length, oldest.last_time
+        return forgotten
+
+    def records(self, after: int, since: float) -> Iterator[Record]:
+        bales = (bale for bale in self._bales if bale.last_seq > after and bale.last_time >= since)
+        unpacked = (_UNPACKER.decode(zlib.decompress(bale.packed)) for bale in bales)
+        records = chain(chain.from_iterable(unpacked), self._loose)
+        return (record for record in records if record.seq > after and record.time >= since)
+
+
 class Memory:
     """The latest events of each run and type, so that chatter never pushes out a rare one."""
 
@@ -59,31 +101,31 @@ class Memory:
         self.kept_from = time.time()
         self.forgotten: dict[str, float] = {}
         """For each type, the time of the newest event that was pushed out."""
-        self._runs: dict[str, dict[str, deque[Record]]] = {}
+        self._runs: dict[str, dict[str, _Shelf]] = {}
+        self._latest: dict[str, float] = {}
 
     def add(self, record: Record) -> None:
-        run = self._runs[record.run] = self._runs.pop(record.run, {})  # the least active is first
-        records = run.setdefault(record.type, deque())
-        records.append(record)
-        self._trim(records, self.events_per_type)
+        shelves = self._runs.setdefault(record.run, {})
+        shelf = shelves.get(record.type) or shelves.setdefault(record.type, _Shelf())
+        self._forget(record.type, shelf.add(record, self.events_per_type))
+        self._latest[record.run] = max(record.time, self._latest.get(record.run, 0.0))
         if len(self._runs) > MAX_RUNS:
-            for records in self._runs.pop(next(iter(self._runs))).values():
-                self._trim(records, 0)
+            quietest = min(self._latest, key=self._latest.__getitem__)
+            ended = self._latest.pop(quietest)
+            for kind in self._runs.pop(quietest):
+                self._forget(kind, ended)
 
     def runs(self) -> dict[str, float]:
-        return dict.fromkeys(self._runs, math.inf)
+        return self._latest
 
     def records(
         self, run: str, after: int, since: float, types: frozenset[str]
     ) -> Iterator[Record]:
-        kept = (each for kind, each in self._runs.get(run, {}).items() if kind in types)
-        wanted = ((r for r in each if r.seq > after and r.time >= since) for each in kept)
-        return heapq.merge(*wanted, key=attrgetter("seq"))
+        shelves = (shelf for kind, shelf in self._runs.get(run, {}).items() if kind in types)
+        return heapq.merge(*(each.records(after, since) for each in shelves), key=attrgetter("seq"))
 
-    def _trim(self, records: deque[Record], length: int) -> None:
-        while len(records) > length:
-            oldest = records.popleft()
-            self.forgotten[oldest.type] = max(oldest.time, self.forgotten.get(oldest.type, 0))
+    def _forget(self, kind: str, until: float) -> None:
+        self.forgotten[kind] = max(until, self.forgotten.get(kind, 0.0))
 
 
 def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer:
