@@ -11,7 +11,7 @@ from streamrec.acoustic.occupancy import Occupancy, best_states
 from streamrec.acoustic.sphinx.folder import PackedModel
 from streamrec.arrays import Floats
 
-PRIOR_FRAMES = 300
+PRIOR_FRAMES = 700
 """The weight of "no transform". More is steadier, and slower to learn."""
 MEMORY_FRAMES = 6000
 UPDATE_FRAMES = 50

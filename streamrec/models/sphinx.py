@@ -24,7 +24,7 @@ class SphinxModel(Model):
         beam=90,
         word_beam=70,
         max_tokens=3000,
-        lm_weight=8.0,
+        lm_weight=7.0,
         word_penalty=6.0,
         max_delay_frames=85,
         commit_margin=110,
