@@ -65,7 +65,8 @@ class Pronouncer:
 
     def known(self, word: str) -> bool:
         """Whether a dictionary has the word, so that no rule is needed."""
-        return bool(self._lookup(dictionary_key(word)))
+        word = dictionary_key(word)
+        return bool(self._own.get(word) or (self._index.find(word) and not self._spelling))
 
     def lookup_all(self, words: Iterable[str]) -> Dictionary:
         """The entries for those of many words that a dictionary has, under the words as given."""

@@ -27,6 +27,6 @@ GAUSSIAN = Rejection(
     spread=0.5,
     background_penalty=8.0,
     background_beam=40.0,
-    scouting_penalty=36.0,
+    scouting_penalty=40.0,
     scouting_beam=80.0,
 )

@@ -1,0 +1,50 @@
+"""`streamrec pronounce`."""
+
+import click
+
+from streamrec.cli.options import config_options
+from streamrec.config import ConfigSource
+
+
+@click.command("pronounce")
+@click.argument("phrases", metavar="[PHRASE]...", nargs=-1)
+@config_options(
+    model={"metavar": "NAME|DIR", "help": "en-us (default), wav2vec2, or a model's folder."},
+    dictionary={"metavar": "FILE", "help": "Further pronunciations."},
+    language={"metavar": "en|sv|pl", "help": "Spelling rules for unknown words."},
+    grammar={"metavar": "FILE", "help": "With no phrase: show this grammar's guessed words."},
+)
+def command(phrases: tuple[str, ...], source: ConfigSource) -> None:
+    """Show how words will be pronounced.
+
+    The output is a dictionary: save it, correct it, and give it with --dictionary.
+    """
+    import logging
+    from pathlib import Path
+
+    from streamrec.errors import ConfigError
+    from streamrec.language.dictionary import format_entry
+    from streamrec.listening.lexicon import Lexicon
+    from streamrec.models import load_model
+
+    config = source.load()
+    if not phrases and not config.grammar:
+        raise click.UsageError("give a phrase, or --grammar FILE")
+    logging.getLogger("streamrec.language.pronouncer").setLevel(logging.WARNING)
+    lexicon = Lexicon(load_model(config))
+    words = []
+    for phrase in phrases:
+        if not (readings := lexicon.read_aloud(phrase)):
+            raise ConfigError(f'"{phrase}" has no word to pronounce')
+        if readings != [phrase.lower().split()]:
+            click.echo(f"# {' '.join(phrase.split())}: {' | '.join(map(' '.join, readings))}")
+        words += [word for reading in readings for word in reading]
+    if not phrases:
+        words = sorted(
+            filter(lexicon.is_guessed, lexicon.read_grammar(Path(config.grammar)).places)
+        )
+        click.echo(f"# {config.grammar}: words that no dictionary has: {len(words)}")
+    for word in dict.fromkeys(words):
+        note = "  # by rule" if lexicon.is_guessed(word) else ""
+        for line in format_entry(word, lexicon.model.pronounce(word)).splitlines():
+            click.echo(line + note)

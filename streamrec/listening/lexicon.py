@@ -1,0 +1,69 @@
+"""From the text of a grammar or a wake phrase to a model's symbols."""
+
+from itertools import islice, product
+from pathlib import Path
+
+from streamrec.errors import ModelError
+from streamrec.language.dictionary import dictionary_key, read_dictionary
+from streamrec.language.grammar import Grammar, GrammarError
+from streamrec.language.spelling import find_rules, read_spelling
+from streamrec.language.text import readings
+from streamrec.models.model import Model
+from streamrec.search.graph import Graph, Pronunciation
+
+MAX_READINGS = 4
+MAX_VARIANTS = 16
+"""Of one reading of a phrase."""
+
+
+class Lexicon:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        config = model.config
+        rules = find_rules(config.language)
+        spelling = read_spelling(rules) if rules else None
+        self.language = spelling.code if spelling else config.language
+        self.tolerance = spelling.tolerance if spelling else 1.0
+        self.entries = {dictionary_key(each) for each in model.hmms.symbols if " " in each}
+        """Words and phrases that the user has given a pronunciation, or taught as one word."""
+        if config.dictionary:
+            self.entries.update(read_dictionary(Path(config.dictionary)))
+
+    def read_grammar(self, path: Path) -> Grammar:
+        return Grammar(path, self.language, self.entries)
+
+    def compile(self, grammar: Grammar) -> Graph:
+        """A word that the model cannot say is an error, unless it can say a phrase with it."""
+        in_phrases = {word for entry in self.entries if " " in entry for word in entry.split()}
+        unsayable = set()
+        for word, where in grammar.places.items():
+            try:
+                self.model.pronounce(word)
+            except ModelError as error:
+                if word not in in_phrases:
+                    raise GrammarError(f"{where}: {error}") from None
+                unsayable.add(word)
+        return self.model.graph(grammar.automaton(unsayable))
+
+    def read_aloud(self, text: str) -> list[list[str]]:
+        """The usual readings of a phrase, each as the words or the one entry to look up."""
+        key = dictionary_key(text)
+        tokens = [[t] if t in self.entries else readings(t, self.language) for t in key.split()]
+        spoken = [" ".join(each) for each in islice(product(*filter(None, tokens)), MAX_READINGS)]
+        whole = [[each] for each in (key, *spoken) if each in self.entries]
+        return whole[:1] or [each.split() for each in spoken if each]
+
+    def is_guessed(self, word: str) -> bool:
+        pronouncer = getattr(self.model, "pronouncer", None)  # letter and word models have none
+        return pronouncer is not None and not pronouncer.known(word)
+
+    def pronounce_phrase(self, text: str) -> list[Pronunciation]:
+        """In one breath, and with a pause between its words."""
+        silence = self.model.hmms.symbols[self.model.hmms.silence]
+        variants = (
+            sum(((*gap, *word) for word in others), first)
+            for words in self.read_aloud(text)
+            for first, *others in islice(product(*map(self.model.pronounce, words)), MAX_VARIANTS)
+            for gap in ((), (silence,))
+        )
+        return list(dict.fromkeys(variants))

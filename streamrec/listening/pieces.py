@@ -1,0 +1,89 @@
+"""Cuts what the gate lets through into pieces of speech, and keeps their scores to be judged."""
+
+from dataclasses import dataclass, field
+
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.models.model import Model
+from streamrec.search.beam import BeamSearch
+from streamrec.search.graph import Graph
+from streamrec.search.params import Hit, SearchParams
+
+QUIET_SECONDS = 1.0
+"""So long without a symbol ends a piece, in a room whose noise keeps the gate open."""
+CHECK_SECONDS = 0.2
+
+
+@dataclass(eq=False)
+class Piece:
+    start: int
+    """The stream's sample at its first frame."""
+    frames: int = 0
+    scores: list[Floats] = field(default_factory=list)
+    """None are kept of a piece that is too long."""
+    too_long: bool = False
+    spoken_frames: int = 0
+    """Those in which even the cheap search heard speech."""
+    background: float = 0.0
+    """What the background would score on the cheap search's path, and so at least."""
+
+
+class Cutter:
+    """A cheap search through a loop of symbols tells speech from noise."""
+
+    def __init__(self, model: Model, loop: Graph, longest_seconds: float) -> None:
+        self._scorer = model.new_scorer()
+        beam = model.rejection.scouting_beam
+        self._scout = BeamSearch(loop, SearchParams(beam, beam, max_tokens=500))
+        self._refund = model.rejection.scouting_penalty - model.rejection.background_penalty
+        self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
+        self._max_frames = longest_seconds * self._frame_rate
+        self._piece, self._checked, self._spoke = Piece(0), 0, 0
+
+    def begin(self, position: int) -> None:
+        self._scorer.begin()
+        self._start_piece(position)
+
+    def hear(self, samples: Samples) -> list[Piece]:
+        return self._add(self._scorer.push(samples))
+
+    def pause(self) -> list[Piece]:
+        scores = self._scorer.pause()
+        return [] if scores is None else self._add(scores)
+
+    def end(self) -> list[Piece]:
+        return self._add(self._scorer.flush()) + self._cut()
+
+    def _add(self, scores: Floats) -> list[Piece]:
+        piece = self._piece
+        if not len(scores):
+            return []
+        piece.frames += len(scores)
+        piece.scores.append(scores.copy())
+        if piece.frames > self._max_frames:
+            piece.scores, piece.too_long = [], True
+        self._scout.step(scores)
+        if piece.frames < self._checked + CHECK_SECONDS * self._frame_rate:
+            return []
+        self._checked = piece.frames
+        committed = self._scout.commit()
+        self._count(committed)
+        if symbols := committed + self._scout.best_path():
+            self._spoke = symbols[-1].end
+        quiet = piece.frames - self._spoke > QUIET_SECONDS * self._frame_rate
+        in_symbol = quiet and len(self._scout.best_words()) > len(self._scout.best_path())
+        return self._cut() if quiet and not in_symbol else []
+
+    def _cut(self) -> list[Piece]:
+        piece = self._piece
+        piece.background += self._scout.best_score
+        self._count(self._scout.best_path())
+        self._start_piece(piece.start + piece.frames * self._scorer.frame_samples)
+        return [piece] if piece.frames else []
+
+    def _count(self, symbols: list[Hit]) -> None:
+        self._piece.spoken_frames += sum(symbol.end - symbol.start for symbol in symbols)
+        self._piece.background += self._refund * len(symbols)
+
+    def _start_piece(self, position: int) -> None:
+        self._piece, self._checked, self._spoke = Piece(position), 0, 0
+        self._scout.begin()

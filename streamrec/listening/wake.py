@@ -1,0 +1,112 @@
+"""Sleeps until a wake phrase, then lets another listener hear what follows it."""
+
+from collections import deque
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.events import Event, Intent, Rejected, Word
+from streamrec.listening.dictation import Dictation
+from streamrec.listening.gate import BLOCK_SAMPLES, seconds
+from streamrec.listening.listener import Listener
+from streamrec.listening.spotter import MEMORY_SECONDS, Spotter, Spotting, WakePhrases
+
+_RECENT_BLOCKS = round(MEMORY_SECONDS * SAMPLE_RATE / BLOCK_SAMPLES)
+
+
+class WakeListener(Listener):
+    """The follower has its own model, and is given the sound from the end of the phrase on."""
+
+    def __init__(self, phrases: WakePhrases, follower: Listener | None) -> None:
+        self._spotter, self._follower = Spotter(phrases), follower
+        self._dictating = isinstance(follower, Dictation)
+        self._settings = settings = phrases.model.config.commands
+        self._longest = settings.longest_dictation if self._dictating else settings.longest_command
+        self._recent: deque[Samples] = deque(maxlen=_RECENT_BLOCKS)
+        self._position = 0
+        self._awake: Listener | None = None
+        """The follower, while it listens."""
+        self._in_stretch = False
+        """Whether the follower is between its `begin` and its `end`."""
+        self._silence_deadline = self._speech_deadline = 0.0
+
+    def begin(self, position: int) -> list[Event]:
+        self._position = position
+        self._recent.clear()
+        self._spotter.begin(position)
+        if not self._awake:
+            return []
+        self._in_stretch = True
+        return self._watch(self._awake.begin(position))
+
+    def hear(self, samples: Samples) -> list[Event]:
+        self._position += len(samples)
+        self._recent.append(samples)
+        events = self._watch(self._awake.hear(samples)) if self._awake else []
+        if seconds(self._position) >= self._speech_deadline:
+            events += self._sleep()
+        return events + self._wake(self._spotter.hear(samples))
+
+    def pause(self) -> list[Event]:
+        events = self._wake(self._spotter.pause())
+        return events + (self._watch(self._awake.pause()) if self._awake else [])
+
+    def end(self) -> list[Event]:
+        events = self._wake(self._spotter.end())
+        if self._awake:
+            self._in_stretch = False
+            events += self._watch(self._awake.end())
+        return events
+
+    def idle(self, position: int) -> list[Event]:
+        if not self._awake:
+            return []
+        events = self._watch(self._awake.idle(position))
+        deadline = min(self._silence_deadline, self._speech_deadline)
+        return events + (self._sleep() if seconds(position) >= deadline else [])
+
+    def finish(self) -> list[Event]:
+        return self._sleep()
+
+    def narrow(self, effort: float) -> None:
+        if self._follower:
+            self._follower.narrow(effort)
+
+    def _wake(self, spottings: list[Spotting]) -> list[Event]:
+        events: list[Event] = []
+        for spotting in spottings:
+            # In a dictated text, or within a command, the phrase is only a word like any other.
+            if self._awake and (self._dictating or spotting.embedded):
+                continue
+            events += [event for event in self._sleep() if not isinstance(event, Rejected)]
+            events += [spotting.event, *self._hand_over(spotting)]
+        return events
+
+    def _hand_over(self, spotting: Spotting) -> list[Event]:
+        if not self._follower:
+            return []
+        self._awake, self._in_stretch = self._follower, True
+        self._silence_deadline = spotting.event.end + self._settings.timeout
+        self._speech_deadline = self._silence_deadline + self._longest
+        recent = np.concatenate(self._recent)
+        rest = recent[max(0, len(recent) - self._position + spotting.end) :]
+        events = self._follower.begin(self._position - len(rest))
+        return self._watch(events + self._follower.hear(rest))
+
+    def _watch(self, events: list[Event]) -> list[Event]:
+        """Pass the follower's events on, and learn from them when to sleep."""
+        for event in events:
+            if isinstance(event, Intent):
+                self._sleep()
+                return events[: events.index(event) + 1]
+            if isinstance(event, Word):
+                self._silence_deadline = event.end + self._settings.pause
+        return events
+
+    def _sleep(self) -> list[Event]:
+        follower, self._awake = self._awake, None
+        if not follower:
+            return []
+        events = follower.end() if self._in_stretch else []
+        self._in_stretch = False
+        return events + follower.finish()
