@@ -30,3 +30,13 @@ GAUSSIAN = Rejection(
     scouting_penalty=40.0,
     scouting_beam=80.0,
 )
+
+CTC = Rejection(
+    command_misfit=1.5,
+    wake_misfit=1.0,
+    spread=0.3,
+    background_penalty=0.5,
+    background_beam=10.0,
+    scouting_penalty=3.0,
+    scouting_beam=20.0,
+)
