@@ -1,5 +1,6 @@
 """The one interface behind which every acoustic model hides."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -32,5 +33,9 @@ class Scorer(ABC):
         """Speech seems to have stopped, though it may go on: frames that should wait no longer."""
         return None
 
-    def learn(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> None:  # noqa: B027
-        """A word with these symbols was committed for the frames from `start` up to `end`."""
+    def review(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> float:
+        """A word with these symbols was committed for the frames from `start` up to `end`.
+
+        Learn from it, and return the evidence in nats that it was speech and not some noise.
+        """
+        return math.inf

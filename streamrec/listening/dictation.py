@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from statistics import fmean
 
-from streamrec.arrays import Floats, Samples
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
+from streamrec.listening.doubt import Doubt
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
 from streamrec.listening.utterance import Reading
@@ -14,6 +15,8 @@ from streamrec.search.params import Hit
 
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
+SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
+"""After a shorter pause the sentence may go on, with the last words as its history."""
 
 
 class Dictation(Listener):
@@ -22,16 +25,21 @@ class Dictation(Listener):
         self._graph = model.dictation_graph()
         self._scorer = model.new_scorer()
         self._search = BeamSearch(self._graph, model.search)
-        self._origin = 0
+        self._origin = self._last_end = 0
+        self._state: int | None = None
+        self._doubt: Doubt[tuple[Hit, float]] = Doubt()
         self._reading = Reading(model.confidence_scale)
         self._words: list[Word] = []
+        self._passed = 0
         self._pieces: list[tuple[Hit, float]] = []
         self._guess: list[int] = []
 
     def begin(self, position: int) -> list[Event]:
         self._origin = position
         self._scorer.begin()
-        self._search.begin()
+        self._doubt = Doubt()
+        goes_on = position - self._last_end < SENTENCE_PAUSE_SAMPLES
+        self._search.begin(or_state=self._state if goes_on else None)
         return []
 
     def hear(self, samples: Samples) -> list[Event]:
@@ -44,6 +52,7 @@ class Dictation(Listener):
     def end(self) -> list[Event]:
         self._search.step(self._scorer.flush())
         events = self._accept(self._search.finish()) + self._join_pieces()
+        self._doubt = Doubt()
         return events + self._revise_guess([]) + self._close_utterance()
 
     def narrow(self, effort: float) -> None:
@@ -58,13 +67,16 @@ class Dictation(Listener):
     def _accept(self, hits: list[Hit]) -> list[Event]:
         events: list[Event] = []
         for hit in hits:
-            confidence = self._reading.add(hit)
+            self._state, confidence = hit.state, self._reading.add(hit)
             symbols = self._graph.symbols_of(hit.pronunciation)
-            self._scorer.learn(symbols, hit.start, hit.end, confidence)
-            self._pieces.append((hit, confidence))
-            if not self._graph.words[hit.word].endswith(JOINER):
-                events += self._join_pieces()
-            if len(self._words) >= MAX_UTTERANCE_WORDS:
+            evidence = self._scorer.review(symbols, hit.start, hit.end, confidence)
+            for piece in self._doubt.weigh((hit, confidence), evidence):
+                self._pieces.append(piece)
+                self._passed += 1
+                if not self._graph.words[piece[0].word].endswith(JOINER):
+                    events += self._join_pieces()
+            was_noise = not (self._doubt.is_speech or self._doubt.held)
+            if was_noise or len(self._words) >= MAX_UTTERANCE_WORDS:
                 events += self._close_utterance()
         return events
 
@@ -75,12 +87,13 @@ class Dictation(Listener):
             return []
         frames = self._model.word_frames(pieces[0][0].start, pieces[-1][0].end)
         start, end = (seconds(self._origin + t * self._scorer.frame_samples) for t in frames)
+        self._last_end = self._origin + pieces[-1][0].end * self._scorer.frame_samples
         confidence = round(min(confidence for _, confidence in pieces), 3)
         self._words.append(Word(text=text, start=start, end=end, confidence=confidence))
         return [self._words[-1]]
 
     def _revise_guess(self, words: list[int]) -> list[Event]:
-        guess = [hit.word for hit, _ in self._pieces] + words
+        guess = [hit.word for hit, _ in self._pieces + self._doubt.held] + words
         if guess == self._guess:
             return []
         self._guess = guess
@@ -88,6 +101,8 @@ class Dictation(Listener):
 
     def _close_utterance(self) -> list[Event]:
         words, reading = self._words, self._reading
+        reading.keep(self._passed)
+        self._passed = 0
         self._words, self._reading = [], Reading(reading.scale)
         if not words:
             return []

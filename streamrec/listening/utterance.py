@@ -33,6 +33,11 @@ class Reading:
         rivals = sum(math.exp(-deficit / self.scale) for deficit in (*deficits, hit.margin))
         return 1 / (1 + rivals)
 
+    def keep(self, count: int) -> None:
+        """The words after the first `count` were not speech."""
+        del self.words[count:]
+        self._detours = [each for each in self._detours if each[0] + len(each[1].replaced) <= count]
+
     def alternatives(self, count: int) -> list[tuple[list[int], float]]:
         """Other word sequences, best first, each with its likelihood relative to the words'."""
         return list(islice(self._distinct_readings(20 * count), count))

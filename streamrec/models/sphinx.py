@@ -25,9 +25,9 @@ class SphinxModel(Model):
         word_beam=70,
         max_tokens=3000,
         lm_weight=7.0,
-        word_penalty=6.0,
-        max_delay_frames=85,
-        commit_margin=110,
+        word_penalty=9.0,
+        max_delay_frames=120,
+        commit_margin=70,
     )
 
     def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:

@@ -17,7 +17,7 @@ cdef class BeamSearch:
     cdef Network _network
     cdef Tokens _tokens
     cdef Backtrack _tree
-    cdef int _units, _max_tokens, _stamp
+    cdef int _units, _max_tokens, _stamp, _other_start
     cdef float _beam, _word_beam, _threshold, _entry_threshold
     cdef double _subtracted
 

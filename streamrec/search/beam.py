@@ -42,11 +42,15 @@ class BeamSearch:
         self._word_beam = self.params.word_beam * effort
         self._max_tokens = max(1, round(self.params.max_tokens * effort**2))
 
-    def begin(self, state: int | None = None) -> None:
-        """Start an utterance after silence, in the language's start state unless given another."""
+    def begin(self, state: int | None = None, or_state: int | None = None) -> None:
+        """Start an utterance after silence, in the language's start state unless given another,
+        and in a second state too if there is one."""
         state = self.graph.start if state is None else state
-        if not 0 <= state < len(self.graph.final):
-            raise ValueError(f"the language has no state {state}")
+        self._other_start = state if or_state is None else or_state
+        if min(state, self._other_start) < 0 or max(state, self._other_start) >= len(
+            self.graph.final
+        ):
+            raise ValueError("the language has no such state")
         self._tokens.clear()
         self._tree.reset(state)
         self.frame, self._subtracted, self._threshold = 0, 0, -1e30
@@ -130,6 +134,7 @@ class BeamSearch:
         self._stamp += 1
         if self.frame == 0:
             self._follow_links(self._network.start_node(self._tree.traces[0].state), 0, 0)
+            self._follow_links(self._network.start_node(self._other_start), 0, 0)
         for index in range(self._tokens.exit_count):
             self._leave(self._tokens.exits[index], last_best - self._word_beam)
         self._threshold = self._tokens.threshold(self._beam, self._max_tokens)
@@ -155,6 +160,8 @@ class BeamSearch:
     ) -> cython.void:
         """Pass a token from the last frame to the HMMs that can hold it in this one."""
         nodes = self._network.nodes
+        if source == NONE:
+            return
         if nodes[source].first_link == NONE:
             self._network.expand(source)
         needed = self._entry_threshold + self._tokens.offset

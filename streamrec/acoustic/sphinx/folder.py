@@ -14,7 +14,10 @@ from streamrec.arrays import Floats, Ints
 from streamrec.cache import Arrays, cached, pack_strings, unpack_strings
 from streamrec.errors import ModelError
 
-_CACHE_VERSION = "3"
+TRANSITION_WEIGHT = 2.5
+"""Frames are scored as if independent, which overstates them against durations as against words."""
+
+_CACHE_VERSION = "4"
 _HMM_ARRAYS = ("context_class", "hmm_of", "units", "topology", "transitions")
 
 
@@ -120,7 +123,7 @@ def _hmms(definition: Definition, probabilities: Floats) -> HmmSet:
     entry = np.zeros_like(probabilities[:, :1])
     entry[:, :, 0] = 1
     with np.errstate(divide="ignore"):
-        transitions = np.log(np.concatenate((probabilities, entry), axis=1))
+        transitions = TRANSITION_WEIGHT * np.log(np.concatenate((probabilities, entry), axis=1))
     phones = np.arange(len(definition.phones))
     return HmmSet(
         symbols=definition.phones,

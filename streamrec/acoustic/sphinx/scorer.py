@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamrec.acoustic.recent import RecentFrames
 from streamrec.acoustic.scorer import Scorer
 from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.folder import PackedModel
@@ -17,6 +18,17 @@ from streamrec.features.mfcc import Mfcc
 CUTOFF_NATS = 4.5
 """Gaussians this far below their codebook's best are skipped, which trades exactness for time."""
 FLOOR_NATS = 11.0
+"""No stream scores further below the best Gaussian. Less forgives more, and tells less apart."""
+
+SPEECH_GAIN_NATS = 2.6
+"""A frame of a real word beats the noise models by more than this; one of a false word by less."""
+CONFIDENCE_NATS = 3.0
+"""How far a word's confidence moves that bar."""
+STATE_FRAMES = 8
+LINGERING_NATS = 1.0
+"""Speech moves on, so a frame that stays in one state for longer counts this much against it."""
+LEARNING_CONFIDENCE = 0.5
+"""Less certain words are too often wrong to learn the voice from."""
 
 
 class SphinxScorer(Scorer):
@@ -27,11 +39,12 @@ class SphinxScorer(Scorer):
             Deltas(front_end.cepstra),
             CepstralMean(model.mixtures["speech_mean"]),
         )
-        self._voice = Voice(model)
+        self._voice = Voice(model.mixtures)
+        self._recent = RecentFrames(model.hmms)
         self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, FLOOR_NATS)
 
     def begin(self) -> None:
-        self._voice.begin()
+        self._recent.clear()
 
     def push(self, samples: Samples) -> Floats:
         features = self._deltas.push(self._mfcc(self._framer.push(samples)))
@@ -42,14 +55,21 @@ class SphinxScorer(Scorer):
         features = np.concatenate((features, self._deltas.flush()))
         return self._score(self._mean.push(features, last=True))
 
-    def learn(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> None:
-        self._voice.learn(symbols, start, end, confidence)
+    def review(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> float:
+        word = self._recent.align(symbols, start, end)
+        if word is None:
+            return 0.0
+        moving = np.arange(len(word.states)) - word.states.searchsorted(word.states) < STATE_FRAMES
+        needed = SPEECH_GAIN_NATS - CONFIDENCE_NATS * (confidence - 0.5)
+        evidence = float(np.where(moving, word.gain - needed, -LINGERING_NATS).sum())
+        if evidence > 0 and confidence >= LEARNING_CONFIDENCE:
+            self._voice.learn(word)
+        return evidence
 
     def _score(self, features: Floats) -> Floats:
-        adapted = self._voice.apply(features)
-        scores = self._senones(adapted)
+        scores = self._senones(self._voice.apply(features))
         if len(scores):
-            self._voice.remember(features, adapted, scores)
+            self._recent.add(features, scores)
         return scores
 
 
