@@ -52,6 +52,6 @@ clean:
 $(addprefix $(VENV)/.,base neural evaluate dev): $(VENV)/.%: pyproject.toml setup.py $(COMPILED)
 	@.ci/install-packages $(RUN_PACKAGES)
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@echo "Installing streamrec into $(VENV) and compiling it; this takes a minute or two." >&2
+	@echo "Installing streamrec into $(VENV) and compiling it; this takes about two minutes." >&2
 	@$(BIN)/pip install --quiet --disable-pip-version-check -e '.$(filter-out [base],[$*])'
 	@touch $(VENV)/.base $@ $(if $(filter dev,$*),$(VENV)/.neural $(VENV)/.evaluate)

@@ -30,6 +30,8 @@ class Position(msgspec.Struct):
     seq: int
     time: float = 0.0
     latest: dict[str, int] = {}
+    lapsed: set[str] = set()
+    """The types of which a loss was told, and no event has come since."""
     ended: bool = False
 
 
@@ -168,8 +170,10 @@ class Subscription:
         for kind, seq in owed.items():
             if kind != "status" and seq > position.latest.get(kind, position.joined):
                 position.latest[kind] = seq
-                if self._wants(kind):
-                    self._on_loss(f"missed `{kind}` events up to seq {seq}: too old to replay")
+                if self._wants(kind) and kind not in position.lapsed:
+                    self._on_loss(f"missed some `{kind}` events, which are too old to replay")
+                position.lapsed.add(kind)
+        position.lapsed.discard(event.type)
         position.seq, position.time, position.latest[event.type] = event.seq, event.time, event.seq
         if self._wants(event.type):
             yield event

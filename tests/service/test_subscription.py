@@ -71,6 +71,17 @@ def test_what_is_too_old_to_replay_is_announced(room):
     assert "too old to replay" in room.losses[0]
 
 
+def test_one_hole_is_announced_once_however_many_statuses_lie_in_it(room):
+    speaker, first = room.station(**{"service.replay_events": 20}), room.subscribe("word", "status")
+    speaker.say("one")
+    until(first, "word")
+    for start in range(0, 100, 10):
+        speaker.say(*NUMBERS[start : start + 10])
+        speaker.announcer.set_state("listening")
+    until(room.subscribe("word", "status", cursor=first.cursor), "word", text="99")
+    assert room.losses == ["missed some `word` events, which are too old to replay"]
+
+
 def test_it_waits_for_a_daemon_and_follows_it_through_a_restart(room):
     subscription = room.subscribe("word")
     for text in ("first", "second"):
