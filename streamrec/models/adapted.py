@@ -22,6 +22,7 @@ from streamrec.acoustic.sphinx.folder import (
     read_model,
     unpack_model,
 )
+from streamrec.arrays import Floats
 from streamrec.cache import Arrays, cached
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
@@ -52,13 +53,15 @@ def base_of(folder: Path) -> str:
         return str(arrays["base"])
 
 
-def save(out: Path, base: str, base_folder: Path, mixtures: Mixtures) -> None:
+def save(out: Path, base: str, base_folder: Path, mixtures: Mixtures, speech_mean: Floats) -> None:
+    """`speech_mean` is where the front end put the mean cepstrum of the examples."""
     out.mkdir(parents=True, exist_ok=True)
     with atomic_write(out / ARRAYS) as file:
         np.savez_compressed(
             file,
             base=base if base == "en-us" else str(Path(base).absolute()),
             base_checksum=_checksum(base_folder),
+            speech_mean=speech_mean,
             means=mixtures.means,
             log_weights=np.log(mixtures.weights).astype(np.float16),
         )
@@ -79,9 +82,13 @@ def _pack(folder: Path, base_folder: Path) -> Arrays:
             raise ModelError(f"{folder}: {base_folder} has changed since; run adapt again")
         means = arrays["means"].astype(np.float32).reshape(stock.means.shape)
         weights = np.exp(arrays["log_weights"].astype(np.float32)).reshape(stock.weights.shape)
-        if not (np.isfinite(means).all() and np.isfinite(weights).all()):
+        packed = pack_model(hmms, replace(stock, means=means, weights=weights))
+        # In a file that has none, it follows from the means.
+        speech_mean = np.empty_like(packed["speech_mean"])
+        speech_mean[:] = arrays.get("speech_mean", packed["speech_mean"])
+        if not all(np.isfinite(each).all() for each in (means, weights, speech_mean)):
             raise ValueError("not a number")
-    return pack_model(hmms, replace(stock, means=means, weights=weights))
+    return packed | {"speech_mean": speech_mean}
 
 
 def _checksum(base_folder: Path) -> int:

@@ -8,7 +8,6 @@ from sayings import REAL_SPEECH, saved
 
 from streamrec.acoustic.mixtures import Mixtures
 from streamrec.acoustic.senones import SenoneScorer
-from streamrec.acoustic.sphinx.scorer import whole_features
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError, StreamrecError
@@ -16,7 +15,7 @@ from streamrec.manifest import Row
 from streamrec.models import load_model
 from streamrec.training.adaptation import estimate
 from streamrec.training.adaptation.adapt import adapt
-from streamrec.training.adaptation.align import Aligner
+from streamrec.training.adaptation.align import Aligner, live_features
 from streamrec.training.adaptation.estimate import Accumulator, map_estimate, mllr
 
 
@@ -72,7 +71,7 @@ def readings():
 
 def fit_of(model, row):
     """The mean frame's log-likelihood along the row's text."""
-    features = whole_features(model.front_end, read_audio(row.path))
+    features = live_features(model, read_audio(row.path))
     senones, _ = Aligner(model).align(features, row.text.split())
     scores = SenoneScorer(model.packed.mixtures, 30, 30)(features)
     return scores[np.arange(len(scores)), model.packed.mixtures["column"][senones]][
@@ -86,9 +85,10 @@ def test_an_adapted_model_fits_other_speech_of_the_voice_and_survives_a_failed_r
     first, second, third, _, held_out = readings()
     silent = Row(saved(tmp_path / "silent.wav", np.zeros(16000)), "hello")
     wrong = replace(second, text="please pour a big cup of coffee")
+    tiny = Row(saved(tmp_path / "tiny.wav", read_audio(first.path)[9000:9200]), "hello")
     out = tmp_path / "voice"
-    assert adapt([first, silent, third, wrong], out, Config()).recordings == 2
-    assert len([record for record in caplog.records if "skipped" in record.getMessage()]) == 2
+    assert adapt([first, silent, third, wrong, tiny], out, Config()).recordings == 2
+    assert len([record for record in caplog.records if "skipped" in record.getMessage()]) == 3
     with pytest.raises(StreamrecError, match="nothing was adapted"):
         adapt([silent], out, Config(model=str(out)))
     adapted = load_model(Config(model=str(out)))

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.acoustic.sphinx.folder import pack_model, read_model, unpack_model
-from streamrec.acoustic.sphinx.scorer import whole_features
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
 from streamrec.config import Config
@@ -17,7 +16,7 @@ from streamrec.language.text import spoken_words
 from streamrec.manifest import Row
 from streamrec.models import adapted
 from streamrec.models.sphinx import SphinxModel, acoustic_folder
-from streamrec.training.adaptation.align import UNALIGNED, Aligner
+from streamrec.training.adaptation.align import UNALIGNED, Aligner, live_features
 from streamrec.training.adaptation.estimate import Accumulator, map_estimate, mllr
 from streamrec.training.schedule import Progress, Report, quietly
 
@@ -25,6 +24,7 @@ METHODS = {"both": (mllr, mllr, map_estimate), "mllr": (mllr, mllr), "map": (map
 """The updates, in order. The recordings are aligned anew before each, and so ever better."""
 
 _SILENT_PEAK = 1e-4
+_MIN_SAMPLES = SAMPLE_RATE // 10
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +51,13 @@ def adapt(
     hmms, mixtures = read_model(folder)
     updates, likelihood = METHODS[method], None
     rows = [row for row in rows if row.text]
+    stock = SphinxModel(config, folder)
+    pronouncer, speech_mean = stock.pronouncer, stock.packed.mixtures["speech_mean"]
+    pronouncer.known("")  # reads the dictionaries now, since a fault there is not one row's
     for done, update in enumerate(updates):
-        packed = {k: np.ascontiguousarray(v) for k, v in pack_model(hmms, mixtures).items()}
+        packed = pack_model(hmms, mixtures) | {"speech_mean": speech_mean}
         model = SphinxModel(config, folder, unpack_model(packed))
-        model.pronounce("a")  # a fault in a dictionary is no fault of one row
+        model.pronouncer = pronouncer  # which tells of each guess once
         aligner, accumulator = Aligner(model), Accumulator(mixtures)
         seen, found, problems = accumulator.statistics, [], []
         for number, row in enumerate(rows, 1):
@@ -71,7 +74,7 @@ def adapt(
         if not found:
             raise StreamrecError("no recording with a text can be used, so nothing was adapted")
         mixtures, likelihood = update(mixtures, seen), seen.log_likelihood / seen.frames
-    adapted.save(out, base, folder, mixtures)
+    adapted.save(out, base, folder, mixtures, speech_mean)
     return Adapted(len(found), sum(found), seen.frames * model.frame_samples / SAMPLE_RATE)
 
 
@@ -87,9 +90,11 @@ def _stock_model(model: str) -> tuple[str, Path]:
 def _learn(row: Row, model: SphinxModel, aligner: Aligner, accumulator: Accumulator) -> int:
     """Count the frames of the row's words that were found, and tell how many those are."""
     samples, words = read_audio(row.path), spoken_words(row.text, model.config.language)
+    if len(samples) < _MIN_SAMPLES:
+        raise AudioError(f"{row.path}: is too short")
     if np.ptp(samples) < _SILENT_PEAK:
         raise AudioError(f"{row.path}: is silent")
-    features = whole_features(model.front_end, samples)
+    features = live_features(model, samples)
     senones, found = aligner.align(features, words)
     if 2 * found <= len(words):
         raise AudioError(f"{row.path}: is too short for its text, or says something else")

@@ -13,7 +13,10 @@ import numpy as np
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
 from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.scorer import CUTOFF_NATS, FLOOR_NATS
-from streamrec.arrays import Floats, Ints
+from streamrec.arrays import SAMPLE_RATE, Floats, Ints, Samples
+from streamrec.features.deltas import Deltas
+from streamrec.features.mean import CepstralMean
+from streamrec.features.mfcc import Mfcc
 from streamrec.hmm.network import Network
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.sphinx import SphinxModel
@@ -27,6 +30,7 @@ Lower guards better against a wrong text, and learns less from a voice far from 
 
 _SEARCH = SearchParams(beam=400, max_tokens=2000)
 _BLOCK_FRAMES = 200
+_MEAN_SAMPLES = 15 * SAMPLE_RATE
 _LONGEST_PIECE_FRAMES = 1000
 
 
@@ -36,6 +40,17 @@ class _Piece(NamedTuple):
     start: int
     end: int
     symbols: list[int]
+
+
+def live_features(model: SphinxModel, samples: Samples) -> Floats:
+    """A recording's features, with the cepstral mean that a stream has once it has settled."""
+    framer, mfcc = model.front_end.framer(), Mfcc(model.front_end)
+    deltas = Deltas(model.front_end.cepstra)
+    mean = CepstralMean(model.packed.mixtures["speech_mean"])
+    pieces = np.array_split(samples, 1 + len(samples) // _MEAN_SAMPLES)
+    return np.concatenate(
+        [mean.push(deltas.push(mfcc(framer.push(piece))), last=True) for piece in pieces]
+    )
 
 
 class Aligner:
