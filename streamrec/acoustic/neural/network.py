@@ -44,10 +44,9 @@ class Network:
 
     def features(self, samples: Samples, moments: Doubles) -> Floats:
         """[frame, feature], normalised as if within the sound that has these moments."""
-        mean = moments[0, 1:] / moments[0, 0]
-        covariance = moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)
+        mean, covariance = mean_and_covariance(moments)
         inputs = {"samples": samples, "mean": mean, "covariance": covariance}
-        return self._front.run(None, {k: v.astype(np.float32) for k, v in inputs.items()})[0]
+        return self._front.run(None, {k: np.asarray(v, np.float32) for k, v in inputs.items()})[0]
 
     def encode(self, features: Floats, past: Floats, mask: Floats) -> tuple[Floats, list[Floats]]:
         """Log-probabilities, [frame, token], and each layer's keys and values, as in `past`."""
@@ -70,6 +69,11 @@ class Network:
             self.shape.head_size,
         )
         return np.zeros(shape, np.float32), np.full(frames, -np.inf, np.float32)
+
+
+def mean_and_covariance(moments: Doubles) -> tuple[Doubles, Doubles]:
+    mean = moments[0, 1:] / moments[0, 0]
+    return mean, moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)
 
 
 def _import_runtime() -> Any:

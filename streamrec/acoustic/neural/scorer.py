@@ -8,14 +8,14 @@ of the past. Only its first `step` frames have seen enough of what follows: they
 join the past, and the rest are computed again in the next window.
 """
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamrec.acoustic.neural.network import Network
+from streamrec.acoustic.neural.past import Past
 from streamrec.acoustic.scorer import Scorer
-from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Samples
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Windows:
     step: int
     future: int
     opening: int
-    """The first window of a stretch. The network errs most where it has heard least."""
+    """The first window where there is no past. The network errs most where it has heard least."""
 
     @classmethod
     def for_delay(cls, seconds: float, frame_samples: int) -> "Windows":
@@ -44,32 +44,35 @@ class NeuralScorer(Scorer):
         self.frame_samples = network.shape.frame_samples
         self._network, self._windows = network, windows
         self._overhang = network.shape.frame_width - self.frame_samples
-        self._reach = network.shape.position_reach
         self._nothing = np.empty((0, network.shape.vocab_size), np.float32)
-        self._past, self._mask = network.empty_past(windows.past)
+        self._past = Past(network, windows.past)
         self.begin()
 
     def begin(self) -> None:
-        self._mask[:] = -np.inf
-        self._moments: deque[tuple[int, Doubles]] = deque()
-        self._features = np.zeros((self._reach, self._network.shape.hidden_size), np.float32)
-        """From `_reach` frames before `_settled` up to `_featured`."""
+        shape, windows = self._network.shape, self._windows
+        # The features run from `position_reach` frames before `_settled` up to `_featured`,
+        # and the pieces hold the samples from there on.
+        self._features = np.zeros((shape.position_reach, shape.hidden_size), np.float32)
         self._pieces: list[Samples] = []
-        """The samples from frame `_featured` on."""
         self._samples = self._featured = self._settled = self._given = 0
+        self._opening = windows.opening if self._past.is_empty else windows.step + windows.future
 
     def push(self, samples: Samples) -> Floats:
         self._pieces.append(samples.copy())
         self._samples += len(samples)
-        ready, future = [self._nothing], self._windows.future
+        ready = [self._nothing]
         while (end := self._next_end()) <= self._heard():
-            ready.append(self._score(end, end - future))
+            if not self._drop_foreign_past(end):
+                ready.append(self._score(end, give_to=end - self._windows.future))
         return np.concatenate(ready)
 
     def pause(self) -> Floats:
         """Cuts the window short: the silence that was heard is future enough."""
-        heard = self._heard()
-        return self._score(heard, heard) if heard > self._given else self._nothing
+        end = self._heard()
+        if end <= self._given:
+            return self._nothing
+        self._drop_foreign_past(end)
+        return self._score(end, give_to=end)
 
     def flush(self) -> Floats:
         return self.pause()
@@ -78,38 +81,37 @@ class NeuralScorer(Scorer):
         return (self._samples - self._overhang) // self.frame_samples
 
     def _next_end(self) -> int:
-        windows = self._windows
-        return max(self._given + windows.step + windows.future, windows.opening)
+        return max(self._given + self._windows.step + self._windows.future, self._opening)
+
+    def _new_sound(self, end: int) -> Samples:
+        """The samples of the frames from `_featured` up to `end`."""
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces)]
+        return self._pieces[0][: (end - self._featured) * self.frame_samples + self._overhang]
+
+    def _drop_foreign_past(self, end: int) -> bool:
+        """Earlier stretches help with the same voice, and do great harm with another."""
+        if self._featured or self._past.is_empty:
+            return False
+        if self._past.sounds_like(self._network.moments(self._new_sound(end))):
+            return False
+        self._past.clear()
+        self._opening = self._windows.opening
+        return True
 
     def _score(self, end: int, give_to: int) -> Floats:
         """Runs the window that ends at frame `end`; gives the new frames before `give_to`."""
-        samples = np.concatenate(self._pieces)
-        used = (end - self._featured) * self.frame_samples
-        sound = samples[: used + self._overhang]
-        moments = self._network.moments(sound)
-        new = self._network.features(sound, sum((each for _, each in self._moments), moments))
-        features = np.concatenate((self._features, new))
-        scores, present = self._network.encode(features, self._past, self._mask)
+        network, past, sound = self._network, self._past, self._new_sound(end)
+        moments = network.moments(sound)
+        features = np.concatenate((self._features, network.features(sound, moments + past.moments)))
+        scores, present = network.encode(features, past.keys_and_values, past.mask)
         scores = scores[self._given - self._settled : give_to - self._settled]
         self._given = give_to
         # A pause within the opening leaves no trace: too little was heard for it to be reused.
-        if end >= self._windows.opening:
-            self._pieces, self._featured = [samples[used:]], end
-            self._remember_moments(end, moments)
-            self._settle(end - self._windows.future, features, present)
+        if end >= self._opening:
+            settling = end - self._windows.future - self._settled
+            past.extend(settling, present, moments)
+            self._pieces = [self._pieces[0][len(sound) - self._overhang :]]
+            self._features, self._featured = features[settling:], end
+            self._settled += settling
         return scores
-
-    def _remember_moments(self, end: int, moments: Doubles) -> None:
-        self._moments.append((end, moments))
-        while self._moments[0][0] <= self._settled - self._windows.past:
-            self._moments.popleft()
-
-    def _settle(self, frame: int, features: Floats, present: list[Floats]) -> None:
-        """The past is a ring: attention does not care in which order it lies."""
-        count, room = frame - self._settled, self._windows.past
-        kept = np.arange(max(0, count - room), count)
-        slots = (self._settled + kept) % room
-        for stored, new in zip(self._past, present, strict=True):
-            stored[:, slots] = new[:, kept]
-        self._mask[slots] = 0
-        self._features, self._settled = features[count:], frame

@@ -66,6 +66,22 @@ def test_the_stored_past_brings_the_scores_near_those_of_the_whole(network):
     assert long < short / 2
 
 
+def test_the_next_stretch_of_the_same_voice_needs_no_long_opening(network):
+    scorer = NeuralScorer(network, WINDOWS)
+    stream(scorer, sound(frames(40)))
+    scorer.begin()
+    assert len(scorer.push(sound(frames(9), seed=1))) == 3
+
+
+@pytest.mark.parametrize("length", [5, 40])
+@pytest.mark.parametrize("other", [lambda x: x / 10, lambda x: np.diff(x, 2), np.zeros_like])
+def test_the_past_of_another_voice_is_not_used(network, other, length):
+    scorer, samples = NeuralScorer(network, WINDOWS), sound(frames(length))
+    stream(scorer, other(sound(frames(40))))
+    fresh = stream(NeuralScorer(network, WINDOWS), samples)
+    np.testing.assert_allclose(stream(scorer, samples), fresh, atol=1e-5)
+
+
 def test_memory_stays_flat_in_endless_speech(network):
     scorer, samples, used = NeuralScorer(network, WINDOWS), sound(16000), []
     tracemalloc.start()
