@@ -37,6 +37,16 @@ def test_cross_validation_tests_each_take_once_and_warns_of_a_bad_row_once(tmp_p
     assert done.stderr.count("warning") == 1
 
 
+def test_a_fold_of_phones_needs_no_take_for_every_phone_of_the_dictionary(tmp_path):
+    manifest = manifest_of(tmp_path, ["no", "me"])
+    (words := tmp_path / "words.dic").write_text("no N OW\nme M IY\nzoo Z UW\n")
+    flags = "--train", "phones", "--dictionary", words, "--json", "--", "--mixtures", 1
+    done = streamrec("evaluate", manifest, "--leave-speaker-out", *flags, timeout=200)
+    report = json.loads(done.stdout)
+    assert list(report["folds"]) == ["ann", "bo"]
+    assert {cell["said"] for cell in report["phone_confusions"]} >= {"N", "OW", "M", "IY"}
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -10,7 +10,7 @@ import click
 from streamrec.cli.options import recognition_options
 from streamrec.cli.outputs import check_file, needs_extra, save_text
 from streamrec.cli.training import at_work, model_options
-from streamrec.config import Config
+from streamrec.config import Config, with_settings
 
 if TYPE_CHECKING:
     from streamrec.evaluation.running import Train
@@ -68,6 +68,8 @@ def command(
 
     rows, kind, done = read_manifest(manifest), train or "words", count(1)
     given = _training_flags(kind, flags, config) if crossed else {}
+    if "dictionary" in given:  # each fold's model holds the part of it that it can say
+        config = with_settings(config, {"dictionary": ""})
     jobs, scheduler = given.pop("jobs", 1), given.pop("scheduler", None)
     with at_work(len(rows), jobs, scheduler) as (progress, workers):
         evaluation = Evaluation(

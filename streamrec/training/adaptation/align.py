@@ -24,9 +24,14 @@ from streamrec.search.beam import BeamSearch
 from streamrec.search.params import SearchParams
 
 UNALIGNED = -1
-MAX_DEFICIT_NATS = 6.0
-"""A word that trails the best senones by more than this in its mean frame was not what was said.
-Lower guards better against a wrong text, and learns less from a voice far from the model."""
+
+# By how much the mean frame may trail the best senones before the text counts as wrong. A right
+# text trails by 2 to 5, a wrong one by about 8. Lower limits guard better against a wrong text,
+# and learn less from a voice that is far from the model.
+WORD_DEFICIT_NATS = 8.0
+TEXT_DEFICIT_NATS = 5.5
+CHANCE_NATS = 10.0
+"""Over the root of the number of frames, it widens the text's limit: a short one proves little."""
 
 _SEARCH = SearchParams(beam=400, max_tokens=2000)
 _BLOCK_FRAMES = 200
@@ -48,9 +53,9 @@ def live_features(model: SphinxModel, samples: Samples) -> Floats:
     deltas = Deltas(model.front_end.cepstra)
     mean = CepstralMean(model.packed.mixtures["speech_mean"])
     pieces = np.array_split(samples, 1 + len(samples) // _MEAN_SAMPLES)
-    return np.concatenate(
-        [mean.push(deltas.push(mfcc(framer.push(piece))), last=True) for piece in pieces]
-    )
+    blocks = [deltas.push(mfcc(framer.push(piece))) for piece in pieces]
+    blocks[-1] = np.concatenate((blocks[-1], deltas.push(mfcc(framer.flush())), deltas.flush()))
+    return np.concatenate([mean.push(block, last=True) for block in blocks])
 
 
 class Aligner:
@@ -64,6 +69,7 @@ class Aligner:
     def align(self, features: Floats, words: Sequence[str]) -> tuple[Ints, int]:
         """Each frame's senone or `UNALIGNED`, and the number of words that were found."""
         senones, found = np.full(len(features), UNALIGNED, np.int32), 0
+        deficits: list[float] = []
         silence = [self._model.hmms.silence]
         pieces = self._pieces(features, words)
         spellings = [silence, *(piece.symbols for piece in pieces), silence]
@@ -78,9 +84,13 @@ class Aligner:
             if not len(path):
                 continue
             deficit = scores[:, self._columns].max(1) - scores[np.arange(len(path)), path]
-            if deficit.mean() <= MAX_DEFICIT_NATS:
+            if symbols != silence:
+                deficits += deficit.tolist()
+            if deficit.mean() <= WORD_DEFICIT_NATS:
                 senones[start:end] = self._senone_of[path]
                 found += symbols != silence
+        if found and np.mean(deficits) > TEXT_DEFICIT_NATS + CHANCE_NATS / len(deficits) ** 0.5:
+            return np.full_like(senones, UNALIGNED), 0
         return senones, found
 
     def _pieces(self, features: Floats, words: Sequence[str]) -> list[_Piece]:
