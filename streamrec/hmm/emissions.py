@@ -86,13 +86,15 @@ class Mixtures:
         and accumulating are one matrix product each.
         """
         count, size = frames.shape
-        rows, columns = np.triu_indices(size) if self.full else (ALL, ALL)
-        moments = np.empty((count, self._moment_count))
-        moments[:, 0] = 1
-        x = np.asarray(frames, np.float64) if self.axes is None else frames @ self.axes.T
-        moments[:, 1 : 1 + size] = x
-        np.multiply(x[:, rows], x[:, columns], out=moments[:, 1 + size :])
-        return moments
+        moments = np.empty((self._moment_count, count))
+        x, products = moments[1 : 1 + size], moments[1 + size :]
+        moments[0], x[:] = 1, frames.T if self.axes is None else self.axes @ frames.T
+        if self.full:
+            for row, block in enumerate(np.split(products, np.arange(size, 1, -1).cumsum())):
+                np.multiply(x[row], x[row:], out=block)
+        else:
+            np.square(x, out=products)
+        return moments.T
 
     @cached_property
     def coefficients(self) -> Doubles:
@@ -233,9 +235,11 @@ class Discrete:
         size = self.probabilities.shape[1]
 
         def gather(occupancy: Doubles) -> Doubles:
-            return np.array([np.bincount(symbols, column, size) for column in occupancy.T])
+            count = occupancy.shape[1]
+            cells = np.arange(size * count).reshape(size, count).take(symbols, 0)
+            return np.bincount(cells.ravel(), occupancy.ravel(), size * count).reshape(size, -1).T
 
-        return self._log_table[:, units][symbols], gather
+        return self._log_table[:, units].take(symbols, 0), gather
 
     def scores(self, frames: Frames) -> Floats:
         return self.evaluate(frames)[0].astype(np.float32)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamrec.arrays import Doubles, Ints
 from streamrec.hmm.kernels import Trellis
+from streamrec.hmm.scaled import LOWEST_NATS, ScaledTrellis
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,9 @@ class Network:
         self._weight = np.asarray(weight, np.float64)
         self._order = np.argsort(self._target, kind="stable")
         first = np.searchsorted(self._target[self._order], np.arange(len(self._columns) + 2))
-        self._trellis = Trellis(
-            first.astype(np.int32),
-            self._source[self._order],
-            self._weight[self._order],
-            self._columns,
-        )
+        ordered = self._source[self._order], self._weight[self._order]
+        self._layout = first.astype(np.int32), *ordered, self._columns
+        self._trellis = Trellis(*self._layout)
 
     def forward(self, scores: Doubles) -> tuple[float, Doubles]:
         """The log-likelihood, and ln P(frames up to t, state at t) as [frame, state]."""
@@ -63,16 +61,22 @@ class Network:
     def expect(self, scores: Doubles, lengths: Sequence[int]) -> Expectation:
         """Forward-backward over sequences of these lengths, laid end to end in `scores`."""
         scores = self._checked(scores)
-        alpha = self._rows(max(lengths))
         totals, occupancy = np.empty(len(lengths)), np.zeros_like(scores)
         taken = np.zeros(len(self._order))
-        start = 0
-        for index, length in enumerate(lengths):
-            frames = slice(start, start + length)
+        edges = np.cumsum([0, *lengths], dtype=np.int32)
+        if edges[-1] != len(scores):
+            raise ValueError("the lengths do not add up to the frames")
+        best = np.ascontiguousarray(scores.T).max(0)
+        densities = np.exp(np.maximum(scores - best[:, None], LOWEST_NATS))
+        ScaledTrellis(*self._layout, max(lengths)).expect(
+            densities, edges, totals, occupancy, taken
+        )
+        totals += np.bincount(np.repeat(np.arange(len(lengths)), lengths), best, len(lengths))
+        for index in np.flatnonzero(totals == -np.inf):
+            frames, alpha = slice(*edges[index : index + 2]), self._rows(lengths[index])
             totals[index] = total = self._trellis.forward(scores[frames], alpha)
             if total > -np.inf:
                 self._trellis.posteriors(scores[frames], alpha, total, occupancy[frames], taken)
-            start += length
         taken[self._order] = taken.copy()
         return Expectation(totals, occupancy, taken)
 

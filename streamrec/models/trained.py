@@ -132,23 +132,23 @@ class PhoneModel(_Trained):
         super().__init__(config, trained)
         self.hmms, self.fillers = trained.acoustics.hmms, {(SILENCE,): 2.0}
         self._dictionary = dictionary
-        self._pronouncer = Pronouncer(dictionary, self._extra, self.hmms.symbols, config.language)
-        self._pronouncer.known("")  # reads the files now, since a new training deletes them
+        self.pronouncer = Pronouncer(dictionary, self._extra, self.hmms.symbols, config.language)
+        self.pronouncer.known("")  # reads the files now, since a new training deletes them
 
     def new_scorer(self) -> TrainedScorer:
         return TrainedScorer(self.trained.features, self.trained.acoustics.emissions)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
-        if self.trained.spelt and not self._pronouncer.known(word):
+        if self.trained.spelt and not self.pronouncer.known(word):
             letters = tuple(filter(str.isalnum, dictionary_key(word)))
             if letters and all(letter in self.hmms.symbol_ids for letter in letters):
                 return [letters]
-        return self._pronouncer.pronounce(word)
+        return self.pronouncer.pronounce(word)
 
     def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
         if self.trained.spelt:
             return super().pronounce_known(word for word in words if not word.startswith("<"))
-        return self._pronouncer.lookup_all(words)
+        return self.pronouncer.lookup_all(words)
 
     def lexicon_key(self) -> list[Path | str]:
         return [self._dictionary, self._extra or "", str(self.trained.spelt)]

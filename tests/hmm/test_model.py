@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 from streamrec.hmm.emissions import Discrete, Mixtures
 from streamrec.hmm.model import Hmm, baum_welch, kl_distance
+from streamrec.hmm.network import Network
+from streamrec.hmm.semitied import semi_tied
 from streamrec.hmm.topology import free, left_right
 
 KINDS = ["discrete", "diagonal", "full", "diagonal mixture", "full mixture"]
@@ -184,6 +186,28 @@ def test_a_sequence_too_short_for_the_model_is_impossible_and_counts_for_nothing
     assert hmm.log_likelihood(frames) == hmm.viterbi(frames)[0] == -np.inf
     statistics = hmm.accumulate([frames])
     assert statistics.frames == 0 and not statistics.emissions.any()
+
+
+@given(st.integers(0), st.sampled_from([1, 30, 100, 300, 1000]))
+def test_posteriors_are_exact_however_far_apart_the_scores_lie(seed, spread):
+    scores = np.random.default_rng(seed).normal(0, spread, (30, 8))
+    source, target = np.nonzero(matrix := left_right(8))
+    network = Network(range(8), source, target, np.log(matrix[source, target]))
+    (total, alpha), (_, beta) = network.forward(scores), network.backward(scores)
+    expected = network.expect(scores, [30])
+    assert expected.log_likelihoods == pytest.approx([total])
+    assert expected.occupancy == pytest.approx(np.exp(alpha + beta - total), abs=1e-9)
+    assert expected.taken.sum() == pytest.approx(31)
+
+
+def test_semi_tied_axes_lose_nothing_where_the_covariances_share_their_axes():
+    random = np.random.default_rng(8)
+    mixing = random.normal(size=(3, 3))
+    covariances = (mixing * random.uniform(0.2, 5, (6, 1, 1, 3))) @ mixing.T
+    full = Mixtures(np.ones((6, 1)), random.normal(size=(6, 1, 3)), covariances, np.full(3, 1e-9))
+    frames = full.sample(np.arange(6), random)
+    tied = semi_tied(full, np.ones((6, 1)))
+    assert tied.evaluate(frames)[0] == pytest.approx(full.evaluate(frames)[0], rel=0.02)
 
 
 def test_a_path_that_lags_by_thousands_of_nats_is_not_lost():
