@@ -18,7 +18,7 @@ class NeuralSettings(Section, frozen=True):
             description="Seconds that sound waits for what follows. More means fewer errors and "
             "less CPU.",
         ),
-    ] = 1.0
+    ] = 1.1
     threads: Annotated[
         int, Meta(ge=1, le=64, description="Cores that the network may use at once.")
     ] = 1

@@ -15,6 +15,7 @@ from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import Dictionary, read_dictionary
 from streamrec.models.letters import Speller, letter_bigram, piece_spellings, with_spelt_words
 from streamrec.models.model import Model
+from streamrec.models.rejection import CTC
 from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams
 
@@ -22,10 +23,7 @@ DEFAULT_NAME, DEFAULT_REPOSITORY = "wav2vec2", "facebook/wav2vec2-base-960h"
 
 UNKNOWN_WORD_NATS = 5.0
 """On top of its letters' scores. Less spells more names right, and more common words wrong."""
-LETTER_WEIGHT = 1.0
-STRAY_DELIMITER_NATS = 10.0
-"""For a delimiter that ends no word."""
-START_LAG_FRAMES, END_LAG_FRAMES = 3.0, 2.0
+START_LAG_FRAMES, END_LAG_FRAMES = 3.0, 1.5
 """How long after a word's start its first letter is given, and after its end the delimiter."""
 
 log = logging.getLogger(__name__)
@@ -33,15 +31,15 @@ log = logging.getLogger(__name__)
 
 class NeuralModel(Model):
     own_search = SearchParams(
-        beam=25,
-        word_beam=25,
+        beam=20,
+        word_beam=20,
         max_tokens=1000,
         lm_weight=0.6,
-        word_penalty=0.0,
-        max_delay_frames=30,
+        max_delay_frames=35,
         commit_margin=15,
     )
-    confidence_scale = 3.0
+    confidence_scale = 1.5
+    rejection = CTC
     is_costly = True
 
     def __init__(self, config: Config, network: Network) -> None:
@@ -49,7 +47,7 @@ class NeuralModel(Model):
         self._network = network
         self.frame_samples = network.shape.frame_samples
         self.hmms = ctc_hmms(network.letters)
-        self.fillers = {(BLANK,): 0.0, (DELIMITER,): STRAY_DELIMITER_NATS}
+        self.fillers = {(BLANK,): 0.0}
         self._letters = [each for each in self.hmms.symbols if each not in (BLANK, DELIMITER)]
         self._dictionary = Path(config.dictionary) if config.dictionary else None
         self._speller = Speller(self._letters, self._own_spellings(), config.language)
@@ -68,7 +66,7 @@ class NeuralModel(Model):
         return spelt | piece_spellings(self._letters)
 
     def lexicon_key(self) -> list[Path | str]:
-        return [self._dictionary or "", f"letters 1 {UNKNOWN_WORD_NATS} {LETTER_WEIGHT}"]
+        return [self._dictionary or "", f"letters 1 {UNKNOWN_WORD_NATS}"]
 
     def word_frames(self, start: int, end: int) -> tuple[float, float]:
         return max(0, start - START_LAG_FRAMES), end - END_LAG_FRAMES
@@ -81,7 +79,7 @@ class NeuralModel(Model):
             free = np.zeros((len(self._letters) + 1,) * 2)
             return with_spelt_words(nothing.build(), self._letters, free)
         ngrams = super().dictation_language()
-        scores = LETTER_WEIGHT * letter_bigram(self._letters, ngrams.words)
+        scores = letter_bigram(self._letters, ngrams.words)
         scores[-1] -= UNKNOWN_WORD_NATS
         return with_spelt_words(ngrams, self._letters, scores)
 
