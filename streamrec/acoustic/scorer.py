@@ -39,3 +39,6 @@ class Scorer(ABC):
         Learn from it, and return the evidence in nats that it was speech and not some noise.
         """
         return math.inf
+
+    def discard(self) -> None:  # noqa: B027
+        """The stretch that just ended held no word: unlearn what it seemed to show."""

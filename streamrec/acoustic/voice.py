@@ -5,6 +5,7 @@ import numpy as np
 from streamrec.acoustic.fmllr import Statistics, as_matrix
 from streamrec.acoustic.occupancy import Occupancy
 from streamrec.acoustic.recent import AlignedWord
+from streamrec.acoustic.tract import VocalTract
 from streamrec.arrays import Floats
 from streamrec.cache import Arrays
 
@@ -18,7 +19,10 @@ LETTING_GO_NATS = 40.0
 
 
 class Voice:
-    def __init__(self, packed: Arrays) -> None:
+    """Its transform applies to features that `tract` has warped."""
+
+    def __init__(self, packed: Arrays, tract: VocalTract) -> None:
+        self.tract = tract
         self._occupancy = Occupancy(packed)
         within, total = packed["spread"].reshape(2, 3, -1)
         self._width = within.shape[1]
@@ -44,6 +48,7 @@ class Voice:
         self._loss = max(0.0, self._loss - gain)
         if self._loss > LETTING_GO_NATS:
             self._forget()
+            self.tract.forget()
         self._heard = self._heard * np.exp(-new.frames / MEMORY_FRAMES) + new
         self._transform = (self._heard + self._prior).improve(self._transform)
         self._matrix, self._offset = as_matrix(self._transform)

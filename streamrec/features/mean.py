@@ -9,14 +9,18 @@ SETTLING_FRAMES = 120
 for the first words, and delays them."""
 MAX_HELD_FRAMES = 400
 MEMORY_FRAMES = 1200
+"""The mean is that of so many recent frames. Fewer follow a new speaker sooner, less steadily."""
 SPEECH_RANGE = 25.0
 """Frames whose c0 is further than this below the loudest are silence, and do not count."""
 NOISE_MARGIN = 0.3
 """Nor do those in this lowest part of the range of c0, which is all that a noisy room leaves."""
-PRIOR_FRAMES = 20
-LEVEL_BELOW_PEAK = 18.0
-LEVEL_FROM_PEAK = 0.0
 MIN_RANGE = 10.0
+"""Until c0 has ranged this far, only the room has been heard."""
+PRIOR_FRAMES = 40
+"""The weight of a flat microphone, so that one short word is not taken for the channel."""
+DIGITAL_SILENCE_C0 = -20.0
+MAX_DISCARDS = 3
+"""After so many stretches in a row without speech the mean itself is suspect, and starts anew."""
 
 
 class CepstralMean:
@@ -28,38 +32,52 @@ class CepstralMean:
     def __init__(self, target: Floats) -> None:
         self._target = target
         self._shift = np.zeros(len(target), np.float32)
-        self._recent = np.empty((0, len(target)), np.float32)
+        self._recent = self._before = np.empty((0, len(target)), np.float32)
+        self._settled = self._settled_before = False
+        self._discards = 0
         self._unseen: list[Floats] = []
         self._held: list[Floats] = []
-        self._settled = False
+
+    @property
+    def is_fresh(self) -> bool:
+        return not len(self._recent)
+
+    def begin(self) -> None:
+        if self._recent is not self._before:
+            self._discards = 0
+        self._before, self._settled_before = self._recent, self._settled
+
+    def discard(self) -> None:
+        """What came since `begin` was not speech."""
+        self._discards += 1
+        if self._discards >= MAX_DISCARDS:
+            self._before, self._settled_before = self._before[:0], False
+        self._recent, self._settled = self._before, self._settled_before
+        self._estimate()
 
     def push(self, features: Floats, last: bool = False) -> Floats:
         """The frames that are ready; with `last`, all of them."""
         self._unseen.append(features[:, : len(self._target)].copy())
         if last or not self._settled or len(self._unseen) > len(self._recent) // 100:
-            self._update()
+            unseen, self._unseen = np.concatenate(self._unseen), []
+            audible = unseen[unseen[:, 0] > DIGITAL_SILENCE_C0]
+            self._recent = np.concatenate((self._recent, audible))[-MEMORY_FRAMES:]
+            self._estimate()
         self._held.append(features)
+        self._settled |= sum(map(len, self._held)) >= MAX_HELD_FRAMES
         if not (self._settled or last):
-            if sum(map(len, self._held)) < MAX_HELD_FRAMES:
-                return features[:0]
-            self._settled = True
+            return features[:0]
         features, self._held = np.concatenate(self._held), []
         features[:, : len(self._target)] -= self._shift
         return features
 
-    def _update(self) -> None:
-        unseen, self._unseen = np.concatenate(self._unseen), []
-        audible = unseen[unseen[:, 0] > -20]
-        self._recent = np.concatenate((self._recent, audible))[-MEMORY_FRAMES:]
-        if not len(self._recent):
+    def _estimate(self) -> None:
+        if self.is_fresh:
             return
         levels = np.sort(self._recent[:, 0])
         quiet, peak = levels[len(levels) // 20], levels[-1 - min(len(levels) // 20, 30)]
         lowest = max(peak - SPEECH_RANGE, quiet + NOISE_MARGIN * (peak - quiet))
         speech = self._recent[self._recent[:, 0] >= min(lowest, peak)]
-        self._shift = (speech.sum(axis=0) - len(speech) * self._target) / (
-            len(speech) + PRIOR_FRAMES
-        )
-        level = speech[:, 0].mean() - self._target[0]
-        self._shift[0] = level + LEVEL_FROM_PEAK * (peak - LEVEL_BELOW_PEAK - level)
-        self._settled |= len(speech) >= SETTLING_FRAMES and peak - quiet > MIN_RANGE
+        self._shift = speech.mean(axis=0) - self._target
+        self._shift[1:] *= len(speech) / (len(speech) + PRIOR_FRAMES)
+        self._settled |= bool(len(speech) >= SETTLING_FRAMES and peak - quiet > MIN_RANGE)

@@ -53,6 +53,8 @@ class Dictation(Listener):
         self._search.step(self._scorer.flush())
         events = self._accept(self._search.finish()) + self._join_pieces()
         self._doubt = Doubt()
+        if self._last_end <= self._origin:
+            self._scorer.discard()
         return events + self._revise_guess([]) + self._close_utterance()
 
     def narrow(self, effort: float) -> None:

@@ -21,13 +21,13 @@ class SphinxModel(Model):
     """The dictionary and n-gram model lie in the folder or beside it, or are the built-in ones."""
 
     own_search = SearchParams(
-        beam=90,
-        word_beam=70,
+        beam=96,
+        word_beam=76,
         max_tokens=3000,
-        lm_weight=7.0,
-        word_penalty=9.0,
-        max_delay_frames=120,
-        commit_margin=70,
+        lm_weight=7.7,
+        word_penalty=6.0,
+        max_delay_frames=110,
+        commit_margin=75,
     )
 
     def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:

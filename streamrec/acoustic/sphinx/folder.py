@@ -16,8 +16,11 @@ from streamrec.errors import ModelError
 
 TRANSITION_WEIGHT = 2.5
 """Frames are scored as if independent, which overstates them against durations as against words."""
+CEPSTRAL_VARIANCE_SCALE = 1.6
+"""Microphones, rooms and accents move the cepstra far more than their differences, so the
+cepstra are trusted less than the training data suggested."""
 
-_CACHE_VERSION = "4"
+_CACHE_VERSION = "5"
 _HMM_ARRAYS = ("context_class", "hmm_of", "units", "topology", "transitions")
 
 
@@ -75,7 +78,11 @@ def read_model(folder: Path) -> tuple[HmmSet, Mixtures]:
 
 def pack_model(hmms: HmmSet, mixtures: Mixtures) -> Arrays:
     """Arrays that can be cached, and that `unpack_model` opens."""
-    packed = pack(mixtures) | _describe_speech(hmms, mixtures)
+    _, streams, _, width = mixtures.means.shape
+    scale = np.ones((3, streams * width // 3), np.float32)
+    scale[0] = CEPSTRAL_VARIANCE_SCALE
+    widened = replace(mixtures, variances=mixtures.variances * scale.reshape(streams, 1, width))
+    packed = pack(widened) | _describe_speech(hmms, mixtures)
     hmms = replace(hmms, units=packed["column"][hmms.units])
     tables = {name: np.ascontiguousarray(getattr(hmms, name)) for name in _HMM_ARRAYS}
     return {**packed, **tables, "symbols": pack_strings(hmms.symbols)}

@@ -8,6 +8,7 @@ from streamrec.acoustic.recent import RecentFrames
 from streamrec.acoustic.scorer import Scorer
 from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.folder import PackedModel
+from streamrec.acoustic.tract import VocalTract
 from streamrec.acoustic.voice import Voice
 from streamrec.arrays import Floats, Samples
 from streamrec.features.deltas import Deltas
@@ -39,12 +40,15 @@ class SphinxScorer(Scorer):
             Deltas(front_end.cepstra),
             CepstralMean(model.mixtures["speech_mean"]),
         )
-        self._voice = Voice(model.mixtures)
         self._recent = RecentFrames(model.hmms)
         self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, FLOOR_NATS)
+        self._no_scores = self._senones(np.empty((0, model.dimensions), np.float32))
+        self._tract = VocalTract(front_end, self._senones, model.mixtures["column"])
+        self._voice = Voice(model.mixtures, self._tract)
 
     def begin(self) -> None:
         self._recent.clear()
+        self._mean.begin()
 
     def push(self, samples: Samples) -> Floats:
         features = self._deltas.push(self._mfcc(self._framer.push(samples)))
@@ -66,10 +70,17 @@ class SphinxScorer(Scorer):
             self._voice.learn(word)
         return evidence
 
+    def discard(self) -> None:
+        self._mean.discard()
+        if self._mean.is_fresh:
+            self._tract.forget()
+
     def _score(self, features: Floats) -> Floats:
+        if not len(features):
+            return self._no_scores
+        features = self._tract.apply(features)
         scores = self._senones(self._voice.apply(features))
-        if len(scores):
-            self._recent.add(features, scores)
+        self._recent.add(features, scores)
         return scores
 
 
