@@ -237,7 +237,8 @@ class Discrete:
         def gather(occupancy: Doubles) -> Doubles:
             count = occupancy.shape[1]
             cells = np.arange(size * count).reshape(size, count).take(symbols, 0)
-            return np.bincount(cells.ravel(), occupancy.ravel(), size * count).reshape(size, -1).T
+            sums = np.bincount(cells.ravel(), occupancy.ravel(), size * count)
+            return np.asarray(sums, np.float64).reshape(size, count).T
 
         return self._log_table[:, units].take(symbols, 0), gather
 

@@ -72,7 +72,7 @@ class Network:
             densities, edges, totals, occupancy, taken
         )
         totals += np.bincount(np.repeat(np.arange(len(lengths)), lengths), best, len(lengths))
-        for index in np.flatnonzero(totals == -np.inf):
+        for index in np.flatnonzero(totals == -np.inf).tolist():
             frames, alpha = slice(*edges[index : index + 2]), self._rows(lengths[index])
             totals[index] = total = self._trellis.forward(scores[frames], alpha)
             if total > -np.inf:

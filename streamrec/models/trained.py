@@ -3,23 +3,26 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from streamrec.acoustic.composition import WordHmm, assemble, take_apart
-from streamrec.acoustic.rejection import Rival
+from streamrec.acoustic.rejection import USUAL_WIDTH, Rival
 from streamrec.acoustic.trained import OTHER, SILENCE, TrainedModel, load_trained
 from streamrec.acoustic.trained_scorer import TrainedScorer
 from streamrec.config import Config
 from streamrec.config.checking import did_you_mean
 from streamrec.errors import ModelError
+from streamrec.hmm.emissions import Discrete
 from streamrec.hmm.topology import in_nats, left_right
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
+from streamrec.models.rejection import GAUSSIAN
 from streamrec.search.graph import Graph, Pronunciation
 from streamrec.search.params import SearchParams
 
@@ -27,6 +30,9 @@ ANY = "<any>"
 """The symbol of the `Rival`."""
 # Lower lets the rival take more short sounds, and with them short words.
 FILLER_PENALTY_NATS = 25.0
+# Under a grammar or a wake phrase. A user's own model fits closer than the built-in one.
+MISFIT_NATS = 2.7
+DISCRETE_MISFIT_NATS = 0.9
 
 
 def load(config: Config) -> Model:
@@ -43,6 +49,12 @@ class _Trained(Model):
     def __init__(self, config: Config, trained: TrainedModel) -> None:
         super().__init__(config)
         self.trained = trained
+        misfit = MISFIT_NATS * trained.features.width / USUAL_WIDTH
+        if isinstance(trained.acoustics.emissions, Discrete):
+            misfit = DISCRETE_MISFIT_NATS
+        self.rejection = replace(
+            GAUSSIAN, command_misfit=misfit, wake_misfit=0.9 * misfit, spread=misfit / 8
+        )
         self._extra = Path(config.dictionary) if config.dictionary else None
 
     def dictation_language(self) -> Automaton:
