@@ -6,7 +6,7 @@ from streamrec.acoustic.fmllr import Statistics, as_matrix
 from streamrec.acoustic.occupancy import Occupancy
 from streamrec.acoustic.recent import AlignedWord
 from streamrec.acoustic.tract import VocalTract
-from streamrec.arrays import Floats
+from streamrec.arrays import Doubles, Floats
 from streamrec.cache import Arrays
 
 PRIOR_FRAMES = 700
@@ -20,6 +20,10 @@ LETTING_GO_NATS = 40.0
 
 class Voice:
     """Its transform applies to features that `tract` has warped."""
+
+    _heard: Statistics
+    _transform: Doubles
+    _loss: float
 
     def __init__(self, packed: Arrays, tract: VocalTract) -> None:
         self.tract = tract
@@ -57,4 +61,4 @@ class Voice:
         self._heard = self._prior * 0
         self._transform = self._prior.identity()
         self._matrix, self._offset = as_matrix(self._transform)
-        self._loss: float = 0.0
+        self._loss = 0.0

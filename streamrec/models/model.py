@@ -63,6 +63,10 @@ class Model(ABC):
     def lexicon_key(self) -> list[Path | str]:
         """All that the pronunciations depend on, as a key for the cache."""
 
+    def new_command_scorer(self) -> Scorer:
+        """For a grammar, whose scorer may wait for the whole sentence."""
+        return self.new_scorer()
+
     def word_frames(self, start: int, end: int) -> tuple[float, float]:
         """When a word was spoken, given the frames that the search gave it."""
         return start, end

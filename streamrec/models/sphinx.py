@@ -5,6 +5,7 @@ from pathlib import Path
 
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
 from streamrec.acoustic.sphinx.front_end import read_front_end
+from streamrec.acoustic.sphinx.patient_scorer import PatientScorer
 from streamrec.acoustic.sphinx.scorer import SphinxScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
@@ -52,6 +53,9 @@ class SphinxModel(Model):
 
     def new_scorer(self) -> SphinxScorer:
         return SphinxScorer(self.front_end, self.packed)
+
+    def new_command_scorer(self) -> PatientScorer:
+        return PatientScorer(self.front_end, self.packed)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self.pronouncer.pronounce(word)

@@ -130,7 +130,8 @@ def _hmms(definition: Definition, probabilities: Floats) -> HmmSet:
     entry = np.zeros_like(probabilities[:, :1])
     entry[:, :, 0] = 1
     with np.errstate(divide="ignore"):
-        transitions = TRANSITION_WEIGHT * np.log(np.concatenate((probabilities, entry), axis=1))
+        transitions = np.log(np.concatenate((probabilities, entry), axis=1))
+    transitions *= TRANSITION_WEIGHT
     phones = np.arange(len(definition.phones))
     return HmmSet(
         symbols=definition.phones,
