@@ -1,6 +1,7 @@
 """Fetches a model's files from Hugging Face, into that client's own cache."""
 
 import logging
+from http import HTTPStatus
 from pathlib import Path
 
 from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
@@ -15,7 +16,7 @@ def download(repository: str) -> Path:
     """The folder that holds the files. The weights come last, once the model is known to fit."""
     config = _fetch(repository, checkpoint.CONFIG)
     if config is None:
-        raise ModelError(f"{repository}: it has no {checkpoint.CONFIG}; name a wav2vec2 CTC model")
+        raise ModelError(f"{repository}: no {checkpoint.CONFIG} was found there. Check the name")
     # All files come from one commit, whatever is pushed meanwhile.
     folder, commit = config.parent, config.parent.name
     checkpoint.read_architecture(folder, repository)
@@ -38,7 +39,10 @@ def _fetch(repository: str, name: str, commit: str | None = None) -> Path | None
             f"{repository}: neither a folder here nor a public model on Hugging Face. Check the "
             "name; a private or gated model needs `hf auth login`"
         ) from None
-    except errors.LocalEntryNotFoundError:
+    except errors.LocalEntryNotFoundError as error:
+        response = getattr(error.__cause__, "response", None)
+        if getattr(response, "status_code", None) == HTTPStatus.NOT_FOUND:
+            return None  # from a mirror, which lacks the header that says what is missing
         if name in checkpoint.OPTIONAL_FILES and _has_weights(repository, commit):
             return None  # offline, with a copy that another program downloaded
         reason = "Hugging Face cannot be reached"

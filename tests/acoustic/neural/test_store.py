@@ -121,7 +121,7 @@ class Hub(BaseHTTPRequestHandler):
         known = self.path.startswith("/someone/tiny/")
         content = path.read_bytes() if known and path.is_file() else b""
         self.send_response(200 if content else 404)
-        if not content:
+        if not content and path.name != "processor_config.json":  # that one as a mirror would
             self.send_header("X-Error-Code", "EntryNotFound" if known else "RepoNotFound")
         self.send_header("X-Repo-Commit", "1" * 40)
         self.send_header("ETag", sha256(content).hexdigest())
