@@ -8,7 +8,7 @@ import json
 import logging
 import mmap
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -66,6 +66,27 @@ def pack_strings(strings: Iterable[str]) -> NDArray[np.uint8]:
 
 def unpack_strings(packed: NDArray[np.uint8]) -> list[str]:
     return packed.tobytes().decode().split("\n")[:-1]
+
+
+class PackedStrings(Sequence[str]):
+    """The same as a list of the strings, without the time and memory to make one."""
+
+    def __init__(self, packed: NDArray[np.uint8]) -> None:
+        self._packed = packed
+        self._ends = np.flatnonzero(packed == ord("\n"))
+
+    def __len__(self) -> int:
+        return len(self._ends)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(unpack_strings(self._packed))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return list(self)[index]
+        end = self._ends[index]
+        start = self._ends[index - 1] + 1 if index % len(self) else 0
+        return self._packed[start:end].tobytes().decode()
 
 
 def _describe(path: Path) -> str:

@@ -16,6 +16,8 @@ class Scorer(ABC):
 
     frame_samples: int
     """Samples from one frame to the next."""
+    tells_noise = False
+    """Whether `review` may find a word to be noise."""
 
     @abstractmethod
     def begin(self) -> None:

@@ -95,7 +95,9 @@ class Dictation(Listener):
         return [self._words[-1]]
 
     def _revise_guess(self, words: list[int]) -> list[Event]:
-        guess = [hit.word for hit, _ in self._pieces + self._doubt.held] + words
+        guess = [hit.word for hit, _ in self._pieces] + words
+        if self._scorer.tells_noise and not self._doubt.is_speech:
+            guess = []
         if guess == self._guess:
             return []
         self._guess = guess

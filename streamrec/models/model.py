@@ -24,7 +24,7 @@ JOINER = "\u2060"
 PRESET_EFFORT = {"fast": 0.8, "default": 1.0, "accurate": 1.25}
 """Scales a model's beams; its number of tokens goes with the fourth power."""
 
-_GRAPH_VERSION = "2"
+_GRAPH_VERSION = "4"
 
 log = logging.getLogger(__name__)
 
@@ -120,6 +120,8 @@ class Model(ABC):
 
         terms = read_terms(Path(self.config.vocabulary)) if self.config.vocabulary else []
         automaton = self.dictation_language()
+        if len(automaton.word) > 100_000:
+            log.info("preparing %s; this is needed only once", self.lm and self.lm.name)
         if terms:
             automaton = add_terms(automaton, terms, self.config.boost)
         own = {word: self.pronounce(word) for term in terms for word in term}

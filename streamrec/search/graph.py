@@ -11,10 +11,11 @@ from itertools import takewhile
 from operator import eq
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.acoustic.hmms import HmmSet
 from streamrec.arrays import Floats, Ints
-from streamrec.cache import Arrays, pack_strings, unpack_strings
+from streamrec.cache import Arrays, PackedStrings, pack_strings
 from streamrec.errors import ModelError
 from streamrec.language.automaton import EPSILON, Automaton
 
@@ -24,6 +25,9 @@ Fillers = Mapping[Pronunciation, float]
 
 FILLER = -1
 """In place of a word."""
+
+SCORE_BITS, PRONUNCIATION_BITS, STATE_BITS = 16, 22, 26
+"""Of an arc, as `trie.py` unpacks it."""
 
 MAX_EPSILON_CHAIN = 2000
 """The search follows epsilons by recursion, so this bounds its stack."""
@@ -48,9 +52,10 @@ class Graph:
     final: Floats
     """[state], with the epsilons that lead to an end already followed."""
     first_arc: Ints
-    arc_pronunciation: Ints
-    arc_score: Floats
-    arc_target: Ints
+    arcs: NDArray[np.uint64]
+    """From the top bit down: the score's rank in `scores`, the pronunciation, the target state."""
+    scores: Floats
+    """In rising order, so the largest arc of a range has its best score."""
     first_epsilon: Ints
     epsilon_score: Floats
     epsilon_target: Ints
@@ -67,7 +72,7 @@ class Graph:
     @classmethod
     def from_arrays(cls, hmms: HmmSet, fillers: Fillers, arrays: Arrays) -> "Graph":
         tables = (arrays[each.name] for each in fields(cls)[4:])
-        words, start = unpack_strings(arrays["words"]), int(arrays["start"][0])
+        words, start = PackedStrings(arrays["words"]), int(arrays["start"][0])
         return cls(hmms, words, start, np.array(list(fillers.values()), np.float32), *tables)
 
 
@@ -91,6 +96,12 @@ def compile_graph(
     arc, pronunciation = _arc_per_pronunciation(automaton, word_of)
     order = np.argsort(automaton.source[arc].astype(np.int64) << 32 | pronunciation, kind="stable")
     arc, pronunciation = arc[order], pronunciation[order]
+    if states > 2**STATE_BITS or len(spellings) > 2**PRONUNCIATION_BITS:
+        limits = f"{2**STATE_BITS:,} states and {2**PRONUNCIATION_BITS:,} pronunciations"
+        raise ModelError(f"the language is too large: the limits are {limits}")
+    scores, arcs = _rank_scores(automaton.score[arc])
+    for field, bits in ((pronunciation, PRONUNCIATION_BITS), (automaton.target[arc], STATE_BITS)):
+        arcs = arcs << np.uint64(bits) | field.astype(np.uint64)
     epsilon = np.flatnonzero((automaton.word == EPSILON) & (automaton.score > -np.inf))
     epsilon = epsilon[np.argsort(automaton.source[epsilon], kind="stable")]
     return Graph(
@@ -104,9 +115,8 @@ def compile_graph(
         filler_penalty=np.array(list(fillers.values()), np.float32),
         final=_finals_through_epsilons(automaton, epsilon),
         first_arc=_firsts(np.bincount(automaton.source[arc], minlength=states)),
-        arc_pronunciation=pronunciation,
-        arc_score=automaton.score[arc].astype(np.float32, copy=False),
-        arc_target=automaton.target[arc].astype(np.int32, copy=False),
+        arcs=arcs,
+        scores=scores,
         first_epsilon=_firsts(np.bincount(automaton.source[epsilon], minlength=states)),
         epsilon_score=automaton.score[epsilon].astype(np.float32, copy=False),
         epsilon_target=automaton.target[epsilon].astype(np.int32, copy=False),
@@ -122,7 +132,7 @@ def _symbol_ids(hmms: HmmSet, word: str, pronunciation: Pronunciation) -> tuple[
         raise ModelError(f"{word!r} is pronounced with {symbol}, which the model lacks") from None
 
 
-def _firsts(counts: Sequence[int] | np.typing.NDArray[np.integer]) -> Ints:
+def _firsts(counts: Sequence[int] | NDArray[np.integer]) -> Ints:
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int32)
 
 
@@ -137,6 +147,14 @@ def _branch_ends(spellings: list[tuple[int, ...]]) -> Ints:
     return np.array([end for row in reversed(rows) for end in row], np.int32)
 
 
+def _rank_scores(scores: Floats) -> tuple[Floats, NDArray[np.uint64]]:
+    """The distinct scores and each one's rank. Too many are thinned evenly, to the next above."""
+    distinct = np.unique(scores).astype(np.float32)
+    if len(distinct) > 2**SCORE_BITS:
+        distinct = distinct[np.linspace(0, len(distinct) - 1, 2**SCORE_BITS).round().astype(int)]
+    return distinct, np.searchsorted(distinct, scores).astype(np.uint64)
+
+
 def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, Ints]:
     """Each word arc once for every way to say its word: the arcs and the pronunciations."""
     by_word = np.argsort(word_of, kind="stable").astype(np.int32)
@@ -149,7 +167,7 @@ def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, I
     return arcs.astype(np.int32).repeat(copies), by_word[offset]
 
 
-def _finals_through_epsilons(automaton: Automaton, epsilon: np.typing.NDArray[np.intp]) -> Floats:
+def _finals_through_epsilons(automaton: Automaton, epsilon: NDArray[np.intp]) -> Floats:
     """Settles the states from the far end of their chains, which also finds any cycle."""
     final = automaton.final.astype(np.float32)
     source, target = automaton.source[epsilon], automaton.target[epsilon]

@@ -99,7 +99,7 @@ class Network:
         elif place.kind == FAN:
             self._add_endings(place.a, place.b, place.depth, 0)
         elif place.kind == PREFIX:
-            left = self._left_of(self.trie.arc_pronunciation[place.a], place.depth)
+            left = self._left_of(self.trie.pronunciation(place.a), place.depth)
             base = -self.trie.best_score(place.a, place.b)
             self._add_branches(place.a, place.b, place.depth, left, base)
         elif place.kind == SUFFIX:
@@ -172,12 +172,12 @@ class Network:
     ) -> cython.void:
         """Links into the symbol at `depth`, which these arcs share: one per symbol after it."""
         while first < end:
-            word, stop = self.trie.arc_pronunciation[first], first + 1
+            word, stop = self.trie.pronunciation(first), first + 1
             if self.trie.length(word) > depth + 1:
                 stop = self.trie.branch_end(first, end, depth + 1)
             weight = base + self.trie.best_score(first, stop)
             if stop == first + 1:
-                self._add_word(word, self.trie.arc_target[first], depth, left, weight)
+                self._add_word(word, self.trie.target(first), depth, left, weight)
             else:
                 right = self._left_of(word, depth + 2)
                 hmm = self._hmms_by_right(word, depth, left)[right]

@@ -11,14 +11,17 @@ cdef class Trie:
     cdef object _memory
     cdef int symbol_count, pronunciation_count, filler_count
     cdef float lm_weight, word_penalty
-    cdef const int[::1] word_of, first_symbol, symbols, first_arc, arc_pronunciation, arc_target
+    cdef const int[::1] word_of, first_symbol, symbols, first_arc
     cdef const int[::1] first_epsilon, epsilon_target, _branch_end
-    cdef const float[::1] arc_score, epsilon_score, final, filler_penalty
+    cdef const float[::1] _scores, epsilon_score, final, filler_penalty
+    cdef const unsigned long long[::1] _arcs
     cdef float[::1] filler_score
     cdef Onset* _rows
     cdef int[::1] _row_of_state, _state_of_row
     cdef int _row_count
 
+    cdef int pronunciation(self, int arc) noexcept nogil
+    cdef int target(self, int arc) noexcept nogil
     cdef int length(self, int pronunciation) noexcept nogil
     cdef int symbol(self, int pronunciation, int depth) noexcept nogil
     cdef int branch_end(self, int first, int end, int depth) noexcept nogil

@@ -7,7 +7,6 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.trie import Onset
-from cython.cimports.streamrec.search.vectors import largest
 
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams
@@ -28,9 +27,8 @@ class Trie:
         self.filler_penalty = graph.filler_penalty
         self.final = graph.final
         self.first_arc = graph.first_arc
-        self.arc_pronunciation = graph.arc_pronunciation
-        self.arc_score = graph.arc_score
-        self.arc_target = graph.arc_target
+        self._arcs = graph.arcs
+        self._scores = graph.scores
         self.first_epsilon = graph.first_epsilon
         self.epsilon_score = graph.epsilon_score
         self.epsilon_target = graph.epsilon_target
@@ -48,6 +46,12 @@ class Trie:
         self._state_of_row = np.empty(rows, np.int32)
         self._row_count = 0
 
+    def pronunciation(self, arc: cython.int) -> cython.int:
+        return self._arcs[arc] >> 26 & 0x3FFFFF
+
+    def target(self, arc: cython.int) -> cython.int:
+        return self._arcs[arc] & 0x3FFFFFF
+
     def length(self, pronunciation: cython.int) -> cython.int:
         return self.first_symbol[pronunciation + 1] - self.first_symbol[pronunciation]
 
@@ -59,19 +63,23 @@ class Trie:
 
         Most branches are short, so the stride doubles from 1 before the bisection.
         """
-        beyond = self._branch_end[self.first_symbol[self.arc_pronunciation[first]] + depth]
+        beyond = self._branch_end[self.first_symbol[self.pronunciation(first)] + depth]
         stride: cython.int = 1
         while first + 1 < end:
             probe = first + min(stride, (end - first) // 2)
-            if self.arc_pronunciation[probe] < beyond:
+            if self.pronunciation(probe) < beyond:
                 first, stride = probe, 2 * stride
             else:
                 end = probe
         return end
 
     def best_score(self, first: cython.int, end: cython.int) -> cython.float:
-        best = largest(cython.address(self.arc_score[first]), end - first)
-        return self.lm_weight * best - self.word_penalty
+        if first == end:
+            return -INFINITY
+        best = self._arcs[first]
+        for arc in range(first + 1, end):
+            best = max(best, self._arcs[arc])
+        return self.lm_weight * self._scores[best >> 48] - self.word_penalty
 
     def onsets(self, state: cython.int) -> cython.pointer[Onset]:
         """A root's branches by symbol, and one more that closes the last range. They are kept
@@ -100,24 +108,24 @@ class Trie:
 
     def _find_own_onsets(self, state: cython.int, onsets: cython.pointer[Onset]) -> cython.void:
         arc, end = self.first_arc[state], self.first_arc[state + 1]
-        upcoming = self.symbol(self.arc_pronunciation[arc], 0) if arc < end else -1
+        upcoming = self.symbol(self.pronunciation(arc), 0) if arc < end else -1
         for symbol in range(self.symbol_count + 1):
             onsets[symbol].first_arc, onsets[symbol].best = arc, -INFINITY
             if symbol == upcoming:
                 arc = self.branch_end(arc, end, 0)
                 onsets[symbol].best = self.best_score(onsets[symbol].first_arc, arc)
-                upcoming = self.symbol(self.arc_pronunciation[arc], 0) if arc < end else -1
+                upcoming = self.symbol(self.pronunciation(arc), 0) if arc < end else -1
 
     def word_score(self, state: cython.int, pronunciation: cython.int) -> cython.float:
         """The best score of one word after a state, also through epsilons."""
         first, end = self.first_arc[state], self.first_arc[state + 1]
         while first < end:
             middle = first + (end - first) // 2
-            if self.arc_pronunciation[middle] < pronunciation:
+            if self.pronunciation(middle) < pronunciation:
                 first = middle + 1
             else:
                 end = middle
-        while end < self.first_arc[state + 1] and self.arc_pronunciation[end] == pronunciation:
+        while end < self.first_arc[state + 1] and self.pronunciation(end) == pronunciation:
             end += 1
         best = self.best_score(first, end)
         for arc in range(self.first_epsilon[state], self.first_epsilon[state + 1]):

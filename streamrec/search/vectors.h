@@ -11,21 +11,6 @@ typedef int32_t Int4 __attribute__((vector_size(16), aligned(4), may_alias));
 
 static inline Int4 pick(Int4 mask, Int4 yes, Int4 no) { return (mask & yes) | (~mask & no); }
 
-static inline float largest(const float *values, int count) {
-    float best[16];
-    int i = 0;
-    best[0] = -INFINITY;
-    if (count >= 32) {
-        memcpy(best, values, sizeof best);
-        for (i = 16; i + 16 <= count; i += 16)
-#pragma GCC unroll 1
-            for (int j = 0; j < 16; j++) best[j] = values[i + j] > best[j] ? values[i + j] : best[j];
-        for (int j = 1; j < 16; j++) best[0] = best[j] > best[0] ? best[j] : best[0];
-    }
-    for (; i < count; i++) best[0] = values[i] > best[0] ? values[i] : best[0];
-    return best[0];
-}
-
 static int heavier_first(const void *a, const void *b) {
     return (*(const float *)a < *(const float *)b) - (*(const float *)a > *(const float *)b);
 }

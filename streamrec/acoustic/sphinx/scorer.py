@@ -21,7 +21,7 @@ CUTOFF_NATS = 4.5
 FLOOR_NATS = 11.0
 """No stream scores further below the best Gaussian. Less forgives more, and tells less apart."""
 
-SPEECH_GAIN_NATS = 2.6
+SPEECH_GAIN_NATS = 3.0
 """A frame of a real word beats the noise models by more than this; one of a false word by less."""
 CONFIDENCE_NATS = 3.0
 """How far a word's confidence moves that bar."""
@@ -33,6 +33,8 @@ LEARNING_CONFIDENCE = 0.5
 
 
 class SphinxScorer(Scorer):
+    tells_noise = True
+
     def __init__(self, front_end: MfccSettings, model: PackedModel) -> None:
         self.frame_samples = front_end.shift_samples
         self._framer, self._mfcc = front_end.framer(), Mfcc(front_end)
