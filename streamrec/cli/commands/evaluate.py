@@ -81,7 +81,8 @@ def command(
         else:
             evaluation.test(rows)
     model = " ".join(("train", kind, *flags, "for each fold")) if crossed else config.model
-    report = evaluation.report(str(manifest), model)
+    language = filter(None, (config.lm, config.grammar, *config.wake))
+    report = evaluation.report(str(manifest), ", with ".join((model, *language)))
     if html:
         save_text(html, [html_page(report)])
     if as_json:
