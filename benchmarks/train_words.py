@@ -5,6 +5,7 @@
 Both manifests need speakers. "Own voice" trains on one speaker's rows in TRAIN; "new voice" on all
 other speakers' rows in TRAIN. Both are tested on that speaker's rows in TEST, through the detector
 and the live search. The time is that of the whole command for one voice, with an empty cache.
+With --untaught, every other word is left out of training, and silence is the right answer for it.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, median
 
@@ -56,8 +58,13 @@ def main() -> None:
     parser.add_argument("--flags", action="append", help="for `train words`; repeatable")
     parser.add_argument("--sensitivity", type=float, default=0.5)
     parser.add_argument("--own-only", action="store_true", help="leave out the new voices")
+    parser.add_argument("--untaught", action="store_true", help="test only untaught words")
     given = parser.parse_args()
     training, testing = read_manifest(given.train.resolve()), read_manifest(given.test.resolve())
+    if given.untaught:
+        taught = sorted({row.text for row in training})[::2]
+        training = [row for row in training if row.text in taught]
+        testing = [replace(row, text="") for row in testing if row.text not in taught]
     for flags in given.flags or [""]:
         own, new, seconds = [], [], []
         with tempfile.TemporaryDirectory() as scratch:

@@ -32,7 +32,7 @@ ANY = "<any>"
 FILLER_PENALTY_NATS = 25.0
 # Under a grammar or a wake phrase. A user's own model fits closer than the built-in one.
 MISFIT_NATS = 2.7
-DISCRETE_MISFIT_NATS = 0.9
+DISCRETE_MISFIT_NATS = 1.3
 
 
 def load(config: Config) -> Model:

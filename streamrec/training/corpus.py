@@ -52,6 +52,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Recording:
     path: Path
+    """Absolute, since workers may run in other folders."""
     sentence: Sentence
     copies: int = 0
     """Varied ones, besides the recording itself."""

@@ -76,6 +76,8 @@ def read_labels(path: Path) -> list[Label]:
     """Of a TextGrid, the tier whose name has "phon" in it, or else the one with most intervals."""
     text = read_text(path, max_bytes=MAX_BYTES)
     labels = _read_textgrid(text, path) if "ooTextFile" in text[:100] else _read_htk(text, path)
+    if not labels:
+        raise TextError(f"{path}: holds no labels")
     for label in labels:
         if not 0 <= label.start <= label.end < math.inf:
             raise TextError(f'{path}: the times of "{label.text}" are impossible')

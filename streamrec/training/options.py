@@ -40,4 +40,4 @@ class PhoneOptions(Struct, frozen=True, forbid_unknown_fields=True):
     topology: Literal["left-right", "skip"] = "left-right"
     triphones: bool = True
     iterations: Annotated[int, Meta(ge=1, le=50)] = 4
-    """Passes over the corpus after each split. The flat start gets twice as many."""
+    """Passes over the corpus in each stage."""

@@ -106,7 +106,7 @@ def _recording(row: Row, entries: Dictionary) -> Recording | None:
         corpus.skip(row, f"the dictionary has no pronunciation of {', '.join(unknown[:5])}")
         return None
     sentence = Sentence(tuple(tuple(entries[word]) for word in words))
-    return Recording(row.path, sentence, speech=bool(words), trim=False)
+    return Recording(row.path.absolute(), sentence, speech=bool(words), trim=False)
 
 
 def _long_enough(row: Row, take: Take, options: PhoneOptions) -> bool:

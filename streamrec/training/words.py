@@ -117,7 +117,7 @@ def _gather(
     recordings = []
     for row, word in zip(rows, words, strict=True):
         copies = int(np.clip(VERSIONS_PER_WORD // counts[word] - 1, *COPIES)) * options.augment
-        recording = Recording(row.path, Sentence((((word,),),)), copies, speech=word != OTHER)
+        recording = Recording(row.path.absolute(), Sentence((((word,),),)), copies, word != OTHER)
         recordings.append((row, recording))
     found = defaultdict(list)
     for row, take in corpus.survey(recordings, options.features, workers, progress):
