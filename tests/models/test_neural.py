@@ -10,6 +10,7 @@ from streamrec.acoustic.neural.network import Network
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.events import Intent, Partial, Utterance, Wake, Word
+from streamrec.listening.doubt import Doubt
 from streamrec.models import load_model
 from streamrec.recognizer import Recognizer
 
@@ -64,6 +65,13 @@ def test_the_end_of_speech_cuts_the_window_short(recognizer):
 def test_the_network_does_not_run_in_silence(recognizer, monkeypatch):
     monkeypatch.delattr(Network, "features")
     assert hear(recognizer, np.tile(QUIET, 5)) == []
+
+
+def test_a_word_of_which_the_search_is_unsure_counts_as_noise(tmp_path):
+    scorer = load_model(Config(model=str(write_checkpoint(tmp_path)))).new_scorer()
+    unsure, sure = (scorer.review([3, 1], 0, 10, confidence) for confidence in (0.15, 0.6))
+    assert Doubt().weigh("oh", unsure) == []
+    assert Doubt().weigh("go", sure) == ["go"]
 
 
 def test_words_that_the_language_lacks_are_spelt_and_own_words_keep_their_form(tmp_path):

@@ -8,6 +8,7 @@ of the past. Only its first `step` frames have seen enough of what follows: they
 join the past, and the rest are computed again in the next window.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,11 @@ from streamrec.acoustic.neural.network import Network
 from streamrec.acoustic.neural.past import Past
 from streamrec.acoustic.scorer import Scorer
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+
+NOISE_CONFIDENCE = 0.25
+"""That of a typical word heard in noise. Higher drops more noise, and more lone words."""
+EVIDENCE_NATS = 100.0
+"""That a word is speech, for each unit of confidence above that."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,10 @@ class NeuralScorer(Scorer):
 
     def flush(self) -> Floats:
         return self.pause()
+
+    def review(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> float:
+        """The network gives letters for barks and cries too, but is seldom sure which."""
+        return EVIDENCE_NATS * (confidence - NOISE_CONFIDENCE)
 
     def _heard(self) -> int:
         return (self._samples - self._overhang) // self.frame_samples
