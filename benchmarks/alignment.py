@@ -78,9 +78,8 @@ def main() -> None:
         if given.times:
             errors = boundary_errors(out, list(read_script(given.text).words), given.times, seconds)
             close = errors.max(axis=1) <= 0.3
-            print(
-                f"{close.mean():.2%} within 300 ms; their mean error {1000 * errors[close].mean():.1f} ms"
-            )
+            mean_ms = 1000 * errors[close].mean()
+            print(f"{close.mean():.2%} within 300 ms; their mean error {mean_ms:.1f} ms")
 
 
 if __name__ == "__main__":

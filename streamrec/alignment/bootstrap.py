@@ -7,7 +7,6 @@ Each model then aligns the recording well enough to cut cleaner examples for the
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -29,9 +28,9 @@ from streamrec.language.dictionary import Pronunciation
 from streamrec.models.model import Model
 from streamrec.models.trained import PhoneModel
 from streamrec.training.corpus import is_narrow_band
-from streamrec.training.embedded import Example
+from streamrec.training.embedded import Example, accumulate
 from streamrec.training.options import PhoneOptions
-from streamrec.training.phone_passes import fit_phones, in_memory
+from streamrec.training.phone_passes import MemoryShard, fit_phones, in_memory
 from streamrec.training.phones import save_phones
 from streamrec.training.sentences import Sentence
 
@@ -45,21 +44,17 @@ EXAMPLE_SECONDS = 8.0
 MAX_EXAMPLE_SECONDS = 30.0
 MAX_MARGIN_SECONDS = 0.4
 NARROW_BAND_HZ = 3700.0
-FINAL_TOLERANCE = 1.0
+
+# Two signs of the wrong text. The right one leads by 3 nats or more, and is found nearly whole.
+MIN_LEAD_NATS = 0.7
+MIN_SHARE_FOUND = 0.4
+JUDGED_EXAMPLES = 20
 
 
-@dataclass(frozen=True)
-class _Round:
-    options: PhoneOptions
-    tolerance: float
-    """With which its model aligns."""
-    seconds: float = DRAFT_SECONDS
-
-
-_ROUNDS = (
-    _Round(PhoneOptions(mixtures=1, triphones=False, iterations=4), 1.0),
-    _Round(PhoneOptions(mixtures=1, triphones=False, iterations=3), 1.0),
-    _Round(PhoneOptions(mixtures=2, triphones=False, iterations=2), 1.0, TRAINING_SECONDS),
+_DRAFTS = (
+    PhoneOptions(mixtures=1, triphones=False, iterations=4),
+    PhoneOptions(mixtures=1, triphones=False, iterations=3),
+    PhoneOptions(mixtures=2, triphones=False, iterations=2),
 )
 _LAST = PhoneOptions(mixtures=8, iterations=2)
 
@@ -83,15 +78,23 @@ class Bootstrap:
         self._lexicon = lexicon = Lexicon(script, units.pronounce, units.language)
         self._phones = {phone for key in lexicon.keys for way in lexicon.said(key) for phone in way}
         self._settings, self._features = _analyse(recording, progress)
-        spans, acoustics = list(_rough_spans(chunks, script)), None
-        for number, step in enumerate(_ROUNDS, 1):
-            acoustics = self._train(number, spans, step.options, acoustics)
-            spans = list(_clean_spans(self._draft_alignment(number, acoustics, step)))
-        self._acoustics = self._train(len(_ROUNDS) + 1, spans, _LAST, acoustics)
+        examples = self._examples(list(_rough_spans(chunks, script)), DRAFT_SECONDS)
+        acoustics = None
+        for number, options in enumerate(_DRAFTS, 1):
+            acoustics = self._train(number, examples, options, acoustics)
+            if number == 1 and _lead_over_nonsense(acoustics, examples) < MIN_LEAD_NATS:
+                raise self._mismatch()
+            seconds = chunks[0].speech[0, 0] + DRAFT_SECONDS
+            seconds = TRAINING_SECONDS if number == len(_DRAFTS) else seconds
+            alignment = self._draft_alignment(number, acoustics, seconds)
+            expected = sum(c.end - c.first for c in chunks if c.speech[-1, 1] <= seconds)
+            if alignment.words_found < MIN_SHARE_FOUND * expected:
+                raise self._mismatch()
+            examples = self._examples(list(_clean_spans(alignment)), seconds)
+        self._acoustics = self._train(len(_DRAFTS) + 1, examples, _LAST, acoustics)
 
     def align(self, tolerance: float = 1.0) -> Alignment:
         model = _Draft(self._settings, self._acoustics)
-        tolerance *= FINAL_TOLERANCE
         return align(self._recording, self._lexicon, model, tolerance, self._progress)
 
     def save(self, folder: Path) -> None:
@@ -111,18 +114,21 @@ class Bootstrap:
         dictionary = further | words
         save_phones(self._acoustics, self._settings, dictionary, counts, folder, self._units.spelt)
 
-    def _train(
-        self, number: int, spans: list[Span], options: PhoneOptions, start: Acoustics | None
-    ) -> Acoustics:
-        limit = spans[0][0] + DRAFT_SECONDS if spans and start is None else TRAINING_SECONDS
+    def _examples(self, spans: list[Span], seconds: float) -> list[Example]:
+        """Of the first so many seconds of the reading."""
         examples = []
-        for begin, end, positions in spans:
+        for start, end, positions in spans:
             words = tuple(tuple(self._lexicon.said(self._lexicon.key(n))) for n in positions)
-            if end <= min(limit, TRAINING_SECONDS) and all(words):
-                frames = self._features[round(begin / FRAME_SECONDS) : round(end / FRAME_SECONDS)]
+            if end <= min(spans[0][0] + seconds, TRAINING_SECONDS) and all(words):
+                frames = self._features[round(start / FRAME_SECONDS) : round(end / FRAME_SECONDS)]
                 examples.append(Example(frames, Sentence(words)))
         if not examples:
             raise self._mismatch()
+        return examples
+
+    def _train(
+        self, number: int, examples: list[Example], options: PhoneOptions, start: Acoustics | None
+    ) -> Acoustics:
         return fit_phones(
             in_memory(examples),
             self._phones,
@@ -131,10 +137,10 @@ class Bootstrap:
             progress=lambda now: self._progress(_stage("training", number), now.done, now.total),
         )
 
-    def _draft_alignment(self, number: int, acoustics: Acoustics, step: _Round) -> Alignment:
-        aligner = Aligner(_Draft(self._settings, acoustics), self._lexicon, step.tolerance)
-        total = min(step.seconds, self._recording.seconds or step.seconds)
-        for seconds in aligner.follow(_first(step.seconds, self._recording.blocks())):
+    def _draft_alignment(self, number: int, acoustics: Acoustics, limit: float) -> Alignment:
+        aligner = Aligner(_Draft(self._settings, acoustics), self._lexicon)
+        total = min(limit, self._recording.seconds or limit)
+        for seconds in aligner.follow(_first(limit, self._recording.blocks())):
             self._progress(_stage("aligning", number), seconds, total)
         return aligner.alignment
 
@@ -168,8 +174,19 @@ class _Draft(Model):
         return []
 
 
+def _lead_over_nonsense(acoustics: Acoustics, examples: list[Example]) -> float:
+    """Nats per frame by which examples fit their words better than the same words backwards.
+
+    Phones that were trained on the wrong text come out much alike, and then fit any text.
+    """
+    sample = examples[:: len(examples) // JUDGED_EXAMPLES + 1]
+    backwards = [Example(each.features, Sentence(each.sentence.words[::-1])) for each in sample]
+    right, wrong = (accumulate(acoustics, MemoryShard(e)).statistics for e in (sample, backwards))
+    return (right.log_likelihood - wrong.log_likelihood) / max(1, right.frames)
+
+
 def _stage(work: str, number: int) -> str:
-    return f"{work}, round {number} of {len(_ROUNDS) + 1}"
+    return f"{work}, round {number} of {len(_DRAFTS) + 1}"
 
 
 def _first(seconds: float, blocks: Iterable[Samples]) -> Iterator[Samples]:
@@ -209,7 +226,7 @@ def _rough_spans(chunks: list[Chunk], script: Script) -> Iterator[Span]:
         is_long = np.ptp(chunk.speech) > MAX_EXAMPLE_SECONDS
         start, first = chunk.speech[0, 0], chunk.first
         for index, (_, end) in enumerate(chunk.speech):
-            if index + 1 == len(heard) or (is_long and end - start > 2 * EXAMPLE_SECONDS):
+            if index + 1 == len(heard) or (is_long and end - start > MAX_EXAMPLE_SECONDS):
                 said = abs(letters / letters[-1] - heard[index] / heard[-1]).argmin()
                 words = range(first, first := chunk.first + int(said))
                 if words and end - start <= 2 * MAX_EXAMPLE_SECONDS:

@@ -6,7 +6,6 @@ search itself finds where the text stops being spoken.
 """
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -22,7 +21,6 @@ GARBAGE = "<garbage>"
 
 LOOP_SEARCH = SearchParams(beam=30, max_tokens=60, word_penalty=4)
 """A wider one takes five times as long, and lifts all scores alike."""
-_NEVER = -1e4
 
 
 def with_garbage(hmms: HmmSet) -> HmmSet:
@@ -42,24 +40,11 @@ def with_garbage(hmms: HmmSet) -> HmmSet:
     )
 
 
-def best_hits(graph: Graph, params: SearchParams, scores: Floats, ends: bool = True) -> list[Hit]:
+def best_hits(graph: Graph, params: SearchParams, scores: Floats, ends: bool) -> list[Hit]:
     """The words on the best path through `scores`. If the sound `ends` there, so does the last."""
-    return trace(BeamSearch(graph, params), scores, ends)
-
-
-def trace(search: BeamSearch, scores: Floats, ends: bool = True) -> list[Hit]:
-    """Frames that only garbage can emit draw the path out of its last word."""
+    search = BeamSearch(graph, params)
     search.step(scores)
-    if ends:
-        search.step(_only_garbage(scores.shape[1]))
-    return search.best_path()
-
-
-@cache
-def _only_garbage(columns: int) -> Floats:
-    frames = np.full((2, columns), _NEVER, np.float32)
-    frames[:, -1] = 0
-    return frames
+    return search.finish() if ends else search.best_path()
 
 
 class PhoneLoop:
@@ -73,14 +58,14 @@ class PhoneLoop:
             compile_graph(hmms, _loop(phones), spelt, model.fillers), LOOP_SEARCH
         )
 
-    def __call__(self, scores: Floats) -> Floats:
-        """[frame]: how much the best path gained."""
+    def __call__(self, scores: Floats) -> tuple[Floats, list[Hit]]:
+        """How much the best path gained in each frame, and its phones."""
         search, totals = self._search, [0.0]
         search.begin()
         for frame in range(len(scores)):
             search.step(scores[frame : frame + 1])
             totals.append(search.best_score)
-        return np.diff(totals).astype(np.float32)
+        return np.diff(totals).astype(np.float32), search.best_path()
 
 
 def _loop(words: list[str]) -> Automaton:

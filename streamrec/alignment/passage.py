@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamrec.alignment.garbage import GARBAGE, best_hits, trace, with_garbage
+from streamrec.alignment.garbage import GARBAGE, best_hits, with_garbage
 from streamrec.alignment.lexicon import Lexicon
 from streamrec.alignment.script import Break
 from streamrec.arrays import Floats
@@ -27,6 +27,7 @@ MID_SENTENCE_NATS = 15.0
 TEXT_SEARCH = SearchParams(beam=200, max_tokens=600)
 PHONE_SEARCH = SearchParams(beam=1000, max_tokens=100)
 
+_NEVER = -1e4
 _ANYWHERE = 1
 """The state through which a path jumps."""
 
@@ -75,7 +76,6 @@ class PassageSearch:
         """The likeliest reading of the words at `positions`, by a reader who was at `cursor`."""
         graph, position_of = self._compile(cursor, positions, jumps)
         hits = best_hits(graph, TEXT_SEARCH, scores, ends)
-        hits = [hit for hit in hits if hit.end <= len(scores)]
         return list(self._time_phones(graph, scores, hits, position_of))
 
     def _compile(
@@ -101,6 +101,8 @@ class PassageSearch:
                 text.add_arc(_ANYWHERE, key, target, -distance - self._edge_cost(position))
         for position, state in before.items() if jumps else ():
             text.add_arc(state, None, _ANYWHERE, -JUMP_NATS - self._edge_cost(position))
+        for position, state in before.items():
+            text.set_final(state, -3 * self._edge_cost(position))
         graph = compile_graph(self.hmms, text.build(), said, self.fillers)
         return graph, {state: position - 1 for position, state in before.items()}
 
@@ -120,10 +122,16 @@ class PassageSearch:
         chains, starts = self._chains([[phones[hit.pronunciation] for hit in g] for g in groups])
         search = BeamSearch(chains, PHONE_SEARCH)
         garbage = np.concatenate(([0], scores[:, -1].cumsum(dtype=np.float64)))
+        # Frames that only garbage can emit draw a path out of its last phone. `finish` would too,
+        # but it weighs the rivals of every phone, at many times the cost of the search.
+        way_out = np.full((2, scores.shape[1]), _NEVER, np.float32)
+        way_out[:, -1] = 0
         for group, state in zip(groups, starts, strict=True):
             offset, first = group[0].start, 0
             search.begin(state)
-            timed = trace(search, scores[offset : group[-1].end])
+            search.step(scores[offset : group[-1].end])
+            search.step(way_out)
+            timed = search.best_path()
             edges = [offset, *(min(offset + each.end, group[-1].end) for each in timed)]
             totals = [0.0, *(each.score for each in timed)]
             for hit in group:

@@ -94,6 +94,8 @@ def word_lengths(script: Script) -> Doubles:
 
 def match_lengths(speech: Doubles, script: Script) -> list[Chunk]:
     """The pace is first that of the whole, and then that of what was matched."""
+    if np.count_nonzero(script.breaks) * MAX_PAUSES_WITHIN / 2 < len(speech):
+        return [Chunk(0, len(script), speech, 0.5)]  # hardly any punctuation to go by
     letters = np.r_[0, word_lengths(script).cumsum()]
     pace, chunks = np.diff(speech).sum() / letters[-1], []
     for _ in range(2):
@@ -170,6 +172,7 @@ class _Matching:
         peak = -0.5 * np.log(2 * np.pi * variance) - np.log(pauses_per_second)
         # Student's t with 6 degrees of freedom: a hesitation must not cost the whole match.
         length = peak - 3.5 * np.log1p((seconds - expected) ** 2 / (6 * variance))
+        length -= 1.2 * OMISSION_NATS_PER_SECOND * abs(seconds - expected)  # or it would hide one
         long_pause = np.log(0.1 + 2.7 * self._length_rank[k] ** 2) * self._is_sentence[ends]
         passed = self._passed[ends - 1, None] - self._passed[starts]
         return before + length + passed + (self._paused[ends] + long_pause)[:, None]

@@ -12,6 +12,8 @@ IN_ORDER_NATS = 120.0
 """For one that starts where the reader was."""
 EDGE_NATS = 100.0
 """For a phrase at either end of a reading, next to other sound."""
+STRAY_NATS = 200.0
+"""For words at either end that other sound parts from the rest."""
 POOR_FIT_NATS = -1.5
 """Per frame. A word that fits worse is believed only between its neighbours in the text."""
 
@@ -22,6 +24,8 @@ MAX_PHONE_SECONDS = 1.0
 """Music can pass for a phone, but only a very long one."""
 NOISE_SECONDS = 0.3
 
+Joined = Callable[[Match, Match], bool]
+
 
 def trusted(matches: list[Match], window: Window, cursor: int, following: bool) -> list[Match]:
     """`following` tells that the window starts within a reading, just before `cursor`."""
@@ -29,6 +33,9 @@ def trusted(matches: list[Match], window: Window, cursor: int, following: bool) 
     def one_reading(a: Match, b: Match) -> bool:
         in_order = 0 < b.position - a.position <= MAX_SLIP_WORDS + 1
         return in_order and window.sound_seconds(a.end, b.start) <= MAX_SLIP_SECONDS
+
+    def undisturbed(a: Match, b: Match) -> bool:
+        return window.sound_seconds(a.end, b.start) <= NOISE_SECONDS
 
     readings, kept = _groups(_plausible(matches, window), one_reading), list[Match]()
     for index, reading in enumerate(readings):
@@ -39,12 +46,10 @@ def trusted(matches: list[Match], window: Window, cursor: int, following: bool) 
         in_order = 0 <= reading[0].position - cursor <= MAX_SLIP_WORDS
         # Nothing else can be meant by it, if it is all the sound there is.
         expected = in_order and clean_start and not index and (following or clean_end)
-        phrases = _groups(reading, _one_phrase)
-        while len(phrases) > expected and not clean_end and _gain(phrases[-1]) < EDGE_NATS:
-            phrases.pop()
-        while phrases and not clean_start and _gain(phrases[0]) < EDGE_NATS:
-            phrases.pop(0)
-        words = [match for phrase in phrases for match in phrase]
+        words = _trimmed(reading, undisturbed, STRAY_NATS, not expected, True, keep=1)
+        clean_start &= words[0] is reading[0]
+        clean_end &= words[-1] is reading[-1]
+        words = _trimmed(words, _one_phrase, EDGE_NATS, not clean_start, not clean_end, expected)
         if words and (expected or _gain(words) >= (IN_ORDER_NATS if in_order else ANYWHERE_NATS)):
             kept = _without_false_start(kept, words[0].position) + words
             cursor = words[-1].position + 1
@@ -62,19 +67,30 @@ def _plausible(matches: list[Match], window: Window) -> list[Match]:
     return kept
 
 
+def _trimmed(
+    words: list[Match], joined: Joined, nats: float, start: bool, end: bool, keep: int
+) -> list[Match]:
+    """Without the groups at the `start` and the `end` that gain less than `nats`."""
+    groups = _groups(words, joined)
+    while end and len(groups) > keep and _gain(groups[-1]) < nats:
+        groups.pop()
+    while start and len(groups) > keep and _gain(groups[0]) < nats:
+        groups.pop(0)
+    return [match for group in groups for match in group]
+
+
 def _without_false_start(kept: list[Match], position: int) -> list[Match]:
-    """A few words that are about to be read again were a stumble, or something like them."""
-    again = kept[-1].position + 1 - position if kept else 0
-    while 0 < again <= MAX_SLIP_WORDS and kept and 0 <= kept[-1].position - position < again:
-        kept = kept[:-1]
-    return kept
+    """A short phrase that is about to be read again was a stumble, or only sounded like it."""
+    last = _groups(kept, _one_phrase)[-1] if kept else []
+    is_false = 0 < len(last) <= MAX_SLIP_WORDS and 0 <= last[0].position - position < MAX_SLIP_WORDS
+    return kept[: -len(last)] if is_false else kept
 
 
 def _one_phrase(a: Match, b: Match) -> bool:
     return a.end == b.start and a.position + 1 == b.position
 
 
-def _groups(matches: list[Match], joined: Callable[[Match, Match], bool]) -> list[list[Match]]:
+def _groups(matches: list[Match], joined: Joined) -> list[list[Match]]:
     cuts = [n for n in range(1, len(matches)) if not joined(matches[n - 1], matches[n])]
     return [matches[a:b] for a, b in pairwise([0, *cuts, len(matches)]) if a < b]
 

@@ -11,6 +11,8 @@ from streamrec.models.model import Model
 SECONDS = 30.0
 """Each frame takes 20 kB with the built-in model."""
 MAX_PUSH_SAMPLES = SAMPLE_RATE
+HELD_SECONDS = 0.3
+"""Garbage has no handicap in a phone that lasts longer, or a word would run on into music."""
 SPEECH_MARGIN_NATS = 1.0
 """A frame is more than silence if the phone loop wins by this much."""
 
@@ -29,6 +31,7 @@ class Window:
         self._silence_units = np.unique(hmms.units[hmms.hmm_of[:, hmms.silence]])
         self._memory = np.empty((self.frames(SECONDS), self._units + 1), np.float32)
         self._length, self._sound_before = 0, [0]
+        self._is_sound = np.empty(0, bool)
         self._source = self._score(blocks)
         self._waiting: Floats = self._memory[:0]
 
@@ -58,16 +61,24 @@ class Window:
             part, self._waiting = np.split(self._waiting, [len(self._memory) - self._length])
             self._memory[self._length :][: len(part), :-1] = part[:, : self._units]
             self._length += len(part)
-        self.scores[kept:, -1] = self._loop(self.scores[kept:]) - self._handicap
-        silence = self.scores[:, self._silence_units].max(axis=1)
-        sound = self.scores[:, -1] + self._handicap > silence + SPEECH_MARGIN_NATS
-        self._sound_before = [0, *sound.cumsum().tolist()]
+        self._add_garbage(self.scores[kept:])
+        self._sound_before = [0, *self._is_sound.cumsum().tolist()]
         return self._length > 0
 
     def drop(self, frames: int) -> None:
         self._memory[: self._length - frames] = self.scores[frames:]
+        self._is_sound = self._is_sound[frames:]
         self._length -= frames
         self.origin += frames
+
+    def _add_garbage(self, new: Floats) -> None:
+        loop, phones = self._loop(new)
+        new[:, -1] = loop - self._handicap
+        for phone in phones:
+            if phone.end - phone.start > self.frames(HELD_SECONDS):
+                new[phone.start : phone.end, -1] += self._handicap
+        silence = new[:, self._silence_units].max(axis=1)
+        self._is_sound = np.concatenate((self._is_sound, loop > silence + SPEECH_MARGIN_NATS))
 
     def _score(self, blocks: Iterable[Samples]) -> Iterator[Floats]:
         self._scorer.begin()

@@ -17,7 +17,7 @@ from itertools import combinations, islice, product
 from pathlib import Path
 
 from streamrec.errors import ConfigError
-from streamrec.language.dictionary import _NOTATION, Pronunciation, _alternatives
+from streamrec.language.dictionary import Pronunciation, expand_phones
 from streamrec.storage import config_home
 from streamrec.textfile import read_text
 
@@ -175,19 +175,11 @@ def _add_rule(spelling: Spelling, line: str, classes: dict[str, frozenset[str]])
     before, _, after = (_context(side, classes) for side in context.lower().partition("_"))
     if len(before) + len(after) > MAX_CONTEXT_ITEMS:
         raise ValueError(f"a context is longer than the limit of {MAX_CONTEXT_ITEMS} letters")
-    rule = _Rule(before[::-1], after, _expand(phones.upper()))
+    rule = _Rule(before[::-1], after, expand_phones(phones.upper()))
     spelling.phones.update(*rule.variants)
     for letters in head.lower().replace(",", " ").split():
         spelling._rules.setdefault(letters, []).append(rule)
         spelling._longest = max(spelling._longest, len(letters))
-
-
-def _expand(phones: str) -> list[Pronunciation]:
-    tokens = _NOTATION.findall(phones)[::-1]
-    variants = _alternatives(tokens, 0)
-    if tokens:
-        raise ValueError('")" closes nothing')
-    return list(map(tuple, variants))
 
 
 def _context(text: str, classes: dict[str, frozenset[str]]) -> Context:
