@@ -34,8 +34,9 @@ LOST_SECONDS = 2.0
 PATIENCE_SECONDS = 60.0
 """If nothing is found for this long, the rest is sampled before more time is spent on it."""
 PROBE_SECONDS = 15.0
-PROBE_SPACING = 1.3
-"""Each sample is taken this many times as far into the recording as the last."""
+PROBE_SPACING = 0.3
+"""The gap after a sample, as a share of the time before it."""
+MAX_WORDS_PER_SECOND = 4
 
 
 def align_with(
@@ -67,7 +68,7 @@ def align(
         progress("aligning", seconds, recording.seconds)
         if seconds > PATIENCE_SECONDS and not (aligner.is_sure or checked):
             checked = True
-            if not _is_read_later(recording, Aligner(model, lexicon, tolerance), seconds):
+            if not _may_be_read_later(recording, Aligner(model, lexicon, tolerance), seconds):
                 break
     if not aligner.is_sure and 2 * aligner.alignment.words_found <= len(lexicon.script):
         raise Mismatch(
@@ -77,16 +78,20 @@ def align(
     return aligner.alignment
 
 
-def _is_read_later(recording: Recording, scout: "Aligner", seconds: float) -> bool:
-    starts = (seconds * PROBE_SPACING ** np.arange(40) * SAMPLE_RATE).astype(int).tolist()
-    length = round(PROBE_SECONDS * SAMPLE_RATE)
-    for samples in recording.excerpts([(start, start + length) for start in starts]):
+def _may_be_read_later(recording: Recording, scout: "Aligner", seconds: float) -> bool:
+    """Samples are never so far apart that the whole text could be read between two."""
+    longest_gap = len(scout.alignment.script) / MAX_WORDS_PER_SECOND
+    if longest_gap < 3 * PROBE_SECONDS or (recording.seconds or 0) < 3 * PATIENCE_SECONDS:
+        return True  # aligning the rest takes hardly longer
+    starts = [seconds]
+    while starts[-1] < (recording.seconds or 0):
+        starts.append(starts[-1] + min(PROBE_SPACING * starts[-1], longest_gap))
+    spans = [(round(t * SAMPLE_RATE), round((t + PROBE_SECONDS) * SAMPLE_RATE)) for t in starts]
+    for samples in recording.excerpts(spans):
         for _ in scout.follow([samples]):
-            pass
-        if scout.is_sure or len(samples) < length:
-            break
-    # The last stretch between two samples may be all that there is of the reading.
-    return scout.is_sure or (recording.seconds or 0) < 4 * PATIENCE_SECONDS
+            if scout.is_sure:
+                return True
+    return False
 
 
 class Aligner:

@@ -142,7 +142,7 @@ def test_the_wrong_text_is_refused_after_a_part_of_the_recording(austen, aligned
     monkeypatch.setattr(aligner, "PATIENCE_SECONDS", 10)
     pieces, reached = [samples for _, samples in austen] * 3, []
     with pytest.raises(Mismatch, match=r"the text is not the text of .*book\.wav"):
-        aligned(pieces, FILLER, progress=lambda _, seconds, __: reached.append(seconds))
+        aligned(pieces, unread(400), progress=lambda _, seconds, __: reached.append(seconds))
     assert max(reached) < 30
 
 
@@ -152,7 +152,7 @@ def test_a_reading_that_starts_late_is_not_taken_for_the_wrong_text(
     monkeypatch.setattr(aligner, "PATIENCE_SECONDS", 10)
     texts, pieces = zip(*austen, strict=True)
     text = " ".join(texts)
-    assert read(aligned([other_talk] * 2 + list(pieces), text)) == text
+    assert read(aligned([other_talk] * 2 + list(pieces), f"{text} {unread(400)}")) == text
 
 
 @pytest.mark.parametrize("seconds", [0.001, 3])
