@@ -1,31 +1,41 @@
 """Weighs the words of a command against the chance that something else was said.
 
-The *background* is a loop of all the model's symbols, which can follow any speech. The words'
-*misfit*, in nats per frame, has two parts:
+The *background* is a loop of all the model's symbols, which can follow any speech. A word's
+*misfit*, in nats per frame, is the sum of
 
-- their *loss* to the background, which shows speech that they do not explain;
-- their *gap* to the best unit of each frame, which shows sounds that are no speech at all. It is
-  averaged symbol by symbol, so that a long vowel cannot make up for missing consonants.
+- its *loss* to the background, which shows speech that the word does not explain;
+- its weighted *gap* to the best unit of each frame. This is averaged symbol by symbol, so that a
+  long vowel cannot make up for missing consonants;
+- the *doubt* that the sound is speech at all, since noise fits the background no better.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
-from streamrec.arrays import Floats
+from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.params import Hit, SearchParams
 
-GAP_WEIGHT = 0.5
-LOSS_SHARE = 0.6
-"""The loss is hardly ever more than this share of a misfit."""
 MAX_LOOP_TOKENS = 1500
+
+SLACK_SECONDS = 0.45
+"""A part of a sentence is judged as if it were this much longer, since the rest vouches for it."""
+
+# Likeness to speech is the gain over silence and noise alone, less a share of the gap, less so
+# much for each second by which the average symbol outlasts a slow speaker's.
+GAP_SHARE = 0.3
+SLOW_SYMBOL_SECONDS = 0.25
+LINGERING_NATS = 12.0
+DOUBT_WEIGHT = 2.0
 
 
 def symbol_loop(
@@ -41,37 +51,40 @@ def symbol_loop(
     return compile_graph(hmms, loop.build(), {**symbols, **phrases}, model.fillers)
 
 
-class Background:
-    """What the contests of one model share."""
+class Judge:
+    """Turns misfits into confidence, for all streams of one model and one kind of candidate."""
 
-    def __init__(self, model: Model, tolerance: float = 1.0) -> None:
-        self.model, self.tolerance = model, tolerance
+    def __init__(self, model: Model, even_misfit: float, gap_weight: float) -> None:
+        self.model, self.gap_weight, self._even_misfit = model, gap_weight, even_misfit
         self.hmms = _inside_words(model.hmms)
-        self.graph = symbol_loop(model, self.hmms, model.rejection.background_penalty, {})
         self.units = np.unique(model.hmms.units)
+        self.background = symbol_loop(model, self.hmms, model.rejection.background_penalty, {})
+        self.fillers = symbol_loop(model, model.hmms, math.inf, {})
 
-    def confidence(self, misfit: float, even_misfit: float) -> float:
-        """From 0 to 1, and one half at `even_misfit`."""
-        log_odds = (even_misfit * self.tolerance - misfit) / self.model.rejection.spread
+    def confidence(self, misfit: float) -> float:
+        log_odds = (self._even_misfit - misfit) / self.model.rejection.spread
         return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
-    def is_hopeless(self, loss: float) -> bool:
-        """Whether a command that loses this much per frame needs no closer look."""
-        return not self.accepts(
-            self.confidence(loss / LOSS_SHARE, self.model.rejection.command_misfit)
-        )
+    def accepts(self, misfit: float) -> bool:
+        sensitivity = self.model.config.sensitivity
+        return sensitivity == 1 or self.confidence(misfit) > 1 - sensitivity
 
-    def accepts(self, confidence: float) -> bool:
-        return confidence > 1 - self.model.config.sensitivity
+
+class Misfits(NamedTuple):
+    whole: float
+    """That of all the words together, or of the worst run of them if that is higher."""
+    words: list[float]
 
 
 class Contest:
-    """Judges the candidates of one stream."""
+    """Measures the candidates of one stream."""
 
-    def __init__(self, background: Background) -> None:
-        self._background = background
-        beam = background.model.rejection.background_beam
-        self._loop = BeamSearch(background.graph, SearchParams(beam, beam, MAX_LOOP_TOKENS))
+    def __init__(self, judge: Judge) -> None:
+        self._judge, self._rejection = judge, judge.model.rejection
+        self._frame_seconds = judge.model.frame_samples / SAMPLE_RATE
+        beam = self._rejection.background_beam
+        self._loop = BeamSearch(judge.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
+        self._fillers = BeamSearch(judge.fillers, SearchParams(2 * beam, max_tokens=100))
 
     def is_speech(self, scores: Floats) -> bool:
         """Whether the background hears anything but silence and noise."""
@@ -79,11 +92,30 @@ class Contest:
         self._loop.step(scores)
         return bool(self._loop.finish())
 
-    def misfits(self, scores: Floats, graph: Graph, hits: list[Hit], total: float) -> Floats:
-        """[word] for the path through `scores` that has these words and this total score.
+    def measure(self, scores: Floats, graph: Graph, hits: list[Hit], total: float) -> Misfits:
+        """For the path through `scores` that has these words and this total score."""
+        frames = np.array([hit.end - hit.start for hit in hits])
+        spellings = [graph.symbols_of(hit.pronunciation) for hit in hits]
+        gaps = self._gaps(scores, hits, spellings)
+        misfits = self._losses(scores, hits, total) / frames + self._judge.gap_weight * gaps
+        if self._rejection.least_speech > -math.inf:
+            self._fillers.begin()
+            self._fillers.step(scores)
+            gain = (total - self._fillers.best_score) / frames.sum()
+            symbol_seconds = frames.sum() * self._frame_seconds / sum(map(len, spellings))
+            misfits += self._doubt(gain, np.average(gaps, weights=frames), symbol_seconds)
+        if len(hits) == 1:
+            return Misfits(float(misfits[0]), misfits.tolist())
+        worst = _worst_run(misfits, frames, SLACK_SECONDS / self._frame_seconds)
+        return Misfits(float(max(np.average(misfits, weights=frames), worst)), misfits.tolist())
 
-        Whatever is lost around a word counts against it.
-        """
+    def _doubt(self, gain: float, gap: float, symbol_seconds: float) -> float:
+        lingering = LINGERING_NATS * max(0.0, symbol_seconds - SLOW_SYMBOL_SECONDS)
+        likeness = gain - GAP_SHARE * gap - lingering
+        return DOUBT_WEIGHT * max(0.0, self._rejection.least_speech - likeness)
+
+    def _losses(self, scores: Floats, hits: list[Hit], total: float) -> Doubles:
+        """[word], in nats. What is lost between words counts against the next, or the last."""
         self._loop.begin()
         ends = [hit.end for hit in hits[:-1]] + [len(scores)]
         own = [hit.score for hit in hits[:-1]] + [total]
@@ -91,14 +123,11 @@ class Contest:
         for start, end, score in zip([0, *ends], ends, own, strict=False):
             self._loop.step(scores[start:end])
             behind.append(self._loop.best_score - score)
-        frames = np.array([hit.end - hit.start for hit in hits])
-        losses = np.diff(behind, prepend=0) / frames
-        return (losses + GAP_WEIGHT * self._gaps(scores, graph, hits)).astype(np.float32)
+        return np.diff(behind, prepend=0)
 
-    def _gaps(self, scores: Floats, graph: Graph, hits: list[Hit]) -> Floats:
+    def _gaps(self, scores: Floats, hits: list[Hit], spellings: list[list[int]]) -> Doubles:
         """[word], from an alignment of the words' frames in which each symbol is a word."""
-        hmms, model = self._background.hmms, self._background.model
-        spellings = [graph.symbols_of(hit.pronunciation) for hit in hits]
+        hmms, model = self._judge.hmms, self._judge.model
         names = [hmms.symbols[symbol] for spelling in spellings for symbol in spelling]
         chain = AutomatonBuilder()
         for state, name in enumerate(names):
@@ -114,13 +143,19 @@ class Contest:
         aligner.step(spoken)
         symbols = aligner.finish()
         if not aligner.complete:
-            return np.full(len(hits), np.inf, np.float32)
+            return np.full(len(hits), model.own_search.beam)
         ends = np.array([symbol.end for symbol in symbols])
-        best = spoken.take(self._background.units, axis=1).max(axis=1).cumsum(dtype=np.float64)
+        best = spoken.take(self._judge.units, axis=1).max(axis=1).cumsum(dtype=np.float64)
         behind = best[ends - 1] - [symbol.score for symbol in symbols]
         gaps = np.diff(behind, prepend=0) / np.diff(ends, prepend=0)
         words = np.split(gaps, np.cumsum([len(spelling) for spelling in spellings])[:-1])
-        return np.array([word.mean() for word in words], np.float32)
+        return np.array([word.mean() for word in words])
+
+
+def _worst_run(misfits: Doubles, frames: NDArray[np.int64], slack_frames: float) -> np.float64:
+    nats, lengths = np.r_[0, np.cumsum(misfits * frames)], np.r_[0, np.cumsum(frames)]
+    first, end = np.triu_indices(len(nats), 1)
+    return np.max((nats[end] - nats[first]) / (lengths[end] - lengths[first] + slack_frames))
 
 
 def _inside_words(hmms: HmmSet) -> HmmSet:

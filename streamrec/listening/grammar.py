@@ -23,13 +23,13 @@ class GrammarListener(Listener):
     """
 
     def __init__(self, commands: Commands) -> None:
-        self._commands, self._background = commands, commands.background
+        self._commands = commands
         self._frame_samples = commands.model.frame_samples
         settings = commands.model.config.commands
         self._pause_seconds = settings.pause
         self._max_frames = settings.longest_command * SAMPLE_RATE / self._frame_samples
         self._cutter = Cutter(commands.model, commands.scouting, settings.longest_command)
-        self._contest = Contest(commands.background)
+        self._contest = Contest(commands.judge)
         self._finder = SentenceFinder(commands, self._contest)
         self._held: Sentence | None = None
         self._unmatched: list[Piece] = []

@@ -31,7 +31,7 @@ class Cutter:
     """A cheap search through a loop of symbols tells speech from noise."""
 
     def __init__(self, model: Model, loop: Graph, longest_seconds: float) -> None:
-        self._scorer = model.new_scorer()
+        self._scorer = model.new_command_scorer()
         beam = model.rejection.scouting_beam
         self._scout = BeamSearch(loop, SearchParams(beam, beam, max_tokens=500))
         self._refund = model.rejection.scouting_penalty - model.rejection.background_penalty
@@ -54,9 +54,11 @@ class Cutter:
         return self._add(self._scorer.flush()) + self._cut()
 
     def _add(self, scores: Floats) -> list[Piece]:
+        step = round(CHECK_SECONDS * self._frame_rate)
+        return [p for at in range(0, len(scores), step) for p in self._step(scores[at : at + step])]
+
+    def _step(self, scores: Floats) -> list[Piece]:
         piece = self._piece
-        if not len(scores):
-            return []
         piece.frames += len(scores)
         piece.scores.append(scores.copy())
         if piece.frames > self._max_frames:

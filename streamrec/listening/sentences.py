@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Floats
 from streamrec.events import Event, Intent, Utterance, Word
 from streamrec.language.grammar import Grammar
-from streamrec.listening.contest import Background, Contest, symbol_loop
+from streamrec.listening.contest import Contest, Judge, symbol_loop
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import Lexicon
 from streamrec.listening.pieces import Piece
@@ -27,12 +26,13 @@ class Commands:
     """A grammar made ready for one model, and shared by all streams."""
 
     def __init__(self, lexicon: Lexicon, path: Path) -> None:
-        self.model, self.background = lexicon.model, Background(lexicon.model, lexicon.tolerance)
+        self.model = lexicon.model
+        rejection = self.model.rejection
+        even_misfit = rejection.command_misfit * lexicon.tolerance
+        self.judge = Judge(self.model, even_misfit, rejection.command_gap_weight)
         self.grammar = lexicon.read_grammar(path)
         self.graph = lexicon.compile(self.grammar)
-        self.scouting = symbol_loop(
-            self.model, self.model.hmms, self.model.rejection.scouting_penalty, {}
-        )
+        self.scouting = symbol_loop(self.model, self.model.hmms, rejection.scouting_penalty, {})
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Finding(NamedTuple):
 class SentenceFinder:
     def __init__(self, commands: Commands, contest: Contest) -> None:
         self._model, self._graph = commands.model, commands.graph
-        self._background, self._contest = commands.background, contest
+        self._judge, self._contest = commands.judge, contest
         beam = BEAM_FACTOR * self._model.search.beam
         self.search = BeamSearch(
             self._graph, replace(self._model.search, beam=beam, word_beam=beam)
@@ -94,25 +94,27 @@ class SentenceFinder:
             and _middle(hits[-1]) >= len(scores) - pieces[-1].frames
             and not self._is_hopeless(pieces, self.search.final_score)
         )
-        sentence = self._judge(pieces, scores, hits) if whole else None
-        accepted = sentence and self._background.accepts(sentence.confidence)
-        return Finding(sentence if accepted else None, may_be_opening=True)
+        sentence = self._accepted(pieces, scores, hits) if whole else None
+        return Finding(sentence, may_be_opening=True)
 
     def _is_hopeless(self, pieces: Sequence[Piece], score: float) -> bool:
+        """Whether the loss that the cheap search can vouch for is too much already."""
         shortest = SHORTEST_WORD_SECONDS * SAMPLE_RATE / self._model.frame_samples
         frames = max(sum(piece.spoken_frames for piece in pieces), shortest)
         loss = sum(piece.background for piece in pieces) - score
-        return self._background.is_hopeless(loss / frames)
+        return not self._judge.accepts(loss / frames)
 
-    def _judge(self, pieces: Sequence[Piece], scores: Floats, hits: list[Hit]) -> Sentence:
-        misfits = self._contest.misfits(scores, self._graph, hits, self.search.final_score)
-        even = self._model.rejection.command_misfit
+    def _accepted(
+        self, pieces: Sequence[Piece], scores: Floats, hits: list[Hit]
+    ) -> Sentence | None:
+        misfits = self._contest.measure(scores, self._graph, hits, self.search.final_score)
+        if not self._judge.accepts(misfits.whole):
+            return None
         words = [
-            self._word(hit, pieces, self._background.confidence(float(misfit), even))
-            for hit, misfit in zip(hits, misfits, strict=True)
+            self._word(hit, pieces, self._judge.confidence(misfit))
+            for hit, misfit in zip(hits, misfits.words, strict=True)
         ]
-        frames = [hit.end - hit.start for hit in hits]
-        confidence = self._background.confidence(fmean(misfits, frames), even)
+        confidence = self._judge.confidence(misfits.whole)
         return Sentence(pieces, words, confidence, self._has_arcs(hits[-1].state))
 
     def _word(self, hit: Hit, pieces: Sequence[Piece], confidence: float) -> Word:

@@ -10,7 +10,7 @@ from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.errors import ConfigError, ModelError
 from streamrec.events import Wake
 from streamrec.language.automaton import AutomatonBuilder
-from streamrec.listening.contest import MAX_LOOP_TOKENS, Background, Contest, symbol_loop
+from streamrec.listening.contest import MAX_LOOP_TOKENS, Contest, Judge, symbol_loop
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import Lexicon
 from streamrec.search.beam import BeamSearch
@@ -28,7 +28,7 @@ MARGIN_SECONDS = 0.03
 
 CLEAR_SECONDS = 0.15
 OPENING_SECONDS = 0.5
-EMBEDDED_SPREADS = 2.0
+EMBEDDED_SPREADS = 5.0
 """People pause before they call. A phrase that follows other sound more closely than
 `CLEAR_SECONDS`, and later than `OPENING_SECONDS` into the stretch, must fit this much better."""
 
@@ -37,12 +37,15 @@ class WakePhrases:
     """Phrases made ready for one model, and shared by all streams."""
 
     def __init__(self, lexicon: Lexicon, texts: Sequence[str]) -> None:
-        self.model, self.background = lexicon.model, Background(lexicon.model, lexicon.tolerance)
+        self.model = lexicon.model
+        rejection = self.model.rejection
+        even_misfit = rejection.wake_misfit * lexicon.tolerance
+        self.judge = Judge(self.model, even_misfit, rejection.wake_gap_weight)
         if len(texts) > MAX_PHRASES:
             raise ConfigError(f"more than the limit of {MAX_PHRASES} wake phrases")
         said = {text.strip(): _pronounce(lexicon, text) for text in texts}
         self.texts = list(said)
-        hmms, penalty = self.model.hmms, self.model.rejection.scouting_penalty
+        hmms, penalty = self.model.hmms, rejection.scouting_penalty
         self.scouting = symbol_loop(self.model, hmms, penalty, said)
         # State n + 1 takes just phrase n.
         alone = AutomatonBuilder()
@@ -71,7 +74,7 @@ class Spotter:
         )
         self._scout = BeamSearch(phrases.scouting, scouting)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
-        self._contest = Contest(phrases.background)
+        self._contest = Contest(phrases.judge)
         self._recent: deque[Floats] = deque()
         self.begin(0)
 
@@ -118,19 +121,18 @@ class Spotter:
         hits = self._checker.finish()
         if not hits or not self._checker.complete:
             return None
-        background, rejection = self._phrases.background, self._model.rejection
-        misfit = self._contest.misfits(scores, self._phrases.alone, hits, self._checker.final_score)
+        judge, total = self._phrases.judge, self._checker.final_score
+        misfit = self._contest.measure(scores, self._phrases.alone, hits, total).whole
         embedded = (
             candidate.start > OPENING_SECONDS * self._frame_rate
             and candidate.start - self._last_sound < CLEAR_SECONDS * self._frame_rate
         )
-        even = rejection.wake_misfit - embedded * EMBEDDED_SPREADS * rejection.spread
-        confidence = background.confidence(float(misfit[0]), even)
-        if not background.accepts(confidence):
+        misfit += embedded * EMBEDDED_SPREADS * self._model.rejection.spread
+        if not judge.accepts(misfit):
             return None
         frames = self._model.word_frames(first + hits[0].start, first + hits[0].end)
         start, end = (self._origin + round(t * self._scorer.frame_samples) for t in frames)
-        text, confidence = self._phrases.texts[candidate.word], round(confidence, 3)
+        text, confidence = self._phrases.texts[candidate.word], round(judge.confidence(misfit), 3)
         event = Wake(text=text, start=seconds(start), end=seconds(end), confidence=confidence)
         return Spotting(event, end, embedded)
 

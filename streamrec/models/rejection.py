@@ -1,40 +1,64 @@
-"""How well speech must fit a command to be taken for it, on each kind of model's own scale."""
+"""How well speech must fit a command to be taken for it, on each kind of model's own scale.
 
+`listening/contest.py` defines the terms. Scores are in nats, and misfits in nats per frame.
+"""
+
+import math
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Rejection:
-    """All in nats. `listening/contest.py` defines the misfit, which is per frame."""
-
     command_misfit: float
-    """Of a one-word command that is as likely other talk as not."""
+    """Where a candidate is as likely other talk as a command."""
     wake_misfit: float
-    """The same for a wake phrase, which has all day to be mistaken."""
+    """The same for a wake phrase, which is looked for everywhere, all day."""
     spread: float
     """The further misfit that makes the odds e times worse."""
+    command_gap_weight: float
+    wake_gap_weight: float
     background_penalty: float
     """For each symbol of the background, which would otherwise fit anything too well."""
     background_beam: float
     scouting_penalty: float
     """The same for the cheap first pass. Higher finds more candidates for a wake phrase."""
     scouting_beam: float
+    least_speech: float = -math.inf
+    """A candidate whose likeness to speech is below this may be a bark or a clatter."""
 
 
 GAUSSIAN = Rejection(
-    command_misfit=5.0,
-    wake_misfit=4.5,
+    command_misfit=1.6,
+    wake_misfit=4.05,
     spread=0.5,
+    command_gap_weight=0.1,
+    wake_gap_weight=0.75,
+    background_penalty=26.0,
+    background_beam=70.0,
+    scouting_penalty=40.0,
+    scouting_beam=80.0,
+    least_speech=-0.8,
+)
+
+TRAINED = Rejection(
+    command_misfit=2.7,
+    wake_misfit=2.4,
+    spread=0.35,
+    command_gap_weight=0.5,
+    wake_gap_weight=0.5,
     background_penalty=8.0,
     background_beam=40.0,
     scouting_penalty=40.0,
     scouting_beam=80.0,
 )
+"""A user's own model fits closer than the built-in one, and its symbols may be whole words."""
 
 CTC = Rejection(
-    command_misfit=1.5,
-    wake_misfit=1.0,
-    spread=0.3,
+    command_misfit=0.8,
+    wake_misfit=0.6,
+    spread=0.1,
+    command_gap_weight=0.0,
+    wake_gap_weight=0.0,
     background_penalty=0.5,
     background_beam=10.0,
     scouting_penalty=3.0,
