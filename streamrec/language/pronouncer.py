@@ -107,7 +107,7 @@ class Pronouncer:
         if len(self._index) < MIN_WORDS_TO_LEARN_FROM:
             return []
         if not self._rules.alphabet.issuperset(word):
-            word = _without_accents(word)
+            word = without_accents(word)
             if not self._rules.alphabet.issuperset(word):
                 return []
         if found := self._lookup(word):
@@ -184,6 +184,9 @@ def _join(parts: Iterable[list[Pronunciation]]) -> list[Pronunciation]:
     return [sum(choice, ()) for choice in islice(product(*parts), MAX_JOINED_VARIANTS)]
 
 
-def _without_accents(word: str) -> str:
+def without_accents(word: str) -> str:
     letters = unicodedata.normalize("NFKD", word.casefold().translate(_LATIN_LETTERS))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+_without_accents = without_accents
