@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
+from streamrec.errors import ConfigError
+
 
 def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
     """A module's `__getattr__`. `homes` maps each name to its module inside `package`."""
@@ -14,3 +16,11 @@ def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
         return getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
 
     return look_up
+
+
+def require(module: str, extra: str) -> None:
+    """Say which extra to install if an optional library is missing."""
+    try:
+        importlib.import_module(module)
+    except ImportError:
+        raise ConfigError(f"this needs `{module}`; pip install 'streamrec[{extra}]'") from None

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from streamrec.config.commands import CommandSettings
+from streamrec.config.home import WyomingSettings
 from streamrec.config.keep import KeepSettings
 from streamrec.config.neural import NeuralSettings
 from streamrec.config.recognition import DetectorSettings, SearchSettings
@@ -100,6 +101,7 @@ class Config(Section, frozen=True):
     service: ServiceSettings = ServiceSettings()
     history: HistorySettings = HistorySettings()
     keep: KeepSettings = KeepSettings()
+    wyoming: WyomingSettings = WyomingSettings()
     plugins: Annotated[
         dict[str, dict[str, Any]],
         Meta(
