@@ -37,8 +37,8 @@ class Dictation(Listener):
     def begin(self, position: int) -> list[Event]:
         self._origin = position
         self._scorer.begin()
-        self._doubt = Doubt()
-        goes_on = position - self._last_end < SENTENCE_PAUSE_SAMPLES
+        goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
+        self._doubt = Doubt(after_speech=goes_on)
         self._search.begin(or_state=self._state if goes_on else None)
         return []
 

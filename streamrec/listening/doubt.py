@@ -2,7 +2,7 @@
 
 from typing import Generic, TypeVar
 
-DECISIVE_NATS = 20.0
+DECISIVE_NATS = 45.0
 """Evidence that settles it either way. More drops more noise, and more lone short words."""
 TRUST_NATS = 200.0
 """The most that good words can vouch for the doubtful ones after them."""
@@ -17,8 +17,8 @@ class Doubt(Generic[Item]):
     decisive. Within real speech the sum is high already, so words pass at once.
     """
 
-    def __init__(self) -> None:
-        self._evidence = 0.0
+    def __init__(self, after_speech: bool = False) -> None:
+        self._evidence = 0.7 * DECISIVE_NATS if after_speech else 0.0
         self.held: list[Item] = []
 
     @property
