@@ -31,7 +31,7 @@ def summary(rows, folder):
         "sep=;\n" + CLEAN.replace("\t", ";"),
         "My takes\t\t\n\n" + CLEAN + "# the end\n",
         f"```\n{CLEAN}```\n",
-    CLEAN.replace("sub/", "path\ttext\tspeaker\nsub/"),
+        CLEAN.replace("sub/", "path\ttext\tspeaker\nsub/"),
         'Speaker, Text , PATH\nann, "grön,\ntack", a.wav\nbo,,sub/b.wav',
         '"path","text","speaker"\n"a.wav" , "grön, tack" ,"ann"\n"sub/b.wav","","bo"\n',
         "client_id\tpath\tsentence\nann\ta.wav\tgrön, tack\nbo\tsub/b.wav\n",

@@ -1,11 +1,10 @@
-"""Learns the speaker's voice from committed words, and lets go when the speaker changes."""
+"""Learns the speaker's voice from committed words."""
 
 import numpy as np
 
 from streamrec.acoustic.fmllr import Statistics, as_matrix
 from streamrec.acoustic.occupancy import Occupancy
 from streamrec.acoustic.recent import AlignedWord
-from streamrec.acoustic.tract import VocalTract
 from streamrec.arrays import Doubles, Floats
 from streamrec.cache import Arrays
 
@@ -19,20 +18,17 @@ LETTING_GO_NATS = 40.0
 
 
 class Voice:
-    """Its transform applies to features that `tract` has warped."""
-
     _heard: Statistics
     _transform: Doubles
     _loss: float
 
-    def __init__(self, packed: Arrays, tract: VocalTract) -> None:
-        self.tract = tract
+    def __init__(self, packed: Arrays) -> None:
         self._occupancy = Occupancy(packed)
         within, total = packed["spread"].reshape(2, 3, -1)
         self._width = within.shape[1]
         self._prior = Statistics.of_model(within, total) * PRIOR_FRAMES
         self._lessons: list[Floats] = []
-        self._forget()
+        self.forget()
 
     def apply(self, features: Floats) -> Floats:
         return features @ self._matrix + self._offset
@@ -51,13 +47,13 @@ class Voice:
         gain = new.log_likelihood(self._transform) - new.log_likelihood(new.identity())
         self._loss = max(0.0, self._loss - gain)
         if self._loss > LETTING_GO_NATS:
-            self._forget()
-            self.tract.forget()
+            self.forget()
         self._heard = self._heard * np.exp(-new.frames / MEMORY_FRAMES) + new
         self._transform = (self._heard + self._prior).improve(self._transform)
         self._matrix, self._offset = as_matrix(self._transform)
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
+        self._lessons.clear()
         self._heard = self._prior * 0
         self._transform = self._prior.identity()
         self._matrix, self._offset = as_matrix(self._transform)

@@ -38,15 +38,15 @@ class SphinxScorer(Scorer):
     def __init__(self, front_end: MfccSettings, model: PackedModel) -> None:
         self.frame_samples = front_end.shift_samples
         self._framer, self._mfcc = front_end.framer(), Mfcc(front_end)
-        self._deltas, self._mean = (
-            Deltas(front_end.cepstra),
-            CepstralMean(model.mixtures["speech_mean"]),
-        )
+        self._deltas = Deltas(front_end.cepstra)
+        variance = model.mixtures["spread"][1, : front_end.cepstra]
+        self._mean = CepstralMean(model.mixtures["speech_mean"], variance)
+        self._speaker = self._mean.changes
         self._recent = RecentFrames(model.hmms)
         self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, FLOOR_NATS)
         self._no_scores = self._senones(np.empty((0, model.dimensions), np.float32))
         self._tract = VocalTract(front_end, self._senones, model.mixtures["column"])
-        self._voice = Voice(model.mixtures, self._tract)
+        self._voice = Voice(model.mixtures)
 
     def begin(self) -> None:
         self._recent.clear()
@@ -80,6 +80,10 @@ class SphinxScorer(Scorer):
     def _score(self, features: Floats) -> Floats:
         if not len(features):
             return self._no_scores
+        if self._speaker != self._mean.changes:
+            self._speaker = self._mean.changes
+            self._tract.forget()
+            self._voice.forget()
         features = self._tract.apply(features)
         scores = self._senones(self._voice.apply(features))
         self._recent.add(features, scores)
