@@ -94,7 +94,7 @@ class WordDetector:
             self._lead, self._undecided = self._highest if speech else self._lowest, 0
 
     def _judge_again(self, hops: list[tuple[float, int, bool]]) -> None:
-        self._lead, self._undecided = self._lowest, 0
+        self._lead, self._undecided, self.hops_since_change = self._lowest, 0, 0
         for number, hop in enumerate(hops, 1):
             self._decode(*hop)
             if self.in_speech:

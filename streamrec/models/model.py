@@ -21,7 +21,7 @@ from streamrec.search.params import SearchParams
 JOINER = "\u2060"
 """A word of a language that ends with this is only a piece: it is joined to the next."""
 
-PRESET_EFFORT = {"fast": 0.8, "default": 1.0, "accurate": 1.25}
+PRESET_EFFORT = {"fast": 0.88, "default": 1.0, "accurate": 1.22}
 """Scales a model's beams; its number of tokens goes with the fourth power."""
 
 _GRAPH_VERSION = "4"

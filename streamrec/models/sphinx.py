@@ -27,8 +27,8 @@ class SphinxModel(Model):
         max_tokens=3000,
         lm_weight=7.7,
         word_penalty=6.0,
-        max_delay_frames=110,
-        commit_margin=75,
+        max_delay_frames=105,
+        commit_margin=72,
     )
 
     def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:

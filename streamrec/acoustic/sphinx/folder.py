@@ -46,7 +46,7 @@ def builtin_folder() -> Path:
 
 
 def model_files(folder: Path) -> list[Path]:
-    weights = "sendump" if (folder / "sendump").exists() else "mixture_weights"
+    weights = "mixture_weights" if (folder / "mixture_weights").exists() else "sendump"
     return [
         folder / name for name in ("mdef", "means", "variances", "transition_matrices", weights)
     ]

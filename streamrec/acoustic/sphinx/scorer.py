@@ -43,7 +43,10 @@ class SphinxScorer(Scorer):
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance)
         self._speaker = self._mean.changes
         self._recent = RecentFrames(model.hmms)
-        self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, FLOOR_NATS)
+        floor = (
+            FLOOR_NATS * 3 / model.mixtures["gaussians"].shape[1]
+        )  # one stream may hold all three
+        self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, floor)
         self._no_scores = self._senones(np.empty((0, model.dimensions), np.float32))
         self._tract = VocalTract(front_end, self._senones, model.mixtures["column"])
         self._voice = Voice(model.mixtures)
