@@ -22,7 +22,7 @@ from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
-from streamrec.models.rejection import GAUSSIAN
+from streamrec.models.rejection import TRAINED
 from streamrec.search.graph import Graph, Pronunciation
 from streamrec.search.params import SearchParams
 
@@ -53,7 +53,7 @@ class _Trained(Model):
         if isinstance(trained.acoustics.emissions, Discrete):
             misfit = DISCRETE_MISFIT_NATS
         self.rejection = replace(
-            GAUSSIAN, command_misfit=misfit, wake_misfit=0.9 * misfit, spread=misfit / 8
+            TRAINED, command_misfit=misfit, wake_misfit=0.9 * misfit, spread=misfit / 8
         )
         self._extra = Path(config.dictionary) if config.dictionary else None
 
