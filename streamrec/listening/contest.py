@@ -25,7 +25,7 @@ from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.params import Hit, SearchParams
 
-MAX_LOOP_TOKENS = 1500
+MAX_LOOP_TOKENS = 300
 
 SLACK_SECONDS = 0.45
 """A part of a sentence is judged as if it were this much longer, since the rest vouches for it."""

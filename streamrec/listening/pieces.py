@@ -1,6 +1,9 @@
 """Cuts what the gate lets through into pieces of speech, and keeps their scores to be judged."""
 
+from collections import deque
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.models.model import Model
@@ -10,6 +13,8 @@ from streamrec.search.params import Hit, SearchParams
 
 QUIET_SECONDS = 1.0
 """So long without a symbol ends a piece, in a room whose noise keeps the gate open."""
+OVERLAP_SECONDS = 0.4
+"""Such a cut may fall on the start of a word, so the next piece begins this much earlier."""
 CHECK_SECONDS = 0.2
 
 
@@ -36,6 +41,7 @@ class Cutter:
         self._scout = BeamSearch(loop, SearchParams(beam, beam, max_tokens=500))
         self._refund = model.rejection.scouting_penalty - model.rejection.background_penalty
         self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
+        self._latest: deque[Floats] = deque(maxlen=round(OVERLAP_SECONDS * self._frame_rate))
         self._max_frames = longest_seconds * self._frame_rate
         self._piece, self._checked, self._spoke = Piece(0), 0, 0
 
@@ -61,6 +67,7 @@ class Cutter:
         piece = self._piece
         piece.frames += len(scores)
         piece.scores.append(scores.copy())
+        self._latest.append(piece.scores[-1])
         if piece.frames > self._max_frames:
             piece.scores, piece.too_long = [], True
         self._scout.step(scores)
@@ -73,13 +80,16 @@ class Cutter:
             self._spoke = symbols[-1].end
         quiet = piece.frames - self._spoke > QUIET_SECONDS * self._frame_rate
         in_symbol = quiet and len(self._scout.best_words()) > len(self._scout.best_path())
-        return self._cut() if quiet and not in_symbol else []
+        if not quiet or in_symbol:
+            return []
+        overlap = np.concatenate(self._latest)[-round(OVERLAP_SECONDS * self._frame_rate) :]
+        return self._cut(len(overlap)) + self._step(overlap)
 
-    def _cut(self) -> list[Piece]:
+    def _cut(self, overlap: int = 0) -> list[Piece]:
         piece = self._piece
         piece.background += self._scout.best_score
         self._count(self._scout.best_path())
-        self._start_piece(piece.start + piece.frames * self._scorer.frame_samples)
+        self._start_piece(piece.start + (piece.frames - overlap) * self._scorer.frame_samples)
         return [piece] if piece.frames else []
 
     def _count(self, symbols: list[Hit]) -> None:
@@ -88,4 +98,5 @@ class Cutter:
 
     def _start_piece(self, position: int) -> None:
         self._piece, self._checked, self._spoke = Piece(position), 0, 0
+        self._latest.clear()
         self._scout.begin()

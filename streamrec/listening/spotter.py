@@ -9,6 +9,7 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.errors import ConfigError, ModelError
 from streamrec.events import Wake
+from streamrec.features.dither import Dither
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.listening.contest import MAX_LOOP_TOKENS, Contest, Judge, symbol_loop
 from streamrec.listening.gate import seconds
@@ -19,6 +20,9 @@ from streamrec.search.params import Hit, SearchParams
 
 MAX_PHRASES = 100
 MAX_WORDS = 8
+
+USUAL_SYMBOLS, MOST_SYMBOLS = 7, 11
+"""Other talk seldom resembles a long phrase, so each further symbol earns it some credit."""
 
 MEMORY_SECONDS = 5.0
 """The longest phrase, with the wait for its rivals to lose."""
@@ -45,6 +49,8 @@ class WakePhrases:
             raise ConfigError(f"more than the limit of {MAX_PHRASES} wake phrases")
         said = {text.strip(): _pronounce(lexicon, text) for text in texts}
         self.texts = list(said)
+        lengths = (min(MOST_SYMBOLS, *map(len, variants)) for variants in said.values())
+        self.credits = [rejection.symbol_credit * (each - USUAL_SYMBOLS) for each in lengths]
         hmms, penalty = self.model.hmms, rejection.scouting_penalty
         self.scouting = symbol_loop(self.model, hmms, penalty, said)
         # State n + 1 takes just phrase n.
@@ -81,11 +87,12 @@ class Spotter:
     def begin(self, position: int) -> None:
         self._origin, self._oldest_frame, self._last_sound = position, 0, 0
         self._recent.clear()
+        self._dither = Dither()
         self._scorer.begin()
         self._scout.begin()
 
     def hear(self, samples: Samples) -> list[Spotting]:
-        return self._decode(self._scorer.push(samples))
+        return self._decode(self._scorer.push(self._dither(samples)))
 
     def pause(self) -> list[Spotting]:
         scores = self._scorer.pause()
@@ -127,6 +134,7 @@ class Spotter:
             candidate.start > OPENING_SECONDS * self._frame_rate
             and candidate.start - self._last_sound < CLEAR_SECONDS * self._frame_rate
         )
+        misfit -= self._phrases.credits[candidate.word]
         misfit += embedded * EMBEDDED_SPREADS * self._model.rejection.spread
         if not judge.accepts(misfit):
             return None

@@ -7,9 +7,14 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.events import Event, Intent, Rejected, Word
 from streamrec.listening.dictation import Dictation
-from streamrec.listening.gate import BLOCK_SAMPLES, seconds
+from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
 from streamrec.listening.listener import Listener
 from streamrec.listening.spotter import MEMORY_SECONDS, Spotter, Spotting, WakePhrases
+
+ECHO_SECONDS = 0.2
+ECHO_LEVEL = 0.15
+"""Sound this soon after a phrase, or this far below its level, is only its echo. The follower
+must not hear that alone, since it would raise it to the level of speech."""
 
 _RECENT_BLOCKS = round(MEMORY_SECONDS * SAMPLE_RATE / BLOCK_SAMPLES)
 
@@ -29,6 +34,7 @@ class WakeListener(Listener):
         self._in_stretch = False
         """Whether the follower is between its `begin` and its `end`."""
         self._silence_deadline = self._speech_deadline = 0.0
+        self._phrase_end, self._echo_level = 0, 0.0
 
     def begin(self, position: int) -> list[Event]:
         self._position = position
@@ -42,18 +48,20 @@ class WakeListener(Listener):
     def hear(self, samples: Samples) -> list[Event]:
         self._position += len(samples)
         self._recent.append(samples)
-        events = self._watch(self._awake.hear(samples)) if self._awake else []
+        events = self._pass_on(samples)
         if seconds(self._position) >= self._speech_deadline:
             events += self._sleep()
         return events + self._wake(self._spotter.hear(samples))
 
     def pause(self) -> list[Event]:
         events = self._wake(self._spotter.pause())
-        return events + (self._watch(self._awake.pause()) if self._awake else [])
+        return events + (
+            self._watch(self._awake.pause()) if self._awake and self._in_stretch else []
+        )
 
     def end(self) -> list[Event]:
         events = self._wake(self._spotter.end())
-        if self._awake:
+        if self._awake and self._in_stretch:
             self._in_stretch = False
             events += self._watch(self._awake.end())
         return events
@@ -79,19 +87,36 @@ class WakeListener(Listener):
             if self._awake and (self._dictating or spotting.embedded):
                 continue
             events += [event for event in self._sleep() if not isinstance(event, Rejected)]
-            events += [spotting.event, *self._hand_over(spotting)]
+            events += [spotting.event, *self._rouse(spotting)]
         return events
 
-    def _hand_over(self, spotting: Spotting) -> list[Event]:
+    def _rouse(self, spotting: Spotting) -> list[Event]:
         if not self._follower:
             return []
-        self._awake, self._in_stretch = self._follower, True
+        self._awake, self._phrase_end = self._follower, spotting.end
         self._silence_deadline = spotting.event.end + self._settings.timeout
         self._speech_deadline = self._silence_deadline + self._longest
+        sound = self._since(round(spotting.event.start * SAMPLE_RATE))
+        self._echo_level = ECHO_LEVEL * _level(sound)
+        return self._pass_on(self._since(spotting.end))
+
+    def _pass_on(self, samples: Samples) -> list[Event]:
+        """Within the phrase's own stretch, the follower starts once more than an echo is heard."""
+        if not self._awake:
+            return []
+        if self._in_stretch:
+            return self._watch(self._awake.hear(samples))
+        past_echo = self._position - self._phrase_end - round(ECHO_SECONDS * SAMPLE_RATE)
+        if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
+            return []
+        self._in_stretch = True
+        rest = self._since(max(self._phrase_end, self._position - len(samples) - LEAD_IN_SAMPLES))
+        events = self._awake.begin(self._position - len(rest))
+        return self._watch(events + self._awake.hear(rest))
+
+    def _since(self, position: int) -> Samples:
         recent = np.concatenate(self._recent)
-        rest = recent[max(0, len(recent) - self._position + spotting.end) :]
-        events = self._follower.begin(self._position - len(rest))
-        return self._watch(events + self._follower.hear(rest))
+        return recent[max(0, len(recent) - self._position + position) :]
 
     def _watch(self, events: list[Event]) -> list[Event]:
         """Pass the follower's events on, and learn from them when to sleep."""
@@ -110,3 +135,9 @@ class WakeListener(Listener):
         events = follower.end() if self._in_stretch else []
         self._in_stretch = False
         return events + follower.finish()
+
+
+def _level(samples: Samples) -> float:
+    """The root mean square of the loudest block."""
+    blocks = np.pad(samples, (0, -len(samples) % BLOCK_SAMPLES)).reshape(-1, BLOCK_SAMPLES)
+    return float(np.sqrt(np.square(blocks).mean(axis=1).max(initial=0)))

@@ -23,13 +23,15 @@ class Rejection:
     scouting_penalty: float
     """The same for the cheap first pass. Higher finds more candidates for a wake phrase."""
     scouting_beam: float
+    symbol_credit: float = 0.0
+    """The further misfit that a wake phrase may have for being one symbol longer."""
     least_speech: float = -math.inf
     """A candidate whose likeness to speech is below this may be a bark or a clatter."""
 
 
 GAUSSIAN = Rejection(
     command_misfit=1.6,
-    wake_misfit=4.05,
+    wake_misfit=4.2,
     spread=0.5,
     command_gap_weight=0.1,
     wake_gap_weight=0.75,
@@ -37,6 +39,7 @@ GAUSSIAN = Rejection(
     background_beam=70.0,
     scouting_penalty=40.0,
     scouting_beam=80.0,
+    symbol_credit=0.4,
     least_speech=-0.8,
 )
 

@@ -112,3 +112,15 @@ def test_a_users_dictionary_says_how_a_word_or_a_phrase_sounds(listen, real, tmp
 def test_a_word_that_cannot_be_said_is_an_error_with_its_line(listen):
     with pytest.raises(ConfigError, match=r"sentences\.ini:3: cannot pronounce \"米\""):
         listen("[A]\ngo\ngo 米")
+
+
+def test_one_wrong_word_is_enough_to_reject_a_sentence(listen, real):
+    assert not heard(listen("[Move]\ngo sideways ten meters"), real("goforward.raw"), "intent")
+
+
+def test_a_command_is_answered_even_while_the_gate_stays_open(listen, real):
+    recognizer = listen(MOVES, detector={"pause": 5})
+    sound = in_a_room(real("goforward.raw"), real("goforward.raw"), pause=3)
+    events = heard(recognizer, sound, "intent", "speech.end")
+    assert [event.type for event in events] == ["intent", "intent", "speech.end"]
+    assert events[1].start - events[0].start == pytest.approx(3 + 2.79, abs=0.1)

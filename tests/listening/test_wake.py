@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sayings import in_a_room
+from sayings import in_a_room, said
 
 from streamrec.errors import ConfigError
 
@@ -79,3 +79,16 @@ def test_lost_sound_ends_the_listening_but_not_the_spotting(listen, real, phrase
 def test_bad_settings_are_refused_with_their_cause(listen, settings, message):
     with pytest.raises(ConfigError, match=message):
         listen(**settings)
+
+
+def test_digital_silence_within_a_phrase_does_no_harm(listen):
+    sound = in_a_room(said("hey computer open the calculator"), noise=0)
+    assert heard(listen(wake=["hey computer"]), sound, "wake") == [("wake", "hey computer")]
+
+
+def test_the_echo_of_a_phrase_is_neither_a_command_nor_rejected(listen, phrase):
+    decay = np.random.default_rng(0).normal(0, 0.015, 8000) * np.exp(-np.arange(8000) / 1500)
+    sound = in_a_room(np.convolve(phrase, np.r_[1, decay]), noise=0.0001)
+    recognizer = listen("[Word]\nup | go | no | on", wake=WAKE)
+    events = recognizer.feed(sound) + recognizer.finish()
+    assert [event.type for event in events] == ["speech.start", "wake", "speech.end"]

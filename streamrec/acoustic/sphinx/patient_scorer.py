@@ -5,6 +5,8 @@ whole command instead, and fits the cepstral mean and the vocal tract to that co
 it does not matter who spoke before.
 """
 
+from functools import cache
+
 import numpy as np
 
 from streamrec.acoustic.scorer import Scorer
@@ -12,6 +14,7 @@ from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.folder import PackedModel
 from streamrec.arrays import Floats, Samples
 from streamrec.features.deltas import Deltas
+from streamrec.features.dither import Dither
 from streamrec.features.filterbank import MfccSettings, cepstral_transform
 from streamrec.features.mfcc import Mfcc
 
@@ -31,12 +34,10 @@ PRIOR_FRAMES = 60
 """The weight of the usual mean, without which one word would lose its vowel's colour."""
 USUAL_MEAN = (0.0, 1.7, -2.7, 6.0, -4.5, 0.0, -6.0, -2.4, -1.7, 0.5, -0.2, -2.0, 0.5)
 """Of read speech, through the built-in model's front end."""
-DITHER = 0.003
-"""Of the loudest sample. The model has never heard digital silence, and takes it for speech."""
 
 WARPS = (-0.04, -0.02, 0.0, 0.02, 0.04)
 """Of the mel scale's length, for longer and shorter vocal tracts."""
-WARP_FRAMES = 50
+WARP_FRAMES = 40
 """The sample on which each warp is tried."""
 MIN_WARP_FRAMES = 120
 """In less speech, a warp would only turn one vowel into another."""
@@ -48,7 +49,7 @@ class PatientScorer(Scorer):
         self._framer, self._mfcc = front_end.framer(), Mfcc(front_end)
         self._width, self._deltas = front_end.cepstra, Deltas(front_end.cepstra)
         self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, FLOOR_NATS)
-        self._units = np.unique(model.hmms.units)
+        self._units = np.flatnonzero(np.bincount(model.hmms.units.ravel()))
         self._target = model.mixtures["speech_mean"]
         self._usual = np.array(USUAL_MEAN) if front_end == MfccSettings() else None
         self._warps = [_warp(front_end, each) for each in WARPS]
@@ -60,8 +61,7 @@ class PatientScorer(Scorer):
         self._waiting: list[Samples] = []
         self._due = FIRST_WAIT_FRAMES * self.frame_samples
         self._recent = np.empty((0, 3 * self._width), np.float32)
-        self._random = np.random.default_rng(0)
-        self._peak, self._since_warp = 0.0, MEMORY_FRAMES
+        self._dither, self._since_warp = Dither(), MEMORY_FRAMES
 
     def push(self, samples: Samples) -> Floats:
         self._waiting.append(samples.copy())
@@ -76,9 +76,7 @@ class PatientScorer(Scorer):
     def _features(self) -> Floats:
         samples = np.concatenate([np.empty(0, np.float32), *self._waiting])
         self._waiting, self._due = [], LATER_WAIT_FRAMES * self.frame_samples
-        self._peak = max(0.9 * self._peak, float(np.abs(samples).max(initial=0)))
-        samples += (self._random.random(len(samples), np.float32) - 0.5) * (DITHER * self._peak)
-        return self._deltas.push(self._mfcc(self._framer.push(samples)))
+        return self._deltas.push(self._mfcc(self._framer.push(self._dither(samples))))
 
     def _score(self, features: Floats) -> Floats:
         if not len(features):
@@ -113,6 +111,7 @@ class PatientScorer(Scorer):
         return self._warps[int(np.argmax(fits))]
 
 
+@cache
 def _warp(front_end: MfccSettings, amount: float) -> Floats:
     """A matrix on features that moves the spectrum along the mel scale, most at its middle.
 
