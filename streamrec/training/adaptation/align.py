@@ -13,6 +13,7 @@ import numpy as np
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
 from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.scorer import CUTOFF_NATS, FLOOR_NATS
+from streamrec.acoustic.tract import VocalTract
 from streamrec.arrays import SAMPLE_RATE, Floats, Ints, Samples
 from streamrec.features.deltas import Deltas
 from streamrec.features.mean import CepstralMean
@@ -48,14 +49,16 @@ class _Piece(NamedTuple):
 
 
 def live_features(model: SphinxModel, samples: Samples) -> Floats:
-    """A recording's features, with the cepstral mean that a stream has once it has settled."""
+    """A recording's features, with the cepstral mean and the warp that a stream settles on."""
     framer, mfcc = model.front_end.framer(), Mfcc(model.front_end)
     deltas = Deltas(model.front_end.cepstra)
     mean = CepstralMean(model.packed.mixtures["speech_mean"])
     pieces = np.array_split(samples, 1 + len(samples) // _MEAN_SAMPLES)
     blocks = [deltas.push(mfcc(framer.push(piece))) for piece in pieces]
     blocks[-1] = np.concatenate((blocks[-1], deltas.push(mfcc(framer.flush())), deltas.flush()))
-    return np.concatenate([mean.push(block, last=True) for block in blocks])
+    senones = SenoneScorer(model.packed.mixtures, CUTOFF_NATS, FLOOR_NATS)
+    tract = VocalTract(model.front_end, senones, model.packed.mixtures["column"])
+    return np.concatenate([tract.apply(mean.push(block, last=True)) for block in blocks])
 
 
 class Aligner:
