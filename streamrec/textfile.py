@@ -53,7 +53,7 @@ def _decode(raw: bytes, path: Path, legacy: str) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         unreadable = TextError(f"{path}:{line}: not readable as text; save the file as UTF-8")
         # Valid multi-byte UTF-8 beside invalid bytes is a mix that no one encoding reads.
-        if encoding != "utf-8" or b"\0" in raw or not raw[: error.start].isascii():
+        if encoding != "utf-8" or b"\0" in raw or _is_mostly_utf8(raw):
             raise unreadable from None
     try:
         text = raw.decode(legacy)
@@ -61,6 +61,12 @@ def _decode(raw: bytes, path: Path, legacy: str) -> str:
         raise unreadable from None
     log.warning("%s:%d: not UTF-8, so read as %s; if wrong, save it as UTF-8", path, line, legacy)
     return text
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """A code page's bytes can be valid UTF-8 by chance, but only a few of them."""
+    text = raw.decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
 
 
 def _unicode_encoding(raw: bytes) -> str:

@@ -22,11 +22,11 @@ class SphinxModel(Model):
     """The dictionary and n-gram model lie in the folder or beside it, or are the built-in ones."""
 
     own_search = SearchParams(
-        beam=96,
-        word_beam=76,
+        beam=100,
+        word_beam=80,
         max_tokens=3000,
-        lm_weight=7.7,
-        word_penalty=6.0,
+        lm_weight=8.3,
+        word_penalty=3.0,
         max_delay_frames=105,
         commit_margin=72,
     )
