@@ -1,5 +1,6 @@
 """Compiles the hot loops: every module whose first line is a `# cython:` directive."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -57,5 +58,6 @@ setup(
     packages=find_packages(include=["streamrec", "streamrec.*"]),
     package_data={"": DATA},
     cmdclass={"build_py": BuildWithBundled},
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize([extension(path) for path in compiled], build_dir="build/cython"),
 )
