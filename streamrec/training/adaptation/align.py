@@ -52,7 +52,8 @@ def live_features(model: SphinxModel, samples: Samples) -> Floats:
     """A recording's features, with the cepstral mean and the warp that a stream settles on."""
     framer, mfcc = model.front_end.framer(), Mfcc(model.front_end)
     deltas = Deltas(model.front_end.cepstra)
-    mean = CepstralMean(model.packed.mixtures["speech_mean"])
+    variance = model.packed.mixtures["spread"][1, : model.front_end.cepstra]
+    mean = CepstralMean(model.packed.mixtures["speech_mean"], variance)
     pieces = np.array_split(samples, 1 + len(samples) // _MEAN_SAMPLES)
     blocks = [deltas.push(mfcc(framer.push(piece))) for piece in pieces]
     blocks[-1] = np.concatenate((blocks[-1], deltas.push(mfcc(framer.flush())), deltas.flush()))
