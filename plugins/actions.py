@@ -20,10 +20,12 @@ from msgspec import Meta
 
 from streamrec.events import Event, Intent, SlotValue, Wake, Word
 from streamrec.service.desktop import outside_sandbox
+from streamrec.service.replay import MAX_RUNS
 
 TYPES = ["word", "utterance", "intent", "wake"]
 
 MAX_PHRASE_WORDS = 64
+SAME_SAYING_SECONDS = 2.0
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "fish")
 
 log = logging.getLogger(__name__)
@@ -96,12 +98,10 @@ class _Matcher:
     def __init__(self, rules: list[Rule]) -> None:
         self._rules = [(rule, _words(rule.phrase or rule.wake)) for rule in rules]
         self._recent: deque[tuple[str, float]] = deque(maxlen=MAX_PHRASE_WORDS)
-        self._run = ""
 
     def match(self, event: Event) -> Iterator[tuple[Rule, dict[str, SlotValue]]]:
-        if event.run != self._run or not isinstance(event, Word):
+        if not isinstance(event, Word):
             self._recent.clear()
-        self._run = event.run
         if isinstance(event, Word):
             self._recent.extend((word, event.confidence) for word in _words(event.text))
         for rule, words in self._rules:
@@ -133,10 +133,20 @@ def run(
     max_age: float = 10.0,
 ) -> None:
     """The same command is not run again within `cooldown`, nor any after `max_age` seconds."""
-    matcher = _Matcher(rules)
+    matchers: dict[str, _Matcher] = {}  # on a hub, the words of many rooms mingle
+    last_heard: dict[tuple[str, ...], Event] = {}
     resting: dict[tuple[str, ...], float] = {}
     for event in events:
         resting = {command: until for command, until in resting.items() if until > event.time}
+        last_heard = {
+            command: earlier
+            for command, earlier in last_heard.items()
+            if abs(event.time - earlier.time) < SAME_SAYING_SECONDS
+        }
+        matcher = matchers.get(event.run) or _Matcher(rules)
+        matchers[event.run] = matcher
+        if len(matchers) > MAX_RUNS:
+            del matchers[next(iter(matchers))]
         for rule, values in matcher.match(event):
             try:
                 command = rule.command(values)
@@ -144,6 +154,10 @@ def run(
                 missing = f"no slot {error} was said; give it under `defaults`"
                 log.error("`%s`: %s", rule.name, missing if isinstance(error, KeyError) else error)
                 continue
+            # A hub sorts out intents and wake phrases, but knows nothing of these phrases.
+            if rule.phrase and last_heard.get(tuple(command), event).run != event.run:
+                continue
+            last_heard[tuple(command)] = event
             if time.time() - event.time > max_age:
                 log.warning("`%s` was heard too long ago to act on", rule.name)
             elif tuple(command) not in resting:

@@ -19,6 +19,7 @@ class Event(msgspec.Struct, kw_only=True, tag_field="type"):
     seq: int = 0
     prev: int | None = None
     source: str = ""
+    room: str = ""
     time: float = 0.0
     at: float = 0.0
 
@@ -113,6 +114,7 @@ class Status(Event, kw_only=True, tag="status"):
     backlog: float = 0.0
     effort: float = 1.0
     latest: dict[str, int] = {}
+    rooms: int | None = None
 
 
 class Gap(Event, kw_only=True, tag="gap"):
@@ -121,6 +123,14 @@ class Gap(Event, kw_only=True, tag="gap"):
     start: float
     end: float
     reason: str
+
+
+class Duplicate(Event, kw_only=True, tag="duplicate"):
+    """A hub sends this in place of an intent or a wake phrase that another room heard first."""
+
+    of: str
+    text: str
+    first_room: str
 
 
 class Phone(Event, kw_only=True, tag="phone"):
@@ -145,7 +155,8 @@ TYPES: dict[str, type[Event]] = {
 class Stamper:
     """Numbers the events of one run."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: str = "") -> None:
+        self.room = room
         self.run = os.urandom(4).hex()
         self.latest: dict[str, int] = {}
         """The last `seq` of each type."""
@@ -157,6 +168,7 @@ class Stamper:
         event.run, event.seq, event.prev = self.run, self._seq, self.latest.get(event.type)
         # A file's name need not be valid UTF-8, but JSON must be.
         event.source = source.encode(errors="replace").decode()
+        event.room = self.room
         event.time = round(time.time(), 3)
         self.latest[event.type] = self._seq
         return event

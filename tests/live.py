@@ -1,8 +1,10 @@
 """Real daemons, stations and sound servers for tests, all inside a private folder."""
 
 import os
+import random
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -13,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from streamrec.config import Config, with_settings
-from streamrec.events import Word
+from streamrec.events import Intent, Word
 from streamrec.service import control
 from streamrec.service.announcer import Announcer
 from streamrec.service.endpoints import resolve
@@ -42,6 +44,16 @@ def eventually(condition):
     return value
 
 
+def free_port():
+    """A loopback port below the ephemeral range, with its replay port free too."""
+    while True:
+        port = random.randrange(20000, 30000)
+        with socket.socket() as events, socket.socket() as replay, suppress(OSError):
+            events.bind(("127.0.0.1", port))
+            replay.bind(("127.0.0.1", port + 1000))
+            return port
+
+
 def text_of(path):
     return path.read_text() if path.exists() else ""
 
@@ -64,6 +76,10 @@ def words_in(events):
 
 def word(text, confidence=0.9):
     return Word(text=text, start=0, end=1, confidence=confidence)
+
+
+def intent(name="Light", **slots):
+    return Intent(name=name, text="light on", slots=slots, confidence=0.9, start=0, end=1)
 
 
 class Room:
@@ -122,7 +138,8 @@ class Speaker(ExitStack):
 
     def __init__(self, room, config):
         super().__init__()
-        self.station = self.enter_context(Station(room.endpoints, {"status": lambda _: {}}))
+        endpoints = resolve(config.endpoint, config.network) if config.endpoint else room.endpoints
+        self.station = self.enter_context(Station(endpoints, {"status": lambda _: {}}, config.name))
         self.announcer = Announcer(self.station, "test", config.service)
         self.station.configure(config, room.folder)
         self.station.start()

@@ -6,6 +6,7 @@ import pytest
 from streamrec import events
 
 VALUES = {"text": "två", "name": "Go", "slots": {"n": 2}, "reason": "muted", "state": "muted"}
+VALUES |= {"of": "wake", "first_room": "hall"}
 
 
 def example(kind):

@@ -4,7 +4,7 @@ import select
 import sys
 from collections.abc import Callable, Iterator
 
-from streamrec.events import Event, Status, encode
+from streamrec.events import Event, Status, Utterance, Wake, encode
 from streamrec.service.subscription import Subscription
 from streamrec.transcripts import open_writer
 
@@ -28,25 +28,33 @@ def ticks(subscription: Subscription, over: Callable[[], bool] = lambda: False) 
             return
 
 
-def show_transcript(events: Ticks, endpoint: str) -> None:
+def show_transcript(
+    events: Ticks, endpoint: str, many_rooms: Callable[[], bool] = lambda: False
+) -> None:
     if not sys.stdout.isatty():
-        _write_words(events)
+        _write_words(events, many_rooms)
         return
     from streamrec.cli.view import TranscriptView
 
     with TranscriptView(endpoint) as view:
         view.draw()
         for event in events:
-            if event:
+            if event and many_rooms():
+                view.show_among_rooms(event)
+            elif event:
                 view.show(event)
             else:
                 view.draw()
 
 
-def _write_words(events: Ticks) -> None:
+def _write_words(events: Ticks, many_rooms: Callable[[], bool]) -> None:
     writer, run = open_writer("text", sys.stdout, ""), ""
     try:
         for event in filter(None, events):
+            if many_rooms():  # whole lines, or the words of two rooms would mingle
+                if isinstance(event, Utterance | Wake) and event.text:
+                    print(f"{event.room}: {event.text}", flush=True)
+                continue
             if event.run != run:  # a run that was killed leaves its line open
                 writer.finish(0)
             run = event.run

@@ -43,6 +43,8 @@ _RECOGNITION: dict[str, dict[str, Any]] = {
     "max_delay": {"type": float, "metavar": "SECONDS", "help": "The longest a word may wait."},
     "preset": {"metavar": "fast|default|accurate", "help": "Trades CPU against errors."},
 }
+_KEYS = {"insecure": "network.insecure"}
+"""The flags whose setting lies in a table."""
 
 
 def config_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
@@ -58,7 +60,7 @@ def config_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
             for name in flags:
                 value = kwargs.pop(name)
                 if origin(name) is click.core.ParameterSource.COMMANDLINE:
-                    overrides[name] = value
+                    overrides[_KEYS.get(name, name)] = value
             return function(*args, source=ConfigSource(config_file, overrides), **kwargs)
 
         options = [click.option(f"--{n.replace('_', '-')}", **how) for n, how in flags.items()]
@@ -93,8 +95,10 @@ def suggest_better_model(config: Config) -> None:
 
 ENDPOINT = {
     "metavar": "URL",
-    "help": "ipc://PATH or tcp://127.0.0.1:PORT. Default: a private socket.",
+    "help": "ipc://PATH or tcp://[NAME@]HOST:PORT. Default: a private socket.",
 }
+INSECURE = {"is_flag": True, "help": "Use no keys, even beyond loopback."}
+NAME = {"metavar": "NAME", "help": "Such as kitchen. Default: this machine's name."}
 
 
 def endpoint_option(function: Command) -> Command:
@@ -106,4 +110,4 @@ def endpoint_option(function: Command) -> Command:
 
         return function(*args, endpoints=configured(source), **kwargs)
 
-    return config_options(endpoint=ENDPOINT)(command)
+    return config_options(endpoint=ENDPOINT, insecure=INSECURE)(command)

@@ -15,6 +15,7 @@ _CLOCK = "%H:%M:%S"
 _INDENT = len("00:00:00  ")
 _METER_CELLS, _METER_FLOOR_DB = 10, -70.0
 _STALE_SECONDS = 12.0  # more than twice the longest time between two statuses
+_ROOM_WORDS = 20
 _STATES = {
     "listening": ("● listening", "green"),
     "starting": ("◌ starting", "yellow"),
@@ -36,6 +37,9 @@ class TranscriptView:
         self._in_utterance = self._in_speech = False
         self._status: events.Status | None = None
         self._day = time.strftime("%Y-%m-%d")
+        self._speaking: dict[str, tuple[list[str], str]] = {}
+        """On a hub: the words and the tentative end of each room that is within an utterance."""
+        self._room = ""
         self._drawn: tuple[list[Text], int] | None = None
 
     def __enter__(self) -> Self:
@@ -71,8 +75,29 @@ class TranscriptView:
                     self._in_speech = False
                 self._status = event
 
+    def show_among_rooms(self, event: events.Event) -> None:
+        """Like `show`, but each room has its own line in progress, under its name."""
+        self._room = f"{event.room}: "
+        words, partial = self._speaking.pop(event.room, ([], ""))
+        match event:
+            case events.Word():
+                words, partial = [*words[-_ROOM_WORDS:], event.text], partial.partition(" ")[2]
+            case events.Partial():
+                partial = event.text
+            case events.Utterance() | events.Rejected():
+                words, partial = [], ""
+                if isinstance(event, events.Utterance) and event.text:
+                    self._note(event, event.text, "")
+            case events.Status() if event.rooms is None:
+                if event.state != "listening":
+                    words, partial = [], ""
+            case events.Wake() | events.Intent() | events.Gap() | events.Status():
+                self.show(event)
+        if words or partial:
+            self._speaking[event.room] = words, partial
+
     def draw(self) -> None:
-        lines = [*self._line_in_progress(), self._status_line()]
+        lines = [*self._line_in_progress(), *self._rooms_in_progress(), self._status_line()]
         if (lines, self._console.width) != self._drawn:
             self._drawn = lines, self._console.width
             self._live.update(Group(*lines), refresh=True)
@@ -98,7 +123,7 @@ class TranscriptView:
 
     def _note(self, event: events.Event, text: str, style: str) -> None:
         self._end_utterance()
-        self._print(self._clock(event.time), Text(_printable(text), style))
+        self._print(self._clock(event.time), Text(_printable(self._room + text), style))
 
     def _print(self, label: str, text: Text) -> None:
         self._live.update(self._status_line())
@@ -132,6 +157,13 @@ class TranscriptView:
         text = Text.assemble(" ".join(self._words), space, (self._partial, "dim"))
         return self._lay_out(self._label, text)[-max(1, self._console.height - 2) :]
 
+    def _rooms_in_progress(self) -> list[Text]:
+        lines = []
+        for room, (words, partial) in sorted(self._speaking.items())[: self._console.height // 2]:
+            solid = _printable(" ".join([f"{room}:", *words, ""]))
+            lines += self._lay_out("", Text.assemble(solid, (_printable(partial), "dim")))
+        return lines
+
     def _status_line(self) -> Text:
         status = self._status
         line = Text(no_wrap=True, overflow="ellipsis")
@@ -139,6 +171,8 @@ class TranscriptView:
             return line.append(f"◌ waiting for a daemon on {self._endpoint}", "dim")
         line.append(*_STATES[status.state])
         details = [status.source, status.detail]
+        if status.rooms is not None:
+            details.append(f"rooms: {status.rooms}")
         if status.level_db is not None:
             lit = max(
                 0, min(_METER_CELLS, round(_METER_CELLS * (1 - status.level_db / _METER_FLOOR_DB)))

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 
 import msgspec
 
+from streamrec.config.home import NAME_PATTERN
 from streamrec.config.section import PATH
 from streamrec.errors import ConfigError
 
@@ -126,6 +127,8 @@ def _complaint(message: str, value: Any, keys: Keys, kind: Any) -> str:
         literal = field.type.__origin__ if hasattr(field.type, "__metadata__") else field.type
         choices = ", ".join(f"`{choice}`" for choice in getattr(literal, "__args__", ()))
         return f"must be one of {choices}, not {value!r}"
+    if NAME_PATTERN in message.replace("\\\\", "\\"):
+        return f"must be at most 64 letters, digits, `_` and `-`, not {value!r:.60}"
     if expected := re.fullmatch("Expected (.*?)(, got .*)?", message):
         return f"must be {_plain(expected[1])}, not {value!r:.60}"
     return f"is wrong: {message}"

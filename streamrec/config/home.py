@@ -1,10 +1,54 @@
 """Settings of the servers that join streamrec to a home."""
 
+import os
+import re
 from typing import Annotated
 
 from msgspec import Meta
 
-from streamrec.config.section import Section
+from streamrec.config.section import PATH, Section
+
+NAME_PATTERN = r"[\w-]{1,64}"
+"""A daemon's name must be fit for a file's name and for an MQTT topic."""
+
+
+def name_or_host(name: str) -> str:
+    return name or re.sub(r"[^\w-]", "-", os.uname().nodename.partition(".")[0]) or "streamrec"
+
+
+class NetworkSettings(Section, frozen=True):
+    """Events over TCP."""
+
+    keys: Annotated[
+        str,
+        Meta(description="The folder of keys; empty for ~/.config/streamrec/keys.", extra=PATH),
+    ] = ""
+    insecure: Annotated[
+        bool, Meta(description="Beyond loopback, use no keys: the network hears all that is said.")
+    ] = False
+    max_clients: Annotated[
+        int, Meta(ge=1, le=10_000, description="How many connections each TCP socket serves.")
+    ] = 256
+
+
+class HubSettings(Section, frozen=True):
+    """`streamrec hub`."""
+
+    rooms: Annotated[
+        tuple[str, ...], Meta(description="The endpoints of the daemons to merge.")
+    ] = ()
+    same_within: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=60,
+            description="A command that two rooms hear within so many seconds counts once.",
+        ),
+    ] = 2.0
+    catch_up: Annotated[
+        float,
+        Meta(ge=0, le=31_536_000, description="Seconds of the rooms' past to fetch at the start."),
+    ] = 3600.0
 
 
 class WyomingSettings(Section, frozen=True):

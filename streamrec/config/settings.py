@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from streamrec.config.commands import CommandSettings
-from streamrec.config.home import WyomingSettings
+from streamrec.config.home import NAME_PATTERN, HubSettings, NetworkSettings, WyomingSettings
 from streamrec.config.keep import KeepSettings
 from streamrec.config.neural import NeuralSettings
 from streamrec.config.recognition import DetectorSettings, SearchSettings
@@ -27,10 +27,17 @@ class Config(Section, frozen=True):
             extra=NAME_OR_PATH,
         ),
     ] = "mic"
+    name: Annotated[
+        str,
+        Meta(
+            pattern=f"^({NAME_PATTERN})?\\Z",
+            description="The `room` of this daemon's events; empty for the machine's name.",
+        ),
+    ] = ""
     endpoint: Annotated[
         str,
         Meta(
-            description="Where events are published, as `ipc://PATH` or `tcp://127.0.0.1:PORT`; "
+            description="Where events are published, as `ipc://PATH` or `tcp://HOST:PORT`; "
             "empty for a private socket."
         ),
     ] = ""
@@ -101,6 +108,8 @@ class Config(Section, frozen=True):
     service: ServiceSettings = ServiceSettings()
     history: HistorySettings = HistorySettings()
     keep: KeepSettings = KeepSettings()
+    network: NetworkSettings = NetworkSettings()
+    hub: HubSettings = HubSettings()
     wyoming: WyomingSettings = WyomingSettings()
     plugins: Annotated[
         dict[str, dict[str, Any]],

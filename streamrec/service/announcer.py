@@ -1,11 +1,16 @@
 """The voice of one run: numbers its events, and keeps subscribers told of its state."""
 
 import logging
+import os
 import threading
+import time
 from dataclasses import dataclass
+
+import msgspec
 
 from streamrec.config.service import ServiceSettings
 from streamrec.events import Event, Stamper, State, Status, Utterance
+from streamrec.service.requests import Answer
 from streamrec.service.station import Station
 
 _GREETING_SECONDS = 0.02  # subscribers that come together share one status
@@ -23,6 +28,7 @@ class Gauges:
     load: float = 0.0
     backlog: float = 0.0
     effort: float = 1.0
+    rooms: int | None = None
 
 
 class Announcer:
@@ -33,11 +39,12 @@ class Announcer:
         self.settings = settings
         self.gauges = Gauges()
         self._station = station
-        self._stamper = Stamper()
+        self._stamper = Stamper(station.name)
         self._state: tuple[State, str] = ("starting", "")
         self._level_db: float | None = None
         self._greeting_due = False
         self._at = 0.0
+        self._began = time.monotonic()
         self._batches_waiting = 0
         self._counting = threading.Lock()
         station.publisher.on_subscription = self._greet
@@ -79,7 +86,16 @@ class Announcer:
             backlog=round(gauges.backlog, 2),
             effort=gauges.effort,
             latest=dict(self._stamper.latest),
+            rooms=gauges.rooms,
         )
+
+    def report(self) -> Answer:
+        """On the switchboard: the part of `streamrec status` that a daemon and a hub share."""
+        status = msgspec.to_builtins(self.status())
+        for field in ("type", "seq", "prev", "time"):
+            del status[field]
+        process = {"pid": os.getpid(), "uptime": round(time.monotonic() - self._began, 1)}
+        return status | process | self._station.report()
 
     def _publish(self, *events: Event) -> None:
         for event in events:

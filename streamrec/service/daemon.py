@@ -37,7 +37,7 @@ class Daemon:
 
     def __init__(self, settings: ConfigSource) -> None:
         self.config = config = settings.load()
-        self.endpoints = resolve(config.endpoint)
+        self.endpoints = resolve(config.endpoint, config.network)
         self._settings = settings
         self._folder = settings.file.absolute().parent
         self._notifier = Notifier()
@@ -50,7 +50,7 @@ class Daemon:
             "unmute": lambda _: self._loop.submit(self._unmute),
             "reload": self._reload_in_background,
         }
-        self._station = Station(self.endpoints, commands)
+        self._station = Station(self.endpoints, commands, config.name)
         self._announcer = Announcer(self._station, self._source.name, config.service)
         self._loop: DecodingLoop = DecodingLoop(self._source, self._announcer, self._notifier)
         self._began = time.monotonic()
@@ -105,18 +105,12 @@ class Daemon:
         signal.signal(signal.SIGHUP, on_hang_up)
 
     def _status(self) -> Answer:
-        status = msgspec.to_builtins(self._announcer.status())
-        for field in ("type", "seq", "prev", "time"):
-            del status[field]
         file = self._settings.file
         return {
-            **status,
-            "pid": os.getpid(),
-            "uptime": round(time.monotonic() - self._began, 1),
+            **self._announcer.report(),
             "input": self._source.description,
             "model": self.config.model,
             "config": str(file.absolute()) if file.exists() else None,
-            **self._station.report(),
         }
 
     def _mute(self) -> Answer:
@@ -168,7 +162,8 @@ class Daemon:
 
     def _without_fixed(self, config: Config) -> tuple[Config, list[str]]:
         """The part of `config` that a running daemon can take on, and the keys that it cannot."""
-        fixed = ["endpoint"] + ["input"] * (not (self._source.live and is_device(config.input)))
+        fixed = ["name", "endpoint", "network"]
+        fixed += ["input"] * (not (self._source.live and is_device(config.input)))
         old = {key: getattr(self.config, key) for key in fixed}
         changed = [key for key in fixed if getattr(config, key) != old[key]]
         return msgspec.structs.replace(config, **old), changed

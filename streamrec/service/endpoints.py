@@ -7,20 +7,28 @@ import re
 import stat
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import zmq
 
-from streamrec.config import ConfigSource
+from streamrec.config import Config, ConfigSource, with_settings
+from streamrec.config.home import NAME_PATTERN, NetworkSettings
 from streamrec.errors import ConfigError, StreamrecError, TextError
+from streamrec.service.keys import Curve, find_keys
 
 Socket = zmq.Socket[bytes]
+Binder = Callable[[Socket, str], None]
 
 REPLAY_PORT_OFFSET = 1000
+HANDSHAKE_SECONDS = 5
+DEAD_PEER_SECONDS = 30
 _MAX_SOCKET_PATH_BYTES = 107
+_WILDCARDS = {"//0.0.0.0:": "//127.0.0.1:", "//[::]:": "//[::1]:"}
+_TCP_ADDRESS = rf"(?:({NAME_PATTERN})@)?([\w.-]+|\*|\[[\w:.%]+]):(\d{{1,5}})"
+_NETWORK = NetworkSettings()
 
 
 class Endpoints(NamedTuple):
@@ -28,6 +36,14 @@ class Endpoints(NamedTuple):
     replay: str
     private: Path
     """The stem of the files that only this user may touch."""
+    curve: Curve | None = None
+    """The keys of the event and replay sockets."""
+    max_clients: int = _NETWORK.max_clients
+
+    @property
+    def beyond_loopback(self) -> bool:
+        scheme, _, address = self.events.partition("://")
+        return scheme == "tcp" and not is_loopback(address.rpartition(":")[0])
 
     @property
     def control(self) -> str:
@@ -41,14 +57,14 @@ class Endpoints(NamedTuple):
         return f"{zlib.crc32(os.fsencode(self.events)):08x}"
 
 
-def resolve(endpoint: str = "") -> Endpoints:
+def resolve(endpoint: str = "", network: NetworkSettings = _NETWORK) -> Endpoints:
     """Check an endpoint, and derive the others from it. An empty one is the default."""
     scheme, _, address = (endpoint or f"ipc://{runtime_folder() / 'events'}").partition("://")
     if scheme == "ipc" and address and address[0] not in "@*":
         path = Path(os.path.abspath(os.path.expanduser(address)))  # noqa: PTH100, PTH111
         endpoints = Endpoints(f"ipc://{path}", f"ipc://{path}.replay", path)
-    elif scheme == "tcp" and (found := re.fullmatch(r"(.+):(\d{1,5})", address)):
-        endpoints = _resolve_tcp(found[1], int(found[2]))
+    elif scheme == "tcp" and (found := re.fullmatch(_TCP_ADDRESS, address)):
+        endpoints = _resolve_tcp(found[1] or "", found[2], int(found[3]), network)
     else:
         raise ConfigError(f"`{endpoint}` is no endpoint; write ipc://PATH or tcp://127.0.0.1:PORT")
     if len(os.fsencode(endpoints.control.removeprefix("ipc://"))) > _MAX_SOCKET_PATH_BYTES:
@@ -56,19 +72,23 @@ def resolve(endpoint: str = "") -> Endpoints:
     return endpoints
 
 
-def _resolve_tcp(host: str, port: int) -> Endpoints:
-    host = "127.0.0.1" if host == "localhost" else host
+def _resolve_tcp(server: str, host: str, port: int, network: NetworkSettings) -> Endpoints:
+    host = {"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(host, host)
     if not 0 < port < 2**16:
         raise ConfigError(f"tcp://{host}:{port}: a port lies between 1 and 65535")
-    if not is_loopback(host):
+    needs_keys = server or not (is_loopback(host) or network.insecure)
+    curve = find_keys(network.keys, server, host) if needs_keys else None
+    if needs_keys and not curve:
         raise ConfigError(
-            f"tcp://{host}:{port} would let the network hear all that is said; use 127.0.0.1"
+            f"without keys, tcp://{host}:{port} would let the network hear all that is said; "
+            "make them with `streamrec keys`" + ", or give --insecure" * (not server)
         )
     replay_port = port + REPLAY_PORT_OFFSET
     if replay_port >= 2**16:
         replay_port = port - REPLAY_PORT_OFFSET
     private = runtime_folder() / f"tcp-{host.strip('[]')}-{port}"
-    return Endpoints(f"tcp://{host}:{port}", f"tcp://{host}:{replay_port}", private)
+    events, replay = f"tcp://{host}:{port}", f"tcp://{host}:{replay_port}"
+    return Endpoints(events, replay, private, curve, network.max_clients)
 
 
 def is_loopback(host: str) -> bool:
@@ -80,19 +100,20 @@ def is_loopback(host: str) -> bool:
 
 def configured(source: ConfigSource) -> Endpoints:
     """The endpoints for a client. A mistake elsewhere in the file must not stop `mute`."""
-    if "endpoint" in source.overrides:
-        return resolve(str(source.overrides["endpoint"]))
     try:
-        endpoint = source.load().endpoint
+        config = source.load()
     except ConfigError as error:
+        flags = with_settings(Config(), source.overrides)
+        if "endpoint" in source.overrides:
+            return resolve(flags.endpoint, flags.network)
         from streamrec.textfile import read_text
 
         try:
             line = re.search(r"""(?m)^\s*endpoint\s*=\s*["'](.*?)["']""", read_text(source.file))
         except TextError:
             raise error from None
-        endpoint = line[1] if line else ""
-    return resolve(endpoint)
+        return resolve(line[1] if line else "", flags.network)
+    return resolve(config.endpoint, config.network)
 
 
 def runtime_folder() -> Path:
@@ -144,7 +165,7 @@ def bind(socket: Socket, address: str) -> None:
     """Bind; a socket file is made for its owner alone."""
     if (path := _socket_path(address)) and path.exists() and not path.is_socket():
         raise ConfigError(f"{path} exists and is not a socket; give another --endpoint")
-    socket.ipv6 = "//[" in address
+    _tune(socket, address)
     umask = os.umask(0o077)
     try:
         socket.bind(address)
@@ -155,10 +176,31 @@ def bind(socket: Socket, address: str) -> None:
         os.umask(umask)
 
 
-def connect(socket: Socket, address: str) -> None:
-    socket.ipv6 = "//[" in address
+def connect(socket: Socket, address: str, curve: Curve | None = None) -> None:
+    """One socket may connect to many servers, each with its own key or none."""
+    _tune(socket, address)
     socket.linger = 0
-    socket.connect(address)
+    if curve:
+        socket.curve_publickey, socket.curve_secretkey = curve.own_pair()
+        socket.curve_serverkey = curve.server_key()
+    else:
+        socket.curve_server = False  # which goes back to no encryption
+    for wildcard, loopback in _WILDCARDS.items():
+        address = address.replace(wildcard, loopback)
+    try:
+        socket.connect(address)
+    except zmq.ZMQError as error:
+        raise ConfigError(f"cannot reach {address}: {zmq.strerror(error.errno or 0)}") from None
+
+
+def _tune(socket: Socket, address: str) -> None:
+    socket.ipv6 = "//[" in address
+    if address.startswith("tcp://"):
+        # A peer that lost its power sends no goodbye, and a subscriber would wait for ever.
+        socket.handshake_ivl = 1000 * HANDSHAKE_SECONDS
+        socket.tcp_keepalive = 1
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = DEAD_PEER_SECONDS // 3
+        socket.tcp_maxrt = 1000 * DEAD_PEER_SECONDS
 
 
 def _socket_path(address: str) -> Path | None:

@@ -14,7 +14,7 @@ from typing import Any
 
 from streamrec.errors import ConfigError
 from streamrec.logs import describe
-from streamrec.service.replay import PAGE_EVENTS, Record
+from streamrec.service.replay import MAX_RUNS, PAGE_EVENTS, Record
 
 FORMAT_VERSION = 1
 MAX_UNWRITTEN = 10_000
@@ -47,7 +47,7 @@ class History:
         self.problem = ""
         self._unwritten: deque[Record] = deque(maxlen=MAX_UNWRITTEN)
         self._batch: list[Record] = []
-        self._last_run = ""
+        self._recorded_runs: set[str] = set()
         self._purged_at = -_PURGE_SECONDS
         self._database: sqlite3.Connection | None = None
         self._wake, self._closing = threading.Event(), threading.Event()
@@ -57,8 +57,10 @@ class History:
 
     def add(self, record: Record) -> None:
         # A run's first event is of use whatever its type: it shows that the run was recorded.
-        if record.type not in _FLEETING_TYPES or record.run != self._last_run:
-            self._last_run = record.run
+        if record.type not in _FLEETING_TYPES or record.run not in self._recorded_runs:
+            if len(self._recorded_runs) > MAX_RUNS:
+                self._recorded_runs.clear()
+            self._recorded_runs.add(record.run)
             self._unwritten.append(record)
             self._wake.set()
 

@@ -18,6 +18,7 @@ from streamrec import logs
 from streamrec.errors import StreamrecError
 from streamrec.events import Event
 from streamrec.service.endpoints import Endpoints
+from streamrec.service.keys import Curve
 from streamrec.service.plugin_loading import PluginSpec, bind_options, load_plugin
 from streamrec.service.subscription import Cursor, Subscription
 
@@ -35,6 +36,7 @@ class Orders(msgspec.Struct):
     plugin: PluginSpec
     events: str
     replay: str
+    curve: Curve | None
     progress_file: str
     since: float
     """Where to begin if no progress is stored."""
@@ -126,8 +128,10 @@ def main() -> int:
         run, types = load_plugin(orders.plugin)
         options = bind_options(run, orders.plugin)
         bookmark = _Bookmark(Path(orders.progress_file), orders.since)
-        endpoints = Endpoints(orders.events, orders.replay, Path())
-        with Subscription(endpoints, types, cursor=bookmark.start.cursor) as subscription:
+        endpoints = Endpoints(orders.events, orders.replay, Path(), orders.curve)
+        with Subscription(
+            endpoints, types, rooms=orders.plugin.rooms, cursor=bookmark.start.cursor
+        ) as subscription:
             run(
                 _deliver(_follow(subscription, dismissed), subscription.cursor, bookmark), **options
             )

@@ -32,6 +32,7 @@ class PluginSpec(msgspec.Struct, frozen=True):
     """Where relative paths start."""
     types: tuple[str, ...] | None = None
     """In place of the module's `TYPES`."""
+    rooms: tuple[str, ...] = ()
 
 
 class _Common(msgspec.Struct):
@@ -39,6 +40,7 @@ class _Common(msgspec.Struct):
 
     use: str = ""
     enabled: bool = True
+    rooms: tuple[str, ...] = ()
     types: tuple[str, ...] | None = None
 
 
@@ -56,7 +58,9 @@ def find_plugins(tables: dict[str, Table], folder: Path) -> list[PluginSpec]:
             key: value for key, value in table.items() if key not in _Common.__struct_fields__
         }
         target = _locate(name, common.use or name, folder)
-        specs.append(spec := PluginSpec(name, target, options, str(folder), common.types))
+        specs.append(
+            spec := PluginSpec(name, target, options, str(folder), common.types, common.rooms)
+        )
         if Path(target).parent == bundled("plugins"):
             bind_options(load_plugin(spec)[0], spec)
     return specs

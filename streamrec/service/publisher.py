@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import zmq
 
-from streamrec.service.endpoints import bind
+from streamrec.service.endpoints import Binder, bind
 from streamrec.service.switchboard import Switchboard
 
 QUEUED_PER_SUBSCRIBER = 1000
@@ -16,7 +16,7 @@ _MAX_SUBSCRIPTION_BYTES = 4096
 class Publisher:
     """Never waits for a subscriber. It belongs to the switchboard's thread."""
 
-    def __init__(self, board: Switchboard, address: str) -> None:
+    def __init__(self, board: Switchboard, address: str, bind: Binder = bind) -> None:
         self.on_subscription: Callable[[bytes], None] = lambda prefix: None
         self._socket = board.context.socket(zmq.XPUB)
         self._socket.xpub_verbose = True  # tell of every subscriber, not only the first

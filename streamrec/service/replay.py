@@ -39,6 +39,7 @@ class Query(msgspec.Struct, omit_defaults=True):
     """For all other runs, the events from this Unix time on."""
     types: frozenset[str] = frozenset()
     """Empty for all."""
+    list_runs: bool = False
 
 
 class Store(Protocol):
@@ -144,6 +145,7 @@ def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer
         "events": [msgspec.Raw(record.body) for record in page[:PAGE_EVENTS]],
         "more": len(page) > PAGE_EVENTS,
         "unknown": sorted(query.after.keys() - known.keys()),
+        "runs": sorted(memory.runs()) if query.list_runs else [],
         "kept_from": min(store.kept_from for store in stores),
         "forgotten": max(forgotten, default=0.0),
     }

@@ -10,7 +10,8 @@ import zmq
 
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.logs import describe
-from streamrec.service.endpoints import Socket, bind, connect
+from streamrec.service.endpoints import Binder, Socket, bind, connect
+from streamrec.service.keys import Curve
 from streamrec.service.switchboard import Switchboard
 
 Answer = dict[str, Any]
@@ -31,7 +32,9 @@ class Responder:
     The handler runs on the switchboard. For slow work it returns a future.
     """
 
-    def __init__(self, board: Switchboard, address: str, kind: Any, handler: Handler) -> None:
+    def __init__(
+        self, board: Switchboard, address: str, kind: Any, handler: Handler, bind: Binder = bind
+    ) -> None:
         self.asked_at = 0.0
         self._board = board
         self._decoder = msgspec.json.Decoder(kind)
@@ -78,11 +81,11 @@ def _refusal(error: BaseException) -> Answer:
     return {"ok": False, "error": reason, "usage": isinstance(error, ConfigError)}
 
 
-def ask(address: str, request: object, timeout: float) -> Answer:
+def ask(address: str, request: object, timeout: float, curve: Curve | None = None) -> Answer:
     """Raises `NoAnswer`, or the other side's refusal as an error."""
     socket: Socket = zmq.Context.instance().socket(zmq.REQ)
     with socket:
-        connect(socket, address)
+        connect(socket, address, curve)
         socket.send(msgspec.json.encode(request))
         if not socket.poll(round(1000 * timeout)):
             raise NoAnswer(f"no answer from {address} in {timeout:g} s")

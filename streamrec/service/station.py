@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from streamrec.config import Config
+from streamrec.config.home import name_or_host
 from streamrec.events import Event, encode
 from streamrec.service import control, replay
+from streamrec.service.doorkeeper import Doorkeeper
 from streamrec.service.endpoints import Endpoints, claim
 from streamrec.service.plugin_loading import find_plugins
 from streamrec.service.publisher import Publisher
@@ -28,18 +30,28 @@ _MAX_FAREWELL_SECONDS = 1.0
 class Station:
     """Binds the sockets. Add your own to `board`, then `start`."""
 
-    def __init__(self, endpoints: Endpoints, commands: Mapping[str, Handler]) -> None:
+    def __init__(
+        self,
+        endpoints: Endpoints,
+        commands: Mapping[str, Handler],
+        name: str = "",
+        is_hub: bool = False,
+    ) -> None:
+        self.name, self._is_hub = name_or_host(name), is_hub
         self.endpoints = endpoints
         self._memory = replay.Memory(Config().service.replay_events)
         self._history: History | None = None
-        self._supervisor = Supervisor(endpoints)
+        self._supervisor = Supervisor(endpoints, self.name)
         with ExitStack() as stack:
             stack.enter_context(claim(endpoints))
             stack.callback(lambda: self._history.close() if self._history else None)
             self.board = Switchboard()
             stack.callback(self.board.close)
-            self.publisher = Publisher(self.board, endpoints.events)
-            self._replays = Responder(self.board, endpoints.replay, replay.Query, self._replay)
+            bind = Doorkeeper(self.board, endpoints).bind
+            self.publisher = Publisher(self.board, endpoints.events, bind)
+            self._replays = Responder(
+                self.board, endpoints.replay, replay.Query, self._replay, bind
+            )
             control.serve(self.board, endpoints, commands)
             self._resources = stack.pop_all()
 
@@ -75,22 +87,32 @@ class Station:
 
     def publish(self, event: Event, body: bytes | None = None) -> None:
         """On the switchboard: send and remember a stamped event, as `body` if that is given."""
+        record = self.remember(event, body)
+        self.publisher.send(record.type, record.body)
+
+    def remember(self, event: Event, body: bytes | None = None) -> replay.Record:
+        """On the switchboard: keep an event for those who ask for it."""
         record = replay.Record(event.run, event.seq, event.type, event.time, body or encode(event))
         self._memory.add(record)
         if history := self._history:
             history.add(record)
-        self.publisher.send(record.type, record.body)
+        return record
+
+    def reach_back(self, moment: float) -> None:
+        """What was remembered goes back to this Unix time, which is before the start."""
+        self._memory.kept_from = min(self._memory.kept_from, moment)
 
     def report(self) -> Answer:
         history = self._history
         return {
+            "name": self.name,
             "endpoint": self.endpoints.events,
             "history": history and {"file": str(history.path), "problem": history.problem},
             "plugins": self._supervisor.report(),
         }
 
     def _replay(self, query: replay.Query) -> Answer:
-        return replay.answer(query, self._memory, self._history)
+        return replay.answer(query, self._memory, self._history) | {"hub": self._is_hub}
 
     def _open_history(self, config: Config) -> "History | None":
         if not config.history.enabled:

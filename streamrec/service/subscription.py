@@ -12,12 +12,12 @@ from streamrec.config import ConfigSource
 from streamrec.config.checking import did_you_mean
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.events import TYPES, Event, Status, decode
-from streamrec.service.endpoints import Endpoints, Socket, configured, connect, resolve
+from streamrec.service.endpoints import Endpoints, Socket, configured, connect
 from streamrec.service.replay import MAX_RUNS, Query
 from streamrec.service.requests import ask
 
 _REPLAY_TIMEOUT_SECONDS = 3.0
-_MAX_EVENT_BYTES = 2**24
+MAX_EVENT_BYTES = 2**24
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +62,7 @@ class Subscription:
         endpoints: Endpoints,
         types: Iterable[str] = (),
         *,
+        rooms: Iterable[str] = (),
         since: float | None = None,
         cursor: Cursor | None = None,
         on_loss: Callable[[str], object] | None = None,
@@ -71,14 +72,17 @@ class Subscription:
         self.cursor = cursor or Cursor(time.time() - 0.001 if since is None else since)
         self.status: Status | None = None
         """The latest status that came live, whichever types are taken."""
+        self.from_hub = False
+        """Known before the first event is handed out."""
+        self._rooms = frozenset([rooms] if isinstance(rooms, str) else rooms)
         self._endpoints = endpoints
         self._on_loss = on_loss or (lambda message: log.warning("%s", message))
         self._looks_back = since is not None
         self._ready: Iterator[Event] = iter(())
         self._socket: Socket = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.set(zmq.MAXMSGSIZE, _MAX_EVENT_BYTES)
+        self._socket.set(zmq.MAXMSGSIZE, MAX_EVENT_BYTES)
         self._socket.subscribe(b"")
-        connect(self._socket, endpoints.events)
+        connect(self._socket, endpoints.events, endpoints.curve)
 
     def __iter__(self) -> Self:
         return self
@@ -129,7 +133,7 @@ class Subscription:
         yield from self._accept(event)
         if isinstance(event, Status):
             self.status = event
-            self.cursor.runs[event.run].ended = event.state == "stopping"
+            self.cursor.runs[event.run].ended |= event.state == "stopping"
 
     def _catch_up(self, run: str | None) -> Iterator[Event]:
         """Fetch what is missing of one run, or of all."""
@@ -137,12 +141,15 @@ class Subscription:
             after = {r: p.seq for r, p in self.cursor.runs.items() if run in (None, r)}
             query = Query(after, None if run else self.cursor.since, self.types)
             try:
-                answer = ask(self._endpoints.replay, query, _REPLAY_TIMEOUT_SECONDS)
+                answer = ask(
+                    self._endpoints.replay, query, _REPLAY_TIMEOUT_SECONDS, self._endpoints.curve
+                )
             except StreamrecError as error:
                 if self._looks_back:
                     self._on_loss(f"cannot fetch earlier events: {error}")
                     self._looks_back = False
                 return  # any other hole is told when `prev` shows it
+            self.from_hub = answer.get("hub", False)
             if not run:
                 self._check_reach(answer)
             for fields in answer["events"]:
@@ -175,7 +182,9 @@ class Subscription:
                 position.lapsed.add(kind)
         position.lapsed.discard(event.type)
         position.seq, position.time, position.latest[event.type] = event.seq, event.time, event.seq
-        if self._wants(event.type):
+        if isinstance(event, Status):  # a hub says nothing of its own that could be lost
+            position.ended = event.state == "stopping" or event.rooms is not None
+        if self._wants(event.type) and (not self._rooms or event.room in self._rooms):
             yield event
 
     def _wants(self, kind: str) -> bool:
@@ -193,6 +202,7 @@ class Subscription:
 def subscribe(
     *types: str,
     endpoint: str | None = None,
+    rooms: Iterable[str] = (),
     since: float | None = None,
     on_loss: Callable[[str], object] | None = None,
 ) -> Subscription:
@@ -200,7 +210,7 @@ def subscribe(
 
     It waits for the daemon, outlives its restarts, and fetches what it missed. `since` is a Unix
     time to begin at instead of now. Events that are too old to fetch are logged as a warning, or
-    told to `on_loss`.
+    told to `on_loss`. On a hub, `rooms` picks daemons by name.
     """
-    endpoints = configured(ConfigSource()) if endpoint is None else resolve(endpoint)
-    return Subscription(endpoints, types, since=since, on_loss=on_loss)
+    endpoints = configured(ConfigSource(None, {} if endpoint is None else {"endpoint": endpoint}))
+    return Subscription(endpoints, types, rooms=rooms, since=since, on_loss=on_loss)

@@ -31,8 +31,8 @@ log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    def __init__(self, endpoints: Endpoints) -> None:
-        self._endpoints = endpoints
+    def __init__(self, endpoints: Endpoints, name: str) -> None:
+        self._endpoints, self._name = endpoints, name
         self._plugins: dict[str, _Plugin] = {}
 
     def arrange(self, specs: list[PluginSpec]) -> None:
@@ -42,7 +42,7 @@ class Supervisor:
         since = time.time() - 0.001
         _stop([each for name, each in self._plugins.items() if name not in kept])
         self._plugins = {
-            name: kept.get(name) or _Plugin(spec, self._endpoints, since)
+            name: kept.get(name) or _Plugin(spec, self._endpoints, self._name, since)
             for name, spec in wanted.items()
         }
 
@@ -69,11 +69,14 @@ def _edited_at(spec: PluginSpec) -> float:
 
 
 class _Plugin:
-    def __init__(self, spec: PluginSpec, endpoints: Endpoints, since: float) -> None:
+    def __init__(self, spec: PluginSpec, endpoints: Endpoints, name: str, since: float) -> None:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
         level = log.getEffectiveLevel()
-        self._orders = Orders(spec, endpoints.events, endpoints.replay, str(progress), since, level)
+        self._orders = Orders(
+            spec, endpoints.events, endpoints.replay, endpoints.curve, str(progress), since, level
+        )
+        self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
         self._restarts = 0
         self._last_exit = ""
         self._process: subprocess.Popen[bytes] | None = None
@@ -135,7 +138,11 @@ class _Plugin:
         folder = self._spec.folder if Path(self._spec.folder).is_dir() else None
         try:
             self._process = process = subprocess.Popen(
-                _HOST, stdin=subprocess.PIPE, cwd=folder, start_new_session=True
+                _HOST,
+                stdin=subprocess.PIPE,
+                cwd=folder,
+                env=os.environ | self._environment,
+                start_new_session=True,
             )
         except OSError as error:
             self._process, self._last_exit = None, error.strerror or "cannot start"

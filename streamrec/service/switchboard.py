@@ -4,6 +4,7 @@ import logging
 import os
 import queue
 import sched
+import sys
 import threading
 from collections.abc import Callable
 
@@ -34,10 +35,30 @@ class Switchboard:
         self._thread = threading.Thread(target=self._serve, name="switchboard", daemon=True)
         self._serving = True
         self._closing = threading.Lock()
+        self._monitored: list[Socket] = []
 
     def watch(self, socket: Socket, on_readable: Task) -> None:
         self._poller.register(socket, zmq.POLLIN)
         self._readers[socket] = on_readable
+
+    def count_connections(self, socket: Socket) -> Callable[[], int]:
+        """Returns what tells, on this thread, how many connections `socket` has open."""
+        address, count = f"inproc://connections-{len(self._monitored)}", 0
+        socket.monitor(address, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._monitored.append(socket)
+        monitor = self.context.socket(zmq.PAIR)
+        monitor.rcvhwm = 0  # a full queue would block all of ZeroMQ's input and output
+        monitor.connect(address)
+
+        def update() -> int:
+            nonlocal count
+            while monitor.poll(0):
+                event = int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
+                count += 1 if event == zmq.EVENT_ACCEPTED else -1
+            return count
+
+        self.watch(monitor, update)
+        return update
 
     def later(self, seconds: float, task: Task) -> None:
         self._timers.enter(seconds, 0, _attempt, (task,))
@@ -64,6 +85,8 @@ class Switchboard:
             self.call(self._stop)
             self._thread.join()
         self._stop()
+        for socket in self._monitored:
+            socket.disable_monitor()
         self.context.destroy()
         os.close(self._doorbell)
 

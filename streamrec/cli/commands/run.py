@@ -6,7 +6,13 @@ from contextlib import suppress
 
 import click
 
-from streamrec.cli.options import ENDPOINT, recognition_source_options, suggest_better_model
+from streamrec.cli.options import (
+    ENDPOINT,
+    INSECURE,
+    NAME,
+    recognition_source_options,
+    suggest_better_model,
+)
 from streamrec.config import ConfigSource
 
 _INPUT = {
@@ -16,7 +22,7 @@ _INPUT = {
 
 
 @click.command("run")
-@recognition_source_options(input=_INPUT, endpoint=ENDPOINT)
+@recognition_source_options(input=_INPUT, name=NAME, endpoint=ENDPOINT, insecure=INSECURE)
 @click.option("--show/--no-show", default=None, help="Show the transcript. Default: on a terminal.")
 def command(source: ConfigSource, show: bool | None) -> None:
     """Listen, and publish each word on ZeroMQ."""

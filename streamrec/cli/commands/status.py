@@ -27,12 +27,8 @@ def command(endpoints: Endpoints, as_json: bool) -> None:
 
 def _rows(status: Answer) -> Iterator[tuple[str, str]]:
     yield "state", status["state"] + (f": {status['detail']}" if status["detail"] else "")
-    yield "input", status["input"] or status["source"]
-    if status["level_db"] is not None:
-        yield "level", f"{status['level_db']:.0f} dB"
-    yield "model", status["model"]
-    strain = f", {status['backlog']:.1f} s behind, searching at {status['effort']:.0%}"
-    yield "load", f"{status['load']:.1%} of a core" + strain * (status["effort"] < 1)
+    yield "name", status.get("name", "")
+    yield from _room_rows(status) if "links" in status else _hearing_rows(status)
     yield "endpoint", status["endpoint"]
     yield "settings", status["config"] or "the defaults"
     uptime = timedelta(seconds=round(status["uptime"]))
@@ -42,3 +38,17 @@ def _rows(status: Answer) -> Iterator[tuple[str, str]]:
     for name, plugin in status["plugins"].items():
         trouble = f"; restarts: {plugin['restarts']}; last ended with {plugin['last_exit']}"
         yield "plugin", f"{name}: {plugin['state']}" + trouble * bool(plugin["last_exit"])
+
+
+def _hearing_rows(status: Answer) -> Iterator[tuple[str, str]]:
+    yield "input", status["input"] or status["source"]
+    if status["level_db"] is not None:
+        yield "level", f"{status['level_db']:.0f} dB"
+    yield "model", status["model"]
+    strain = f", {status['backlog']:.1f} s behind, searching at {status['effort']:.0%}"
+    yield "load", f"{status['load']:.1%} of a core" + strain * (status["effort"] < 1)
+
+
+def _room_rows(status: Answer) -> Iterator[tuple[str, str]]:
+    for link in status["links"]:
+        yield "room", f"{link['name'] or '?'}: {link['state']}, on {link['endpoint']}"

@@ -29,10 +29,15 @@ log = logging.getLogger(__name__)
 @click.option(
     "--type", "types", metavar="TYPE", multiple=True, help="Only these events, a line for each."
 )
+@click.option("--room", "rooms", metavar="NAME", multiple=True, help="On a hub: only this daemon.")
 def command(
-    endpoints: "Endpoints", as_json: bool, since: str | None, types: tuple[str, ...]
+    endpoints: "Endpoints",
+    as_json: bool,
+    since: str | None,
+    types: tuple[str, ...],
+    rooms: tuple[str, ...],
 ) -> None:
-    """Follow the daemon.
+    """Follow a daemon or a hub.
 
     On a terminal, committed words are solid and the tentative end is dim. In a pipe, only
     committed words are written. It waits for a daemon, and outlives its restarts.
@@ -46,13 +51,18 @@ def command(
     if not (lines or drawn):
         types = ("word", "utterance", "wake")
     start = parse_moment(since, time.time()) if since else None
-    with Subscription(endpoints, types, since=start) as events, suppress(KeyboardInterrupt):
-        if not drawn and not is_running(endpoints):
+    with (
+        Subscription(endpoints, types, rooms=rooms, since=start) as events,
+        suppress(KeyboardInterrupt),
+    ):
+        if not (drawn or endpoints.beyond_loopback or is_running(endpoints)):
             log.info("waiting for a daemon on %s", endpoints.events)
         if lines:
             show_lines(ticks(events), as_json)
         else:
-            show_transcript(ticks(events), endpoints.events)
+            show_transcript(
+                ticks(events), endpoints.events, lambda: events.from_hub and len(rooms) != 1
+            )
 
 
 def parse_moment(text: str, now: float) -> float:

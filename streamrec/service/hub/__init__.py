@@ -1,0 +1,1 @@
+"""Merges the events of many daemons into one stream."""

@@ -1,0 +1,73 @@
+"""Asks the rooms for past events, without ever waiting for one."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import zmq
+
+from streamrec.service.endpoints import Endpoints, connect
+from streamrec.service.replay import Query
+from streamrec.service.subscription import MAX_EVENT_BYTES
+from streamrec.service.switchboard import Switchboard
+
+PATIENCE_SECONDS = 3.0
+
+
+class Page(msgspec.Struct):
+    """An answer of a replay socket."""
+
+    events: list[msgspec.Raw]
+    more: bool
+    runs: list[str]
+    kept_from: float
+
+
+@dataclass(eq=False)
+class Link:
+    """The way to one daemon."""
+
+    endpoints: Endpoints
+    asked_at: float | None = None
+    """When the question that is still open was put."""
+    answered: bool = False
+
+    @property
+    def busy(self) -> bool:
+        return self.asked_at is not None and time.monotonic() - self.asked_at < PATIENCE_SECONDS
+
+
+class Fetcher:
+    """One socket reaches every room. A question to one that is away waits for its return."""
+
+    def __init__(
+        self,
+        board: Switchboard,
+        rooms: Sequence[Endpoints],
+        on_page: Callable[[Link, Page, float], None],
+    ) -> None:
+        """`on_page` is also told when its question was put."""
+        self._on_page = on_page
+        self._links = {room.replay.encode(): Link(room) for room in rooms}
+        self.links = list(self._links.values())
+        self._socket = board.context.socket(zmq.ROUTER)
+        self._socket.maxmsgsize = MAX_EVENT_BYTES
+        self._socket.sndhwm = 2
+        for identity, link in self._links.items():
+            self._socket.connect_routing_id = identity
+            connect(self._socket, link.endpoints.replay, link.endpoints.curve)
+        board.watch(self._socket, self._receive)
+
+    def ask(self, link: Link, query: Query) -> None:
+        link.asked_at = time.monotonic()
+        self._socket.send_multipart([link.endpoints.replay.encode(), msgspec.json.encode(query)])
+
+    def _receive(self) -> None:
+        identity, *_, body = self._socket.recv_multipart()
+        try:
+            link, page = self._links[identity], msgspec.json.decode(body, type=Page)
+        except (KeyError, ValueError, msgspec.DecodeError, RecursionError):
+            return  # as if it had not answered
+        asked_at, link.asked_at = link.asked_at, None
+        self._on_page(link, page, asked_at or 0.0)

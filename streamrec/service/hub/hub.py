@@ -1,0 +1,127 @@
+"""The hub: a station whose events come from other daemons."""
+
+import logging
+import queue
+import resource
+import signal
+import time
+from concurrent.futures import Future
+
+import msgspec
+
+from streamrec.config import Config, ConfigSource
+from streamrec.errors import ConfigError, StreamrecError
+from streamrec.service.announcer import Announcer
+from streamrec.service.endpoints import Endpoints, resolve
+from streamrec.service.hub.intake import merged
+from streamrec.service.hub.merger import Merger
+from streamrec.service.notify import Notifier
+from streamrec.service.requests import Answer, Handler
+from streamrec.service.station import Station
+
+MAX_ROOMS = 500
+
+_CATCH_UP_SECONDS = 1.0  # how long rooms that are away hold up the hub's first status
+_TICK_SECONDS = 0.25
+
+log = logging.getLogger(__name__)
+
+
+class Hub:
+    """`run` belongs on the main thread."""
+
+    def __init__(self, settings: ConfigSource) -> None:
+        self._settings = settings
+        self._folder = settings.file.absolute().parent
+        self._config = config = settings.load()
+        self._endpoints = resolve(config.endpoint, config.network)
+        self._rooms = _find_rooms(config, self._endpoints)
+        self._reloads: queue.SimpleQueue[Future[Answer] | None] = queue.SimpleQueue()
+        """None stands for the order to stop."""
+        self._ready: Future[Announcer] = Future()
+
+    def run(self) -> None:
+        """Serve until SIGTERM or Ctrl-C."""
+        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))  # two for each room
+        signal.signal(signal.SIGHUP, lambda *_: self._reloads.put(Future()))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: self._reloads.put(None))
+        commands: dict[str, Handler] = {"status": self._status, "reload": self._order_reload}
+        self._station = station = Station(self._endpoints, commands, self._config.name, is_hub=True)
+        with station, merged(station.board.context, self._rooms) as events:
+            self._merger = Merger(station, events, self._rooms, self._config.hub)
+            station.configure(self._config, self._folder)
+            station.board.later(0, lambda: self._open(time.monotonic() + _CATCH_UP_SECONDS))
+            station.start()
+            announcer = self._ready.result()
+            log.info("publishing on %s; rooms: %d", self._endpoints.events, len(self._rooms))
+            self._obey()
+            announcer.set_state("stopping")
+
+    def _open(self, deadline: float) -> None:
+        """A new run makes subscribers ask for what they missed, so it must be here by then."""
+        if not self._merger.caught_up and time.monotonic() < deadline:
+            self._station.board.later(0.01, lambda: self._open(deadline))
+            return
+        announcer = Announcer(self._station, "hub", self._config.service)
+        announcer.set_state("listening")
+        self._ready.set_result(announcer)
+        self._count_rooms()
+
+    def _count_rooms(self) -> None:
+        self._station.board.later(4 * _TICK_SECONDS, self._count_rooms)
+        present = [room for room in self._merger.report() if room["state"] != "away"]
+        self._ready.result().gauges.rooms = len(present)
+
+    def _obey(self) -> None:
+        notifier = Notifier()
+        notifier.tell("READY=1")
+        while True:
+            self._station.board.flush()
+            notifier.alive()
+            try:
+                outcome = self._reloads.get(timeout=_TICK_SECONDS)
+            except queue.Empty:
+                continue
+            if outcome is None:
+                return
+            try:
+                outcome.set_result(self._reload())
+            except (StreamrecError, OSError) as error:
+                log.error("%s (the old settings stay in force)", error)
+                outcome.set_exception(error)
+
+    def _order_reload(self, _: object) -> Future[Answer]:
+        self._reloads.put(outcome := Future[Answer]())
+        return outcome
+
+    def _reload(self) -> Answer:
+        config = self._settings.load()
+        self._station.configure(config, self._folder)
+        self._ready.result().settings = config.service
+        old, new = msgspec.structs.asdict(self._config), msgspec.structs.asdict(config)
+        log.info("reloaded")
+        fixed = ("name", "endpoint", "network", "hub")
+        return {"needs_restart": [key for key in fixed if old[key] != new[key]]}
+
+    def _status(self, _: object) -> Future[Answer]:
+        file, answer = self._settings.file, Future[Answer]()
+        own = {"config": str(file.absolute()) if file.exists() else None}
+        self._ready.add_done_callback(
+            lambda ready: answer.set_result(
+                ready.result().report() | own | {"links": self._merger.report()}
+            )
+        )
+        return answer
+
+
+def _find_rooms(config: Config, own: Endpoints) -> list[Endpoints]:
+    rooms = {each.events: each for each in (resolve(r, config.network) for r in config.hub.rooms)}
+    if not 0 < len(rooms) <= MAX_ROOMS:
+        raise ConfigError(
+            f"give the endpoints of 1 to {MAX_ROOMS} daemons, as arguments or in `hub.rooms`"
+        )
+    if own.events in rooms:
+        raise ConfigError(f"{own.events} is a room's endpoint; give the hub another --endpoint")
+    return list(rooms.values())

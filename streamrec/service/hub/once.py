@@ -1,0 +1,77 @@
+"""When two rooms hear one command, the later becomes a `duplicate` event."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+
+from streamrec.events import Duplicate, Event, Intent, Status, Wake, decode, encode
+
+_REMEMBERED = 20_000
+
+
+@dataclass
+class Links:
+    """What it takes to keep one run's `prev` and `latest` true, though events are replaced."""
+
+    replaced: dict[str, tuple[int, int | None]] = field(default_factory=dict)
+    """For a type, the `seq` that was last replaced, and the one to point to instead."""
+    last_duplicate: int | None = None
+
+
+class Once:
+    def __init__(self, window_seconds: float) -> None:
+        self.window_seconds = window_seconds
+        self._firsts: dict[Hashable, tuple[float, Event]] = {}
+
+    def sift(
+        self, event: Event, body: bytes, links: Links, arrived: float | None
+    ) -> tuple[Event, bytes]:
+        """What to send for `event`. `arrived` is None for one that did not come live."""
+        if links.replaced and (changes := _relinked(event, links)):
+            # By way of the JSON, which may have fields from a later release.
+            body = msgspec.json.encode(msgspec.json.decode(body) | changes)
+            event = decode(body)
+        if not (isinstance(event, Intent | Wake) and (first := self._first(event, arrived))):
+            return event, body
+        common = {name: getattr(event, name) for name in Event.__struct_fields__}
+        duplicate = Duplicate(**common, of=event.type, text=event.text, first_room=first.room)
+        duplicate.prev, links.last_duplicate = links.last_duplicate, event.seq
+        links.replaced[event.type] = event.seq, event.prev
+        return duplicate, encode(duplicate)
+
+    def _first(self, event: Intent | Wake, arrived: float | None) -> Event | None:
+        """The same command from another run, at the same time. If none, this is the first."""
+        if not (window := self.window_seconds):
+            return None
+        command: Hashable = event.text.casefold()
+        if isinstance(event, Intent):
+            command = event.name, frozenset(event.slots.items())
+        # The rooms' clocks may disagree, and the hub's says nothing of what it fetched late.
+        moments = {"sent": event.time} | ({} if arrived is None else {"arrived": arrived})
+        for clock, moment in moments.items():
+            for step in (-1, 0, 1):
+                then, first = self._firsts.get(
+                    (command, clock, moment // window + step), (0, event)
+                )
+                if first.run != event.run and abs(moment - then) <= window:
+                    return first
+        for clock, moment in moments.items():
+            self._firsts[command, clock, moment // window] = moment, event
+        while len(self._firsts) > _REMEMBERED:
+            del self._firsts[next(iter(self._firsts))]
+        return None
+
+
+def _relinked(event: Event, links: Links) -> dict[str, Any]:
+    if isinstance(event, Status):
+        latest = {kind: _instead(kind, seq, links) for kind, seq in event.latest.items()}
+        return {"latest": {kind: seq for kind, seq in latest.items() if seq is not None}}
+    prev = _instead(event.type, event.prev, links)
+    return {} if prev == event.prev else {"prev": prev}
+
+
+def _instead(kind: str, seq: int | None, links: Links) -> int | None:
+    replaced, earlier = links.replaced.get(kind, (None, None))
+    return earlier if seq == replaced else seq
