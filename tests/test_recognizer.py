@@ -102,6 +102,13 @@ def test_how_it_was_recorded_does_not_change_the_words(change):
     assert text(hear(change(command()))) == "go forward ten meters"
 
 
+def test_a_noise_gate_that_leaves_digital_silence_costs_few_words(reading):
+    blocks = reading[0][: len(reading[0]) // 320 * 320].reshape(-1, 320)
+    energy = blocks.var(axis=1, keepdims=True)
+    gated = np.where(energy < np.percentile(energy, 12), 0, blocks - blocks.mean()).ravel()
+    assert jiwer.wer(" ".join(said for _, said in novel()), text(hear(gated))) < 0.42
+
+
 def test_silence_hiss_and_clatter_give_no_words():
     time = np.arange(RATE // 4) / RATE
     knock = hiss(0.25, 0.3) * np.exp(-40 * time)

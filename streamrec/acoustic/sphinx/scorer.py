@@ -12,6 +12,7 @@ from streamrec.acoustic.tract import VocalTract
 from streamrec.acoustic.voice import Voice
 from streamrec.arrays import Floats, Samples
 from streamrec.features.deltas import Deltas
+from streamrec.features.dither import Dither
 from streamrec.features.filterbank import MfccSettings
 from streamrec.features.mean import CepstralMean
 from streamrec.features.mfcc import Mfcc
@@ -38,7 +39,7 @@ class SphinxScorer(Scorer):
     def __init__(self, front_end: MfccSettings, model: PackedModel) -> None:
         self.frame_samples = front_end.shift_samples
         self._framer, self._mfcc = front_end.framer(), Mfcc(front_end)
-        self._deltas = Deltas(front_end.cepstra)
+        self._dither, self._deltas = Dither(), Deltas(front_end.cepstra)
         variance = model.mixtures["spread"][1, : front_end.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance)
         self._speaker = self._mean.changes
@@ -56,7 +57,7 @@ class SphinxScorer(Scorer):
         self._mean.begin()
 
     def push(self, samples: Samples) -> Floats:
-        features = self._deltas.push(self._mfcc(self._framer.push(samples)))
+        features = self._deltas.push(self._mfcc(self._framer.push(self._dither(samples))))
         return self._score(self._mean.push(features))
 
     def flush(self) -> Floats:
