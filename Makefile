@@ -2,14 +2,14 @@
 # make run MODEL=wav2vec2     the same with the neural model; ARGS="…" adds other options
 # make test                   lint, types and tests
 # make bench MANIFEST=FILE    compare with PocketSphinx on your recordings
-# make config                 write config.toml from the settings' definitions
+# make config                 write config.toml and the events' schema from their definitions
 
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
 RUN_PACKAGES = gcc libc6-dev python3-dev python3-venv libportaudio2 libasound2-plugins
-TEST_PACKAGES = chromium espeak-ng mosquitto pocketsphinx-testdata pulseaudio \
+TEST_PACKAGES = chromium espeak-ng mosquitto openssl pocketsphinx-testdata pulseaudio \
 	pulseaudio-utils sox systemd tmux xdotool xterm xvfb $(if $(shell command -v npm),,npm)
 
 COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \
@@ -43,6 +43,7 @@ bench: $(VENV)/.evaluate
 
 config: $(VENV)/.base
 	$(BIN)/streamrec config > config.toml.new && mv config.toml.new config.toml
+	$(BIN)/streamrec schema > schema.new && mv schema.new docs/events.schema.json
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -3,7 +3,7 @@
 import os
 import time
 from functools import cache
-from typing import Literal, Union
+from typing import Any, Literal, Union
 
 import msgspec
 
@@ -185,6 +185,16 @@ def decode(body: bytes | str) -> Event:
         return _decoder().decode(body)
     except (msgspec.DecodeError, RecursionError) as error:
         raise ValueError(f"not an event: {error}") from None
+
+
+def schema() -> dict[str, Any]:
+    """A JSON Schema of all events. Fields may be added, so it allows those it does not know."""
+    generated = msgspec.json.schema(Union[*TYPES.values()])
+    for kind in TYPES.values():
+        # msgspec tells what a reader may leave out, but a sender leaves out nothing.
+        generated["$defs"][kind.__name__]["required"] = ["type", *kind.__struct_fields__]
+    dialect = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": dialect, "title": "A streamrec event", **generated}
 
 
 @cache

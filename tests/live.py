@@ -139,11 +139,15 @@ class Speaker(ExitStack):
     def __init__(self, room, config):
         super().__init__()
         endpoints = resolve(config.endpoint, config.network) if config.endpoint else room.endpoints
-        self.station = self.enter_context(Station(endpoints, {"status": lambda _: {}}, config.name))
+        self.station = self.enter_context(Station(endpoints, {"status": self._status}, config.name))
         self.announcer = Announcer(self.station, "test", config.service)
         self.station.configure(config, room.folder)
         self.station.start()
         self.callback(self.announcer.set_state, "stopping")
+
+    def _status(self, _):
+        plugins = self.station.report()["plugins"]
+        return {"plugins": plugins} if plugins else {}
 
     def say(self, *events):
         self.announcer.send([word(each) if isinstance(each, str) else each for each in events])

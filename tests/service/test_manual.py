@@ -13,7 +13,16 @@ from streamrec import load_config
 from streamrec.events import TYPES, Utterance
 from streamrec.service.plugin_loading import find_plugins
 
-PAGES = ["subscribing", "plugins", "transcribing", "configuration", "service", "rooms"]
+PAGES = [
+    "subscribing",
+    "plugins",
+    "transcribing",
+    "configuration",
+    "service",
+    "rooms",
+    "mqtt",
+    "home",
+]
 BLOCKS = [
     found
     for page in PAGES

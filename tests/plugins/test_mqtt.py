@@ -1,0 +1,127 @@
+"""Against a real Mosquitto on loopback."""
+
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+import threading
+
+import pytest
+from live import eventually, free_port, intent, send_signal
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from streamrec.events import Wake
+
+
+class Mosquitto:
+    def __init__(self, room):
+        self._room, self.port = room, free_port()
+
+    def start(self, *settings):
+        folder = self._room.folder
+        lines = [
+            *(f"user {getpass.getuser()}", "per_listener_settings true", "log_dest none"),
+            *("persistence true", f"persistence_location {folder}/"),
+            *(f"listener {self.port} 127.0.0.1", "allow_anonymous true", *settings),
+        ]
+        (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+        program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+        self.process = self._room.start(program, "-c", folder / "mosquitto.conf")
+        eventually(self._listening)
+
+    def _listening(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def watch(self):
+        """The payloads of each topic, as a client with a lasting session gets them."""
+        seen, ready = {}, threading.Event()
+        client = Client(CallbackAPIVersion.VERSION2, "watcher", clean_session=False)
+        client.on_message = lambda *a: seen.setdefault(a[2].topic, []).append(a[2].payload)
+        client.on_subscribe = lambda *_: ready.set()
+        client.reconnect_delay_set(0.05, 0.05)
+        client.connect("127.0.0.1", self.port)
+        client.subscribe("#", qos=1)
+        client.loop_start()
+        self._room.stack.callback(client.disconnect)
+        assert ready.wait(60)
+        return seen
+
+
+@pytest.fixture
+def broker(room):
+    return Mosquitto(room)
+
+
+def test_events_hermes_and_discovery_are_published_and_a_crash_leaves_a_will(room, broker):
+    broker.start()
+    seen = broker.watch()
+    kitchen = room.station(name="kök", plugins={"mqtt": {"port": broker.port, "hermes": True}})
+    kitchen.say(Wake(text="hey c#", start=0, end=1, confidence=1), intent(state="on", level=3))
+    message = json.loads(eventually(lambda: seen.get("hermes/intent/Light"))[0])
+    assert (message["intent"]["intentName"], message["siteId"]) == ("Light", "kök")
+    slots = {slot["slotName"]: slot["value"]["value"] for slot in message["slots"]}
+    assert slots == json.loads(seen["streamrec/kök/intent"][0])["slots"]
+    assert slots == {"state": "on", "level": 3}
+    assert "hermes/hotword/hey_c_/detected" in seen
+
+    announced = [topic for topic in list(seen) if topic.startswith("homeassistant/")]
+    assert len(announced) == 5
+    assert all(map(str.isascii, announced))
+    sensor = json.loads(seen["homeassistant/sensor/streamrec_k_f6k/intent/config"][0])
+    assert sensor["state_topic"] in seen
+    availability = seen[sensor["availability_topic"]]
+    send_signal([kitchen.station.report()["plugins"]["mqtt"]["pid"]])
+    eventually(lambda: availability == [b"online", b"offline", b"online"])
+    kitchen.close()
+    eventually(lambda: availability[3:] == [b"offline"])
+
+
+def test_a_broker_restart_loses_nothing_and_stale_commands_skip_hermes(room, broker):
+    broker.start()
+    seen = broker.watch()
+    options = {"port": broker.port, "hermes": True, "max_age": 0.001}
+    speaker = room.station(name="hall", plugins={"mqtt": options})
+    numbers = [str(number) for number in range(300)]
+    speaker.say(*numbers[:150])
+    words = eventually(lambda: seen.get("streamrec/hall/word"))
+    broker.process.terminate()
+    broker.process.wait()
+    speaker.say(intent(), *numbers[150:])
+    broker.start()
+    eventually(lambda: b'"299"' in words[-1])
+    assert list(dict.fromkeys(json.loads(each)["text"] for each in words)) == numbers
+    assert "streamrec/hall/intent" in seen
+    assert "hermes/intent/Light" not in seen
+
+
+def test_tls_and_credentials_are_used_and_a_wrong_one_is_named(room, broker, capfd):
+    cert, key, users = (room.folder / name for name in ("cert", "key", "users"))
+    request = (
+        "openssl req -x509 -newkey ed25519 -nodes -subj /CN=t -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run([*request.split(), "-out", cert, "-keyout", key], check=True)
+    subprocess.run(["mosquitto_passwd", "-b", "-c", users, "ann", "sesame"], check=True)
+    (room.folder / "password").write_text("sesame\r\n", "utf-8-sig")
+    secure = [f"certfile {cert}", f"keyfile {key}", f"password_file {users}"]
+    broker.start(f"listener {(port := free_port())} 127.0.0.1", *secure)
+    seen = broker.watch()
+    common = {"use": "mqtt", "port": port, "username": "ann"}
+    plugins = {
+        "good": {"ca_file": "cert", "password_file": "password"},
+        "guess": {"ca_file": "cert", "password": "open"},
+        "untrusted": {"tls": True, "password": "sesame"},
+    }
+    tables = {name: common | own | {"prefix": name} for name, own in plugins.items()}
+    speaker = room.station(name="hall", plugins=tables)
+    speaker.say("hello")
+    eventually(lambda: "good/hall/word" in seen)
+    log = []
+    for complaint in ("refuses: Not authorized", "certificate verify failed"):
+        eventually(lambda: log.append(capfd.readouterr().err) or complaint in "".join(log))  # noqa: B023
+    assert not [topic for topic in list(seen) if topic.startswith(("guess", "untrusted"))]
+    assert "sesame" not in "".join(log)
+    send_signal(plugin["pid"] for plugin in speaker.station.report()["plugins"].values())
