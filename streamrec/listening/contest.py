@@ -104,10 +104,11 @@ class Contest:
             gain = (total - self._fillers.best_score) / frames.sum()
             symbol_seconds = frames.sum() * self._frame_seconds / sum(map(len, spellings))
             misfits += self._doubt(gain, np.average(gaps, weights=frames), symbol_seconds)
-        if len(hits) == 1:
-            return Misfits(float(misfits[0]), misfits.tolist())
-        worst = _worst_run(misfits, frames, SLACK_SECONDS / self._frame_seconds)
-        return Misfits(float(max(np.average(misfits, weights=frames), worst)), misfits.tolist())
+        margin = self._rejection.sentence_margin * (1 - 1 / len(hits))
+        whole = np.average(misfits, weights=frames) + margin
+        if len(hits) > 1:
+            whole = max(whole, _worst_run(misfits, frames, SLACK_SECONDS / self._frame_seconds))
+        return Misfits(float(whole), misfits.tolist())
 
     def _doubt(self, gain: float, gap: float, symbol_seconds: float) -> float:
         lingering = LINGERING_NATS * max(0.0, symbol_seconds - SLOW_SYMBOL_SECONDS)

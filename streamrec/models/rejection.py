@@ -23,6 +23,8 @@ class Rejection:
     scouting_penalty: float
     """The same for the cheap first pass. Higher finds more candidates for a wake phrase."""
     scouting_beam: float
+    sentence_margin: float = 0.0
+    """How much better a long sentence must fit than one word, whose misfit varies far more."""
     symbol_credit: float = 0.0
     """The further misfit that a wake phrase may have for being one symbol longer."""
     least_speech: float = -math.inf
@@ -39,6 +41,7 @@ GAUSSIAN = Rejection(
     background_beam=70.0,
     scouting_penalty=40.0,
     scouting_beam=80.0,
+    sentence_margin=1.0,
     symbol_credit=0.4,
     least_speech=-0.8,
 )
