@@ -10,7 +10,7 @@ from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.folder import PackedModel
 from streamrec.acoustic.tract import VocalTract
 from streamrec.acoustic.voice import Voice
-from streamrec.arrays import Floats, Samples
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.features.deltas import Deltas
 from streamrec.features.dither import Dither
 from streamrec.features.filterbank import MfccSettings
@@ -43,6 +43,7 @@ class SphinxScorer(Scorer):
         variance = model.mixtures["spread"][1, : front_end.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance)
         self._speaker = self._mean.changes
+        self._samples_to_dither = 0
         self._recent = RecentFrames(model.hmms)
         floor = (
             FLOOR_NATS * 3 / model.mixtures["gaussians"].shape[1]
@@ -57,7 +58,7 @@ class SphinxScorer(Scorer):
         self._mean.begin()
 
     def push(self, samples: Samples) -> Floats:
-        features = self._deltas.push(self._mfcc(self._framer.push(self._dither(samples))))
+        features = self._deltas.push(self._mfcc(self._framer.push(self._fill_silence(samples))))
         return self._score(self._mean.push(features))
 
     def flush(self) -> Floats:
@@ -80,6 +81,14 @@ class SphinxScorer(Scorer):
         self._mean.discard()
         if self._mean.is_fresh:
             self._tract.forget()
+
+    def _fill_silence(self, samples: Samples) -> Samples:
+        """Dither blurs clean speech a little, so it is used only around digital silence."""
+        if np.count_nonzero(abs(samples[1:] - samples[:-1]) < 1e-6) > len(samples) // 4:
+            self._samples_to_dither = SAMPLE_RATE
+        self._samples_to_dither -= len(samples)
+        dithered = self._dither(samples)
+        return dithered if self._samples_to_dither > 0 else samples
 
     def _score(self, features: Floats) -> Floats:
         if not len(features):
