@@ -1,5 +1,7 @@
 """Listens for the sentences of a grammar, and rejects all other talk."""
 
+import math
+
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
@@ -12,6 +14,8 @@ from streamrec.listening.sentences import Commands, Finding, Sentence, SentenceF
 
 MAX_PIECES = 4
 """A sentence may be said in so many parts."""
+TALK_SECONDS = 0.8
+"""Unmatched speech as long as this is talk, and not a command that will be said again."""
 HESITATION_PAUSES = 2
 """Half a sentence waits this many times `commands.pause` for its rest: that delays no answer."""
 
@@ -31,6 +35,7 @@ class GrammarListener(Listener):
         self._cutter = Cutter(commands.model, commands.scouting, settings.longest_command)
         self._contest = Contest(commands.judge)
         self._finder = SentenceFinder(commands, self._contest)
+        self._talk_end = -math.inf
         self._held: Sentence | None = None
         self._unmatched: list[Piece] = []
         """Pieces that may be the opening of a sentence. There are none while one is held."""
@@ -67,6 +72,9 @@ class GrammarListener(Listener):
         return [event for piece in pieces for event in self._take(piece)]
 
     def _take(self, piece: Piece) -> list[Event]:
+        piece.follows_talk = (piece.start - self._talk_end) / SAMPLE_RATE < self._pause_seconds
+        if piece.spoken_frames * self._frame_samples >= TALK_SECONDS * SAMPLE_RATE:
+            self._talk_end = self._end_of(piece)
         if piece.too_long:
             return self.finish() + self._rejection(piece, "too long")
         if self._held and (longer := self._find([*self._held.pieces, piece]).sentence):
@@ -90,7 +98,7 @@ class GrammarListener(Listener):
         return self._finder.find(pieces)
 
     def _hold(self, sentence: Sentence) -> list[Event]:
-        self._held = sentence
+        self._held, self._talk_end = sentence, -math.inf
         silence = seconds(self._end_of(sentence.pieces[-1])) - sentence.words[-1].end
         return [] if sentence.may_go_on and silence < self._pause_seconds else self._release()
 

@@ -26,6 +26,8 @@ class Piece:
     scores: list[Floats] = field(default_factory=list)
     """None are kept of a piece that is too long."""
     too_long: bool = False
+    follows_talk: bool = False
+    """It began soon after speech that was no command."""
     spoken_frames: int = 0
     """Those in which even the cheap search heard speech."""
     background: float = 0.0

@@ -20,6 +20,8 @@ from streamrec.search.params import Hit
 BEAM_FACTOR = 1.6
 """A grammar has few paths, so it can afford a wider beam than dictation."""
 SHORTEST_WORD_SECONDS = 0.3
+AFTER_TALK_SPREADS = 3.0
+"""A lone word just after other talk is likely to be more of it, so it must fit this much better."""
 
 
 class Commands:
@@ -108,13 +110,15 @@ class SentenceFinder:
         self, pieces: Sequence[Piece], scores: Floats, hits: list[Hit]
     ) -> Sentence | None:
         misfits = self._contest.measure(scores, self._graph, hits, self.search.final_score)
-        if not self._judge.accepts(misfits.whole):
+        handicap = pieces[0].follows_talk * AFTER_TALK_SPREADS * self._model.rejection.spread
+        whole = misfits.whole + handicap / len(hits) ** 2
+        if not self._judge.accepts(whole):
             return None
         words = [
             self._word(hit, pieces, self._judge.confidence(misfit))
             for hit, misfit in zip(hits, misfits.words, strict=True)
         ]
-        confidence = self._judge.confidence(misfits.whole)
+        confidence = self._judge.confidence(whole)
         return Sentence(pieces, words, confidence, self._has_arcs(hits[-1].state))
 
     def _word(self, hit: Hit, pieces: Sequence[Piece], confidence: float) -> Word:

@@ -124,3 +124,13 @@ def test_a_command_is_answered_even_while_the_gate_stays_open(listen, real):
     events = heard(recognizer, sound, "intent", "speech.end")
     assert [event.type for event in events] == ["intent", "intent", "speech.end"]
     assert events[1].start - events[0].start == pytest.approx(3 + 2.79, abs=0.1)
+
+
+def test_a_lone_word_is_trusted_less_just_after_other_talk(listen, real):
+    recognizer, word = (
+        listen("[Way]\nforward", sensitivity=0.99),
+        real("goforward.raw")[10_000:19_000],
+    )
+    sounds = (in_a_room(real("numbers.raw"), word, pause=pause) for pause in (0.3, 3))
+    soon, late = (heard(recognizer.fork(), sound, "intent")[0].confidence for sound in sounds)
+    assert 1 - soon > 5 * (1 - late)
