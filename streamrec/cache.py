@@ -7,6 +7,7 @@ a checksum of the rest, because the compiled code trusts every index that it rea
 import json
 import logging
 import mmap
+import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -22,7 +23,8 @@ from streamrec.storage import atomic_write, cache_home
 Arrays = dict[str, NDArray[Any]]
 
 FORMAT_VERSION = 1
-FILES_KEPT_PER_NAME = 6
+MAX_FILES, MAX_BYTES = 200, 2**29
+"""Past either, the files that were used longest ago are removed."""
 _HEADER_BYTES = 4096
 _ALIGNMENT = 64
 
@@ -46,7 +48,7 @@ def cached(name: str, key: Iterable[Path | str], build: Callable[[], Arrays]) ->
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _save(path, arrays)
-        _evict(path.parent, name)
+        _evict(path.parent)
         return _load(path)
     except OSError as error:
         log.warning("cannot cache in %s (%s), so each start is slow", path.parent, error.strerror)
@@ -128,14 +130,19 @@ def _load(path: Path) -> Arrays:
         if header["checksum"] != _checksum(file, zlib.crc32(json.dumps(layout).encode())):
             raise ValueError("wrong checksum")
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    with suppress(OSError):  # the cache may be read-only
+        os.utime(path)
     return {
         name: np.ndarray(shape, dtype, mapped, offset)
         for name, (dtype, shape, offset) in layout.items()
     }
 
 
-def _evict(folder: Path, name: str) -> None:
+def _evict(folder: Path) -> None:
     with suppress(FileNotFoundError):  # another process is doing the same
-        files = sorted(folder.glob(f"{name}-{'?' * 16}.arrays"), key=lambda p: p.stat().st_mtime)
-        for path in files[:-FILES_KEPT_PER_NAME]:
-            path.unlink()
+        files = sorted(folder.glob("*.arrays"), key=lambda path: -path.stat().st_mtime_ns)
+        total = 0
+        for number, path in enumerate(files):
+            total += path.stat().st_size
+            if number >= MAX_FILES or (number and total > MAX_BYTES):
+                path.unlink()

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 
@@ -44,6 +46,18 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, caplog, damage):
     assert cached("x", [], build)["table"][1, 2] == 9
     assert build.calls == 2
     assert "is damaged" in caplog.text
+
+
+def test_what_is_in_use_outlives_what_is_newer(monkeypatch, tmp_path):
+    monkeypatch.setattr("streamrec.cache.MAX_FILES", 3)
+    build = Builder()
+    for number in range(6):
+        cached("daily", [], build)
+        time.sleep(0.02)  # file times are coarse
+        cached("once", [str(number)], Builder())
+        time.sleep(0.02)
+    assert build.calls == 1
+    assert len(list(tmp_path.rglob("*.arrays"))) == 3
 
 
 def test_without_a_place_for_the_cache_it_still_works(tmp_path, caplog):

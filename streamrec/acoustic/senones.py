@@ -2,6 +2,8 @@
 # mypy: disable-error-code="valid-type"
 """Scores feature vectors against packed mixtures, on the vector kernels."""
 
+import mmap
+
 import cython
 import numpy as np
 from cython.cimports.streamrec.acoustic.mixture_kernels import (
@@ -16,6 +18,12 @@ from streamrec.cache import Arrays
 
 KERNELS = ("portable", "avx2", "avx512")[: widest_kernel() + 1]
 """Those that this processor runs, the fastest last."""
+
+
+def _allocate(rows: int, columns: int) -> Floats:
+    """A burst of frames takes megabytes, which the heap would keep for good: map it instead."""
+    memory = mmap.mmap(-1, 4 * rows * columns, mmap.MAP_PRIVATE) if rows > 8 * BATCH else None
+    return np.ndarray((rows, columns), np.float32, memory)
 
 
 @cython.final
@@ -70,7 +78,7 @@ class SenoneScorer:
             raise ValueError("the features are not as wide as the model's")
         frames: cython.int = features.shape[0]
         rows: cython.int = (frames + BATCH - 1) // BATCH * BATCH
-        result = np.empty((rows, self._model.first_column[self._model.codebooks]), np.float32)
+        result = _allocate(rows, self._model.first_column[self._model.codebooks])
         scores: cython.float[:, ::1] = result
         t: cython.int = 0
         with cython.nogil:

@@ -78,6 +78,7 @@ class SphinxScorer(Scorer):
         return evidence
 
     def discard(self) -> None:
+        self._recent.clear()
         self._mean.discard()
         if self._mean.is_fresh:
             self._tract.forget()
