@@ -10,7 +10,7 @@ from streamrec.arrays import Doubles
 from streamrec.errors import ModelError
 from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import Dictionary, dictionary_key
-from streamrec.language.pronouncer import MAX_JOINED_VARIANTS, MAX_LETTERS, _without_accents
+from streamrec.language.pronouncer import MAX_JOINED_VARIANTS, MAX_LETTERS, without_accents
 from streamrec.language.text import readings
 from streamrec.models.model import JOINER
 from streamrec.search.graph import Pronunciation
@@ -52,7 +52,7 @@ class Speller:
         return list(dict.fromkeys(found))
 
     def _nearly(self, word: str) -> list[Pronunciation]:
-        known = (each if each in self._letters else _without_accents(each) for each in word)
+        known = (each if each in self._letters else without_accents(each) for each in word)
         near = "".join(known)
         return (
             self.as_written(word) or self.as_written(near) or self.as_written(near.replace("'", ""))

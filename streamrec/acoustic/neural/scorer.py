@@ -20,7 +20,7 @@ from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 
 NOISE_CONFIDENCE = 0.25
 """That of a typical word heard in noise. Higher drops more noise, and more lone words."""
-EVIDENCE_NATS = 100.0
+EVIDENCE_NATS = 225.0
 """That a word is speech, for each unit of confidence above that."""
 
 
@@ -46,6 +46,8 @@ class Windows:
 
 
 class NeuralScorer(Scorer):
+    tells_noise = True
+
     def __init__(self, network: Network, windows: Windows) -> None:
         self.frame_samples = network.shape.frame_samples
         self._network, self._windows = network, windows
