@@ -170,10 +170,13 @@ class Aligner:
     def _accept(self, window: Window, matches: list[Match], cut: int) -> None:
         settled = [match for match in matches if match.end <= cut]
         self.is_sure |= sum(match.gain for match in settled) >= 2 * ANYWHERE_NATS
+        reached = 0.0
         for match in settled:
             start, end = self._model.word_frames(match.start, match.end)
+            start = max(start, reached)  # a model's correction may make words overlap
+            reached = end
             frames = np.interp(match.edges, (match.start, match.end), (start, end)) + window.origin
-            edges = (frames.clip(0) / window.frames_per_second).tolist()
+            edges = (frames / window.frames_per_second).tolist()
             self.alignment.add(match.position, match.phones, edges, match.fit)
         self._cursor = settled[-1].position + 1 if settled else self._cursor
         upcoming = matches[len(settled) :][:1]

@@ -54,11 +54,13 @@ class Alignment:
             phone += length
 
     def add(self, position: int, phones: Sequence[int], edges: Sequence[float], fit: float) -> None:
+        """A word never starts before the last one has ended."""
+        reached = self._milliseconds[-1] if self._milliseconds else 0
         self._positions.append(position)
         self._fits.append(fit)
         self._lengths.append(len(phones))
         self._phones.extend(phones)
-        self._milliseconds.extend(round(1000 * edge) for edge in edges)
+        self._milliseconds.extend(max(reached, round(1000 * edge)) for edge in edges)
 
     @property
     def words_found(self) -> int:

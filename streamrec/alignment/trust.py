@@ -23,6 +23,7 @@ MAX_SLIP_SECONDS = 1.5
 MAX_PHONE_SECONDS = 1.0
 """Music can pass for a phone, but only a very long one."""
 NOISE_SECONDS = 0.3
+PAUSE_SECONDS = 0.15
 
 Joined = Callable[[Match, Match], bool]
 
@@ -37,6 +38,9 @@ def trusted(matches: list[Match], window: Window, cursor: int, following: bool) 
     def undisturbed(a: Match, b: Match) -> bool:
         return window.sound_seconds(a.end, b.start) <= NOISE_SECONDS
 
+    def one_phrase(a: Match, b: Match) -> bool:
+        return a.position + 1 == b.position and b.start - a.end <= window.frames(PAUSE_SECONDS)
+
     readings, kept = _groups(_plausible(matches, window), one_reading), list[Match]()
     for index, reading in enumerate(readings):
         before = readings[index - 1][-1].end if index else 0
@@ -49,9 +53,9 @@ def trusted(matches: list[Match], window: Window, cursor: int, following: bool) 
         words = _trimmed(reading, undisturbed, STRAY_NATS, not expected, True, keep=1)
         clean_start &= words[0] is reading[0]
         clean_end &= words[-1] is reading[-1]
-        words = _trimmed(words, _one_phrase, EDGE_NATS, not clean_start, not clean_end, expected)
+        words = _trimmed(words, one_phrase, EDGE_NATS, not clean_start, not clean_end, expected)
         if words and (expected or _gain(words) >= (IN_ORDER_NATS if in_order else ANYWHERE_NATS)):
-            kept = _without_false_start(kept, words[0].position) + words
+            kept = _without_false_start(kept, words[0].position, one_phrase) + words
             cursor = words[-1].position + 1
     return kept
 
@@ -79,15 +83,11 @@ def _trimmed(
     return [match for group in groups for match in group]
 
 
-def _without_false_start(kept: list[Match], position: int) -> list[Match]:
+def _without_false_start(kept: list[Match], position: int, one_phrase: Joined) -> list[Match]:
     """A short phrase that is about to be read again was a stumble, or only sounded like it."""
-    last = _groups(kept, _one_phrase)[-1] if kept else []
+    last = _groups(kept, one_phrase)[-1] if kept else []
     is_false = 0 < len(last) <= MAX_SLIP_WORDS and 0 <= last[0].position - position < MAX_SLIP_WORDS
     return kept[: -len(last)] if is_false else kept
-
-
-def _one_phrase(a: Match, b: Match) -> bool:
-    return a.end == b.start and a.position + 1 == b.position
 
 
 def _groups(matches: list[Match], joined: Joined) -> list[list[Match]]:
