@@ -51,7 +51,7 @@ def align_with(
     spelling = load_spelling(config.language) if find_rules(config.language) else None
     lexicon = Lexicon(script, model.pronounce, spelling.code if spelling else config.language)
     if spelling and isinstance(model, SphinxModel) and spelling.phones <= set(model.hmms.symbols):
-        tolerance *= spelling.tolerance**0.5  # a book holds more to mistake than a grammar does
+        tolerance *= spelling.tolerance
     return align(recording, lexicon, model, tolerance, progress)
 
 
