@@ -187,6 +187,3 @@ def _join(parts: Iterable[list[Pronunciation]]) -> list[Pronunciation]:
 def without_accents(word: str) -> str:
     letters = unicodedata.normalize("NFKD", word.casefold().translate(_LATIN_LETTERS))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
-
-
-_without_accents = without_accents

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from streamrec.errors import ModelError
+from streamrec.errors import ConfigError, ModelError
 from streamrec.language.dictionary import read_dictionary
 from streamrec.language.letter_to_sound import LetterToSound, learn
 from streamrec.language.pronouncer import Pronouncer
@@ -79,3 +79,14 @@ def test_the_rules_get_most_unseen_words_right(entries):
     unseen = set(random.Random(0).sample([word for word in entries if word.isalpha()], 200))
     rules = LetterToSound(learn({word: entries[word] for word in entries if word not in unseen}))
     assert sum(rules.pronounce(word)[0] in entries[word] for word in unseen) >= 130
+
+
+def test_another_languages_rules_come_before_the_english_dictionary(phones, entries):
+    swedish = Pronouncer(CMUDICT, None, phones, "sv")
+    assert swedish.pronounce("i")[0] not in entries["i"]
+    assert swedish.pronounce("2") == swedish.pronounce("två")
+
+
+def test_a_language_without_rules_is_an_error_that_lists_the_choices(phones):
+    with pytest.raises(ConfigError, match="en, pl, sv"):
+        Pronouncer(CMUDICT, None, phones, "xx").pronounce("hello")
