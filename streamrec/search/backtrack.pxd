@@ -38,5 +38,5 @@ cdef class Backtrack:
     cdef void make_room(self, Tokens tokens, int frame)
 
     cdef void _allocate(self, int capacity)
-    cdef void _sweep(self, Tokens tokens, int frame)
+    cdef void _sweep(self, Tokens tokens, int oldest)
     cdef double _score_with(self, int trace, int following) noexcept

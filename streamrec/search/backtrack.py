@@ -19,7 +19,7 @@ from cython.cimports.streamrec.search.trie import Trie
 
 from streamrec.search.params import Detour, Hit
 
-RIVAL_MEMORY_FRAMES = 200
+RIVAL_MEMORY_FRAMES = (200, 120, 60, 0)
 """How long the word ends that lost are kept, as the source of confidence and alternatives."""
 MAX_DETOURS = 8
 
@@ -113,11 +113,15 @@ class Backtrack:
                 trace.lead = index if above == SETTLED and trace.word >= 0 else above
 
     def make_room(self, tokens: Tokens, frame: cython.int) -> cython.void:
-        """For one more frame, in which every token may leave a word."""
-        if self._count + tokens.count >= self._capacity:
-            self._sweep(tokens, frame)
-            if 2 * (self._count + tokens.count) > self._capacity:
-                self._allocate(3 * (self._count + tokens.count))
+        """For one more frame, in which every token may leave a word. Rivals are forgotten sooner
+        where they crowd the tree; it grows only for what the tokens reach."""
+        if self._count + tokens.count < self._capacity:
+            return
+        for memory in RIVAL_MEMORY_FRAMES:
+            self._sweep(tokens, frame - memory)
+            if 3 * (self._count + tokens.count) <= 2 * self._capacity:
+                return
+        self._allocate(3 * (self._count + tokens.count))
 
     def _allocate(self, capacity: cython.int) -> cython.void:
         memory: cython.char[::1] = np.empty(capacity * cython.sizeof(Trace), np.int8)
@@ -126,11 +130,10 @@ class Backtrack:
             traces[index] = self.traces[index]
         self._memory, self.traces, self._capacity = memory, traces, capacity
 
-    def _sweep(self, tokens: Tokens, frame: cython.int) -> cython.void:
+    def _sweep(self, tokens: Tokens, oldest: cython.int) -> cython.void:
         """Keep what tokens reach and the recent rivals, back to the last committed word."""
         kept: cython.char[::1] = np.zeros(self._count, np.int8)
         moved: cython.int[::1] = np.zeros(self._count, np.int32)
-        oldest: cython.int = frame - RIVAL_MEMORY_FRAMES
         for index in range(tokens.count):
             for state in range(tokens.states):
                 if scores_of(tokens.at(index))[state] > -INFINITY:

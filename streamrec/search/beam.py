@@ -31,7 +31,7 @@ class BeamSearch:
         self._trie = Trie(graph, params, rows=min(nodes // 4, 2 * len(graph.final) + 4))
         self._network = Network(graph, self._trie, nodes)
         self._tokens = Tokens(graph.hmms, self._network, tokens)
-        self._tree = Backtrack(self._trie, 2**14)
+        self._tree = Backtrack(self._trie, min(8 * tokens, 2**17))
         self._stamp = self.token_frames = 0
         self.narrow(1.0)
         self.begin()
