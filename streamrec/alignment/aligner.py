@@ -48,6 +48,8 @@ def align_with(
 ) -> Alignment:
     """With the model and the language that `config` names."""
     model = load_model(config)
+    if config.dictionary:
+        model.pronounce_known(["a"])  # a fault in the file must not pass for an unknown word
     spelling = load_spelling(config.language) if find_rules(config.language) else None
     lexicon = Lexicon(script, model.pronounce, spelling.code if spelling else config.language)
     if spelling and isinstance(model, SphinxModel) and spelling.phones <= set(model.hmms.symbols):

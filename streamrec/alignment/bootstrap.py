@@ -94,7 +94,7 @@ class Bootstrap:
         self._acoustics = self._train(len(_DRAFTS) + 1, examples, _LAST, acoustics)
 
     def align(self, tolerance: float = 1.0) -> Alignment:
-        model = _Draft(self._settings, self._acoustics)
+        model = _Draft(self._settings, self._acoustics, self._units)
         return align(self._recording, self._lexicon, model, tolerance, self._progress)
 
     def save(self, folder: Path) -> None:
@@ -138,7 +138,7 @@ class Bootstrap:
         )
 
     def _draft_alignment(self, number: int, acoustics: Acoustics, limit: float) -> Alignment:
-        aligner = Aligner(_Draft(self._settings, acoustics), self._lexicon)
+        aligner = Aligner(_Draft(self._settings, acoustics, self._units), self._lexicon)
         total = min(limit, self._recording.seconds or limit)
         for seconds in aligner.follow(_first(limit, self._recording.blocks())):
             self._progress(_stage("aligning", number), seconds, total)
@@ -152,12 +152,13 @@ class Bootstrap:
 
 
 class _Draft(Model):
-    """A model that is not saved yet. Its words come from the lexicon."""
+    """A model that is not saved yet."""
 
     own_search = PhoneModel.own_search
 
-    def __init__(self, settings: FeatureSettings, acoustics: Acoustics) -> None:
+    def __init__(self, settings: FeatureSettings, acoustics: Acoustics, units: Units) -> None:
         super().__init__(Config())
+        self._units = units
         self._settings, self._emissions = settings, acoustics.emissions
         self.hmms, self.fillers = acoustics.hmms, {(SILENCE,): 2.0}
 
@@ -165,10 +166,10 @@ class _Draft(Model):
         return TrainedScorer(self._settings, self._emissions)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
-        raise NotImplementedError
+        return self._units.pronounce(word)
 
     def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
-        return {}
+        return {word: self.pronounce(word) for word in words}
 
     def lexicon_key(self) -> list[Path | str]:
         return []

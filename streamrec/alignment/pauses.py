@@ -67,7 +67,9 @@ def align_by_pauses(
             f"{script.name} is not the text of {recording.name}: its {len(script):,} words do not "
             f"fit {spoken:,.0f} s of speech; without a model, the two must match on the whole"
         )
-    return match_lengths(speech, script)
+    if chunks := match_lengths(speech, script):
+        return chunks
+    raise Mismatch(f"{script.name} is not the text of {recording.name}: their pauses do not match")
 
 
 def find_speech(levels: Floats) -> Doubles:

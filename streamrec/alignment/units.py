@@ -33,6 +33,7 @@ class Units:
         self.spelt = config.language != "en" and not self.spelling
         if config.language == "en":
             self._english = Pronouncer(_english_dictionary(), extra, ENGLISH_PHONES)
+            self._english.known("a")  # a fault in a file must not pass for an unknown word
         elif extra:
             self._own = read_dictionary(extra)
         if self.spelt:

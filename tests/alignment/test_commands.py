@@ -1,11 +1,15 @@
 """`align` and `speak`, as a user runs them."""
 
 import json
+import os
+import pty
+import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import soundfile
-from live import SPEECH_FILE, streamrec
+from live import SPEECH_FILE, STREAMREC, streamrec
 from praatio import textgrid
 
 from streamrec.alignment.aligner import align_with
@@ -85,6 +89,7 @@ def test_a_truncated_recording_gives_the_times_that_it_has(book, tmp_path):
         ("", [], 1, "holds no words"),
         ("The harbour lay grey under the morning.", [], 1, "is not the text of"),
         ("Go", ["--save", "model"], 2, "--bootstrap"),
+        ("Go", ["--dictionary", "script.txt"], 1, "script.txt:1:"),
         ("Go", ["--out", "script.txt"], 2, "is an input"),
     ],
 )
@@ -93,6 +98,19 @@ def test_bad_input_is_one_message_and_no_output(script, text, flags, status, com
     done = streamrec("align", SPEECH_FILE, script, *flags, cwd=script.parent)
     assert (done.returncode, done.stdout, script.read_text()) == (status, "", text)
     assert complaint in done.stderr.splitlines()[-1]
+
+
+def test_a_terminal_shows_a_progress_bar(script):
+    ours, theirs = pty.openpty()
+    line, env = [*STREAMREC, "align", SPEECH_FILE, script], os.environ | {"TERM": "xterm"}
+    process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=theirs, env=env)
+    os.close(theirs)
+    shown = b""
+    with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
+        while part := terminal.read(4096):
+            shown += part
+    assert process.wait() == 0
+    assert b"aligning" in shown
 
 
 def test_a_foreign_text_is_aligned_by_its_spelling_rules(espeak, save):
