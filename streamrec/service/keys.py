@@ -62,15 +62,14 @@ def key_folder(setting: str) -> Path:
 def find_keys(folder_setting: str, server: str, host: str) -> Curve | None:
     """None if this machine has no keys.
 
-    Without a `server`, its key is the one named after the host, or else this machine's own.
+    Without a `server`, a host's name stands for it, and a bare address for this machine.
     """
     folder = key_folder(folder_setting)
     if not (secret := _own_secret(folder)):
         return None
-    if server:
-        return Curve(str(secret), str(folder / f"{server}.key"))
-    by_host = folder / f"{host.partition('.')[0]}.key"
-    return Curve(str(secret), str(by_host if by_host.exists() else secret.with_suffix(".key")))
+    is_address = re.fullmatch(r"[\d.]+|\[.*]", host)
+    server = server or (secret.stem if is_address else host.partition(".")[0])
+    return Curve(str(secret), str(folder / f"{server}.key"))
 
 
 def make_keys(folder: Path, name: str) -> Path:

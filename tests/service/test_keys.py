@@ -54,6 +54,8 @@ def test_beyond_loopback_there_are_keys_unless_it_is_told_to_be_insecure(room):
     make_keys(key_folder(""), "kitchen")
     assert resolve("tcp://*:5555").curve.server_file.endswith("kitchen.key")
     assert resolve("tcp://127.0.0.1:5555").curve is None
+    with pytest.raises(ConfigError, match=r"hall\.key is missing"):
+        resolve("tcp://hall.invalid:5555").curve.server_key()
 
 
 def test_a_client_without_the_right_key_receives_nothing(room, machines, caplog):

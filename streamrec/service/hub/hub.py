@@ -39,6 +39,9 @@ class Hub:
         self._reloads: queue.SimpleQueue[Future[Answer] | None] = queue.SimpleQueue()
         """None stands for the order to stop."""
         self._ready: Future[Announcer] = Future()
+        self._away: set[str] = set()
+        self._reported: set[str] = set()
+        """The rooms that were away at two counts in a row."""
 
     def run(self) -> None:
         """Serve until SIGTERM or Ctrl-C."""
@@ -71,8 +74,15 @@ class Hub:
 
     def _count_rooms(self) -> None:
         self._station.board.later(4 * _TICK_SECONDS, self._count_rooms)
-        present = [room for room in self._merger.report() if room["state"] != "away"]
-        self._ready.result().gauges.rooms = len(present)
+        away = {room["endpoint"] for room in self._merger.report() if room["state"] == "away"}
+        self._ready.result().gauges.rooms = len(self._rooms) - len(away)
+        for endpoint in (away & self._away) - self._reported:
+            log.warning(
+                "nothing comes from %s; is it running, and are the keys exchanged?", endpoint
+            )
+        for endpoint in self._reported - away:
+            log.info("hearing %s", endpoint)
+        self._reported, self._away = away & self._away, away
 
     def _obey(self) -> None:
         notifier = Notifier()
