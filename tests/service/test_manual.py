@@ -22,6 +22,7 @@ PAGES = [
     "rooms",
     "mqtt",
     "home",
+    "home",
 ]
 BLOCKS = [
     found
