@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from streamrec.arrays import Doubles, Floats
 from streamrec.hmm.clustering import nearest
+from streamrec.hmm.scaled import sum_by_symbol
 
 Frames = NDArray[Any]
 """[frame, dimension]; or [frame] of symbols, for discrete emissions without a codebook."""
@@ -235,10 +236,8 @@ class Discrete:
         size = self.probabilities.shape[1]
 
         def gather(occupancy: Doubles) -> Doubles:
-            count = occupancy.shape[1]
-            cells = np.arange(size * count).reshape(size, count).take(symbols, 0)
-            sums = np.bincount(cells.ravel(), occupancy.ravel(), size * count)
-            return np.asarray(sums, np.float64).reshape(size, count).T
+            rows = np.ascontiguousarray(occupancy, np.float64)
+            return sum_by_symbol(np.ascontiguousarray(symbols, np.int32), rows, size).T
 
         return self._log_table[:, units].take(symbols, 0), gather
 

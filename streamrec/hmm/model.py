@@ -13,8 +13,8 @@ from streamrec.hmm.network import Network
 from streamrec.hmm.topology import in_nats
 
 # Sequences are scored together up to this many frames: enough to spread the cost of a call, and
-# few enough to stay in the processor's cache.
-BATCH_FRAMES = 1000
+# few enough to stay in the processor's cache. Symbols take far less room than vectors.
+BATCH_FRAMES, BATCH_SYMBOLS = 1000, 4000
 
 
 @dataclass
@@ -141,7 +141,7 @@ def batches(sequences: Iterable[Frames]) -> Iterator[list[Frames]]:
     for frames in sequences:
         batch.append(frames)
         size += len(frames)
-        if size >= BATCH_FRAMES:
+        if size >= (BATCH_SYMBOLS if frames.ndim == 1 else BATCH_FRAMES):
             yield batch
             batch, size = [], 0
     if batch:

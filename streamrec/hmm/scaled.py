@@ -10,6 +10,8 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, log
 
+from streamrec.arrays import Doubles
+
 TINY = cython.declare(cython.double, 1e-290)
 MAX_RECOVERY = cython.declare(cython.double, 1e270)
 NEGLIGIBLE_SHARE = cython.declare(cython.double, 1e-16)
@@ -157,3 +159,19 @@ class ScaledTrellis:
             source: cython.Py_ssize_t = self._source[arc]
             beta[source] += ahead * self._chance[arc]
             self._counts[arc] += ahead * alpha[source]
+
+
+def sum_by_symbol(
+    symbols: cython.const[cython.int][::1], rows: cython.const[cython.double][:, ::1], size: int
+) -> Doubles:
+    """[symbol, column]: the sum of the rows of each symbol's frames."""
+    result = np.zeros((size, rows.shape[1]))
+    sums: cython.double[:, ::1] = result
+    t: cython.Py_ssize_t
+    column: cython.Py_ssize_t
+    for t in range(min(symbols.shape[0], rows.shape[0])):
+        if not 0 <= symbols[t] < sums.shape[0]:
+            raise ValueError("a symbol is out of range")
+        for column in range(rows.shape[1]):
+            sums[symbols[t], column] += rows[t, column]
+    return result
