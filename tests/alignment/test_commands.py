@@ -106,7 +106,7 @@ def test_a_terminal_shows_a_progress_bar(script):
     process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=theirs, env=env)
     os.close(theirs)
     shown = b""
-    with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
+    with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
         while part := terminal.read(4096):
             shown += part
     assert process.wait() == 0
