@@ -21,6 +21,7 @@ class Network:
         options.intra_op_num_threads = threads
         options.log_severity_level = 3
         options.enable_mem_pattern = False  # it would keep a plan for every length of window
+        options.enable_cpu_mem_arena = False  # it would keep what the longest window took
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         # Without VNNI, x86's quickest 8-bit product overflows; this picks a safe one there.
         options.add_session_config_entry("session.x64quantprecision", "1")
