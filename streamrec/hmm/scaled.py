@@ -1,5 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
+# mypy: disable-error-code="valid-type"
 """Forward-backward in scaled probabilities, which needs no logarithm for each state.
 
 The layout is that of `kernels`. Values below `TINY` are rounded, which is harmless unless later
