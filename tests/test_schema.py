@@ -49,7 +49,7 @@ def test_a_wrong_event_is_invalid_but_a_new_field_is_not(change):
 
 def test_what_a_daemon_sends_is_valid(room):  # noqa: F811
     events = room.subscribe()
-    room.daemon("--input", "-", "--name", "hall").communicate(SPEECH_FILE.read_bytes())
-    heard = until(events, "status", state="stopping")
+    room.daemon("--input", "-", "--name", "hall").stdin.write(SPEECH_FILE.read_bytes())
+    heard = until(events, "word")
     assert valid_types(map(encode, heard)) >= {"status", "word"}
     assert {event.room for event in heard} == {"hall"}

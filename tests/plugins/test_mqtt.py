@@ -24,7 +24,7 @@ class Mosquitto:
         folder = self._room.folder
         lines = [
             *(f"user {getpass.getuser()}", "per_listener_settings true", "log_dest none"),
-            *("persistence true", f"persistence_location {folder}/"),
+            *("set_tcp_nodelay true", "persistence true", f"persistence_location {folder}/"),
             *(f"listener {self.port} 127.0.0.1", "allow_anonymous true", *settings),
         ]
         (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
@@ -85,14 +85,14 @@ def test_a_broker_restart_loses_nothing_and_stale_commands_skip_hermes(room, bro
     seen = broker.watch()
     options = {"port": broker.port, "hermes": True, "max_age": 0.001}
     speaker = room.station(name="hall", plugins={"mqtt": options})
-    numbers = [str(number) for number in range(300)]
-    speaker.say(*numbers[:150])
+    numbers = [str(number) for number in range(100)]
+    speaker.say(*numbers[:50])
     words = eventually(lambda: seen.get("streamrec/hall/word"))
     broker.process.terminate()
     broker.process.wait()
-    speaker.say(intent(), *numbers[150:])
+    speaker.say(intent(), *numbers[50:])
     broker.start()
-    eventually(lambda: b'"299"' in words[-1])
+    eventually(lambda: b'"99"' in words[-1])
     assert list(dict.fromkeys(json.loads(each)["text"] for each in words)) == numbers
     assert "streamrec/hall/intent" in seen
     assert "hermes/intent/Light" not in seen

@@ -22,7 +22,6 @@ PAGES = [
     "rooms",
     "mqtt",
     "home",
-    "home",
 ]
 BLOCKS = [
     found
