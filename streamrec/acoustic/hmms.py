@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from streamrec.arrays import Floats, Ints
 
 INSIDE, FIRST, LAST, ONLY = range(4)
@@ -35,3 +37,15 @@ class HmmSet:
     @cached_property
     def symbol_ids(self) -> dict[str, int]:
         return {symbol: number for number, symbol in enumerate(self.symbols)}
+
+    @cached_property
+    def entry_units(self) -> tuple[Ints, Ints]:
+        """The units that each symbol can start with: where its run begins, and all the runs."""
+        can_enter = self.transitions[:, -1, :-1] > -np.inf
+        runs = []
+        for symbol in range(len(self.symbols)):
+            hmms = self.hmm_of[:, symbol].ravel()
+            units = self.units[hmms][can_enter[self.topology[hmms]]]
+            runs.append(np.flatnonzero(np.bincount(units)))
+        first = np.cumsum([0, *map(len, runs)])
+        return first.astype(np.int32), np.concatenate(runs).astype(np.int32)

@@ -79,7 +79,7 @@ class SentenceFinder:
         self._judge, self._contest = commands.judge, contest
         beam = BEAM_FACTOR * self._model.search.beam
         self.search = BeamSearch(
-            self._graph, replace(self._model.search, beam=beam, word_beam=beam)
+            self._graph, replace(self._model.search, beam=beam, word_beam=beam, outlook_weight=1.0)
         )
 
     def find(self, pieces: Sequence[Piece]) -> Finding:

@@ -25,6 +25,7 @@ class SphinxModel(Model):
         beam=100,
         word_beam=80,
         max_tokens=3000,
+        outlook_weight=11.0,
         lm_weight=8.3,
         word_penalty=3.0,
         max_delay_frames=105,

@@ -2,6 +2,7 @@ cimport cython
 
 from streamrec.search.backtrack cimport Backtrack
 from streamrec.search.network cimport Network
+from streamrec.search.outlook cimport Outlook
 from streamrec.search.tokens cimport Exit, Tokens
 from streamrec.search.trie cimport Trie
 
@@ -16,6 +17,7 @@ cdef class BeamSearch:
     cdef Trie _trie
     cdef Network _network
     cdef Tokens _tokens
+    cdef Outlook _outlook
     cdef Backtrack _tree
     cdef int _units, _max_tokens, _stamp, _other_start
     cdef float _beam, _word_beam, _threshold, _entry_threshold
@@ -23,6 +25,7 @@ cdef class BeamSearch:
 
     cdef void _step(self, const float* emissions) noexcept nogil
     cdef void _leave(self, Exit way_out, float word_threshold) noexcept nogil
+    cdef bint _may_start(self, int symbol, float score) noexcept nogil
     cdef int _trace_word(self, Exit way_out) noexcept nogil
     cdef void _follow_links(self, int node, float score, int trace) noexcept nogil
     cdef int _best_trace(self) noexcept nogil

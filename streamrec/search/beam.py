@@ -7,6 +7,7 @@ import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.backtrack import Backtrack
 from cython.cimports.streamrec.search.network import ENDING, NONE, Network
+from cython.cimports.streamrec.search.outlook import Outlook
 from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
 
@@ -31,6 +32,7 @@ class BeamSearch:
         self._trie = Trie(graph, params, rows=min(nodes // 4, 2 * len(graph.final) + 4))
         self._network = Network(graph, self._trie, nodes)
         self._tokens = Tokens(graph.hmms, self._network, tokens)
+        self._outlook = Outlook(graph.hmms, params.outlook_weight)
         self._tree = Backtrack(self._trie, min(8 * tokens, 2**17))
         self._stamp = self.token_frames = 0
         self.narrow(1.0)
@@ -131,6 +133,7 @@ class BeamSearch:
         self._tokens.advance_all(emissions, self._threshold)
         # Where the histogram narrowed the beam, new tokens need not be let in only to be dropped.
         self._entry_threshold = max(self._tokens.best - min(last_beam + 2, self._beam), -1e30)
+        self._outlook.update(emissions)
         self._stamp += 1
         if self.frame == 0:
             self._follow_links(self._network.start_node(self._tree.traces[0].state), 0, 0)
@@ -143,10 +146,17 @@ class BeamSearch:
         self.frame += 1
 
     def _leave(self, way_out: Exit, word_threshold: cython.float) -> cython.void:
-        if self._network.nodes[way_out.node].place.kind != ENDING:
-            self._follow_links(way_out.node, way_out.score, way_out.trace)
+        place = self._network.nodes[way_out.node].place
+        if place.kind != ENDING:
+            if self._may_start(place.symbol, way_out.score):
+                self._follow_links(way_out.node, way_out.score, way_out.trace)
         elif way_out.score >= word_threshold:
             self._follow_links(way_out.node, way_out.score, self._trace_word(way_out))
+
+    def _may_start(self, symbol: cython.int, score: cython.float) -> cython.bint:
+        return (
+            score + self._outlook.of_symbol[symbol] >= self._entry_threshold + self._tokens.offset
+        )
 
     def _trace_word(self, way_out: Exit) -> cython.int:
         node = self._network.nodes + way_out.node
@@ -171,6 +181,8 @@ class BeamSearch:
             if passed < self._threshold:
                 break  # the rest weigh less
             if link.unit != NONE and passed + self._tokens.emissions[link.unit] < needed:
+                continue
+            if link.place.hmm == NONE and not self._may_start(link.place.symbol, passed):
                 continue
             if link.node == NONE:
                 link.node = self._network.node_at(link.place)

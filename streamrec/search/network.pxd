@@ -21,6 +21,7 @@ cdef struct Place:
     int hmm
     int a
     int b
+    int symbol  # the one that its links lead into; NONE in an ENDING. It follows from the rest.
 
 
 cdef struct Link:

@@ -87,7 +87,7 @@ class Network:
 
     def start_node(self, state: cython.int) -> cython.int:
         """The ending of a silence that never was, from which every word may start."""
-        return self.node_at(Place(ENDING, 0, NONE, NONE, state))
+        return self.node_at(Place(ENDING, 0, NONE, NONE, state, NONE))
 
     def expand(self, node: cython.int) -> cython.void:
         """Give a node its links, the heaviest first."""
@@ -227,7 +227,14 @@ class Network:
     ) -> cython.void:
         if weight > -INFINITY and self._link_count < self._link_capacity:
             unit = NONE if hmm == NONE else self._entry_unit[hmm]
-            self.links[self._link_count] = Link(weight, unit, NONE, Place(kind, depth, hmm, a, b))
+            place = Place(kind, depth, hmm, a, b, b if kind == ONSET else NONE)
+            if kind == PREFIX:
+                place.symbol = self.trie.symbol(self.trie.pronunciation(a), depth)
+            elif kind == SUFFIX:
+                place.symbol = self.trie.symbol(a, depth)
+            elif kind == FAN:
+                place.symbol = self.trie.symbol(a, self.trie.length(a) - 1)
+            self.links[self._link_count] = Link(weight, unit, NONE, place)
             self._link_count += 1
 
     def _hmms_by_right(

@@ -12,6 +12,8 @@ class SearchParams:
     """The same for a path that leaves a word."""
     max_tokens: int = 10_000
     """The beam is narrowed in a frame that has more live HMMs than this."""
+    outlook_weight: float = 1.0
+    """Of the phone look-ahead. Above 1 it prunes more than the beam alone would."""
     lm_weight: float = 1.0
     word_penalty: float = 0.0
     """Nats taken from every word."""

@@ -215,6 +215,20 @@ def test_the_histogram_bounds_the_live_tokens():
     assert live[100] < live[10_000] / 5
 
 
+def test_phone_look_ahead_prunes_without_losing_a_clear_path():
+    world, _ = random_world(2, 3, words=300, longest=6)
+    hmms, units = world.hmms, np.arange(45, dtype=np.int32).reshape(15, 3)
+    world = replace(world, hmms=replace(hmms, units=units, topology=0 * hmms.topology))
+    spoken = np.random.default_rng(0).integers(3, size=40).repeat(5)
+    frames = np.where(np.arange(45) // 9 == spoken[:, None], 0, -3).astype(np.float32)
+    plain, eager = (world.fast(replace(WIDE, beam=30, outlook_weight=w)) for w in (1, 5))
+    for search in (plain, eager):
+        search.step(frames)
+        search.finish()
+    assert eager.final_score == pytest.approx(plain.final_score, abs=1e-2)
+    assert eager.token_frames < plain.token_frames
+
+
 def test_memory_is_flat_and_scores_exact_in_endless_speech():
     world, scores = random_world(3, 3, words=12, longest=4)
     search = world.fast(replace(WIDE, beam=15, max_delay_frames=30))

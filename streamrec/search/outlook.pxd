@@ -1,0 +1,10 @@
+cimport cython
+
+
+@cython.final
+cdef class Outlook:
+    cdef const int[::1] _first_unit, _units
+    cdef float _weight
+    cdef float[::1] of_symbol
+
+    cdef void update(self, const float* emissions) noexcept nogil

@@ -1,0 +1,33 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
+# mypy: disable-error-code="valid-type"
+"""Phone look-ahead: how well each symbol could start in this frame, in any context.
+
+Building a node's links is the search's dearest step, and this spares it for hopeless symbols.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY
+
+from streamrec.acoustic.hmms import HmmSet
+
+
+class Outlook:
+    """With a weight of 1, `of_symbol` is a true bound, which changes no result. A larger weight
+    bets that a symbol which fits badly now will go on doing so."""
+
+    def __init__(self, hmms: HmmSet, weight: float) -> None:
+        self._first_unit, self._units = hmms.entry_units
+        self._weight = weight
+        self.of_symbol = np.zeros(len(hmms.symbols), np.float32)
+
+    def update(self, emissions: cython.p_const_float) -> cython.void:
+        overall: cython.float = -INFINITY
+        for symbol in range(self.of_symbol.shape[0]):
+            best: cython.float = -1e30
+            for index in range(self._first_unit[symbol], self._first_unit[symbol + 1]):
+                best = max(best, emissions[self._units[index]])
+            self.of_symbol[symbol], overall = best, max(overall, best)
+        for symbol in range(self.of_symbol.shape[0]):
+            self.of_symbol[symbol] += (self._weight - 1) * (self.of_symbol[symbol] - overall)
