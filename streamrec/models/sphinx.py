@@ -1,6 +1,7 @@
 """The built-in US English model, and other Sphinx folders."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
@@ -40,6 +41,9 @@ class SphinxModel(Model):
         if self.packed.dimensions != 3 * self.front_end.cepstra:
             raise ModelError(f"{folder}: feat.params does not describe these Gaussians")
         self.hmms, self.frame_samples = self.packed.hmms, self.front_end.shift_samples
+        if len(self.hmms.entry_units[1]) < 10 * len(self.hmms.symbols):
+            # Without many contexts per phone, one bad frame says too little about the phone.
+            self.own_search = replace(self.own_search, outlook_weight=1.0)
         self.fillers = {
             (name,): SILENCE_PENALTY_NATS if symbol == self.hmms.silence else NOISE_PENALTY_NATS
             for symbol, name in enumerate(self.hmms.symbols)
