@@ -1,6 +1,8 @@
 """Fetches a model's files from Hugging Face, into that client's own cache."""
 
 import logging
+import sys
+from contextlib import redirect_stderr
 from http import HTTPStatus
 from pathlib import Path
 
@@ -33,7 +35,9 @@ def download(repository: str) -> Path:
 def _fetch(repository: str, name: str, commit: str | None = None) -> Path | None:
     """None if the model has no such file."""
     try:
-        return Path(hf_hub_download(repository, name, revision=commit))
+        # The live transcript wraps standard error, and would print each step of the bar as a line.
+        with redirect_stderr(sys.__stderr__):
+            return Path(hf_hub_download(repository, name, revision=commit))
     except (errors.RepositoryNotFoundError, errors.HFValidationError):
         raise ModelError(
             f"{repository}: neither a folder here nor a public model on Hugging Face. Check the "
