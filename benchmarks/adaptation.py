@@ -17,7 +17,7 @@ from streamrec.config import Config
 from streamrec.evaluation.running import Evaluation
 from streamrec.evaluation.summary import interval, percent
 from streamrec.manifest import Row, read_manifest
-from streamrec.training.adaptation.adapt import adapt
+from streamrec.training.adapt import adapt
 
 
 def opening(rows: list[Row], seconds: float) -> Iterator[Row]:

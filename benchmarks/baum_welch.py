@@ -18,7 +18,7 @@ import numpy as np
 from hmmlearn import base, hmm
 
 from streamrec.audio import read_audio
-from streamrec.features.chosen import FeatureSettings, extract
+from streamrec.features.front_end import FeatureSettings, extract
 from streamrec.hmm.clustering import even_segments, lbg, nearest
 from streamrec.hmm.emissions import Discrete, Frames, Mixtures
 from streamrec.hmm.model import Hmm, baum_welch

@@ -14,10 +14,10 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
+from streamrec.audio.wav import write_wav
 from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, DetectorParameters
 from streamrec.manifest import Row, read_manifest
-from streamrec.teaching.wav import write_wav
 from streamrec.training.detector import fit, observe_row
 
 WORDS = 40

@@ -23,11 +23,11 @@ from idle import cpu_seconds
 
 from streamrec.config.home import NetworkSettings
 from streamrec.events import Partial, Stamper, Status, Word, encode
-from streamrec.service import control, replay
-from streamrec.service.endpoints import Endpoints, bind, connect, resolve
-from streamrec.service.keys import make_keys
-from streamrec.service.requests import Responder
-from streamrec.service.switchboard import Switchboard
+from streamrec.transport import control, replay
+from streamrec.transport.endpoints import Endpoints, bind, connect, resolve
+from streamrec.transport.keys import make_keys
+from streamrec.transport.requests import Responder
+from streamrec.transport.socket_loop import Switchboard
 
 
 class Room:

@@ -16,12 +16,12 @@ from pathlib import Path
 import jiwer
 import numpy as np
 
-from streamrec.acoustic.neural.network import Network
-from streamrec.acoustic.neural.scorer import NeuralScorer, Windows
+from streamrec.acoustic.wav2vec2.scorer import NeuralScorer, Windows
+from streamrec.acoustic.wav2vec2.session import Network
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_audio
 from streamrec.manifest import read_manifest
-from streamrec.models.neural import DEFAULT_REPOSITORY
+from streamrec.models.wav2vec2.model import DEFAULT_REPOSITORY
 
 Score = Callable[[Samples], Floats]
 

@@ -25,7 +25,7 @@ from streamrec.audio.files import SUFFIXES
 from streamrec.audio.inputs import SAMPLE
 from streamrec.events import Event, Status, Word
 from streamrec.manifest import read_manifest
-from streamrec.service.control import request
+from streamrec.transport.control import request
 
 SUBSCRIBERS = 20
 SLOTS_PER_HOUR = 5

@@ -14,15 +14,15 @@ import numpy as np
 from streamrec.alignment.lexicon import Lexicon
 from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import parse_script
-from streamrec.alignment.synthesis import synthesise
 from streamrec.alignment.units import Units
-from streamrec.alignment.voice import read_voice
 from streamrec.audio import read_audio
 from streamrec.config import load_config
 from streamrec.events import Word
 from streamrec.language.text import spoken_words
 from streamrec.manifest import read_manifest
 from streamrec.recognizer import Recognizer
+from streamrec.synthesis.concatenation import synthesise
+from streamrec.synthesis.inventory import read_voice
 
 
 def heard(recognizer: Recognizer, samples: np.ndarray) -> str:

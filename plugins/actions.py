@@ -20,7 +20,7 @@ from msgspec import Meta
 
 from streamrec.events import Event, Intent, SlotValue, Wake, Word
 from streamrec.service.desktop import outside_sandbox
-from streamrec.service.replay import MAX_RUNS
+from streamrec.transport.replay import MAX_RUNS
 
 TYPES = ["word", "utterance", "intent", "wake"]
 

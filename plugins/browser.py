@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from streamrec.events import Event, encode
-from streamrec.service.web import Page, Port, Route, serving
+from streamrec.servers.web import Page, Port, Route, serving
 
 KEPT_EVENTS = 2000
 """For a client that reconnects, or falls behind."""

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from streamrec.events import Utterance
-from streamrec.storage import state_home
+from streamrec.files.storage import state_home
 
 TYPES = ["utterance"]
 

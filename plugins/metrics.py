@@ -8,9 +8,9 @@ from typing import Any, get_args
 from streamrec.errors import StreamrecError
 from streamrec.events import Event, Gap, State, Status, Word
 from streamrec.lazy import require
-from streamrec.service.control import Command
-from streamrec.service.requests import ask
-from streamrec.service.web import Page, Port, serving
+from streamrec.servers.web import Page, Port, serving
+from streamrec.transport.control import Command
+from streamrec.transport.requests import ask
 
 require("prometheus_client", extra="metrics")
 

@@ -18,8 +18,8 @@ from msgspec import Meta
 
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Intent, SlotValue, Status, Wake, encode
+from streamrec.files.text import read_text
 from streamrec.lazy import require
-from streamrec.textfile import read_text
 
 require("paho.mqtt", extra="mqtt")
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from streamrec.errors import StreamrecError
     from streamrec.events import Event
     from streamrec.recognizer import Recognizer
-    from streamrec.service.subscription import subscribe
+    from streamrec.transport.subscription import subscribe
 else:  # a subscriber needs no NumPy, and a recognizer no ZeroMQ
     __getattr__ = lazy_names(
         __name__,
@@ -30,7 +30,7 @@ else:  # a subscriber needs no NumPy, and a recognizer no ZeroMQ
             "load_config": "config",
             "read_audio": "audio",
             "read_blocks": "audio",
-            "subscribe": "service.subscription",
+            "subscribe": "transport.subscription",
         },
     )
 

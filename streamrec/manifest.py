@@ -12,8 +12,8 @@ from pathlib import Path
 
 from streamrec.audio.files import SUFFIXES
 from streamrec.errors import TextError
-from streamrec.storage import atomic_write
-from streamrec.textfile import read_text
+from streamrec.files.storage import atomic_write
+from streamrec.files.text import read_text
 
 MANIFEST_NAME = "manifest.tsv"
 MAX_BYTES = 256 * 2**20

@@ -16,11 +16,11 @@ import pytest
 
 from streamrec.config import Config, with_settings
 from streamrec.events import Intent, Word
-from streamrec.service import control
 from streamrec.service.announcer import Announcer
-from streamrec.service.endpoints import resolve
-from streamrec.service.station import Station
-from streamrec.service.subscription import Subscription
+from streamrec.service.event_server import Station
+from streamrec.transport import control
+from streamrec.transport.endpoints import resolve
+from streamrec.transport.subscription import Subscription
 
 ROOT = Path(__file__).parents[1]
 STREAMREC = [sys.executable, "-m", "streamrec"]

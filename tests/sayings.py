@@ -9,8 +9,8 @@ import numpy as np
 import soundfile
 
 from streamrec.audio import Converter
+from streamrec.audio.wav import write_wav
 from streamrec.manifest import Row, write_manifest
-from streamrec.teaching.wav import write_wav
 
 REAL_SPEECH = Path("/usr/share/pocketsphinx/test/data")
 

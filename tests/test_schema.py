@@ -7,7 +7,7 @@ from live import ROOT, SPEECH_FILE, intent, room, streamrec, until  # noqa: F401
 
 from streamrec import Recognizer
 from streamrec.events import Stamper, encode, schema
-from streamrec.service.hub.once import Links, Once
+from streamrec.service.hub.deduplication import Links, Once
 
 VALIDATOR = Draft202012Validator(schema())
 

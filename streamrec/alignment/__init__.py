@@ -1,1 +1,1 @@
-"""Times for a known text, models learnt from one recording, and speech cut from it."""
+"""Times for a known text, and models learnt from one recording."""

@@ -11,7 +11,6 @@ from streamrec.alignment.passage import Match, PassageSearch
 from streamrec.alignment.recording import Progress, Recording, quietly
 from streamrec.alignment.result import Alignment
 from streamrec.alignment.script import Mismatch, Script
-from streamrec.alignment.trust import ANYWHERE_NATS, MAX_SLIP_WORDS, NOISE_SECONDS, trusted
 from streamrec.alignment.window import SECONDS, Window
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.config import Config
@@ -19,6 +18,7 @@ from streamrec.language.spelling import find_rules, load_spelling
 from streamrec.models import load_model
 from streamrec.models.model import Model
 from streamrec.models.sphinx import SphinxModel
+from streamrec.rejection.passages import ANYWHERE_NATS, MAX_SLIP_WORDS, NOISE_SECONDS, trusted
 
 HANDICAP_NATS = 2.2
 """Per frame, of garbage against the phone loop. More aligns worse speech, and more wrong text."""

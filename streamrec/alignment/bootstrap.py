@@ -12,8 +12,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained import SILENCE, Acoustics
-from streamrec.acoustic.trained_scorer import TrainedScorer
+from streamrec.acoustic.trained.folder import SILENCE, Acoustics
+from streamrec.acoustic.trained.scorer import TrainedScorer
 from streamrec.alignment.aligner import Aligner, align
 from streamrec.alignment.lexicon import Lexicon
 from streamrec.alignment.pauses import FRAME_SECONDS, Chunk, align_by_pauses, word_lengths
@@ -23,7 +23,7 @@ from streamrec.alignment.script import Mismatch, Script
 from streamrec.alignment.units import Units
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.config import Config
-from streamrec.features.chosen import Analyser, FeatureSettings, Finisher
+from streamrec.features.front_end import Analyser, FeatureSettings, Finisher
 from streamrec.language.dictionary import Pronunciation
 from streamrec.models.model import Model
 from streamrec.models.trained import PhoneModel

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from streamrec.alignment.garbage import best_hits
 from streamrec.alignment.lexicon import Lexicon
 from streamrec.alignment.passage import PassageSearch
 from streamrec.arrays import Floats
 from streamrec.language.automaton import EPSILON, Automaton
+from streamrec.rejection.background import best_hits
 from streamrec.search.graph import Graph, compile_graph
 from streamrec.search.params import SearchParams
 

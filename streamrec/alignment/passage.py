@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamrec.alignment.garbage import GARBAGE, best_hits, with_garbage
 from streamrec.alignment.lexicon import Lexicon
 from streamrec.alignment.script import Break
 from streamrec.arrays import Floats
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
+from streamrec.rejection.background import GARBAGE, best_hits, with_garbage
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, compile_graph
 from streamrec.search.params import Hit, SearchParams

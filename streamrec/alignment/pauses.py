@@ -14,7 +14,7 @@ from streamrec.alignment.recording import Progress, Recording, quietly
 from streamrec.alignment.script import Break, Mismatch, Script
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.events import Event, Unaligned, Utterance
-from streamrec.features.chosen import SHIFT_SAMPLES, Analyser, FeatureSettings
+from streamrec.features.front_end import SHIFT_SAMPLES, Analyser, FeatureSettings
 
 FRAME_SECONDS = SHIFT_SAMPLES / SAMPLE_RATE
 MIN_PAUSE_SECONDS = 0.2

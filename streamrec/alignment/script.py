@@ -10,8 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from streamrec.errors import ConfigError, StreamrecError, TextError
+from streamrec.files.text import read_text
 from streamrec.language.spelling import Spelling
-from streamrec.textfile import read_text
 
 MAX_BYTES = 16 * 2**20
 """About 300 hours of reading."""

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamrec.alignment.garbage import PhoneLoop
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.models.model import Model
 from streamrec.models.rejection import CTC
+from streamrec.rejection.background import PhoneLoop
 
 SECONDS = 30.0
 """Each frame takes 20 kB with the built-in model."""

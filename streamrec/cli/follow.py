@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 
 from streamrec.events import Event, Status, Utterance, Wake, encode
-from streamrec.service.subscription import Subscription
-from streamrec.transcripts import open_writer
+from streamrec.files.transcripts import open_writer
+from streamrec.transport.subscription import Subscription
 
 _TICK_SECONDS = 0.5
 

@@ -106,7 +106,7 @@ def endpoint_option(function: Command) -> Command:
 
     @functools.wraps(function)
     def command(*args: Any, source: ConfigSource, **kwargs: Any) -> Any:
-        from streamrec.service.endpoints import configured
+        from streamrec.transport.endpoints import configured
 
         return function(*args, endpoints=configured(source), **kwargs)
 

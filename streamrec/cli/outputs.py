@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.storage import atomic_write
+from streamrec.files.storage import atomic_write
 
 
 def check_file(out: Path, inputs: Iterable[Path]) -> None:

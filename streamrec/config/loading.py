@@ -10,7 +10,7 @@ import msgspec
 from streamrec.config.checking import Table, check, resolve_paths
 from streamrec.config.settings import FORMAT_VERSION, Config
 from streamrec.errors import ConfigError, TextError
-from streamrec.storage import config_home
+from streamrec.files.storage import config_home
 
 MAX_BYTES = 2**20
 
@@ -84,7 +84,7 @@ def _merge(table: Table, changes: Table) -> None:
 
 def _read(path: Path) -> Config:
     from streamrec.config.toml import locate, parse
-    from streamrec.textfile import read_text
+    from streamrec.files.text import read_text
 
     try:
         text = read_text(path, max_bytes=MAX_BYTES)

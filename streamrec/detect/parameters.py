@@ -8,8 +8,8 @@ import numpy as np
 
 from streamrec.arrays import Doubles
 from streamrec.errors import ModelError
-from streamrec.storage import atomic_write
-from streamrec.textfile import read_text
+from streamrec.files.storage import atomic_write
+from streamrec.files.text import read_text
 
 FORMAT_VERSION = 1
 SILENCE, SPEECH = range(2)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from streamrec.acoustic.trained import DESCRIPTION_NAME, load_trained
+from streamrec.acoustic.trained.folder import DESCRIPTION_NAME, load_trained
 from streamrec.config import Config
 from streamrec.models import adapted, load_model
 from streamrec.models.sphinx import acoustic_folder

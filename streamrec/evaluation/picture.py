@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from streamrec.acoustic.sphinx.scorer import whole_features
-from streamrec.acoustic.trained import DESCRIPTION_NAME, load_trained
+from streamrec.acoustic.trained.folder import DESCRIPTION_NAME, load_trained
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_blocks
 from streamrec.config import Config
@@ -18,9 +18,9 @@ from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, load_parameters
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Rejected, SpeechEnd, Wake, Word
-from streamrec.features.chosen import extract
 from streamrec.features.filterbank import MfccSettings
 from streamrec.features.framing import Framer
+from streamrec.features.front_end import extract
 from streamrec.recognizer import Recognizer
 
 CONTEXT_SECONDS = 10

@@ -19,7 +19,7 @@ from streamrec.events import Event, Utterance, Wake, Word
 from streamrec.language.text import spoken_words
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
-from streamrec.training.caught import caught_warnings
+from streamrec.training.warning_capture import caught_warnings
 
 Train = Callable[[list[Row], Path], object]
 """Trains on the rows, and saves the model as the folder."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrec.arrays import Doubles, Ints
 from streamrec.hmm.emissions import Emissions, Frames, draw, normalised
-from streamrec.hmm.network import Network
+from streamrec.hmm.graph import Network
 from streamrec.hmm.topology import in_nats
 
 # Sequences are scored together up to this many frames: enough to spread the cost of a call, and

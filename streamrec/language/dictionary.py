@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from streamrec.errors import ModelError
-from streamrec.textfile import read_text
+from streamrec.files.text import read_text
 
 Pronunciation = tuple[str, ...]
 Dictionary = dict[str, list[Pronunciation]]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.arrays import Doubles
-from streamrec.cache import Arrays, pack_strings, unpack_strings
+from streamrec.files.cache import Arrays, pack_strings, unpack_strings
 from streamrec.language.dictionary import Dictionary, Pronunciation
 from streamrec.language.letter_alignment import align_letters, chunk_phones
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.arrays import Floats, Ints
-from streamrec.binaryfile import Cursor, reading, require
 from streamrec.errors import ModelError
+from streamrec.files.binary import Cursor, reading, require
+from streamrec.files.text import read_text
 from streamrec.language.ngram import Grams, NGramModel
-from streamrec.textfile import read_text
 
 MAX_ARPA_BYTES = 2**30
 MAX_ORDER = 8

@@ -8,10 +8,10 @@ import numpy as np
 
 from streamrec.arrays import Floats
 from streamrec.errors import ConfigError
+from streamrec.files.text import read_text
 from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key
 from streamrec.language.text import readings
-from streamrec.textfile import read_text
 
 MAX_TERMS = 50_000
 MAX_WORDS_PER_TERM = 20

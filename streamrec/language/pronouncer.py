@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.cache import Arrays, cached, pack_strings, unpack_strings
 from streamrec.errors import ModelError
+from streamrec.files.cache import Arrays, cached, pack_strings, unpack_strings
 from streamrec.language.dictionary import (
     Dictionary,
     Pronunciation,

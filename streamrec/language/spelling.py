@@ -17,9 +17,9 @@ from itertools import combinations, islice, product
 from pathlib import Path
 
 from streamrec.errors import ConfigError
+from streamrec.files.storage import config_home
+from streamrec.files.text import read_text
 from streamrec.language.dictionary import Pronunciation, expand_phones
-from streamrec.storage import config_home
-from streamrec.textfile import read_text
 
 FORMAT_VERSION = 1
 SUFFIX = ".rules"

@@ -5,11 +5,11 @@ from statistics import fmean
 
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
-from streamrec.listening.doubt import Doubt
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
-from streamrec.listening.utterance import Reading
+from streamrec.listening.nbest import Reading
 from streamrec.models.model import JOINER, Model
+from streamrec.rejection.speech_test import Doubt
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import Hit
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.events import Event, Rejected
-from streamrec.listening.contest import Contest
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
-from streamrec.listening.pieces import Cutter, Piece
+from streamrec.listening.segments import Cutter, Piece
 from streamrec.listening.sentences import Commands, Finding, Sentence, SentenceFinder
+from streamrec.rejection.verification import Contest
 
 MAX_PIECES = 4
 """A sentence may be said in so many parts."""

@@ -42,8 +42,8 @@ def _commands(model: Model) -> NewListener:
 
 
 def _wake(model: Model, follower: NewListener | None) -> NewListener:
+    from streamrec.listening.keyword_search import WakePhrases
     from streamrec.listening.lexicon import Lexicon
-    from streamrec.listening.spotter import WakePhrases
     from streamrec.listening.wake import WakeListener
 
     phrases = WakePhrases(Lexicon(model), model.config.wake)

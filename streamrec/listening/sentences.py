@@ -10,10 +10,10 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Floats
 from streamrec.events import Event, Intent, Utterance, Word
 from streamrec.language.grammar import Grammar
-from streamrec.listening.contest import Contest, Judge, symbol_loop
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import Lexicon
-from streamrec.listening.pieces import Piece
+from streamrec.listening.segments import Piece
+from streamrec.rejection.verification import Contest, Judge, symbol_loop
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import Hit
 

@@ -8,8 +8,8 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.events import Event, Intent, Rejected, Word
 from streamrec.listening.dictation import Dictation
 from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
+from streamrec.listening.keyword_search import MEMORY_SECONDS, Spotter, Spotting, WakePhrases
 from streamrec.listening.listener import Listener
-from streamrec.listening.spotter import MEMORY_SECONDS, Spotter, Spotting, WakePhrases
 
 ECHO_SECONDS = 0.2
 ECHO_LEVEL = 0.15

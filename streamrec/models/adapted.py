@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from streamrec.acoustic.mixtures import Mixtures
 from streamrec.acoustic.sphinx.folder import (
     _CACHE_VERSION,
     model_files,
@@ -22,13 +21,14 @@ from streamrec.acoustic.sphinx.folder import (
     read_model,
     unpack_model,
 )
+from streamrec.acoustic.sphinx.mixtures import Mixtures
 from streamrec.arrays import Floats
-from streamrec.cache import Arrays, cached
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
+from streamrec.files.cache import Arrays, cached
+from streamrec.files.storage import atomic_write
+from streamrec.files.text import read_text
 from streamrec.models.sphinx import SphinxModel, acoustic_folder
-from streamrec.storage import atomic_write
-from streamrec.textfile import read_text
 
 FORMAT_VERSION = 1
 MARKER, ARRAYS = "adaptation.json", "adaptation.npz"

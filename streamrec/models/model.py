@@ -10,9 +10,9 @@ from pathlib import Path
 from streamrec.acoustic.hmms import HmmSet
 from streamrec.acoustic.scorer import Scorer
 from streamrec.arrays import SAMPLE_RATE
-from streamrec.cache import Arrays, cached
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
+from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
 from streamrec.models.rejection import GAUSSIAN, Rejection
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph

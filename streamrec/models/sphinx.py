@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from streamrec.acoustic.sphinx.feat_params import read_front_end
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
-from streamrec.acoustic.sphinx.front_end import read_front_end
-from streamrec.acoustic.sphinx.patient_scorer import PatientScorer
 from streamrec.acoustic.sphinx.scorer import SphinxScorer
+from streamrec.acoustic.sphinx.utterance_scorer import PatientScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
 from streamrec.language.pronouncer import Pronouncer

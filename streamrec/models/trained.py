@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.acoustic.composition import WordHmm, assemble, take_apart
-from streamrec.acoustic.rejection import USUAL_WIDTH, Rival
-from streamrec.acoustic.trained import OTHER, SILENCE, TrainedModel, load_trained
-from streamrec.acoustic.trained_scorer import TrainedScorer
+from streamrec.acoustic.trained.composition import WordHmm, assemble, take_apart
+from streamrec.acoustic.trained.folder import OTHER, SILENCE, TrainedModel, load_trained
+from streamrec.acoustic.trained.garbage import USUAL_WIDTH, Rival
+from streamrec.acoustic.trained.scorer import TrainedScorer
 from streamrec.config import Config
 from streamrec.config.checking import did_you_mean
 from streamrec.errors import ModelError

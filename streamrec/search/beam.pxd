@@ -2,7 +2,7 @@ cimport cython
 
 from streamrec.search.backtrack cimport Backtrack
 from streamrec.search.network cimport Network
-from streamrec.search.outlook cimport Outlook
+from streamrec.search.lookahead cimport Outlook
 from streamrec.search.tokens cimport Exit, Tokens
 from streamrec.search.trie cimport Trie
 

@@ -6,8 +6,8 @@
 import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.backtrack import Backtrack
+from cython.cimports.streamrec.search.lookahead import Outlook
 from cython.cimports.streamrec.search.network import ENDING, NONE, Network
-from cython.cimports.streamrec.search.outlook import Outlook
 from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from streamrec.acoustic.hmms import HmmSet
 from streamrec.arrays import Floats, Ints
-from streamrec.cache import Arrays, PackedStrings, pack_strings
 from streamrec.errors import ModelError
+from streamrec.files.cache import Arrays, PackedStrings, pack_strings
 from streamrec.language.automaton import EPSILON, Automaton
 
 Pronunciation = tuple[str, ...]

@@ -1,1 +1,1 @@
-"""The daemon, its sockets and its plugins. Only `decoding` and `daemon` need a recognizer."""
+"""The daemon and the hub, with their history, kept recordings, plugins and systemd unit."""

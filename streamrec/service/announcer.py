@@ -10,8 +10,8 @@ import msgspec
 
 from streamrec.config.service import ServiceSettings
 from streamrec.events import Event, Stamper, State, Status, Utterance
-from streamrec.service.requests import Answer
-from streamrec.service.station import Station
+from streamrec.service.event_server import Station
+from streamrec.transport.requests import Answer
 
 _GREETING_SECONDS = 0.02  # subscribers that come together share one status
 

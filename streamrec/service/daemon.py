@@ -19,13 +19,13 @@ from streamrec.errors import ConfigError, StreamrecError
 from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service.announcer import Announcer
-from streamrec.service.control import Command
 from streamrec.service.decoding import DecodingLoop
-from streamrec.service.endpoints import resolve
+from streamrec.service.event_server import Station
 from streamrec.service.notify import Notifier
-from streamrec.service.plugin_loading import find_plugins
-from streamrec.service.requests import Answer, Handler
-from streamrec.service.station import Station
+from streamrec.service.plugins.loading import find_plugins
+from streamrec.transport.control import Command
+from streamrec.transport.endpoints import resolve
+from streamrec.transport.requests import Answer, Handler
 
 _JOIN_SECONDS = 0.3  # ZeroMQ subscribers that were waiting try to connect every 0.1 to 0.2 s
 

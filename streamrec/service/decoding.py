@@ -19,7 +19,7 @@ from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
 
 if TYPE_CHECKING:
-    from streamrec.teaching.heard import Keeper
+    from streamrec.service.recordings import Keeper
 
 T = TypeVar("T")
 
@@ -111,7 +111,7 @@ class DecodingLoop:
             self._keeper.close()
         self._keeper = None
         if settings.enabled:
-            from streamrec.teaching.heard import Keeper
+            from streamrec.service.recordings import Keeper
 
             self._keeper = Keeper(settings)
 

@@ -17,11 +17,12 @@ from streamrec.config import Config, ConfigSource
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
-from streamrec.service import control, unit
-from streamrec.service.endpoints import Endpoints, configured
-from streamrec.service.plugin_loading import find_plugins
-from streamrec.service.requests import Answer
-from streamrec.service.subscription import Subscription
+from streamrec.service import unit
+from streamrec.service.plugins.loading import find_plugins
+from streamrec.transport import control
+from streamrec.transport.endpoints import Endpoints, configured
+from streamrec.transport.requests import Answer
+from streamrec.transport.subscription import Subscription
 
 SILENT_DB = -80.0
 FAINT_DB = -55.0

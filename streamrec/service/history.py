@@ -14,7 +14,7 @@ from typing import Any
 
 from streamrec.errors import ConfigError
 from streamrec.logs import describe
-from streamrec.service.replay import MAX_RUNS, PAGE_EVENTS, Record
+from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record
 
 FORMAT_VERSION = 1
 MAX_UNWRITTEN = 10_000

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamrec.bundled import bundled
 from streamrec.errors import StreamrecError
-from streamrec.storage import atomic_write, config_home
+from streamrec.files.storage import atomic_write, config_home
 
 NAME = "streamrec.service"
 _SYSTEMCTL_SECONDS = 30

@@ -10,10 +10,10 @@ from itertools import count
 from pathlib import Path
 
 from streamrec.arrays import Samples
+from streamrec.audio.wav import write_wav
 from streamrec.errors import ConfigError
+from streamrec.files.storage import state_home
 from streamrec.manifest import MANIFEST_NAME, Row, folder_rows, read_table, write_manifest
-from streamrec.storage import state_home
-from streamrec.teaching.wav import write_wav
 
 TAKES_PER_WORD = 5
 MAX_TEXT_LENGTH = 500

@@ -15,17 +15,17 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import Converter, read_audio
+from streamrec.audio.wav import wav_bytes
 from streamrec.config import Config
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, Partial, SpeechEnd, Word
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
-from streamrec.service.control import request
+from streamrec.service.recordings import HeardStore
 from streamrec.teaching.collection import TAKES_PER_WORD, Takes, clean_text
 from streamrec.teaching.cutter import Cutter
-from streamrec.teaching.heard import HeardStore
 from streamrec.teaching.trainer import Trainer
-from streamrec.teaching.wav import wav_bytes
+from streamrec.transport.control import request
 
 PEAKS = 48
 MAX_HEARD_SHOWN = 100

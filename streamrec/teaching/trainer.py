@@ -9,7 +9,7 @@ from typing import Literal
 import msgspec
 
 from streamrec import logs
-from streamrec.acoustic.trained import DESCRIPTION_NAME
+from streamrec.acoustic.trained.folder import DESCRIPTION_NAME
 from streamrec.audio import read_audio
 from streamrec.config import Config, with_settings
 from streamrec.errors import AudioError
@@ -17,8 +17,8 @@ from streamrec.events import Word
 from streamrec.language.dictionary import dictionary_key
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
-from streamrec.training.caught import caught_warnings
 from streamrec.training.schedule import Progress
+from streamrec.training.warning_capture import caught_warnings
 from streamrec.training.words import train_words
 
 _MAX_WARNINGS = 10

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Samples
 from streamrec.audio import read_blocks
 from streamrec.errors import AudioError
-from streamrec.features.chosen import (
+from streamrec.features.front_end import (
     FRAME_SAMPLES,
     SHIFT_SAMPLES,
     WIDE_BAND_HZ,
@@ -27,8 +27,8 @@ from streamrec.features.chosen import (
     Finisher,
 )
 from streamrec.features.trimming import speech_span
+from streamrec.files.storage import atomic_write, cache_home
 from streamrec.manifest import Row
-from streamrec.storage import atomic_write, cache_home
 from streamrec.training.augment import vary
 from streamrec.training.embedded import Example
 from streamrec.training.schedule import Progress, Report

@@ -16,7 +16,7 @@ from streamrec.audio import read_audio
 from streamrec.detect.detector import observe
 from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, SILENCE, SPEECH, DetectorParameters
 from streamrec.errors import AudioError, TextError
-from streamrec.hmm.network import Network
+from streamrec.hmm.graph import Network
 from streamrec.manifest import Row
 from streamrec.training.labels import PAUSES, SUFFIXES, read_labels
 

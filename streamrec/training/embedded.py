@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from streamrec.acoustic.trained import Acoustics
+from streamrec.acoustic.trained.folder import Acoustics
 from streamrec.arrays import Doubles, Floats
 from streamrec.hmm.emissions import normalised
 from streamrec.hmm.model import Statistics, batches

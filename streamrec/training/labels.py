@@ -9,10 +9,10 @@ from pathlib import Path
 
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.errors import TextError
-from streamrec.features.chosen import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
+from streamrec.features.front_end import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
+from streamrec.files.text import read_text
 from streamrec.language.dictionary import Dictionary, dictionary_key
 from streamrec.manifest import Row
-from streamrec.textfile import read_text
 from streamrec.training.corpus import FileShard, Take, into_shards
 from streamrec.training.embedded import Example
 from streamrec.training.sentences import Sentence

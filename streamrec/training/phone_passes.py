@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.acoustic.composition import context_free
-from streamrec.acoustic.trained import SILENCE, Acoustics
+from streamrec.acoustic.trained.composition import context_free
+from streamrec.acoustic.trained.folder import SILENCE, Acoustics
 from streamrec.arrays import Doubles
 from streamrec.hmm.emissions import Mixtures
 from streamrec.hmm.semitied import as_diagonal, as_full, semi_tied

@@ -9,9 +9,14 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained import Acoustics, TrainedModel, check_destination, save_trained
+from streamrec.acoustic.trained.folder import (
+    Acoustics,
+    TrainedModel,
+    check_destination,
+    save_trained,
+)
 from streamrec.errors import ModelError
-from streamrec.features.chosen import FeatureSettings
+from streamrec.features.front_end import FeatureSettings
 from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
 from streamrec.manifest import Row
 from streamrec.training import corpus, labels

@@ -6,9 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from streamrec.errors import TextError
+from streamrec.files.text import read_text
 from streamrec.language.text import spoken_words
 from streamrec.manifest import has_header, read_table
-from streamrec.textfile import read_text
 
 # A paragraph of lines this long, which ends like a sentence, is prose that was only wrapped.
 _WRAPPED_LINE = 50

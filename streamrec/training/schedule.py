@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from streamrec.acoustic.trained import Acoustics
+from streamrec.acoustic.trained.folder import Acoustics
 from streamrec.errors import ModelError
-from streamrec.storage import atomic_write
+from streamrec.files.storage import atomic_write
 from streamrec.training.embedded import Evidence, Shard, accumulate
 from streamrec.training.workers import IN_PROCESS, Workers
 

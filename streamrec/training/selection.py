@@ -7,7 +7,7 @@ from itertools import product
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained import OTHER, Acoustics
+from streamrec.acoustic.trained.folder import OTHER, Acoustics
 from streamrec.arrays import Doubles, Floats
 from streamrec.errors import ModelError
 from streamrec.training.options import WordOptions

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
 from streamrec.arrays import Doubles, Ints
-from streamrec.hmm.network import Network
+from streamrec.hmm.graph import Network
 
 Word = tuple[tuple[str, ...], ...]
 """Its pronunciations."""

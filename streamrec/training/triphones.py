@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamrec.acoustic.trained import Acoustics
+from streamrec.acoustic.trained.folder import Acoustics
 from streamrec.arrays import Doubles, Ints
 from streamrec.hmm.clustering import lbg, nearest
 from streamrec.hmm.emissions import MIN_OCCUPANCY, Mixtures

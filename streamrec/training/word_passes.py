@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.acoustic.composition import WordHmm, assemble
-from streamrec.acoustic.trained import OTHER, SILENCE, Acoustics
+from streamrec.acoustic.trained.composition import WordHmm, assemble
+from streamrec.acoustic.trained.folder import OTHER, SILENCE, Acoustics
 from streamrec.arrays import Doubles, Floats
 from streamrec.hmm import clustering
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures

@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.composition import WordHmm, assemble, take_apart
-from streamrec.acoustic.trained import (
+from streamrec.acoustic.trained.composition import WordHmm, assemble, take_apart
+from streamrec.acoustic.trained.folder import (
     OTHER,
     SILENCE,
     TrainedModel,

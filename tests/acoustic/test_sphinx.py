@@ -6,12 +6,12 @@ import pytest
 from recordings import DATA, command, hear, novel, text
 
 from streamrec import Recognizer
-from streamrec.acoustic.fmllr import Statistics, as_matrix
-from streamrec.acoustic.mixtures import pack
-from streamrec.acoustic.occupancy import best_states
-from streamrec.acoustic.senones import KERNELS, SenoneScorer
 from streamrec.acoustic.sphinx.folder import TRANSITION_WEIGHT, builtin_folder, read_model
+from streamrec.acoustic.sphinx.mixtures import pack
 from streamrec.acoustic.sphinx.scorer import whole_features
+from streamrec.acoustic.sphinx.senones import KERNELS, SenoneScorer
+from streamrec.adaptation.fmllr import Statistics, as_matrix
+from streamrec.adaptation.occupancy import best_states
 from streamrec.errors import ModelError
 from streamrec.features.filterbank import MfccSettings
 

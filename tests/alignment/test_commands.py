@@ -16,14 +16,14 @@ from streamrec.alignment.aligner import align_with
 from streamrec.alignment.lexicon import Lexicon
 from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import parse_script
-from streamrec.alignment.synthesis import synthesise
-from streamrec.alignment.voice import read_voice
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.errors import AudioError, ModelError, TextError
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.search.beam import BeamSearch
+from streamrec.synthesis.concatenation import synthesise
+from streamrec.synthesis.inventory import read_voice
 
 
 @pytest.fixture

@@ -1,116 +1,83 @@
-from dataclasses import replace
-
+import librosa
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import get_window
+from sayings import in_a_room, said
+from scipy.linalg import solve_toeplitz
 
-from streamrec.features.deltas import Deltas
-from streamrec.features.filterbank import MfccSettings, cepstral_transform
-from streamrec.features.framing import window
-from streamrec.features.mean import SETTLING_FRAMES, CepstralMean
-from streamrec.features.mfcc import Mfcc
-from streamrec.features.warp import warp_matrix
+from streamrec.features import measures
+from streamrec.features.front_end import Analyser, FeatureSettings, Finisher, extract
+from streamrec.features.lpcc import levinson, predictor_cepstra
+from streamrec.features.regression import RegressionDeltas
+from streamrec.features.trimming import speech_span
 
-CHIRP = ((np.arange(16000) ** 2 % 4001 - 2000) / 32768).astype(np.float32)
-DEFAULT = MfccSettings()
-
-
-def cepstra(pieces, settings=DEFAULT):
-    framer, mfcc = settings.framer(), Mfcc(settings)
-    return np.concatenate([*(mfcc(framer.push(piece)) for piece in pieces), mfcc(framer.flush())])
-
-
-def with_deltas(pieces):
-    deltas = Deltas(13)
-    return np.concatenate([*map(deltas.push, pieces), deltas.flush()])
+EVERYTHING = {"energy": True, "magnitude": True, "crossings": True}
+SETTINGS = [
+    FeatureSettings(),
+    FeatureSettings(kind="lpcc", highest_hz=3700, deltas=1, **EVERYTHING),
+    FeatureSettings(deltas=0, look_ahead=0, mean=(1.0,) * 13),
+]
 
 
-def test_cepstra_are_those_that_sphinx_computes():
-    found = cepstra([CHIRP])
-    assert len(found) == 99
-    expected = [
-        [72.4184, -22.3314, -25.3239, 0.5337],
-        [69.9731, -20.3930, -30.4533, -1.1919],
-        [70.3299, -8.2831, -19.1203, 2.6455],
-    ]
-    np.testing.assert_allclose(found[[0, 50, 98]][:, [0, 1, 2, 12]], expected, atol=1e-3)
-    plain = cepstra([CHIRP], replace(DEFAULT, suppress_noise=False))[50, [0, 1, 2, 12]]
-    np.testing.assert_allclose(plain, [72.6020, -22.5984, -26.0199, -1.1438], atol=1e-3)
-    assert cepstra([0 * CHIRP])[:, 0] == pytest.approx(-46.0517, abs=1e-3)
+def test_linear_prediction_solves_the_normal_equations_and_gives_the_true_cepstrum():
+    signal = np.convolve(np.random.default_rng(0).normal(size=400), [1, 0.8, 0.3])
+    r = np.correlate(signal, signal, "full")[len(signal) - 1 :][:9]
+    predictor, error = levinson(r[None])
+    assert predictor[0] == pytest.approx(solve_toeplitz(r[:-1], r[1:]))
+    log_power = np.log(error / np.abs(np.fft.rfft(np.r_[1, -predictor[0]], 4096)) ** 2)
+    assert predictor_cepstra(predictor, error, 12)[0] == pytest.approx(np.fft.irfft(log_power)[:13])
 
 
-def test_deltas_are_those_that_sphinx_computes():
-    found = cepstra([CHIRP])
-    frame = with_deltas([found - found.mean(axis=0)])[50, [0, 1, 13, 14, 26, 27]]
-    expected = [3.9170, 5.7198, -6.0572, -27.3339, -0.9861, -28.5514]
-    np.testing.assert_allclose(frame, expected, atol=1e-3)
+def test_the_measures_of_a_sine_are_the_known_ones():
+    sine = 1000 * np.sin(2 * np.pi * (np.arange(400) + 0.5) / 40)
+    frames = measures.remove_dc(np.float32([sine + 5000]))
+    assert measures.log_energy(frames) == pytest.approx(np.log(1000**2 / 2), abs=1e-3)
+    assert measures.log_magnitude(frames) == pytest.approx(2 * np.log(2000 / np.pi), abs=1e-2)
+    assert measures.zero_crossings(frames) == pytest.approx(19 / 399)
 
 
-@given(st.lists(st.integers(0, 4000), max_size=12))
-def test_cutting_the_stream_changes_no_bit(cuts):
-    whole = cepstra([CHIRP[:4000]])
-    np.testing.assert_array_equal(cepstra(np.split(CHIRP[:4000], sorted(cuts))), whole)
-    pieces = np.split(whole, sorted(cut // 160 for cut in cuts))
-    np.testing.assert_array_equal(with_deltas(pieces), with_deltas([whole]))
+def test_regression_deltas_equal_librosa():
+    frames = np.random.default_rng(1).normal(size=(30, 3)).astype(np.float32)
+    deltas = RegressionDeltas(3, 2)
+    ours = np.vstack([deltas.push(frames), deltas.flush()])
+    slopes = librosa.feature.delta(frames, width=5, axis=0, mode="nearest")
+    bends = librosa.feature.delta(slopes, width=5, axis=0, mode="nearest")
+    assert ours[:, :6] == pytest.approx(np.hstack([frames, slopes]), abs=1e-5)
+    assert ours[2:-2, 6:] == pytest.approx(bends[2:-2], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["rectangular", "hamming", "hann"])
-def test_windows_equal_scipys(name):
-    np.testing.assert_allclose(window(name, 410), get_window(name, 410, fftbins=False), atol=1e-6)
+@given(st.sampled_from(SETTINGS), st.lists(st.integers(0, 9000), max_size=8))
+def test_how_the_stream_is_cut_changes_no_feature(settings, cuts):
+    sound = in_a_room(said("seven"), pause=0.1)
+    analyser, finisher = Analyser(settings), Finisher(settings)
+    parts = [finisher.push(analyser.push(part)) for part in np.split(sound, sorted(cuts))]
+    whole = extract(sound, settings)
+    assert whole.shape == ((len(sound) - 400) // 160 + 1, settings.width)
+    np.testing.assert_allclose(np.vstack([*parts, finisher.flush()]), whole, atol=1e-4)
 
 
-def test_the_cosine_window_is_the_root_of_the_hann_window():
-    np.testing.assert_allclose(window("cosine", 410) ** 2, window("hann", 410), atol=1e-6)
+@pytest.mark.parametrize("kind", ["mfcc", "lpcc"])
+def test_neither_gain_nor_offset_changes_the_features(kind):
+    settings, sound = FeatureSettings(kind=kind, **EVERYTHING), in_a_room(said("seven"), noise=0.01)
+    changed = extract(sound / 4 + 0.1, settings)
+    np.testing.assert_allclose(changed, extract(sound, settings), atol=0.02)
 
 
-def test_a_warp_moves_a_formant():
-    transform = cepstral_transform(DEFAULT)
-    formant = transform @ np.exp(-(((np.arange(25) - 12) / 3) ** 2))
-    peaks = [
-        (np.linalg.pinv(transform) @ warp_matrix(DEFAULT, factor) @ formant).argmax()
-        for factor in (0.9, 1, 1.1)
-    ]
-    assert peaks == [13, 12, 11]
+@pytest.mark.parametrize("settings", SETTINGS)
+@pytest.mark.parametrize("samples", [0, 399, 400, 8000])
+def test_digital_silence_of_any_length_gives_finite_features(settings, samples):
+    assert np.isfinite(extract(np.zeros(samples, np.float32), settings)).all()
 
 
-def talk(frames, channel, seed=0):
-    """Syllables around `channel`, a third of the time silent with another colour."""
-    features = np.random.default_rng(seed).normal(0, 3, (frames, 13)).astype(np.float32)
-    features[np.arange(frames) % 30 < 10] -= 40
-    return features + np.float32(channel)
+@pytest.mark.parametrize("noise", [0, 0.0003, 0.005])
+def test_trimming_finds_the_word_and_passes_over_a_click(noise):
+    word = said("nine")
+    sound = in_a_room(word, noise=noise)
+    sound[2000:2100] = 0.5
+    assert speech_span(sound) == pytest.approx((12800, 12800 + len(word)), abs=2400)
 
 
-def normalised(features, mean):
-    return np.concatenate(
-        [mean.push(block.copy()) for block in np.split(features, len(features) // 4)]
-    )
-
-
-def test_the_mean_ignores_silence_and_is_right_from_the_first_frame():
-    mean = CepstralMean(np.zeros(13, np.float32), np.full(13, 200, np.float32))
-    assert not len(mean.push(talk(SETTLING_FRAMES, 60)))
-    found = normalised(talk(200, 60), mean)
-    assert len(found) == SETTLING_FRAMES + 200
-    assert found[10:30, 0].mean() == pytest.approx(0, abs=2)
-
-
-def test_the_mean_lets_go_of_a_channel_that_changes():
-    mean = CepstralMean(np.zeros(13, np.float32), np.full(13, 200, np.float32))
-    normalised(talk(1200, 60), mean)
-    assert mean.changes == 0
-    found = normalised(talk(300, [60, *[20] * 12]), mean)
-    assert mean.changes
-    assert abs(found[-20:, 1:].mean()) < 10
-
-
-def test_a_discarded_stretch_leaves_no_trace_in_the_mean():
-    kept, disturbed = (CepstralMean(np.zeros(13, "f4"), np.full(13, 200, "f4")) for _ in "ab")
-    for mean in (kept, disturbed):
-        mean.push(talk(600, 60), last=True)
-    disturbed.begin()
-    disturbed.push(talk(100, 75, seed=1), last=True)
-    disturbed.discard()
-    later = talk(40, 60, seed=2)
-    np.testing.assert_array_equal(*(m.push(later.copy(), last=True) for m in (kept, disturbed)))
+@pytest.mark.parametrize("noise", [0, 1e-5, 0.05])
+def test_background_alone_has_no_speech(noise):
+    assert speech_span(in_a_room(noise=noise)) is None

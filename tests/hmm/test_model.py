@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.hmm.emissions import Discrete, Mixtures
+from streamrec.hmm.graph import Network
 from streamrec.hmm.model import Hmm, baum_welch, kl_distance
-from streamrec.hmm.network import Network
 from streamrec.hmm.semitied import semi_tied
 from streamrec.hmm.topology import free, left_right
 

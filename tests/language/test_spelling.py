@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.errors import ConfigError
+from streamrec.files.storage import config_home
 from streamrec.language.spelling import MAX_VARIANTS, load_spelling
-from streamrec.storage import config_home
 
 ENGLISH_PHONES = """AA AE AH AO AW AY B CH D DH EH ER EY F G HH IH IY JH K L M N NG OW OY P R S SH
     T TH UH UW V W Y Z ZH"""

@@ -6,7 +6,7 @@ from live import eventually, text_of, word
 
 from streamrec.errors import ConfigError
 from streamrec.events import Intent, Stamper, Utterance, Wake
-from streamrec.service.plugin_loading import bind_options, find_plugins, load_plugin
+from streamrec.service.plugins.loading import bind_options, find_plugins, load_plugin
 
 END = Utterance(text="", start=0, end=1, confidence=1)
 

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamrec.errors import ConfigError
 from streamrec.events import Gap, Partial, Utterance
-from streamrec.service import web
+from streamrec.servers import web
 
 
 def get(port, path, **headers):

@@ -18,7 +18,7 @@ from live import (
 )
 
 from streamrec import Recognizer, StreamrecError, read_audio
-from streamrec.storage import state_home
+from streamrec.files.storage import state_home
 
 
 def listening(room, *arguments, **options):

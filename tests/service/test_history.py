@@ -9,9 +9,9 @@ from live import PAUSE, SPEECH_FILE, SPEECH_WORDS, eventually, until, words_in
 
 from streamrec.errors import ConfigError
 from streamrec.events import Partial
+from streamrec.files.storage import state_home
 from streamrec.service.history import History
-from streamrec.service.replay import Record
-from streamrec.storage import state_home
+from streamrec.transport.replay import Record
 
 KEPT = {"history.enabled": True, "service.replay_events": 10}
 

@@ -8,8 +8,8 @@ from live import STREAMREC, eventually, intent, streamrec, text_of, until, word,
 
 from streamrec.cli.view import TranscriptView
 from streamrec.events import Partial, Stamper, Utterance, Wake, encode
-from streamrec.service.control import is_running
-from streamrec.service.hub.once import Links, Once
+from streamrec.service.hub.deduplication import Links, Once
+from streamrec.transport.control import is_running
 
 
 def speaker(room, name, **settings):

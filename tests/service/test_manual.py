@@ -11,7 +11,7 @@ from live import ROOT, SPEECH_FILE, SPEECH_WORDS, eventually, send_signal, text_
 
 from streamrec import load_config
 from streamrec.events import TYPES, Utterance
-from streamrec.service.plugin_loading import find_plugins
+from streamrec.service.plugins.loading import find_plugins
 
 PAGES = [
     "subscribing",

@@ -5,7 +5,7 @@ import pytest
 from live import eventually, text_of, until
 
 from streamrec.errors import ConfigError
-from streamrec.service.plugin_loading import find_plugins
+from streamrec.service.plugins.loading import find_plugins
 
 WRITER = """
 import os, pathlib, time

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from sayings import REAL_SPEECH, saved
 
-from streamrec.acoustic.mixtures import Mixtures
-from streamrec.acoustic.senones import SenoneScorer
+from streamrec.acoustic.sphinx.mixtures import Mixtures
+from streamrec.acoustic.sphinx.senones import SenoneScorer
+from streamrec.adaptation import mllr_map
+from streamrec.adaptation.mllr_map import Accumulator, map_estimate, mllr
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError, StreamrecError
 from streamrec.manifest import Row
 from streamrec.models import load_model
-from streamrec.training.adaptation import estimate
-from streamrec.training.adaptation.adapt import adapt
-from streamrec.training.adaptation.align import Aligner, live_features
-from streamrec.training.adaptation.estimate import Accumulator, map_estimate, mllr
+from streamrec.training.adapt import adapt
+from streamrec.training.senone_labels import Aligner, live_features
 
 
 def small_mixtures(random):
@@ -54,7 +54,7 @@ def test_mllr_recovers_a_known_map_even_for_sounds_that_were_never_heard():
 def test_map_weighs_the_frames_against_the_prior_and_leaves_the_unheard_alone():
     model = small_mixtures(np.random.default_rng(2))
     model.means[0, :, 0] = 50  # far from the others, so that the frames are all its own
-    accumulator, frames = Accumulator(model), int(estimate.MEAN_PRIOR_FRAMES)
+    accumulator, frames = Accumulator(model), int(mllr_map.MEAN_PRIOR_FRAMES)
     accumulator.add(np.tile(model.means[0, :, 0].ravel() + 0.2, (frames, 1)), np.zeros(frames, int))
     found = map_estimate(model, accumulator.statistics)
     assert found.means[0, :, 0] == pytest.approx(model.means[0, :, 0] + 0.1, abs=0.01)

@@ -13,8 +13,8 @@ from sayings import in_a_room, saved
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY
 from streamrec.errors import TextError
 from streamrec.events import Word
-from streamrec.features.chosen import FeatureSettings, extract
-from streamrec.hmm.network import Network
+from streamrec.features.front_end import FeatureSettings, extract
+from streamrec.hmm.graph import Network
 from streamrec.manifest import Row, write_manifest
 from streamrec.recognizer import Recognizer
 from streamrec.training import triphones

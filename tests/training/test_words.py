@@ -8,10 +8,10 @@ import soxr
 from live import streamrec
 from sayings import in_a_room, manifest_of, said, saved
 
-from streamrec.acoustic.composition import take_apart
+from streamrec.acoustic.trained.composition import take_apart
 from streamrec.errors import ModelError
 from streamrec.events import Word
-from streamrec.features.chosen import FeatureSettings
+from streamrec.features.front_end import FeatureSettings
 from streamrec.manifest import Row, read_manifest
 from streamrec.recognizer import Recognizer
 from streamrec.training.options import WordOptions

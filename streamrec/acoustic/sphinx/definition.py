@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.arrays import Ints
-from streamrec.binaryfile import Cursor, reading, require
+from streamrec.files.binary import Cursor, reading, require
 
 _PLACES = "ibes"
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.acoustic.hmms import HmmSet
-from streamrec.acoustic.mixtures import Mixtures, pack
 from streamrec.acoustic.sphinx import parameters
 from streamrec.acoustic.sphinx.definition import Definition, read_definition
+from streamrec.acoustic.sphinx.mixtures import Mixtures, pack
 from streamrec.arrays import Floats, Ints
-from streamrec.cache import Arrays, cached, pack_strings, unpack_strings
 from streamrec.errors import ModelError
+from streamrec.files.cache import Arrays, cached, pack_strings, unpack_strings
 
 TRANSITION_WEIGHT = 2.5
 """Frames are scored as if independent, which overstates them against durations as against words."""

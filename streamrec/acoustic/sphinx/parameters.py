@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.arrays import Floats
-from streamrec.binaryfile import Cursor, reading, require
+from streamrec.files.binary import Cursor, reading, require
 
 _BYTE_ORDER_MARK = 0x11223344
 _SENDUMP_NATS = 1024 * np.log(1.0001)

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamrec.acoustic.recent import RecentFrames
 from streamrec.acoustic.scorer import Scorer
-from streamrec.acoustic.senones import SenoneScorer
 from streamrec.acoustic.sphinx.folder import PackedModel
-from streamrec.acoustic.tract import VocalTract
-from streamrec.acoustic.voice import Voice
+from streamrec.acoustic.sphinx.senones import SenoneScorer
+from streamrec.adaptation.online_fmllr import Voice
+from streamrec.adaptation.vtln import VocalTract
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.features.deltas import Deltas
 from streamrec.features.dither import Dither
 from streamrec.features.filterbank import MfccSettings
 from streamrec.features.mean import CepstralMean
 from streamrec.features.mfcc import Mfcc
+from streamrec.search.alignment import RecentFrames
 
 CUTOFF_NATS = 4.5
 """Gaussians this far below their codebook's best are skipped, which trades exactness for time."""

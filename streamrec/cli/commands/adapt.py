@@ -39,7 +39,7 @@ def command(
     """
     from streamrec.errors import ConfigError
     from streamrec.manifest import read_manifest
-    from streamrec.training.adaptation.adapt import adapt
+    from streamrec.training.adapt import adapt
 
     rows = read_manifest(manifest)
     speakers = sorted({row.speaker for row in rows} - {""})

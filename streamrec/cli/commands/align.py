@@ -16,8 +16,8 @@ from streamrec.cli.options import config_options
 from streamrec.config import Config, ConfigSource
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Stamper, Utterance, Word
-from streamrec.storage import atomic_write
-from streamrec.transcripts import FORMATS, LINE_CHARACTERS, SUFFIXES, open_writer
+from streamrec.files.storage import atomic_write
+from streamrec.files.transcripts import FORMATS, LINE_CHARACTERS, SUFFIXES, open_writer
 
 if TYPE_CHECKING:
     from streamrec.alignment.recording import Progress, Recording
@@ -131,7 +131,7 @@ def _check_destinations(out: Path | None, save: Path | None, inputs: list[Path])
     if out and out.resolve() in map(Path.resolve, inputs):
         raise ConfigError(f"{out} is an input; give --out another name")
     if save:
-        from streamrec.acoustic.trained import check_destination
+        from streamrec.acoustic.trained.folder import check_destination
 
         check_destination(save)
 

@@ -41,7 +41,7 @@ def command(file: str, out: Path, start: float, end: float | None, config: Confi
     check_file(out, [Path(file)])
     with needs_extra("evaluate"):
         from streamrec.evaluation import picture
-    from streamrec.storage import atomic_write
+    from streamrec.files.storage import atomic_write
 
     excerpt = picture.read_excerpt(file, start, until)
     figure = picture.draw(excerpt, config, f"{click.format_filename(file)}  ·  {config.model}")

@@ -19,7 +19,7 @@ def command(source: ConfigSource, name: str | None) -> None:
 
     NAME defaults to the daemon's name. Keys that exist are kept.
     """
-    from streamrec.service.keys import key_folder, make_keys
+    from streamrec.transport.keys import key_folder, make_keys
 
     config = with_settings(source.load(), {"name": name} if name else {})
     public_file = make_keys(key_folder(config.network.keys), name_or_host(config.name))

@@ -79,7 +79,7 @@ def command(
 
 
 def _texts(words: tuple[str, ...], prompts: Path | None) -> list[str]:
-    from streamrec.textfile import read_text
+    from streamrec.files.text import read_text
 
     lines = read_text(prompts, max_bytes=2**22).split("\n") if prompts else []
     texts = [text for text in (*words, *lines) if text.strip() and not text.startswith("#")]

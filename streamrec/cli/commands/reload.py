@@ -5,8 +5,8 @@ import logging
 import click
 
 from streamrec.cli.options import endpoint_option
-from streamrec.service.control import request
-from streamrec.service.endpoints import Endpoints
+from streamrec.transport.control import request
+from streamrec.transport.endpoints import Endpoints
 
 log = logging.getLogger(__name__)
 

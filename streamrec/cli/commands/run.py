@@ -35,7 +35,7 @@ def command(source: ConfigSource, show: bool | None) -> None:
         return
 
     from streamrec.cli.follow import show_transcript, ticks
-    from streamrec.service.subscription import Subscription
+    from streamrec.transport.subscription import Subscription
 
     # An ordinary subscriber, so that a stalled terminal cannot hold up the recognizer.
     def follow() -> None:

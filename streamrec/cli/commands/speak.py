@@ -10,7 +10,7 @@ import click
 from streamrec.cli.commands.align import pronunciation_options
 from streamrec.config import Config, ConfigSource
 from streamrec.errors import AudioError, ConfigError, TextError
-from streamrec.storage import atomic_write
+from streamrec.files.storage import atomic_write
 
 if TYPE_CHECKING:
     from streamrec.alignment.lexicon import Lexicon
@@ -56,9 +56,9 @@ def command(
     import soundfile
 
     from streamrec.alignment.recording import Recording
-    from streamrec.alignment.synthesis import synthesise
-    from streamrec.alignment.voice import read_voice
     from streamrec.arrays import SAMPLE_RATE
+    from streamrec.synthesis.concatenation import synthesise
+    from streamrec.synthesis.inventory import read_voice
 
     container = "WAV" if str(out) == "-" else _CONTAINERS.get(out.suffix.lower())
     if container is None:

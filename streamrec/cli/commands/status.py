@@ -7,9 +7,9 @@ from datetime import timedelta
 import click
 
 from streamrec.cli.options import endpoint_option
-from streamrec.service.control import request
-from streamrec.service.endpoints import Endpoints
-from streamrec.service.requests import Answer
+from streamrec.transport.control import request
+from streamrec.transport.endpoints import Endpoints
+from streamrec.transport.requests import Answer
 
 
 @click.command("status")

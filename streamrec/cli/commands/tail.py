@@ -14,7 +14,7 @@ from streamrec.cli.options import endpoint_option
 from streamrec.errors import ConfigError
 
 if TYPE_CHECKING:
-    from streamrec.service.endpoints import Endpoints
+    from streamrec.transport.endpoints import Endpoints
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _SPAN = r"(\d+(?:\.\d+)?) ?(s|m|h|d|w)(?:ec(?:ond)?|in(?:ute)?|our|ay|eek)?(?:(?<=\D\D)s)? ?"
@@ -43,8 +43,8 @@ def command(
     committed words are written. It waits for a daemon, and outlives its restarts.
     """
     from streamrec.cli.follow import show_lines, show_transcript, ticks
-    from streamrec.service.control import is_running
-    from streamrec.service.subscription import Subscription
+    from streamrec.transport.control import is_running
+    from streamrec.transport.subscription import Subscription
 
     lines = as_json or bool(types)
     drawn = sys.stdout.isatty() and not lines

@@ -41,7 +41,7 @@ def command(
     """
     import webbrowser
 
-    from streamrec.acoustic.trained import check_destination
+    from streamrec.acoustic.trained.folder import check_destination
     from streamrec.teaching.collection import Takes, default_folder
     from streamrec.teaching.lesson import Lesson
     from streamrec.teaching.server import TeachServer

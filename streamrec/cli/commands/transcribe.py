@@ -13,7 +13,13 @@ from streamrec.cli.options import recognition_options, suggest_better_model
 from streamrec.config import Config
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Stamper
-from streamrec.transcripts import FORMATS, SINGLE_RECORDING_FORMATS, SUFFIXES, Writer, open_writer
+from streamrec.files.transcripts import (
+    FORMATS,
+    SINGLE_RECORDING_FORMATS,
+    SUFFIXES,
+    Writer,
+    open_writer,
+)
 
 if TYPE_CHECKING:
     from streamrec.recognizer import Recognizer
@@ -95,7 +101,7 @@ def _stem(file: str) -> str:
 
 
 def _save(path: Path, text: str) -> None:
-    from streamrec.storage import atomic_write
+    from streamrec.files.storage import atomic_write
 
     with atomic_write(path) as file:
         file.write(text.encode(errors="surrogateescape"))

@@ -3,8 +3,8 @@
 import click
 
 from streamrec.cli.options import endpoint_option
-from streamrec.service.control import request
-from streamrec.service.endpoints import Endpoints
+from streamrec.transport.control import request
+from streamrec.transport.endpoints import Endpoints
 
 
 @click.command("unmute")

@@ -15,6 +15,6 @@ from streamrec.lazy import require
 def command(config: Config, uri: str | None) -> None:
     """Serve speech-to-text and wake words to Home Assistant."""
     require("wyoming", extra="wyoming")
-    from streamrec.service.wyoming.server import serve
+    from streamrec.servers.wyoming.server import serve
 
     serve(with_settings(config, {"wyoming.uri": uri} if uri else {}))

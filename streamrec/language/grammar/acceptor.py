@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from streamrec.language.automaton import Automaton, AutomatonBuilder
-from streamrec.language.grammar.network import FINAL, Network
+from streamrec.language.grammar.automaton import FINAL, Network
 
 WORK_PER_STATE = 30
 MIN_WORK = 200_000

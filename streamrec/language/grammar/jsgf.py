@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamrec.events import SlotValue
+from streamrec.files.text import read_text
 from streamrec.language.grammar.expressions import (
     NOTHING,
     Choice,
@@ -22,7 +23,6 @@ from streamrec.language.grammar.expressions import (
 from streamrec.language.grammar.rhasspy import MAX_BYTES
 from streamrec.language.grammar.template import TemplateParser, Token
 from streamrec.language.grammar.values import converter, word_or_number
-from streamrec.textfile import read_text
 
 SUFFIXES = (".gram", ".jsgf")
 MAX_FILES = 100

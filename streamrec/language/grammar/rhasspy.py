@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from streamrec.events import SlotValue
+from streamrec.files.text import read_text
 from streamrec.language.grammar.expressions import (
     NOTHING,
     Choice,
@@ -18,7 +19,6 @@ from streamrec.language.grammar.expressions import (
 )
 from streamrec.language.grammar.template import TemplateParser, Token
 from streamrec.language.grammar.values import converter, number_range, word_or_number
-from streamrec.textfile import read_text
 
 MAX_BYTES = 4 * 2**20
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import msgspec
 import zmq
 
-from streamrec.service.endpoints import Endpoints, connect
-from streamrec.service.replay import Query
-from streamrec.service.subscription import MAX_EVENT_BYTES
-from streamrec.service.switchboard import Switchboard
+from streamrec.transport.endpoints import Endpoints, connect
+from streamrec.transport.replay import Query
+from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.subscription import MAX_EVENT_BYTES
 
 PATIENCE_SECONDS = 3.0
 

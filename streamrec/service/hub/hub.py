@@ -12,12 +12,12 @@ import msgspec
 from streamrec.config import Config, ConfigSource
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.service.announcer import Announcer
-from streamrec.service.endpoints import Endpoints, resolve
+from streamrec.service.event_server import Station
 from streamrec.service.hub.intake import merged
 from streamrec.service.hub.merger import Merger
 from streamrec.service.notify import Notifier
-from streamrec.service.requests import Answer, Handler
-from streamrec.service.station import Station
+from streamrec.transport.endpoints import Endpoints, resolve
+from streamrec.transport.requests import Answer, Handler
 
 MAX_ROOMS = 500
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import zmq
 
-from streamrec.service.endpoints import Endpoints, Socket, connect
-from streamrec.service.subscription import MAX_EVENT_BYTES
+from streamrec.transport.endpoints import Endpoints, Socket, connect
+from streamrec.transport.subscription import MAX_EVENT_BYTES
 
 QUEUED_EVENTS = 100_000
 """Past this the proxy drops events, and they are fetched from their rooms later."""

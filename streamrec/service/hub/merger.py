@@ -15,12 +15,12 @@ import zmq
 
 from streamrec.config.home import HubSettings
 from streamrec.events import TYPES, Event, Status, decode
-from streamrec.service.endpoints import Endpoints, Socket
+from streamrec.service.event_server import Station
+from streamrec.service.hub.deduplication import Links, Once
 from streamrec.service.hub.fetcher import PATIENCE_SECONDS, Fetcher, Link, Page
-from streamrec.service.hub.once import Links, Once
-from streamrec.service.replay import MAX_RUNS, Query
-from streamrec.service.requests import Answer
-from streamrec.service.station import Station
+from streamrec.transport.endpoints import Endpoints, Socket
+from streamrec.transport.replay import MAX_RUNS, Query
+from streamrec.transport.requests import Answer
 
 MAX_HELD_EVENTS = 10_000
 SILENT_SECONDS = 12.0

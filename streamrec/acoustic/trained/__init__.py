@@ -1,0 +1,1 @@
+"""The acoustic models that `train` makes."""

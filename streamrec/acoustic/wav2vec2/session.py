@@ -1,0 +1,85 @@
+"""Runs a converted network. It holds no state, so any number of streams can share it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamrec.arrays import Doubles, Floats, Samples
+from streamrec.models.wav2vec2 import store
+
+
+class Network:
+    def __init__(self, source: str | Path, threads: int = 1, quantise: bool = True) -> None:
+        """`source` is a folder, or the name of a model on Hugging Face."""
+        runtime = _import_runtime()  # first, so that its lack is known before a long download
+        folder, description = store.converted(source, quantise)
+        self.shape = description.architecture
+        self.letters = description.letters
+        options = runtime.SessionOptions()
+        options.intra_op_num_threads = threads
+        options.log_severity_level = 3
+        options.enable_mem_pattern = False  # it would keep a plan for every length of window
+        options.enable_cpu_mem_arena = False  # it would keep what the longest window took
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        # Without VNNI, x86's quickest 8-bit product overflows; this picks a safe one there.
+        options.add_session_config_entry("session.x64quantprecision", "1")
+        self._encoder, self._front = (
+            runtime.InferenceSession(folder / name, options, ["CPUExecutionProvider"])
+            for name in ("encoder.onnx", "front.onnx")
+        )
+        layers = range(self.shape.num_hidden_layers)
+        self._past_names = [f"past_{kind}{layer}" for layer in layers for kind in ("key", "value")]
+
+    def moments(self, samples: Samples) -> Doubles:
+        """Sums of the products of [1, *patch] over the first layer's patches.
+
+        The moments of several pieces of sound add up to those of the whole.
+        """
+        kernel, stride = self.shape.conv_kernel[0], self.shape.conv_stride[0]
+        patches = np.lib.stride_tricks.sliding_window_view(samples, kernel)[::stride]
+        rows: Doubles = np.ones((len(patches), 1 + kernel))
+        rows[:, 1:] = patches
+        return rows.T @ rows
+
+    def features(self, samples: Samples, moments: Doubles) -> Floats:
+        """[frame, feature], normalised as if within the sound that has these moments."""
+        mean, covariance = mean_and_covariance(moments)
+        inputs = {"samples": samples, "mean": mean, "covariance": covariance}
+        return self._front.run(None, {k: np.asarray(v, np.float32) for k, v in inputs.items()})[0]
+
+    def encode(self, features: Floats, past: Floats, mask: Floats) -> tuple[Floats, list[Floats]]:
+        """Log-probabilities, [frame, token], and each layer's keys and values, as in `past`."""
+        inputs = dict(zip(self._past_names, past, strict=True), features=features, mask=mask)
+        scores, *present = self._encoder.run(None, inputs)
+        return scores, present
+
+    def score_whole(self, samples: Samples) -> Floats:
+        """A recording in one piece, as in training: what the windows of a stream approximate."""
+        features = self.features(samples, self.moments(samples))
+        padded = np.pad(features, ((self.shape.position_reach, 0), (0, 0)))
+        return self.encode(padded, *self.empty_past(1))[0]
+
+    def empty_past(self, frames: int) -> tuple[Floats, Floats]:
+        """Room for past keys and values, and the mask that hides all of it."""
+        shape = (
+            len(self._past_names),
+            self.shape.num_attention_heads,
+            frames,
+            self.shape.head_size,
+        )
+        return np.zeros(shape, np.float32), np.full(frames, -np.inf, np.float32)
+
+
+def mean_and_covariance(moments: Doubles) -> tuple[Doubles, Doubles]:
+    mean = moments[0, 1:] / moments[0, 0]
+    return mean, moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)
+
+
+def _import_runtime() -> Any:
+    # The official builds report usage to their maker unless this is set before they load.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    with store.needing_extra():
+        import onnxruntime
+    return onnxruntime

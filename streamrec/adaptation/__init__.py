@@ -1,0 +1,1 @@
+"""Fits a model to a speaker: VTLN, fMLLR, MLLR and MAP."""

@@ -1,0 +1,60 @@
+"""Learns the speaker's voice from committed words."""
+
+import numpy as np
+
+from streamrec.adaptation.fmllr import Statistics, as_matrix
+from streamrec.adaptation.occupancy import Occupancy
+from streamrec.arrays import Doubles, Floats
+from streamrec.files.cache import Arrays
+from streamrec.search.alignment import AlignedWord
+
+PRIOR_FRAMES = 700
+"""The weight of "no transform". More is steadier, and slower to learn."""
+MEMORY_FRAMES = 6000
+UPDATE_FRAMES = 50
+"""Speech between two updates, at first. It grows to four times this as the voice settles."""
+LETTING_GO_NATS = 40.0
+"""The transform is dropped once recent words fit this much better without it."""
+
+
+class Voice:
+    _heard: Statistics
+    _transform: Doubles
+    _loss: float
+
+    def __init__(self, packed: Arrays) -> None:
+        self._occupancy = Occupancy(packed)
+        within, total = packed["spread"].reshape(2, 3, -1)
+        self._width = within.shape[1]
+        self._prior = Statistics.of_model(within, total) * PRIOR_FRAMES
+        self._lessons: list[Floats] = []
+        self.forget()
+
+    def apply(self, features: Floats) -> Floats:
+        return features @ self._matrix + self._offset
+
+    def learn(self, word: AlignedWord) -> None:
+        expected = self._occupancy(self.apply(word.features), word.units)
+        self._lessons.append(np.concatenate((word.features[None], expected)))
+        due = min(UPDATE_FRAMES + self._heard.frames / 8, 4 * UPDATE_FRAMES)
+        if sum(lesson.shape[1] for lesson in self._lessons) >= due:
+            self._update()
+
+    def _update(self) -> None:
+        features, precision, pull = np.concatenate(self._lessons, axis=1)
+        self._lessons.clear()
+        new = Statistics.of(features, precision, pull, self._width)
+        gain = new.log_likelihood(self._transform) - new.log_likelihood(new.identity())
+        self._loss = max(0.0, self._loss - gain)
+        if self._loss > LETTING_GO_NATS:
+            self.forget()
+        self._heard = self._heard * np.exp(-new.frames / MEMORY_FRAMES) + new
+        self._transform = (self._heard + self._prior).improve(self._transform)
+        self._matrix, self._offset = as_matrix(self._transform)
+
+    def forget(self) -> None:
+        self._lessons.clear()
+        self._heard = self._prior * 0
+        self._transform = self._prior.identity()
+        self._matrix, self._offset = as_matrix(self._transform)
+        self._loss = 0.0

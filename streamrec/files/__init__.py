@@ -1,0 +1,1 @@
+"""Text as people save it, binary readers, atomic writes, the cache and transcript formats."""

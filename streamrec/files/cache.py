@@ -1,0 +1,148 @@
+"""Arrays that are slow to derive: keyed by content, written atomically, memory-mapped.
+
+A cache file is a JSON header line, then each array's bytes at a multiple of 64. The header holds
+a checksum of the rest, because the compiled code trusts every index that it reads.
+"""
+
+import json
+import logging
+import mmap
+import os
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.errors import ModelError
+from streamrec.files.storage import atomic_write, cache_home
+
+Arrays = dict[str, NDArray[Any]]
+
+FORMAT_VERSION = 1
+MAX_FILES, MAX_BYTES = 200, 2**29
+"""Past either, the files that were used longest ago are removed."""
+_HEADER_BYTES = 4096
+_ALIGNMENT = 64
+
+log = logging.getLogger(__name__)
+
+
+def cached(name: str, key: Iterable[Path | str], build: Callable[[], Arrays]) -> Arrays:
+    """The read-only arrays of `build`, which runs only if no sound copy is stored under `key`.
+
+    A path in the key stands for that file's content. Put a version in the key, and raise it
+    whenever `build` changes.
+    """
+    path = cache_home() / f"{name}-{fingerprint(key)}.arrays"
+    try:
+        return _load(path)
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError, KeyError, TypeError):
+        log.warning("%s is damaged; building it again", path)
+    arrays = {name: np.ascontiguousarray(array) for name, array in build().items()}
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _save(path, arrays)
+        _evict(path.parent)
+        return _load(path)
+    except OSError as error:
+        log.warning("cannot cache in %s (%s), so each start is slow", path.parent, error.strerror)
+        return arrays
+
+
+def fingerprint(key: Iterable[Path | str]) -> str:
+    parts = [_describe(part) if isinstance(part, Path) else part for part in key]
+    text = json.dumps([FORMAT_VERSION, *parts]).encode()
+    return f"{zlib.crc32(text):08x}{zlib.adler32(text):08x}"
+
+
+def pack_strings(strings: Iterable[str]) -> NDArray[np.uint8]:
+    """Strings without line breaks, as an array that can be cached."""
+    return np.frombuffer("".join(f"{each}\n" for each in strings).encode(), np.uint8)
+
+
+def unpack_strings(packed: NDArray[np.uint8]) -> list[str]:
+    return packed.tobytes().decode().split("\n")[:-1]
+
+
+class PackedStrings(Sequence[str]):
+    """The same as a list of the strings, without the time and memory to make one."""
+
+    def __init__(self, packed: NDArray[np.uint8]) -> None:
+        self._packed = packed
+        self._ends = np.flatnonzero(packed == ord("\n"))
+
+    def __len__(self) -> int:
+        return len(self._ends)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(unpack_strings(self._packed))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return list(self)[index]
+        end = self._ends[index]
+        start = self._ends[index - 1] + 1 if index % len(self) else 0
+        return self._packed[start:end].tobytes().decode()
+
+
+def _describe(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return f"{_checksum(file)}/{file.tell()}"
+    except OSError as error:
+        raise ModelError(f"{path}: {error.strerror}") from None
+
+
+def _checksum(file: BinaryIO, checksum: int = 0) -> int:
+    # Read, not mapped, so that pages which are never used stay out of the process's memory.
+    while block := file.read(2**18):
+        checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
+def _save(path: Path, arrays: Arrays) -> None:
+    layout, offset = {}, _HEADER_BYTES
+    blocks: list[bytes | memoryview] = []
+    for name, array in arrays.items():
+        layout[name] = [array.dtype.str, array.shape, offset]
+        padding = bytes(-array.nbytes % _ALIGNMENT)
+        blocks += [np.ascontiguousarray(array).reshape(-1).view(np.uint8).data, padding]
+        offset += array.nbytes + len(padding)
+    checksum = zlib.crc32(json.dumps(layout).encode())
+    for block in blocks:
+        checksum = zlib.crc32(block, checksum)
+    header = json.dumps({"version": FORMAT_VERSION, "checksum": checksum, "arrays": layout})
+    with atomic_write(path) as file:
+        file.write(header.encode().ljust(_HEADER_BYTES - 1) + b"\n")
+        file.writelines(blocks)
+
+
+def _load(path: Path) -> Arrays:
+    with path.open("rb") as file:
+        header = json.loads(file.read(_HEADER_BYTES))
+        layout = header["arrays"]
+        if header["checksum"] != _checksum(file, zlib.crc32(json.dumps(layout).encode())):
+            raise ValueError("wrong checksum")
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    with suppress(OSError):  # the cache may be read-only
+        os.utime(path)
+    return {
+        name: np.ndarray(shape, dtype, mapped, offset)
+        for name, (dtype, shape, offset) in layout.items()
+    }
+
+
+def _evict(folder: Path) -> None:
+    with suppress(FileNotFoundError):  # another process is doing the same
+        files = sorted(folder.glob("*.arrays"), key=lambda path: -path.stat().st_mtime_ns)
+        total = 0
+        for number, path in enumerate(files):
+            total += path.stat().st_size
+            if number >= MAX_FILES or (number and total > MAX_BYTES):
+                path.unlink()

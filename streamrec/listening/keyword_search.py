@@ -1,0 +1,161 @@
+"""Spots wake phrases anywhere in speech: a cheap search proposes, and a contest decides."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.errors import ConfigError, ModelError
+from streamrec.events import Wake
+from streamrec.features.dither import Dither
+from streamrec.language.automaton import AutomatonBuilder
+from streamrec.listening.gate import seconds
+from streamrec.listening.lexicon import Lexicon
+from streamrec.rejection.verification import MAX_LOOP_TOKENS, Contest, Judge, symbol_loop
+from streamrec.search.beam import BeamSearch
+from streamrec.search.graph import Graph, Pronunciation, compile_graph
+from streamrec.search.params import Hit, SearchParams
+
+MAX_PHRASES = 100
+MAX_WORDS = 8
+
+USUAL_SYMBOLS, MOST_SYMBOLS = 7, 11
+"""Other talk seldom resembles a long phrase, so each further symbol earns it some credit."""
+
+MEMORY_SECONDS = 5.0
+"""The longest phrase, with the wait for its rivals to lose."""
+DEADLINE_SECONDS = 0.3
+MARGIN_SECONDS = 0.03
+"""Around a candidate, so that the contest may move its ends."""
+
+CLEAR_SECONDS = 0.15
+OPENING_SECONDS = 0.5
+EMBEDDED_SPREADS = 5.0
+"""People pause before they call. A phrase that follows other sound more closely than
+`CLEAR_SECONDS`, and later than `OPENING_SECONDS` into the stretch, must fit this much better."""
+
+
+class WakePhrases:
+    """Phrases made ready for one model, and shared by all streams."""
+
+    def __init__(self, lexicon: Lexicon, texts: Sequence[str]) -> None:
+        self.model = lexicon.model
+        rejection = self.model.rejection
+        even_misfit = rejection.wake_misfit * lexicon.tolerance
+        self.judge = Judge(self.model, even_misfit, rejection.wake_gap_weight)
+        if len(texts) > MAX_PHRASES:
+            raise ConfigError(f"more than the limit of {MAX_PHRASES} wake phrases")
+        said = {text.strip(): _pronounce(lexicon, text) for text in texts}
+        self.texts = list(said)
+        lengths = (min(MOST_SYMBOLS, *map(len, variants)) for variants in said.values())
+        self.credits = [rejection.symbol_credit * (each - USUAL_SYMBOLS) for each in lengths]
+        hmms, penalty = self.model.hmms, rejection.scouting_penalty
+        self.scouting = symbol_loop(self.model, hmms, penalty, said)
+        # State n + 1 takes just phrase n.
+        alone = AutomatonBuilder()
+        alone.set_final(0)
+        for text in said:
+            alone.add_arc(alone.add_state(), text, 0)
+        self.alone: Graph = compile_graph(hmms, alone.build(), said, self.model.fillers)
+
+
+@dataclass(frozen=True)
+class Spotting:
+    event: Wake
+    end: int
+    """The stream's sample after the phrase."""
+    embedded: bool
+
+
+class Spotter:
+    def __init__(self, phrases: WakePhrases) -> None:
+        self._phrases, self._model = phrases, phrases.model
+        self._scorer = self._model.new_scorer()
+        self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
+        beam, deadline = self._model.rejection.scouting_beam, DEADLINE_SECONDS * self._frame_rate
+        scouting = SearchParams(
+            beam, beam, MAX_LOOP_TOKENS, max_delay_frames=deadline, commit_margin=beam
+        )
+        self._scout = BeamSearch(phrases.scouting, scouting)
+        self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
+        self._contest = Contest(phrases.judge)
+        self._recent: deque[Floats] = deque()
+        self.begin(0)
+
+    def begin(self, position: int) -> None:
+        self._origin, self._oldest_frame, self._last_sound = position, 0, 0
+        self._recent.clear()
+        self._dither = Dither()
+        self._scorer.begin()
+        self._scout.begin()
+
+    def hear(self, samples: Samples) -> list[Spotting]:
+        return self._decode(self._scorer.push(self._dither(samples)))
+
+    def pause(self) -> list[Spotting]:
+        scores = self._scorer.pause()
+        return [] if scores is None else self._decode(scores)
+
+    def end(self) -> list[Spotting]:
+        return self._decode(self._scorer.flush()) + self._check_all(self._scout.finish())
+
+    def _decode(self, scores: Floats) -> list[Spotting]:
+        if not len(scores):
+            return []
+        keep_from = self._scout.frame - MEMORY_SECONDS * self._frame_rate
+        while self._recent and self._oldest_frame + len(self._recent[0]) < keep_from:
+            self._oldest_frame += len(self._recent.popleft())
+        self._recent.append(scores.copy())
+        self._scout.step(scores)
+        return self._check_all(self._scout.commit())
+
+    def _check_all(self, hits: list[Hit]) -> list[Spotting]:
+        found = []
+        for hit in hits:
+            if hit.word < len(self._phrases.texts) and (spotting := self._check(hit)):
+                found.append(spotting)
+            self._last_sound = hit.end
+        return found
+
+    def _check(self, candidate: Hit) -> Spotting | None:
+        margin = round(MARGIN_SECONDS * self._frame_rate)
+        first = max(candidate.start - margin, self._oldest_frame)
+        scores = self._frames(first, candidate.end + margin)
+        self._checker.begin(candidate.word + 1)
+        self._checker.step(scores)
+        hits = self._checker.finish()
+        if not hits or not self._checker.complete:
+            return None
+        judge, total = self._phrases.judge, self._checker.final_score
+        misfit = self._contest.measure(scores, self._phrases.alone, hits, total).whole
+        embedded = (
+            candidate.start > OPENING_SECONDS * self._frame_rate
+            and candidate.start - self._last_sound < CLEAR_SECONDS * self._frame_rate
+        )
+        misfit -= self._phrases.credits[candidate.word]
+        misfit += embedded * EMBEDDED_SPREADS * self._model.rejection.spread
+        if not judge.accepts(misfit):
+            return None
+        frames = self._model.word_frames(first + hits[0].start, first + hits[0].end)
+        start, end = (self._origin + round(t * self._scorer.frame_samples) for t in frames)
+        text, confidence = self._phrases.texts[candidate.word], round(judge.confidence(misfit), 3)
+        event = Wake(text=text, start=seconds(start), end=seconds(end), confidence=confidence)
+        return Spotting(event, end, embedded)
+
+    def _frames(self, first: int, end: int) -> Floats:
+        parts, at = [], self._oldest_frame
+        for chunk in self._recent:
+            parts.append(chunk[max(first - at, 0) : max(end - at, 0)])
+            at += len(chunk)
+        return np.concatenate(parts)
+
+
+def _pronounce(lexicon: Lexicon, text: str) -> list[Pronunciation]:
+    if len(text.split()) > MAX_WORDS or not lexicon.read_aloud(text):
+        raise ConfigError(f'the wake phrase "{text}" must have from 1 to {MAX_WORDS} words')
+    try:
+        return lexicon.pronounce_phrase(text)
+    except ModelError as error:
+        raise ConfigError(f'the wake phrase "{text}": {error}') from None

@@ -1,0 +1,1 @@
+"""wav2vec2 models: their conversion, and their words."""

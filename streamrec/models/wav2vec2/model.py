@@ -1,0 +1,111 @@
+"""wav2vec2 CTC models: the symbols are letters, so a word's pronunciation is its spelling."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamrec.acoustic.sphinx.folder import builtin_folder
+from streamrec.acoustic.wav2vec2.ctc import BLANK, DELIMITER, ctc_hmms
+from streamrec.acoustic.wav2vec2.scorer import NeuralScorer, Windows
+from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.config import Config
+from streamrec.language.automaton import Automaton, AutomatonBuilder
+from streamrec.language.dictionary import Dictionary, read_dictionary
+from streamrec.models.model import Model
+from streamrec.models.rejection import CTC
+from streamrec.models.wav2vec2.letters import (
+    Speller,
+    letter_bigram,
+    piece_spellings,
+    with_spelt_words,
+)
+from streamrec.search.graph import Pronunciation
+from streamrec.search.params import SearchParams
+
+DEFAULT_NAME, DEFAULT_REPOSITORY = "wav2vec2", "facebook/wav2vec2-base-960h"
+
+UNKNOWN_WORD_NATS = 5.0
+"""On top of its letters' scores. Less spells more names right, and more common words wrong."""
+START_LAG_FRAMES, END_LAG_FRAMES = 3.0, 1.5
+"""How long after a word's start its first letter is given, and after its end the delimiter."""
+
+log = logging.getLogger(__name__)
+
+
+class NeuralModel(Model):
+    own_search = SearchParams(
+        beam=20,
+        word_beam=20,
+        max_tokens=1000,
+        lm_weight=0.6,
+        max_delay_frames=35,
+        commit_margin=15,
+    )
+    confidence_scale = 1.5
+    rejection = CTC
+    is_costly = True
+
+    def __init__(self, config: Config, network: Network) -> None:
+        super().__init__(config)
+        self._network = network
+        self.frame_samples = network.shape.frame_samples
+        self.hmms = ctc_hmms(network.letters)
+        self.fillers = {(BLANK,): 0.0}
+        self._letters = [each for each in self.hmms.symbols if each not in (BLANK, DELIMITER)]
+        self._dictionary = Path(config.dictionary) if config.dictionary else None
+        self._speller = Speller(self._letters, self._own_spellings(), config.language)
+        if config.language == "en" and "".join(self._letters).isascii():
+            self.default_lm = builtin_folder() / "en-us.lm.bin"
+
+    def new_scorer(self) -> NeuralScorer:
+        windows = Windows.for_delay(self.config.neural.delay, self.frame_samples)
+        return NeuralScorer(self._network, windows)
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        return self._speller.spell(word)
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        spelt = {word: found for word in words if (found := self._speller.as_written(word))}
+        return spelt | piece_spellings(self._letters)
+
+    def lexicon_key(self) -> list[Path | str]:
+        return [self._dictionary or "", f"letters 1 {UNKNOWN_WORD_NATS}"]
+
+    def word_frames(self, start: int, end: int) -> tuple[float, float]:
+        return max(0, start - START_LAG_FRAMES), end - END_LAG_FRAMES
+
+    def dictation_language(self) -> Automaton:
+        """The n-grams with a way around them; without any, every word is spelt as it is heard."""
+        if self.lm is None:
+            nothing = AutomatonBuilder()
+            nothing.set_final(0)
+            free = np.zeros((len(self._letters) + 1,) * 2)
+            return with_spelt_words(nothing.build(), self._letters, free)
+        ngrams = super().dictation_language()
+        scores = letter_bigram(self._letters, ngrams.words)
+        scores[-1] -= UNKNOWN_WORD_NATS
+        return with_spelt_words(ngrams, self._letters, scores)
+
+    def _own_spellings(self) -> Dictionary:
+        """Entries in phones are for another model, such as the one that spots a wake phrase."""
+        own: Dictionary = {}
+        symbols = {*self._letters, DELIMITER}
+        entries = read_dictionary(self._dictionary) if self._dictionary else {}
+        for word, variants in entries.items():
+            lowered = (tuple(map(str.lower, variant)) for variant in variants)
+            if spellings := [each for each in lowered if symbols.issuperset(each)]:
+                own[word] = spellings
+        if unused := len(entries) - len(own):
+            log.warning(
+                "%s: %s hears letters, and ignores the %d words that are not given in letters",
+                *(self._dictionary, self.config.model, unused),
+            )
+        return own
+
+
+def load(config: Config) -> NeuralModel:
+    folder = Path(config.model)
+    name = DEFAULT_REPOSITORY if config.model == DEFAULT_NAME else config.model
+    return NeuralModel(config, Network(folder if folder.is_dir() else name, config.neural.threads))

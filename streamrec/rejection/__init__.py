@@ -1,0 +1,1 @@
+"""Was that really said? Background models, and verification against them."""

@@ -1,0 +1,1 @@
+"""Servers for other people's protocols."""

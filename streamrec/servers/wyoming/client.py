@@ -1,0 +1,142 @@
+"""One client's connection. Whatever it sends, and however slowly, only it is affected."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import msgspec
+from wyoming.asr import TranscriptChunk
+from wyoming.audio import AudioFormat
+from wyoming.error import Error
+from wyoming.event import Event, Eventable, async_read_event, async_write_event
+from wyoming.ping import Pong
+
+from streamrec.errors import StreamrecError
+from streamrec.logs import describe
+from streamrec.servers.wyoming.streams import Context, Models, Spotting, Stream, Transcription
+
+MAX_HEADER_BYTES = 2**16
+MAX_PART_BYTES = 2**22
+"""Of a message's data, and of its sound: two minutes at 16 kHz."""
+
+_TURN_SECONDS = 0.5  # of sound; then another client gets the thread
+_FAREWELL_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class _Request(msgspec.Struct):
+    context: Context = None
+    names: list[str] | None = None
+
+
+class _BoundedReader:
+    """The library would read as many bytes as a header asks for."""
+
+    def __init__(self, reader: asyncio.StreamReader) -> None:
+        self.readline = reader.readline
+        self._reader = reader
+
+    async def readexactly(self, size: int) -> bytes:
+        if size > MAX_PART_BYTES:
+            raise StreamrecError(f"a part of a message has at most {MAX_PART_BYTES:,} bytes")
+        return await self._reader.readexactly(size)
+
+
+class Client:
+    def __init__(
+        self, models: Models, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        self._models, self._reader, self._writer = models, reader, writer
+        self._patience = models.config.wyoming.idle_timeout
+        self._stream: Stream | None = None
+        self._begun = False
+
+    async def serve(self) -> None:
+        try:
+            while message := await self._read():
+                await self._handle(message)
+        except (ConnectionError, asyncio.IncompleteReadError):
+            pass
+        except TimeoutError:
+            await self.refuse(f"idle for more than {self._patience:g} s")
+        except msgspec.ValidationError as error:
+            await self.refuse(f"a malformed message: {error}")
+        except Exception as error:
+            await self.refuse(describe(error))
+
+    async def refuse(self, reason: str) -> None:
+        log.warning("a client is turned away: %.200s", reason)
+        try:
+            async with asyncio.timeout(_FAREWELL_SECONDS):
+                await async_write_event(Error(reason).event(), self._writer)
+                self._writer.write_eof()
+                # Closing on unread input would reset the connection, and lose the reason.
+                while await self._reader.read(MAX_HEADER_BYTES):
+                    pass
+        except OSError:
+            self._writer.transport.abort()
+
+    async def _read(self) -> Event | None:
+        bounded = cast(asyncio.StreamReader, _BoundedReader(self._reader))
+        try:
+            async with asyncio.timeout(self._patience):
+                message = await async_read_event(bounded)
+            if message or self._reader.at_eof():
+                return message
+        except (AttributeError, KeyError, TypeError, RecursionError):
+            pass
+        raise StreamrecError(f"a header is one JSON object of at most {MAX_HEADER_BYTES:,} bytes")
+
+    async def _handle(self, message: Event) -> None:
+        data = message.data or {}
+        match message.type:
+            case "describe":
+                await self._send([self._models.describe()])
+            case "ping":
+                await self._send([Pong(msgspec.convert(data, dict[str, Any]).get("text"))])
+            case "transcribe":
+                await self._open(Transcription, msgspec.convert(data, _Request).context)
+            case "detect":
+                request = msgspec.convert(data, _Request)
+                await self._open(Spotting, request.context, request.names)
+            case "audio-start":
+                if self._begun:  # the stream before it was abandoned
+                    self._stream, self._begun = None, False
+                await self._hear(msgspec.convert(data, AudioFormat), b"")
+            case "audio-chunk":
+                await self._hear(msgspec.convert(data, AudioFormat), message.payload or b"")
+            case "audio-stop":
+                stream = self._stream or await self._open(Transcription, None)
+                self._stream, self._begun = None, False
+                await self._work(stream.end)
+
+    async def _open(self, kind: Callable[..., Stream], *arguments: Any) -> Stream:
+        self._stream = await asyncio.to_thread(kind, self._models, *arguments)
+        self._begun = False
+        return self._stream
+
+    async def _hear(self, form: AudioFormat, pcm: bytes) -> None:
+        stream = self._stream or await self._open(Transcription, None)
+        if not self._begun:
+            self._begun = True
+            await self._send(stream.begin(form))
+        turn = max(1, int(_TURN_SECONDS * form.rate * form.width * form.channels))
+        for start in range(0, len(pcm), turn):
+            if self._writer.is_closing():
+                raise ConnectionResetError
+            await self._work(partial(stream.hear, form, pcm[start : start + turn]))
+
+    async def _work(self, task: Callable[[], list[Eventable]]) -> None:
+        await self._send(await asyncio.to_thread(task))
+
+    async def _send(self, answers: list[Eventable]) -> None:
+        for answer in answers:
+            # Home Assistant reads nothing until it has sent all its sound, and must not be
+            # waited for. The next chunk makes up for one that is left out.
+            behind = self._writer.transport.get_write_buffer_size()
+            if not (behind and isinstance(answer, TranscriptChunk)):
+                async with asyncio.timeout(self._patience):
+                    await async_write_event(answer.event(), self._writer)

@@ -1,0 +1,1 @@
+"""Finds plugins, and keeps each running in a process of its own."""

@@ -1,0 +1,145 @@
+"""The process in which one plugin runs.
+
+It reads its orders as one line of standard input. When that input closes, the plugin is given
+the events that were sent until then, and its iterator ends.
+"""
+
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from streamrec import logs
+from streamrec.errors import StreamrecError
+from streamrec.events import Event
+from streamrec.service.plugins.loading import PluginSpec, bind_options, load_plugin
+from streamrec.transport.endpoints import Endpoints
+from streamrec.transport.keys import Curve
+from streamrec.transport.subscription import Cursor, Subscription
+
+FORMAT_VERSION = 1
+MAX_ATTEMPTS = 3
+"""An event on which the plugin has died this often is skipped."""
+
+_ORPHAN_SECONDS = 5.0
+_FLEETING_TYPES = ("partial", "status")
+
+log = logging.getLogger("streamrec.plugins")
+
+
+class Orders(msgspec.Struct):
+    plugin: PluginSpec
+    events: str
+    replay: str
+    curve: Curve | None
+    progress_file: str
+    since: float
+    """Where to begin if no progress is stored."""
+    log_level: int
+
+
+class Progress(msgspec.Struct):
+    cursor: Cursor
+    attempts: int = 0
+    """How often the event after the cursor was handed out."""
+    version: int = FORMAT_VERSION
+
+
+class _Bookmark:
+    """Keeps a plugin's progress on disk. It holds no text of any event."""
+
+    def __init__(self, path: Path, since: float) -> None:
+        self._path = path
+        self._warned = False
+        try:
+            self.start = msgspec.json.decode(path.read_bytes(), type=Progress)
+        except (OSError, ValueError, msgspec.DecodeError):
+            self.start = Progress(Cursor(since))
+        self._done = msgspec.json.encode(self.start.cursor)
+
+    def attempt(self, count: int) -> None:
+        self._save(count)
+
+    def advance(self, cursor: Cursor) -> None:
+        self._done = msgspec.json.encode(cursor)
+        self._save(0)
+
+    def _save(self, attempts: int) -> None:
+        fields = {
+            "version": FORMAT_VERSION,
+            "attempts": attempts,
+            "cursor": msgspec.Raw(self._done),
+        }
+        # No fsync: it would cost a disk write for each word, to save one repeat after a power cut.
+        draft = self._path.with_suffix(".tmp")
+        try:
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            draft.write_bytes(msgspec.json.encode(fields))
+            draft.replace(self._path)
+        except OSError as error:
+            if not self._warned:
+                log.warning("cannot save its place, so may repeat events: %s", logs.describe(error))
+            self._warned = True
+
+
+def _deliver(events: Iterator[Event], cursor: Cursor, bookmark: _Bookmark) -> Iterator[Event]:
+    """An event counts as done when the plugin asks for the next."""
+    attempts = bookmark.start.attempts
+    for event in events:
+        if event.type in _FLEETING_TYPES:
+            yield event
+            continue
+        if attempts < MAX_ATTEMPTS:
+            bookmark.attempt(attempts + 1)
+            yield event
+        else:
+            log.error("skips `%s` event %d, on which it keeps failing", event.type, event.seq)
+        attempts = 0
+        bookmark.advance(cursor)
+    bookmark.advance(cursor)
+
+
+def _follow(subscription: Subscription, dismissed: threading.Event) -> Iterator[Event]:
+    while not dismissed.is_set():
+        if event := subscription.poll(0.25):
+            yield event
+    yield from subscription.rest()
+
+
+def _await_dismissal(pipe: int, dismissed: threading.Event) -> None:
+    os.read(pipe, 1)
+    dismissed.set()
+    time.sleep(_ORPHAN_SECONDS)  # if the daemon was killed, nobody else ends a stuck plugin
+    os._exit(1)
+
+
+def main() -> int:
+    orders = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
+    logs.set_up(orders.log_level, f"streamrec: plugin {orders.plugin.name}")
+    dismissed = threading.Event()
+    threading.Thread(target=_await_dismissal, args=[os.dup(0), dismissed], daemon=True).start()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    try:
+        run, types = load_plugin(orders.plugin)
+        options = bind_options(run, orders.plugin)
+        bookmark = _Bookmark(Path(orders.progress_file), orders.since)
+        endpoints = Endpoints(orders.events, orders.replay, Path(), orders.curve)
+        with Subscription(
+            endpoints, types, rooms=orders.plugin.rooms, cursor=bookmark.start.cursor
+        ) as subscription:
+            run(
+                _deliver(_follow(subscription, dismissed), subscription.cursor, bookmark), **options
+            )
+    except (StreamrecError, OSError) as error:
+        log.error("%s", logs.describe(error))
+        return getattr(error, "exit_status", 1)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,160 @@
+"""Keeps each plugin running in a process of its own."""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamrec.files.storage import state_home
+from streamrec.service.plugins.host import Orders
+from streamrec.service.plugins.loading import PluginSpec
+from streamrec.transport.endpoints import Endpoints
+
+FIRST_DELAY_SECONDS = 0.25
+MAX_DELAY_SECONDS = 60.0
+STEADY_SECONDS = 60.0
+"""A plugin that ran for this long starts again from the first delay."""
+DRAIN_SECONDS = 2.5
+"""How long plugins get to finish their events when they are stopped."""
+
+_NICENESS = 5  # the recognizer comes first
+_HOST = [sys.executable, "-P", "-u", "-m", "streamrec.service.plugins.host"]
+
+log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    def __init__(self, endpoints: Endpoints, name: str) -> None:
+        self._endpoints, self._name = endpoints, name
+        self._plugins: dict[str, _Plugin] = {}
+
+    def arrange(self, specs: list[PluginSpec]) -> None:
+        """Run just these. One whose options and file are unchanged is left running."""
+        wanted = {spec.name: spec for spec in specs}
+        kept = {name: each for name, each in self._plugins.items() if each.runs(wanted.get(name))}
+        since = time.time() - 0.001
+        _stop([each for name, each in self._plugins.items() if name not in kept])
+        self._plugins = {
+            name: kept.get(name) or _Plugin(spec, self._endpoints, self._name, since)
+            for name, spec in wanted.items()
+        }
+
+    def report(self) -> dict[str, dict[str, Any]]:
+        return {name: plugin.report() for name, plugin in self._plugins.items()}
+
+    def close(self) -> None:
+        self.arrange([])
+
+
+def _stop(plugins: list["_Plugin"]) -> None:
+    for plugin in plugins:
+        plugin.dismiss()
+    deadline = time.monotonic() + DRAIN_SECONDS
+    for plugin in plugins:
+        plugin.end(deadline)
+
+
+def _edited_at(spec: PluginSpec) -> float:
+    try:
+        return Path(spec.target).stat().st_mtime
+    except OSError:
+        return 0.0
+
+
+class _Plugin:
+    def __init__(self, spec: PluginSpec, endpoints: Endpoints, name: str, since: float) -> None:
+        self._spec, self._edited_at = spec, _edited_at(spec)
+        progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
+        level = log.getEffectiveLevel()
+        self._orders = Orders(
+            spec, endpoints.events, endpoints.replay, endpoints.curve, str(progress), since, level
+        )
+        self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
+        self._restarts = 0
+        self._last_exit = ""
+        self._process: subprocess.Popen[bytes] | None = None
+        self._dismissed = threading.Event()
+        self._thread = threading.Thread(target=self._keep_running, name=spec.name, daemon=True)
+        self._lock = threading.Lock()  # a dismissal must not slip between a check and a start
+        self._start()
+        self._thread.start()
+
+    def runs(self, spec: PluginSpec | None) -> bool:
+        return spec == self._spec and _edited_at(self._spec) == self._edited_at
+
+    def report(self) -> dict[str, Any]:
+        process = self._process
+        pid = process.pid if process and process.returncode is None else None
+        return {
+            "state": "running" if pid else "waiting",
+            "pid": pid,
+            "restarts": self._restarts,
+            "last_exit": self._last_exit,
+        }
+
+    def dismiss(self) -> None:
+        with self._lock:
+            self._dismissed.set()
+            self._close_input()
+
+    def end(self, deadline: float) -> None:
+        self._thread.join(max(0, deadline - time.monotonic()))
+        if self._thread.is_alive() and self._process:
+            log.warning("plugin %s did not finish in time, and is killed", self._spec.name)
+            self._process.kill()
+            self._thread.join()
+
+    def _keep_running(self) -> None:
+        delay = FIRST_DELAY_SECONDS
+        while True:
+            began = time.monotonic()
+            if self._process:
+                status = self._process.wait()
+                self._last_exit = f"signal {-status}" if status < 0 else f"status {status}"
+            with self._lock:
+                self._close_input()
+            if self._dismissed.is_set():
+                return
+            if time.monotonic() - began > STEADY_SECONDS:
+                delay = FIRST_DELAY_SECONDS
+            name = self._spec.name
+            log.warning("plugin %s ended (%s); restarting in %g s", name, self._last_exit, delay)
+            self._dismissed.wait(delay)
+            delay = min(2 * delay, MAX_DELAY_SECONDS)
+            with self._lock:
+                if self._dismissed.is_set():
+                    return
+                self._restarts += 1
+                self._start()
+
+    def _start(self) -> None:
+        folder = self._spec.folder if Path(self._spec.folder).is_dir() else None
+        try:
+            self._process = process = subprocess.Popen(
+                _HOST,
+                stdin=subprocess.PIPE,
+                cwd=folder,
+                env=os.environ | self._environment,
+                start_new_session=True,
+            )
+        except OSError as error:
+            self._process, self._last_exit = None, error.strerror or "cannot start"
+            return
+        assert process.stdin
+        with suppress(OSError):  # if it has died already, the wait will tell
+            process.stdin.write(msgspec.json.encode(self._orders) + b"\n")
+            process.stdin.flush()
+            niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
+            os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
+
+    def _close_input(self) -> None:
+        if self._process and self._process.stdin:
+            with suppress(OSError):
+                self._process.stdin.close()

@@ -1,0 +1,150 @@
+"""What the daemon heard, kept only when the user asks for it.
+
+Each stretch of speech is `NAME.wav` with `NAME.json` beside it. The JSON file is written last,
+so a recording without one is not there yet.
+"""
+
+import logging
+import os
+import re
+import time
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.wav import write_wav
+from streamrec.config.keep import KeepSettings
+from streamrec.errors import AudioError
+from streamrec.events import Event, SpeechEnd, Wake, Word
+from streamrec.files.storage import atomic_write, state_home
+
+FORMAT_VERSION = 1
+MAX_SECONDS = 30  # longer speech is no use as an example, and is not kept
+MARGIN_SECONDS = 0.3  # training learns the room's silence from it
+_WAIT_FOR_WORDS_SECONDS = 1.0  # the last word may be committed after the speech has ended
+_TIDY_EVERY_SECONDS = 3600
+_NAME = re.compile(r"\d{13}-[0-9a-f]{6}")  # milliseconds since 1970, and a random part
+
+log = logging.getLogger(__name__)
+
+
+class Heard(msgspec.Struct):
+    """One stretch of speech. `text` is empty if no word was recognised in it."""
+
+    version: int
+    name: str
+    time: float
+    text: str
+    confidence: float
+
+
+class HeardStore:
+    """The kept recordings. Files that it did not write are left alone."""
+
+    def __init__(self, settings: KeepSettings) -> None:
+        self._settings = settings
+        self.folder = Path(settings.folder or state_home() / "heard").expanduser()
+
+    def add(self, samples: Samples, text: str, confidence: float) -> None:
+        now = time.time()
+        name = f"{int(now * 1000):013d}-{os.urandom(3).hex()}"
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_wav(self.recording(name), samples)
+        with atomic_write(self.folder / f"{name}.json") as file:
+            file.write(msgspec.json.encode(Heard(FORMAT_VERSION, name, now, text, confidence)))
+        self.tidy()
+
+    def entries(self) -> list[Heard]:
+        """Newest first."""
+        entries = []
+        for name in self._names():
+            try:
+                content = (self.folder / f"{name}.json").read_bytes()
+                entries.append(msgspec.json.decode(content, type=Heard))
+            except (OSError, msgspec.DecodeError):
+                continue  # being written or deleted just now
+        return entries
+
+    def recording(self, name: str) -> Path:
+        if not _NAME.fullmatch(name):
+            raise AudioError(f"no kept recording is called {name!r}")
+        return self.folder / f"{name}.wav"
+
+    def remove(self, name: str) -> None:
+        self.recording(name).with_suffix(".json").unlink(missing_ok=True)
+        self.recording(name).unlink(missing_ok=True)
+
+    def tidy(self) -> None:
+        """Delete what is too old or too many."""
+        oldest_ms = 1000 * (time.time() - 86400 * self._settings.days)
+        for count, name in enumerate(self._names(), 1):
+            if count > self._settings.max_recordings or int(name[:13]) < oldest_ms:
+                self.remove(name)
+
+    def _names(self) -> list[str]:
+        stems = (path.stem for path in self.folder.glob("*.wav"))
+        return sorted(filter(_NAME.fullmatch, stems), reverse=True)
+
+
+class Keeper:
+    """Cuts each stretch of speech out of a stream and stores it. It never waits for the disk."""
+
+    def __init__(self, settings: KeepSettings) -> None:
+        self._store = HeardStore(settings)
+        self._disk = ThreadPoolExecutor(1, "keeper")
+        self._blocks: deque[Samples] = deque()
+        self._first = self._position = 0  # the samples that the blocks span
+        self._ended: deque[SpeechEnd] = deque()
+        self._words: deque[Word | Wake] = deque(maxlen=20 * MAX_SECONDS)
+        self._tidy_at = 0.0
+
+    def hear(self, samples: NDArray[Any], events: Iterable[Event], position: int) -> None:
+        """The recognizer took `samples`, gave `events`, and now stands at sample `position`."""
+        if position - len(samples) != self._position:  # audio was lost or muted
+            self._keep_until(np.inf)
+            self._blocks.clear()
+            self._first = position - len(samples)
+        scale = np.float32(1 / 32768 if samples.dtype == np.int16 else 1)
+        self._blocks.append(samples.astype(np.float32) * scale)
+        self._position = position
+        for event in events:
+            if isinstance(event, Word | Wake):
+                self._words.append(event)
+            elif isinstance(event, SpeechEnd):
+                self._ended.append(event)
+        self._keep_until(position / SAMPLE_RATE - _WAIT_FOR_WORDS_SECONDS)
+        needed = position - (MAX_SECONDS + 10) * SAMPLE_RATE
+        while self._first + len(self._blocks[0]) < needed:
+            self._first += len(self._blocks.popleft())
+        if time.monotonic() >= self._tidy_at:
+            self._tidy_at = time.monotonic() + _TIDY_EVERY_SECONDS
+            self._disk.submit(self._store.tidy)
+
+    def close(self) -> None:
+        """Store what is still waiting."""
+        self._keep_until(np.inf)
+        self._disk.shutdown()
+
+    def _keep_until(self, seconds: float) -> None:
+        while self._ended and max(self._ended[0].at, self._ended[0].end) <= seconds:
+            speech = self._ended.popleft()
+            words = [w for w in self._words if w.start < speech.end and w.end > speech.start]
+            start = round((speech.start - MARGIN_SECONDS) * SAMPLE_RATE) - self._first
+            end = round((speech.end + MARGIN_SECONDS) * SAMPLE_RATE) - self._first
+            if speech.end - speech.start <= MAX_SECONDS and end > 0 and self._blocks:
+                samples = np.concatenate(self._blocks)[max(start, 0) : end].copy()
+                self._disk.submit(self._store_or_warn, samples, words)
+
+    def _store_or_warn(self, samples: Samples, words: list[Word | Wake]) -> None:
+        confidence = min((word.confidence for word in words), default=0.0)
+        try:
+            self._store.add(samples, " ".join(word.text for word in words), float(confidence))
+        except OSError as error:
+            log.warning("cannot keep speech in %s: %s", self._store.folder, error.strerror)

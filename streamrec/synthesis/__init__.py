@@ -1,0 +1,1 @@
+"""New speech, cut from an aligned recording."""

@@ -1,1 +1,0 @@
-"""Fitting a Sphinx model to one voice."""

@@ -1,0 +1,1 @@
+"""ZeroMQ: endpoints, keys, publishing, replay, subscribing and control."""

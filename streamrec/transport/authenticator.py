@@ -1,0 +1,63 @@
+"""Decides who may connect over TCP: those with an allowed key, and not too many."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import zmq
+from zmq.utils import z85
+
+from streamrec.errors import ConfigError
+from streamrec.transport.endpoints import Endpoints, Socket, bind
+from streamrec.transport.socket_loop import Switchboard
+
+_ZAP_ADDRESS = "inproc://zeromq.zap.01"  # where ZeroMQ asks about each handshake (its RFC 27)
+_ADMITTED = b"200"
+_NOT_NOW = b"300"  # after a 400, a client would not try again once its key has been added
+_WARNING_SECONDS = 60.0
+
+log = logging.getLogger(__name__)
+
+
+class Doorkeeper:
+    def __init__(self, board: Switchboard, endpoints: Endpoints) -> None:
+        self._board, self._endpoints = board, endpoints
+        self._connections: dict[bytes, Callable[[], int]] = {}
+        self._quiet_until = 0.0
+        if endpoints.beyond_loopback and not endpoints.curve:
+            log.warning("anyone who can reach %s can hear all that is said", endpoints.events)
+        # Without a handler, CURVE would let in anyone who knows the server's public key.
+        self._socket = board.context.socket(zmq.REP)
+        self._socket.bind(_ZAP_ADDRESS)
+        board.watch(self._socket, self._answer)
+
+    def bind(self, socket: Socket, address: str) -> None:
+        if address.startswith("tcp://"):
+            socket.zap_domain = address.encode()
+            self._connections[address.encode()] = self._board.count_connections(socket)
+        if curve := self._endpoints.curve:
+            public, secret = curve.own_pair()
+            if curve.server_key() != public:
+                raise ConfigError(f"cannot serve as {curve.server_file}: it is a peer's key")
+            socket.curve_server, socket.curve_secretkey = True, secret
+        bind(socket, address)
+
+    def _answer(self) -> None:
+        version, request, domain, peer, _, _, *credentials = self._socket.recv_multipart()
+        objection = "its key could not be checked"
+        try:
+            objection = self._objection(domain, credentials)
+        finally:
+            verdict = _NOT_NOW if objection else _ADMITTED
+            self._socket.send_multipart([version, request, verdict, b"", b"", b""])
+        if objection and time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + _WARNING_SECONDS
+            log.warning("a client at %s is turned away: %s", peer.decode(), objection)
+
+    def _objection(self, domain: bytes, credentials: list[bytes]) -> str:
+        curve, limit = self._endpoints.curve, self._endpoints.max_clients
+        if self._connections[domain]() > limit:
+            return f"`network.max_clients` is {limit}"
+        if curve and not curve.allows(z85.encode(credentials[0])):
+            return f"its key is not in {curve.folder}"
+        return ""

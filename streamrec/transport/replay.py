@@ -1,0 +1,159 @@
+"""Past events for subscribers that missed them, from any number of runs."""
+
+import heapq
+import time
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain, groupby, islice
+from operator import attrgetter
+from typing import NamedTuple, Protocol
+
+import msgspec
+
+from streamrec.events import TYPES
+from streamrec.transport.requests import Answer
+
+PAGE_EVENTS = 500
+MAX_RUNS = 1024
+_BALE_EVENTS = 50
+
+
+class Record(NamedTuple):
+    """An event as it was sent."""
+
+    run: str
+    seq: int
+    type: str
+    time: float
+    body: bytes
+
+
+_UNPACKER = msgspec.msgpack.Decoder(list[Record])
+
+
+class Query(msgspec.Struct, omit_defaults=True):
+    after: dict[str, int] = {}
+    """For each of these runs, the events with a higher `seq`."""
+    since: float | None = None
+    """For all other runs, the events from this Unix time on."""
+    types: frozenset[str] = frozenset()
+    """Empty for all."""
+    list_runs: bool = False
+
+
+class Store(Protocol):
+    @property
+    def kept_from(self) -> float:
+        """Nothing is known of the time before this."""
+
+    def runs(self) -> dict[str, float]:
+        """Each run, with a time that none of its events is later than."""
+
+    def records(
+        self, run: str, after: int, since: float, types: frozenset[str]
+    ) -> Iterator[Record]:
+        """In the order of `seq`."""
+
+
+class _Bale(NamedTuple):
+    """Consecutive records, compressed. As objects they would take ten times the memory."""
+
+    length: int
+    last_seq: int
+    last_time: float
+    packed: bytes
+
+
+class _Shelf:
+    """The latest records of one type in one run. The oldest go a bale at a time."""
+
+    def __init__(self) -> None:
+        self._bales: deque[_Bale] = deque()
+        self._loose: list[Record] = []
+        self._length = 0
+
+    def add(self, record: Record, wanted: int) -> float:
+        """Keep at least `wanted`. Returns the time of the newest that was let go, or 0."""
+        self._loose.append(record)
+        self._length += 1
+        if len(self._loose) >= min(_BALE_EVENTS, wanted // 10):
+            packed = zlib.compress(msgspec.msgpack.encode(self._loose))
+            self._bales.append(_Bale(len(self._loose), record.seq, record.time, packed))
+            self._loose = []
+        forgotten = 0.0
+        while self._bales and self._length - self._bales[0].length >= wanted:
+            oldest = self._bales.popleft()
+            self._length, forgotten = self._length - oldest.length, oldest.last_time
+        return forgotten
+
+    def records(self, after: int, since: float) -> Iterator[Record]:
+        bales = (bale for bale in self._bales if bale.last_seq > after and bale.last_time >= since)
+        unpacked = (_UNPACKER.decode(zlib.decompress(bale.packed)) for bale in bales)
+        records = chain(chain.from_iterable(unpacked), self._loose)
+        return (record for record in records if record.seq > after and record.time >= since)
+
+
+class Memory:
+    """The latest events of each run and type, so that chatter never pushes out a rare one."""
+
+    def __init__(self, events_per_type: int) -> None:
+        self.events_per_type = events_per_type
+        self.kept_from = time.time()
+        self.forgotten: dict[str, float] = {}
+        """For each type, the time of the newest event that was pushed out."""
+        self._runs: dict[str, dict[str, _Shelf]] = {}
+        self._latest: dict[str, float] = {}
+
+    def add(self, record: Record) -> None:
+        shelves = self._runs.setdefault(record.run, {})
+        shelf = shelves.get(record.type) or shelves.setdefault(record.type, _Shelf())
+        self._forget(record.type, shelf.add(record, self.events_per_type))
+        self._latest[record.run] = max(record.time, self._latest.get(record.run, 0.0))
+        if len(self._runs) > MAX_RUNS:
+            quietest = min(self._latest, key=self._latest.__getitem__)
+            ended = self._latest.pop(quietest)
+            for kind in self._runs.pop(quietest):
+                self._forget(kind, ended)
+
+    def runs(self) -> dict[str, float]:
+        return self._latest
+
+    def records(
+        self, run: str, after: int, since: float, types: frozenset[str]
+    ) -> Iterator[Record]:
+        shelves = (shelf for kind, shelf in self._runs.get(run, {}).items() if kind in types)
+        return heapq.merge(*(each.records(after, since) for each in shelves), key=attrgetter("seq"))
+
+    def _forget(self, kind: str, until: float) -> None:
+        self.forgotten[kind] = max(until, self.forgotten.get(kind, 0.0))
+
+
+def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer:
+    """The first page of what `query` asks for. The client moves `after` on to get the next."""
+    stores: list[Store] = [memory, history] if history else [memory]
+    known = (history.runs() if history else {}) | memory.runs()
+    runs = known.keys() & query.after.keys()
+    if query.since is not None:
+        runs |= {run for run, latest in known.items() if latest >= query.since}
+    # Within a run the order is that of `seq`, even if the clock was set back.
+    merged = heapq.merge(*(_of_run(run, query, stores) for run in runs), key=attrgetter("time"))
+    page = list(islice(merged, PAGE_EVENTS + 1))
+    lasting = (query.types or TYPES.keys()) - {"status", "partial"}
+    forgotten = [] if history else [memory.forgotten.get(kind, 0.0) for kind in lasting]
+    return {
+        "events": [msgspec.Raw(record.body) for record in page[:PAGE_EVENTS]],
+        "more": len(page) > PAGE_EVENTS,
+        "unknown": sorted(query.after.keys() - known.keys()),
+        "runs": sorted(memory.runs()) if query.list_runs else [],
+        "kept_from": min(store.kept_from for store in stores),
+        "forgotten": max(forgotten, default=0.0),
+    }
+
+
+def _of_run(run: str, query: Query, stores: list[Store]) -> Iterator[Record]:
+    after, since = (query.after[run], 0.0) if run in query.after else (0, query.since or 0.0)
+    types = query.types or frozenset(TYPES)
+    found = (store.records(run, after, since, types) for store in stores)
+    by_seq = attrgetter("seq")
+    return (next(copies) for _, copies in groupby(heapq.merge(*found, key=by_seq), by_seq))

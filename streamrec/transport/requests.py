@@ -1,0 +1,95 @@
+"""One JSON object asked, one answered: both ends of the control and replay sockets."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+import msgspec
+import zmq
+
+from streamrec.errors import ConfigError, StreamrecError
+from streamrec.logs import describe
+from streamrec.transport.endpoints import Binder, Socket, bind, connect
+from streamrec.transport.keys import Curve
+from streamrec.transport.socket_loop import Switchboard
+
+Answer = dict[str, Any]
+Handler = Callable[[Any], Answer | Future[Answer]]
+
+MAX_REQUEST_BYTES = 2**16
+_HANG_UP_BYTES = 2**24  # past this, a request is not even received
+_QUEUED_PER_CLIENT = 4
+
+
+class NoAnswer(StreamrecError):
+    """Nobody answered in time."""
+
+
+class Responder:
+    """Answers each request of the type `kind` with `{"ok": true, …}` or a refusal.
+
+    The handler runs on the switchboard. For slow work it returns a future.
+    """
+
+    def __init__(
+        self, board: Switchboard, address: str, kind: Any, handler: Handler, bind: Binder = bind
+    ) -> None:
+        self.asked_at = 0.0
+        self._board = board
+        self._decoder = msgspec.json.Decoder(kind)
+        self._handler = handler
+        self._socket = board.context.socket(zmq.ROUTER)
+        self._socket.maxmsgsize = _HANG_UP_BYTES
+        self._socket.hwm = _QUEUED_PER_CLIENT
+        bind(self._socket, address)
+        board.watch(self._socket, self._respond)
+
+    def _respond(self) -> None:
+        client, *frames = self._socket.recv_multipart()
+        self.asked_at = time.monotonic()
+        envelope = [client, frames.pop(0)] if len(frames) > 1 and not frames[0] else [client]
+        try:
+            answer = self._handler(self._parse(frames))
+        except Exception as error:
+            answer = _refusal(error)
+        if isinstance(answer, Future):
+            answer.add_done_callback(
+                lambda done: self._board.call(lambda: self._send(envelope, _outcome(done)))
+            )
+        else:
+            self._send(envelope, answer)
+
+    def _parse(self, frames: list[bytes]) -> Any:
+        if len(frames) != 1 or len(frames[0]) > MAX_REQUEST_BYTES:
+            raise ConfigError(f"a request is one frame of at most {MAX_REQUEST_BYTES:,} bytes")
+        try:
+            return self._decoder.decode(frames[0])
+        except (ValueError, msgspec.DecodeError, RecursionError) as error:
+            raise ConfigError(f"not a request: {error!s:.200}") from None
+
+    def _send(self, envelope: list[bytes], answer: Answer) -> None:
+        self._socket.send_multipart([*envelope, msgspec.json.encode({"ok": True} | answer)])
+
+
+def _outcome(done: Future[Answer]) -> Answer:
+    return _refusal(error) if (error := done.exception()) else done.result()
+
+
+def _refusal(error: BaseException) -> Answer:
+    reason = describe(error).encode(errors="replace").decode()
+    return {"ok": False, "error": reason, "usage": isinstance(error, ConfigError)}
+
+
+def ask(address: str, request: object, timeout: float, curve: Curve | None = None) -> Answer:
+    """Raises `NoAnswer`, or the other side's refusal as an error."""
+    socket: Socket = zmq.Context.instance().socket(zmq.REQ)
+    with socket:
+        connect(socket, address, curve)
+        socket.send(msgspec.json.encode(request))
+        if not socket.poll(round(1000 * timeout)):
+            raise NoAnswer(f"no answer from {address} in {timeout:g} s")
+        answer = msgspec.json.decode(socket.recv())
+    if not answer.pop("ok"):
+        raise (ConfigError if answer.get("usage") else StreamrecError)(answer["error"])
+    return answer

@@ -1,0 +1,72 @@
+import time
+
+import numpy as np
+import pytest
+
+from streamrec.files.cache import PackedStrings, cached, pack_strings
+
+
+class Builder:
+    calls = 0
+
+    def __call__(self):
+        self.calls += 1
+        return {"table": np.arange(12.0).reshape(3, 4).T, "none": np.empty(0, np.int32)}
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+def test_arrays_are_built_again_only_when_the_content_changes(tmp_path):
+    source, build = tmp_path / "source", Builder()
+    for content, calls in (("a", 1), ("a", 1), ("b", 2), ("a", 2)):
+        source.write_text(content)
+        assert cached("x", [source], build)["table"][1, 2] == 9
+        assert build.calls == calls
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[:-70],
+        lambda data: b"",
+        lambda data: data[:4100] + b"\xff" + data[4101:],
+        lambda data: data.replace(b"[4, 3]", b"[3, 4]"),
+    ],
+)
+def test_a_damaged_cache_is_rebuilt(tmp_path, caplog, damage):
+    build = Builder()
+    cached("x", [], build)
+    (path,) = tmp_path.rglob("*.arrays")
+    content = damage(path.read_bytes())
+    path.unlink()
+    path.write_bytes(content)
+    assert cached("x", [], build)["table"][1, 2] == 9
+    assert build.calls == 2
+    assert "is damaged" in caplog.text
+
+
+def test_what_is_in_use_outlives_what_is_newer(monkeypatch, tmp_path):
+    monkeypatch.setattr("streamrec.files.cache.MAX_FILES", 3)
+    build = Builder()
+    for number in range(6):
+        cached("daily", [], build)
+        time.sleep(0.02)  # file times are coarse
+        cached("once", [str(number)], Builder())
+        time.sleep(0.02)
+    assert build.calls == 1
+    assert len(list(tmp_path.rglob("*.arrays"))) == 3
+
+
+def test_without_a_place_for_the_cache_it_still_works(tmp_path, caplog):
+    (tmp_path / "cache").touch()
+    assert cached("x", [], Builder())["table"].flags.c_contiguous
+    assert "cannot cache" in caplog.text
+
+
+def test_packed_strings_act_like_their_list():
+    words = ["röst", "", "b"]
+    packed = PackedStrings(pack_strings(words))
+    assert [packed[i] for i in range(-3, 3)] == words + list(packed)

@@ -1,0 +1,190 @@
+import errno
+import json
+import os
+import subprocess
+import sys
+import threading
+from hashlib import sha256
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+from safetensors.numpy import load_file, save_file
+from tiny_wav2vec2 import write_checkpoint
+
+from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.errors import ModelError
+from streamrec.models.wav2vec2.store import converted
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return write_checkpoint(tmp_path / "model")
+
+
+def rewrite_weights(folder, change):
+    path = folder / "model.safetensors"
+    save_file(change(load_file(path)), path)
+
+
+def test_the_vocabulary_is_read_as_lower_case_letters(folder):
+    assert converted(folder)[1].letters == {"": 0, " ": 2, "a": 3, "b": 4, "å": 5}
+
+
+def test_the_tokenizer_names_the_blank_and_the_delimiter(tmp_path):
+    folder = write_checkpoint(tmp_path, tokens=["a", "B", "b", "#", "[UNK]", "[PAD]"])
+    tokenizer = {"pad_token": {"content": "[PAD]"}, "word_delimiter_token": "#"}
+    (folder / "tokenizer_config.json").write_text(json.dumps(tokenizer))
+    assert converted(folder)[1].letters == {"": 5, " ": 3, "a": 0, "b": 2}
+
+
+def test_a_model_is_converted_once_and_again_when_it_changes(folder):
+    place, _ = converted(folder)
+    written = (place / "encoder.weights").stat().st_ino
+    assert (converted(folder)[0] / "encoder.weights").stat().st_ino == written
+    rewrite_weights(folder, lambda weights: {k: v.astype(np.float16) for k, v in weights.items()})
+    assert converted(folder)[0] != place
+
+
+@pytest.mark.parametrize("name", ["network.json", "front.weights", "encoder.onnx"])
+def test_a_damaged_conversion_is_made_again(folder, name):
+    path = converted(folder)[0] / name
+    whole = path.read_bytes()
+    path.write_bytes(whole[:100] + bytes([whole[100] ^ 1]) + whole[101:])
+    converted(folder)
+    assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"model_type": "whisper"}, "another kind"),
+        ({"architectures": ["Wav2Vec2ForPreTraining"]}, "another kind"),
+        ({"adapter_attn_dim": 16}, "adapters"),
+        ({"hidden_act": "relu"}, "hidden_act"),
+        ({"conv_kernel": [10]}, "differ in length"),
+        ({"hidden_size": 32}, "calls for"),
+        ({"num_hidden_layers": 3}, "lacks the tensor"),
+        ({"tokens": ["<pad>", "|", "th", "ing", "a"]}, "not letters"),
+        ({"tokens": ["<pad>", "a", "b"]}, "word delimiter"),
+    ],
+)
+def test_a_model_of_another_kind_is_refused(tmp_path, cache, changes, message):
+    with pytest.raises(ModelError, match=message):
+        converted(write_checkpoint(tmp_path / "model", **changes))
+    assert not cache.exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("model.safetensors", None, "save_pretrained"),
+        ("model.safetensors", "version https://git-lfs", "damaged"),
+        ("vocab.json", None, "missing"),
+        ("vocab.json", "[]", "not a JSON object"),
+        ("config.json", "{", "not JSON"),
+        ("preprocessor_config.json", '{"sampling_rate": 8000}', "8000 Hz"),
+    ],
+)
+def test_a_missing_or_damaged_file_is_named(folder, cache, name, content, message):
+    (folder / name).unlink() if content is None else (folder / name).write_text(content)
+    with pytest.raises(ModelError, match=message):
+        converted(folder)
+    assert not cache.exists()
+
+
+def test_a_full_disk_leaves_nothing_behind(folder, cache, monkeypatch):
+    room = iter([True, True, False])
+
+    def fsync(_):
+        if not next(room):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(ModelError, match="No space left"):
+        converted(folder)
+    assert not list(cache.iterdir())
+
+
+@pytest.mark.parametrize("module", ["onnxruntime", "safetensors"])
+def test_a_missing_extra_is_named(folder, monkeypatch, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ModelError, match=r"pip install '\.\[neural\]'"):
+        Network(folder)
+
+
+class Hub(BaseHTTPRequestHandler):
+    """Serves `server.folder` as the model someone/tiny."""
+
+    def do_HEAD(self):
+        path = self.server.folder / self.path.rpartition("/")[2]
+        known = self.path.startswith("/someone/tiny/")
+        content = path.read_bytes() if known and path.is_file() else b""
+        self.send_response(200 if content else 404)
+        if not content and path.name != "processor_config.json":  # that one as a mirror would
+            self.send_header("X-Error-Code", "EntryNotFound" if known else "RepoNotFound")
+        self.send_header("X-Repo-Commit", "1" * 40)
+        self.send_header("ETag", sha256(content).hexdigest())
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        return content
+
+    def do_GET(self):
+        content = self.do_HEAD()
+        self.server.fetched.append(self.path.rpartition("/")[2])
+        cut = self.server.breaks and self.path.endswith("safetensors")
+        self.wfile.write(content[:1000] if cut else content)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def hub(folder):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
+        server.folder, server.fetched, server.breaks = folder, [], False
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+def fetch(hub, name="someone/tiny"):
+    """The error, if any. It takes a process, since the client reads its address on import."""
+    script = """if True:
+        import sys, time
+        from streamrec.models.wav2vec2.store import converted, ModelError
+        time.sleep = lambda seconds: None  # between the client's retries
+        try: converted(sys.argv[1])
+        except ModelError as error: print(error)
+    """
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("HF_")}
+    environment |= {"HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}", "NO_PROXY": "127.0.0.1"}
+    return subprocess.check_output([sys.executable, "-c", script, name], env=environment, text=True)
+
+
+def unplug(hub):
+    hub.shutdown()
+    hub.server_close()
+
+
+def test_a_broken_download_caches_nothing_and_a_whole_one_works_offline(hub, cache):
+    hub.breaks = True
+    assert "run this again" in fetch(hub)
+    assert not cache.exists()
+    hub.breaks = False
+    assert fetch(hub) == ""
+    unplug(hub)
+    assert fetch(hub) == ""
+
+
+def test_without_a_network_the_message_says_what_to_do(hub, cache):
+    unplug(hub)
+    assert "--model DIR" in fetch(hub)
+    assert not cache.exists()
+
+
+def test_a_wrong_name_or_kind_is_refused_before_the_weights_are_fetched(hub, folder):
+    assert "Check the name" in fetch(hub, "someone/other")
+    write_checkpoint(folder, model_type="whisper")
+    assert "another kind" in fetch(hub)
+    assert "model.safetensors" not in hub.fetched
