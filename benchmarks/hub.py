@@ -27,18 +27,18 @@ from streamrec.transport import control, replay
 from streamrec.transport.endpoints import Endpoints, bind, connect, resolve
 from streamrec.transport.keys import make_keys
 from streamrec.transport.requests import Responder
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 
 
 class Room:
     """A daemon's two sockets, with no recognizer behind them."""
 
-    def __init__(self, board: Switchboard, endpoints: Endpoints, name: str) -> None:
+    def __init__(self, loop: SocketLoop, endpoints: Endpoints, name: str) -> None:
         self._curve, self._stamper = endpoints.curve, Stamper(name)
         self._memory, self._lock = replay.Memory(2000), threading.Lock()
-        self._socket = board.context.socket(zmq.PUB)
+        self._socket = loop.context.socket(zmq.PUB)
         self._bind(self._socket, endpoints.events)
-        Responder(board, endpoints.replay, replay.Query, self._replay, self._bind)
+        Responder(loop, endpoints.replay, replay.Query, self._replay, self._bind)
 
     def _bind(self, socket, address: str) -> None:
         if self._curve:
@@ -103,10 +103,10 @@ def main() -> None:
         make_keys(Path(folder, "streamrec", "keys"), "all")
         host = "127.0.0.1" if options.plain else "all@127.0.0.1"
         own, *addresses = (f"tcp://{host}:{options.port + n}" for n in range(options.rooms + 1))
-        board, endpoints = Switchboard(), resolve(own, NetworkSettings())
-        board.context.set(zmq.MAX_SOCKETS, 2 * options.rooms + 10)
-        rooms = [Room(board, resolve(each), f"room{n}") for n, each in enumerate(addresses)]
-        board.start()
+        loop, endpoints = SocketLoop(), resolve(own, NetworkSettings())
+        loop.context.set(zmq.MAX_SOCKETS, 2 * options.rooms + 10)
+        rooms = [Room(loop, resolve(each), f"room{n}") for n, each in enumerate(addresses)]
+        loop.start()
         line = [sys.executable, "-m", "streamrec", "-q", "hub", "--endpoint", own, *addresses]
         with subprocess.Popen(line) as hub:
             try:
@@ -119,7 +119,7 @@ def main() -> None:
                 pages = int(Path(f"/proc/{hub.pid}/statm").read_text().split()[1])
             finally:
                 hub.terminate()
-        board.close()
+        loop.close()
     median, p99, worst = np.percentile(delays, [50, 99, 100])
     print(f"{options.rooms} rooms, {count} events, {count - len(delays)} lost")
     print(f"delay: median {median:.2f} ms, 99th percentile {p99:.2f} ms, worst {worst:.1f} ms")

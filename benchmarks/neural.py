@@ -2,7 +2,7 @@
 
     python benchmarks/neural.py MANIFEST [--model NAME|DIR] [--delay 0.5 1.1 2] [--transformers]
 
-Each recording is one stretch, with no detector and no search; `streamrec evaluate` measures the
+Each recording is one segment, with no detector and no search; `streamrec evaluate` measures the
 whole pipeline. `--transformers` needs that package and PyTorch, and compares with the original.
 """
 
@@ -16,8 +16,8 @@ from pathlib import Path
 import jiwer
 import numpy as np
 
-from streamrec.acoustic.wav2vec2.scorer import NeuralScorer, Windows
-from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.acoustic.wav2vec2.scorer import Wav2Vec2Scorer, Windows
+from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_audio
 from streamrec.manifest import read_manifest
@@ -26,8 +26,8 @@ from streamrec.models.wav2vec2.model import DEFAULT_REPOSITORY
 Score = Callable[[Samples], Floats]
 
 
-def streamed(network: Network, delay: float, samples: Samples) -> Floats:
-    scorer = NeuralScorer(network, Windows.for_delay(delay, network.shape.frame_samples))
+def streamed(network: OnnxSession, delay: float, samples: Samples) -> Floats:
+    scorer = Wav2Vec2Scorer(network, Windows.for_delay(delay, network.shape.frame_samples))
     return np.concatenate((scorer.push(samples), scorer.flush()))
 
 
@@ -63,11 +63,11 @@ def main() -> None:
     rows = read_manifest(args.manifest)[:: args.every]
     sounds, texts = [read_audio(row.path) for row in rows], [row.text.lower() for row in rows]
     source = Path(args.model) if Path(args.model).is_dir() else args.model
-    network = Network(source)
+    network = OnnxSession(source)
     ways: dict[str, Score] = {}
     if args.transformers:
         ways["transformers"] = original(args.model)
-        ways["whole, float32"] = Network(source, quantise=False).score_whole
+        ways["whole, float32"] = OnnxSession(source, quantise=False).score_whole
     ways["whole, 8 bits"] = network.score_whole
     ways |= {f"delay {delay} s": partial(streamed, network, delay) for delay in args.delay}
 

@@ -18,7 +18,7 @@ from streamrec.audio import read_audio
 
 
 def pieces(pcm: bytes) -> Iterator[tuple[float, float, bytes]]:
-    """Each stretch of speech: its start, the time when it was known to be over, and its sound."""
+    """Each segment of speech: its start, the time when it was known to be over, and its sound."""
     endpointer, speech = pocketsphinx.Endpointer(), b""
     step, padded = endpointer.frame_bytes, pcm + bytes(2 * SAMPLE_RATE)
     for end in range(step, len(padded) + 1, step):

@@ -11,7 +11,7 @@ from pathlib import Path
 import jiwer
 import numpy as np
 
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import parse_script
 from streamrec.alignment.units import Units
@@ -22,7 +22,7 @@ from streamrec.language.text import spoken_words
 from streamrec.manifest import read_manifest
 from streamrec.recognizer import Recognizer
 from streamrec.synthesis.concatenation import synthesise
-from streamrec.synthesis.inventory import read_voice
+from streamrec.synthesis.inventory import read_inventory
 
 
 def heard(recognizer: Recognizer, samples: np.ndarray) -> str:
@@ -38,13 +38,13 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=5, help="how many of the manifest's to say")
     parser.add_argument("--model", default="en-us", help="the recognizer's")
     given = parser.parse_args()
-    rows, voice = read_manifest(given.manifest)[: given.rows], read_voice(given.alignment)
+    rows, voice = read_manifest(given.manifest)[: given.rows], read_inventory(given.alignment)
     recognizer, units = Recognizer(model=given.model), Units(load_config(None))
     wanted = [" ".join(spoken_words(row.text)) for row in rows]
     sounds = {"the manifest's own readers": [read_audio(row.path) for row in rows]}
     with Recording(voice.source) as recording:
         for join in ("middle", "end"):
-            lexicons = (Lexicon(parse_script(row.text), units.pronounce) for row in rows)
+            lexicons = (ScriptLexicon(parse_script(row.text), units.pronounce) for row in rows)
             sounds[f"--join {join}"] = [
                 synthesise(voice, recording, each, join) for each in lexicons
             ]

@@ -67,7 +67,7 @@ class Alternative(msgspec.Struct):
 
 
 class Utterance(Event, kw_only=True, tag="utterance"):
-    """The words of one stretch of speech, joined, with the next best readings."""
+    """The words of one segment of speech, joined, with the next best readings."""
 
     text: str
     start: float

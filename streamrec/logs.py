@@ -11,7 +11,7 @@ _SYSLOG_PRIORITIES = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3}
 
 def set_up(level: int = logging.INFO, name: str = "streamrec") -> None:
     """Log streamrec's messages from `level` up, and the warnings of libraries."""
-    handler = _Handler()
+    handler = _StderrHandler()
     handler.setFormatter(_Formatter(name, journal=_stderr_is_journal()))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("streamrec").setLevel(level)
@@ -28,7 +28,7 @@ def describe(error: BaseException) -> str:
     return f"unexpected {type(error).__name__}: {error}; `streamrec --verbose …` shows where"
 
 
-class _Handler(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         try:
             # Looked up each time, since a live display replaces it to keep its place.

@@ -1,4 +1,4 @@
-"""Real daemons, stations and sound servers for tests, all inside a private folder."""
+"""Real daemons, event servers and sound servers for tests, all inside a private folder."""
 
 import os
 import random
@@ -17,7 +17,7 @@ import pytest
 from streamrec.config import Config, with_settings
 from streamrec.events import Intent, Word
 from streamrec.service.announcer import Announcer
-from streamrec.service.event_server import Station
+from streamrec.service.event_server import EventServer
 from streamrec.transport import control
 from streamrec.transport.endpoints import resolve
 from streamrec.transport.subscription import Subscription
@@ -115,7 +115,7 @@ class Room:
     def ask(self, command, **arguments):
         return control.request(self.endpoints, command, **arguments)
 
-    def station(self, **settings):
+    def server(self, **settings):
         return self.stack.enter_context(Speaker(self, with_settings(Config(), settings)))
 
     def tool(self, name, script):
@@ -134,24 +134,26 @@ class Room:
 
 
 class Speaker(ExitStack):
-    """A station without a recognizer, which says what the test tells it to."""
+    """An event server without a recognizer, which says what the test tells it to."""
 
     def __init__(self, room, config):
         super().__init__()
         endpoints = resolve(config.endpoint, config.network) if config.endpoint else room.endpoints
-        self.station = self.enter_context(Station(endpoints, {"status": self._status}, config.name))
-        self.announcer = Announcer(self.station, "test", config.service)
-        self.station.configure(config, room.folder)
-        self.station.start()
+        self.server = self.enter_context(
+            EventServer(endpoints, {"status": self._status}, config.name)
+        )
+        self.announcer = Announcer(self.server, "test", config.service)
+        self.server.configure(config, room.folder)
+        self.server.start()
         self.callback(self.announcer.set_state, "stopping")
 
     def _status(self, _):
-        plugins = self.station.report()["plugins"]
+        plugins = self.server.report()["plugins"]
         return {"plugins": plugins} if plugins else {}
 
     def say(self, *events):
         self.announcer.send([word(each) if isinstance(each, str) else each for each in events])
-        self.station.board.flush()
+        self.server.board.flush()
 
 
 class SoundServer:

@@ -117,11 +117,11 @@ LIMITS = {
 }
 
 SWITCHED_OFF = {
-    "fMLLR": ("streamrec.adaptation.online_fmllr.Voice.learn", lambda *_: None),
-    "VTLN": ("streamrec.adaptation.vtln.VocalTract.apply", lambda _, features: features),
+    "fMLLR": ("streamrec.adaptation.online_fmllr.OnlineFmllr.learn", lambda *_: None),
+    "VTLN": ("streamrec.adaptation.vtln.Vtln.apply", lambda _, features: features),
     "mean": ("streamrec.features.mean.CepstralMean._estimate", lambda _: None),
     "speech test": ("streamrec.acoustic.sphinx.scorer.SphinxScorer.review", lambda *_: math.inf),
-    "verification": ("streamrec.rejection.verification.Judge.accepts", lambda *_: True),
+    "verification": ("streamrec.rejection.verification.VerificationModel.accepts", lambda *_: True),
 }
 
 

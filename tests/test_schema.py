@@ -7,7 +7,7 @@ from live import ROOT, SPEECH_FILE, intent, room, streamrec, until  # noqa: F401
 
 from streamrec import Recognizer
 from streamrec.events import Stamper, encode, schema
-from streamrec.service.hub.deduplication import Links, Once
+from streamrec.service.hub.deduplication import Deduplicator, Links
 
 VALIDATOR = Draft202012Validator(schema())
 
@@ -32,7 +32,7 @@ def test_what_transcribe_prints_is_valid():
 
 def test_commands_and_their_duplicates_are_valid(tmp_path):
     (grammar := tmp_path / "sentences.ini").write_text("[Go]\n(1..20){distance} meters\n")
-    recognizer, once = Recognizer(grammar=grammar, wake=["go forward"]), Once(60)
+    recognizer, once = Recognizer(grammar=grammar, wake=["go forward"]), Deduplicator(60)
     heard = recognizer.feed(SPEECH_FILE.read_bytes()) + recognizer.finish()
     stamped = [Stamper(name).stamp(copy(e), "mic") for name in "ab" for e in heard]
     bodies = [once.sift(event, encode(event), Links(), None)[1] for event in stamped]

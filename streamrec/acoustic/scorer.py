@@ -8,7 +8,7 @@ from streamrec.arrays import Floats, Samples
 
 
 class Scorer(ABC):
-    """Turns one stream's stretches of speech into log-likelihoods, [frame, unit].
+    """Turns one stream's segments of speech into log-likelihoods, [frame, unit].
 
     Frame 0 starts at the first sample after `begin`. A scorer may hold frames back for as long as
     it needs. What it returns is valid until its next call.
@@ -21,7 +21,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def begin(self) -> None:
-        """A stretch of speech starts. What was learnt of the voice and the room is kept."""
+        """A segment of speech starts. What was learnt of the voice and the room is kept."""
 
     @abstractmethod
     def push(self, samples: Samples) -> Floats:
@@ -29,7 +29,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def flush(self) -> Floats:
-        """The stretch has ended: all frames that were held back."""
+        """The segment has ended: all frames that were held back."""
 
     def pause(self) -> Floats | None:
         """Speech seems to have stopped, though it may go on: frames that should wait no longer."""
@@ -43,4 +43,4 @@ class Scorer(ABC):
         return math.inf
 
     def discard(self) -> None:  # noqa: B027
-        """The stretch that just ended held no word: unlearn what it seemed to show."""
+        """The segment that just ended held no word: unlearn what it seemed to show."""

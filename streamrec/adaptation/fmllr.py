@@ -15,7 +15,7 @@ from streamrec.arrays import Doubles, Floats
 
 
 @dataclass(frozen=True)
-class Statistics:
+class FmllrStatistics:
     frames: float
     quadratic: Doubles
     """G: [block, dimension, x, x]"""
@@ -23,7 +23,7 @@ class Statistics:
     """k: [block, dimension, x]"""
 
     @classmethod
-    def of(cls, features: Floats, precision: Floats, pull: Floats, width: int) -> "Statistics":
+    def of(cls, features: Floats, precision: Floats, pull: Floats, width: int) -> "FmllrStatistics":
         """`pull` is the precision times the mean; all are [frame, dimension]."""
         frames = len(features)
         x = np.ones((features.shape[1] // width, frames, width + 1), np.float32)
@@ -35,7 +35,7 @@ class Statistics:
         return cls(frames, quadratic.reshape(shape).astype(float), linear.astype(float))
 
     @classmethod
-    def of_model(cls, within: Floats, total: Floats) -> "Statistics":
+    def of_model(cls, within: Floats, total: Floats) -> "FmllrStatistics":
         """One frame's worth from a voice that needs no transform, given the variances of the
         features [block, dimension] within a Gaussian and in all."""
         width = within.shape[1]
@@ -43,12 +43,12 @@ class Statistics:
         quadratic = (spread[:, None, :] / within[:, :, None])[..., None] * np.eye(width + 1)
         return cls(1, quadratic, (total / within - 1)[..., None] * np.eye(width, width + 1))
 
-    def __add__(self, other: "Statistics") -> "Statistics":
+    def __add__(self, other: "FmllrStatistics") -> "FmllrStatistics":
         frames = self.frames + other.frames
-        return Statistics(frames, self.quadratic + other.quadratic, self.linear + other.linear)
+        return FmllrStatistics(frames, self.quadratic + other.quadratic, self.linear + other.linear)
 
-    def __mul__(self, weight: float) -> "Statistics":
-        return Statistics(self.frames * weight, self.quadratic * weight, self.linear * weight)
+    def __mul__(self, weight: float) -> "FmllrStatistics":
+        return FmllrStatistics(self.frames * weight, self.quadratic * weight, self.linear * weight)
 
     def identity(self) -> Doubles:
         blocks, width, _ = self.linear.shape

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamrec.acoustic.sphinx.mixtures import VARIANCE_FLOOR, Mixtures
+from streamrec.acoustic.sphinx.mixtures import VARIANCE_FLOOR, TiedMixtures
 from streamrec.arrays import Doubles, Floats, Ints
 
 # Each prior is worth so many frames: more trusts the stock model longer, fewer follows the
@@ -18,7 +18,7 @@ _BLOCK_FRAMES = 4000
 
 
 @dataclass
-class Statistics:
+class GaussianStatistics:
     """Expected counts of each Gaussian, and the frames summed with the same weights."""
 
     senone_counts: Doubles
@@ -34,7 +34,7 @@ class Statistics:
 class Accumulator:
     """Shares each frame out among the Gaussians of its senone, and gathers the statistics."""
 
-    def __init__(self, mixtures: Mixtures) -> None:
+    def __init__(self, mixtures: TiedMixtures) -> None:
         self._mixtures = mixtures
         precision = 1 / mixtures.variances.astype(np.float64).clip(VARIANCE_FLOOR)
         self._constant = mixtures.log_normalisers() - (mixtures.means**2 * precision).sum(3) / 2
@@ -42,7 +42,7 @@ class Accumulator:
             2, 3
         )
         shapes = mixtures.weights.shape, mixtures.means.shape[:3], mixtures.means.shape
-        self.statistics = Statistics(*(np.zeros(shape) for shape in shapes))  # type: ignore[arg-type]
+        self.statistics = GaussianStatistics(*(np.zeros(shape) for shape in shapes))  # type: ignore[arg-type]
 
     def add(self, features: Floats, senones: Ints) -> None:
         """Count frames, [frame, dimension], each of which belongs to one of `senones`."""
@@ -68,7 +68,7 @@ class Accumulator:
         total.frames += len(features)
 
 
-def mllr(mixtures: Mixtures, seen: Statistics) -> Mixtures:
+def mllr(mixtures: TiedMixtures, seen: GaussianStatistics) -> TiedMixtures:
     """Move all means by one affine map for each stream, then each codebook by one of its own.
 
     One map also moves the sounds that the examples lack, so a few seconds are enough for it.
@@ -87,7 +87,7 @@ def mllr(mixtures: Mixtures, seen: Statistics) -> Mixtures:
     return replace(mixtures, means=means.astype(np.float32))
 
 
-def map_estimate(mixtures: Mixtures, seen: Statistics) -> Mixtures:
+def map_estimate(mixtures: TiedMixtures, seen: GaussianStatistics) -> TiedMixtures:
     """Move each mean and each weight towards its own frames, as far as their number warrants."""
     means = MEAN_PRIOR_FRAMES * mixtures.means + seen.sums
     means /= MEAN_PRIOR_FRAMES + seen.counts[..., None]

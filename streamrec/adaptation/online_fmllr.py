@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.adaptation.fmllr import Statistics, as_matrix
+from streamrec.adaptation.fmllr import FmllrStatistics, as_matrix
 from streamrec.adaptation.occupancy import Occupancy
 from streamrec.arrays import Doubles, Floats
 from streamrec.files.cache import Arrays
@@ -17,8 +17,8 @@ LETTING_GO_NATS = 40.0
 """The transform is dropped once recent words fit this much better without it."""
 
 
-class Voice:
-    _heard: Statistics
+class OnlineFmllr:
+    _heard: FmllrStatistics
     _transform: Doubles
     _loss: float
 
@@ -26,7 +26,7 @@ class Voice:
         self._occupancy = Occupancy(packed)
         within, total = packed["spread"].reshape(2, 3, -1)
         self._width = within.shape[1]
-        self._prior = Statistics.of_model(within, total) * PRIOR_FRAMES
+        self._prior = FmllrStatistics.of_model(within, total) * PRIOR_FRAMES
         self._lessons: list[Floats] = []
         self.forget()
 
@@ -43,7 +43,7 @@ class Voice:
     def _update(self) -> None:
         features, precision, pull = np.concatenate(self._lessons, axis=1)
         self._lessons.clear()
-        new = Statistics.of(features, precision, pull, self._width)
+        new = FmllrStatistics.of(features, precision, pull, self._width)
         gain = new.log_likelihood(self._transform) - new.log_likelihood(new.identity())
         self._loss = max(0.0, self._loss - gain)
         if self._loss > LETTING_GO_NATS:

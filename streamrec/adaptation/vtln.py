@@ -18,7 +18,7 @@ VOLUME_WEIGHT = 0.75
 """Of the warps' Jacobians. In full, they would favour no warp, since the matrices are inexact."""
 
 
-class VocalTract:
+class Vtln:
     """Applies the warp under which the model, all senones taken together, likes the speech best."""
 
     def __init__(self, front_end: MfccSettings, senones: SenoneScorer, columns: Ints) -> None:

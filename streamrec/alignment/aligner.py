@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.locator import Locator
-from streamrec.alignment.passage import Match, PassageSearch
+from streamrec.alignment.passage import PassageSearch, ScriptWord
 from streamrec.alignment.recording import Progress, Recording, quietly
 from streamrec.alignment.result import Alignment
 from streamrec.alignment.script import Mismatch, Script
@@ -51,7 +51,7 @@ def align_with(
     if config.dictionary:
         model.pronounce_known(["a"])  # a fault in the file must not pass for an unknown word
     spelling = load_spelling(config.language) if find_rules(config.language) else None
-    lexicon = Lexicon(script, model.pronounce, spelling.code if spelling else config.language)
+    lexicon = ScriptLexicon(script, model.pronounce, spelling.code if spelling else config.language)
     if spelling and isinstance(model, SphinxModel) and spelling.phones <= set(model.hmms.symbols):
         tolerance *= spelling.tolerance
     return align(recording, lexicon, model, tolerance, progress)
@@ -59,18 +59,18 @@ def align_with(
 
 def align(
     recording: Recording,
-    lexicon: Lexicon,
+    lexicon: ScriptLexicon,
     model: Model,
     tolerance: float = 1.0,
     progress: Progress = quietly,
 ) -> Alignment:
     """`tolerance` scales how badly speech may fit its words."""
-    aligner, checked = Aligner(model, lexicon, tolerance), False
+    aligner, checked = TextAligner(model, lexicon, tolerance), False
     for seconds in aligner.follow(recording.blocks()):
         progress("aligning", seconds, recording.seconds)
         if seconds > PATIENCE_SECONDS and not (aligner.is_sure or checked):
             checked = True
-            if not _may_be_read_later(recording, Aligner(model, lexicon, tolerance), seconds):
+            if not _may_be_read_later(recording, TextAligner(model, lexicon, tolerance), seconds):
                 break
     if not aligner.is_sure and 2 * aligner.alignment.words_found <= len(lexicon.script):
         raise Mismatch(
@@ -80,9 +80,9 @@ def align(
     return aligner.alignment
 
 
-def _may_be_read_later(recording: Recording, scout: "Aligner", seconds: float) -> bool:
+def _may_be_read_later(recording: Recording, prober: "TextAligner", seconds: float) -> bool:
     """Samples are never so far apart that the whole text could be read between two."""
-    longest_gap = len(scout.alignment.script) / MAX_WORDS_PER_SECOND
+    longest_gap = len(prober.alignment.script) / MAX_WORDS_PER_SECOND
     if longest_gap < 3 * PROBE_SECONDS or (recording.seconds or 0) < 3 * PATIENCE_SECONDS:
         return True  # aligning the rest takes hardly longer
     starts = [seconds]
@@ -90,14 +90,14 @@ def _may_be_read_later(recording: Recording, scout: "Aligner", seconds: float) -
         starts.append(starts[-1] + min(PROBE_SPACING * starts[-1], longest_gap))
     spans = [(round(t * SAMPLE_RATE), round((t + PROBE_SECONDS) * SAMPLE_RATE)) for t in starts]
     for samples in recording.excerpts(spans):
-        for _ in scout.follow([samples]):
-            if scout.is_sure:
+        for _ in prober.follow([samples]):
+            if prober.is_sure:
                 return True
     return False
 
 
-class Aligner:
-    def __init__(self, model: Model, lexicon: Lexicon, tolerance: float = 1.0) -> None:
+class TextAligner:
+    def __init__(self, model: Model, lexicon: ScriptLexicon, tolerance: float = 1.0) -> None:
         self._model, self._handicap = model, HANDICAP_NATS * tolerance
         self._passages = PassageSearch(model, lexicon)
         self._locator = Locator(lexicon, self._passages)
@@ -117,7 +117,7 @@ class Aligner:
             window.drop(cut)
             yield window.origin / window.frames_per_second
 
-    def _read(self, window: Window) -> list[Match]:
+    def _read(self, window: Window) -> list[ScriptWord]:
         """Three searches, each wider and slower. Most windows need only the first."""
         nearby = self._positions(self._cursor, 0)
         matches = self._search(window, nearby, jumps=False)
@@ -132,7 +132,7 @@ class Aligner:
                 further |= self._positions(place, WORDS_BEHIND // 2)
         return matches if further <= nearby else self._search(window, nearby | further, jumps=True)
 
-    def _search(self, window: Window, positions: set[int], jumps: bool) -> list[Match]:
+    def _search(self, window: Window, positions: set[int], jumps: bool) -> list[ScriptWord]:
         found = self._passages.find(
             window.scores, window.is_last, self._cursor, sorted(positions), jumps
         )
@@ -143,7 +143,7 @@ class Aligner:
         return set(range(max(0, place - behind), end))
 
     def _unexplained(
-        self, window: Window, matches: list[Match], seconds: float
+        self, window: Window, matches: list[ScriptWord], seconds: float
     ) -> list[tuple[int, int]]:
         """The gaps between the words that hold more than so many seconds of sound."""
         # The word in which a window ends is never found.
@@ -151,7 +151,7 @@ class Aligner:
         gaps = zip([0, *(m.end for m in matches)], [*(m.start for m in matches), last], strict=True)
         return [(a, b) for a, b in gaps if window.sound_seconds(a, b) > seconds]
 
-    def _cut(self, window: Window, matches: list[Match]) -> int:
+    def _cut(self, window: Window, matches: list[ScriptWord]) -> int:
         """Where the next window starts: in the last pause, so that no word loses its context."""
         if window.is_last:
             return len(window)
@@ -169,7 +169,7 @@ class Aligner:
         ]
         return max(cuts)[1] if cuts else latest
 
-    def _accept(self, window: Window, matches: list[Match], cut: int) -> None:
+    def _accept(self, window: Window, matches: list[ScriptWord], cut: int) -> None:
         settled = [match for match in matches if match.end <= cut]
         self.is_sure |= sum(match.gain for match in settled) >= 2 * ANYWHERE_NATS
         reached = 0.0

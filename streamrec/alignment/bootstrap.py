@@ -14,8 +14,8 @@ import numpy as np
 
 from streamrec.acoustic.trained.folder import SILENCE, Acoustics
 from streamrec.acoustic.trained.scorer import TrainedScorer
-from streamrec.alignment.aligner import Aligner, align
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.aligner import TextAligner, align
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.pauses import FRAME_SECONDS, Chunk, align_by_pauses, word_lengths
 from streamrec.alignment.recording import Progress, Recording, quietly
 from streamrec.alignment.result import Alignment, TimedWord
@@ -75,7 +75,7 @@ class Bootstrap:
                 f"{recording.name}: less than {MIN_SPEECH_SECONDS} s of it fit {script.name}, "
                 "which is too little to learn from; ten minutes are good"
             )
-        self._lexicon = lexicon = Lexicon(script, units.pronounce, units.language)
+        self._lexicon = lexicon = ScriptLexicon(script, units.pronounce, units.language)
         self._phones = {phone for key in lexicon.keys for way in lexicon.said(key) for phone in way}
         self._settings, self._features = _analyse(recording, progress)
         examples = self._examples(list(_rough_spans(chunks, script)), DRAFT_SECONDS)
@@ -138,7 +138,7 @@ class Bootstrap:
         )
 
     def _draft_alignment(self, number: int, acoustics: Acoustics, limit: float) -> Alignment:
-        aligner = Aligner(_Draft(self._settings, acoustics, self._units), self._lexicon)
+        aligner = TextAligner(_Draft(self._settings, acoustics, self._units), self._lexicon)
         total = min(limit, self._recording.seconds or limit)
         for seconds in aligner.follow(_first(limit, self._recording.blocks())):
             self._progress(_stage("aligning", number), seconds, total)

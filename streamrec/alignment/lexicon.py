@@ -24,7 +24,7 @@ Pronounce = Callable[[str], list[Pronunciation]]
 log = logging.getLogger(__name__)
 
 
-class Lexicon:
+class ScriptLexicon:
     """Words are pronounced when they are first needed, so a wrong text costs little."""
 
     def __init__(self, script: Script, pronounce: Pronounce, language: str = "en") -> None:

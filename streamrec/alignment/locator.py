@@ -1,4 +1,4 @@
-"""Finds where in a whole book a stretch of speech comes from.
+"""Finds where in a whole book a segment of speech comes from.
 
 The speech is recognised with a bigram model of the book itself. Each pair of words that was heard
 then votes for the places where the book has it, rare pairs most strongly.
@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.passage import PassageSearch
 from streamrec.arrays import Floats
 from streamrec.language.automaton import EPSILON, Automaton
-from streamrec.rejection.background import best_hits
+from streamrec.rejection.background import best_hypotheses
 from streamrec.search.graph import Graph, compile_graph
 from streamrec.search.params import SearchParams
 
@@ -27,14 +27,17 @@ DRIFT_WORDS = 8
 
 
 class Locator:
-    def __init__(self, lexicon: Lexicon, passages: PassageSearch) -> None:
+    def __init__(self, lexicon: ScriptLexicon, passages: PassageSearch) -> None:
         self._lexicon, self._passages = lexicon, passages
         self._pairs = self._pair_keys(lexicon.ids)
         self._order = np.argsort(self._pairs, kind="stable")
 
     def places(self, scores: Floats, cursor: int) -> list[int]:
         """Likely positions of the first word in `scores`. Of equals, the next after `cursor`."""
-        heard = np.array([hit.word for hit in best_hits(self._graph, SEARCH, scores, False)], int)
+        heard = np.array(
+            [hypothesis.word for hypothesis in best_hypotheses(self._graph, SEARCH, scores, False)],
+            int,
+        )
         starts, weights = self._votes(heard, cursor)
         totals = np.concatenate(([0], weights.cumsum()))
         first, end = np.searchsorted(starts, [starts - DRIFT_WORDS, starts + DRIFT_WORDS + 1])

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.script import Break
 from streamrec.arrays import Floats
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
-from streamrec.rejection.background import GARBAGE, best_hits, with_garbage
+from streamrec.rejection.background import GARBAGE, best_hypotheses, with_garbage
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, compile_graph
-from streamrec.search.params import Hit, SearchParams
+from streamrec.search.params import SearchParams, WordHypothesis
 
 # What it costs a path to depart from the text, in nats. Lower costs find shorter slips, and lose
 # more words that were merely mumbled.
@@ -33,7 +33,7 @@ _ANYWHERE = 1
 
 
 @dataclass(frozen=True)
-class Match:
+class ScriptWord:
     """A word of the script in a window. Its phones part at the frames in `edges`."""
 
     position: int
@@ -57,7 +57,7 @@ class Match:
 
 
 class PassageSearch:
-    def __init__(self, model: Model, lexicon: Lexicon) -> None:
+    def __init__(self, model: Model, lexicon: ScriptLexicon) -> None:
         self._lexicon, self._script = lexicon, lexicon.script
         self.hmms = hmms = with_garbage(model.hmms)
         self.fillers = {**model.fillers, (GARBAGE,): GARBAGE_NATS}
@@ -72,11 +72,11 @@ class PassageSearch:
 
     def find(
         self, scores: Floats, ends: bool, cursor: int, positions: Sequence[int], jumps: bool
-    ) -> list[Match]:
+    ) -> list[ScriptWord]:
         """The likeliest reading of the words at `positions`, by a reader who was at `cursor`."""
         graph, position_of = self._compile(cursor, positions, jumps)
-        hits = best_hits(graph, TEXT_SEARCH, scores, ends)
-        return list(self._time_phones(graph, scores, hits, position_of))
+        hypotheses = best_hypotheses(graph, TEXT_SEARCH, scores, ends)
+        return list(self._time_phones(graph, scores, hypotheses, position_of))
 
     def _compile(
         self, cursor: int, positions: Sequence[int], jumps: bool
@@ -110,16 +110,25 @@ class PassageSearch:
         return MID_SENTENCE_NATS * (1 - self._script.break_before(position) / Break.SENTENCE)
 
     def _time_phones(
-        self, graph: Graph, scores: Floats, hits: list[Hit], position_of: dict[int, int]
-    ) -> Iterator[Match]:
+        self,
+        graph: Graph,
+        scores: Floats,
+        hypotheses: list[WordHypothesis],
+        position_of: dict[int, int],
+    ) -> Iterator[ScriptWord]:
         """A second search over each breath group, in which every phone is a word."""
-        groups: list[list[Hit]] = []
-        for hit in hits:
-            if not groups or groups[-1][-1].end < hit.start:
+        groups: list[list[WordHypothesis]] = []
+        for hypothesis in hypotheses:
+            if not groups or groups[-1][-1].end < hypothesis.start:
                 groups.append([])
-            groups[-1].append(hit)
-        phones = {hit.pronunciation: graph.symbols_of(hit.pronunciation) for hit in hits}
-        chains, starts = self._chains([[phones[hit.pronunciation] for hit in g] for g in groups])
+            groups[-1].append(hypothesis)
+        phones = {
+            hypothesis.pronunciation: graph.symbols_of(hypothesis.pronunciation)
+            for hypothesis in hypotheses
+        }
+        chains, starts = self._chains(
+            [[phones[hypothesis.pronunciation] for hypothesis in g] for g in groups]
+        )
         search = BeamSearch(chains, PHONE_SEARCH)
         garbage = np.concatenate(([0], scores[:, -1].cumsum(dtype=np.float64)))
         # Frames that only garbage can emit draw a path out of its last phone. `finish` would too,
@@ -134,14 +143,16 @@ class PassageSearch:
             timed = search.best_path()
             edges = [offset, *(min(offset + each.end, group[-1].end) for each in timed)]
             totals = [0.0, *(each.score for each in timed)]
-            for hit in group:
-                end = first + len(phones[hit.pronunciation])
+            for hypothesis in group:
+                end = first + len(phones[hypothesis.pronunciation])
                 if end >= len(edges):
                     break
                 rival = garbage[edges[end]] - garbage[edges[first]]
                 gain = float(totals[end] - totals[first] - rival)
                 own_edges, first = edges[first : end + 1], end
-                yield Match(position_of[hit.state], phones[hit.pronunciation], own_edges, gain)
+                yield ScriptWord(
+                    position_of[hypothesis.state], phones[hypothesis.pronunciation], own_edges, gain
+                )
 
     def _chains(self, groups: list[list[list[int]]]) -> tuple[Graph, list[int]]:
         """For each group of words a chain of its phones and then garbage, and where it starts."""

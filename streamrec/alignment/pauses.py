@@ -41,12 +41,12 @@ BAND_BREAKS = 200
 
 @dataclass(frozen=True)
 class Chunk:
-    """The words from `first` up to `end`, and the stretches of speech that they were matched to."""
+    """The words from `first` up to `end`, and the segments of speech that they were matched to."""
 
     first: int
     end: int
     speech: Doubles
-    """[stretch]: its start and end in seconds."""
+    """[segment]: its start and end in seconds."""
     confidence: float
 
 
@@ -73,7 +73,7 @@ def align_by_pauses(
 
 
 def find_speech(levels: Floats) -> Doubles:
-    """[stretch]: start and end in seconds. `levels` holds each frame's log power."""
+    """[segment]: start and end in seconds. `levels` holds each frame's log power."""
     if len(levels) < 2:
         return np.empty((0, 2))
     levels = levels.clip(np.quantile(levels, 0.98) - LEVEL_RANGE_NATS)

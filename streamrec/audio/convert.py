@@ -66,8 +66,8 @@ class _Mixer:
     OPPOSED = -0.5  # a correlation that two microphones in one room hardly reach
 
     def __init__(self, rate: int, channels: int) -> None:
-        self._stretch = np.zeros((rate // self.DECISIONS_PER_SECOND, channels), np.float32)
-        self._glimpse = len(self._stretch) // 10
+        self._span = np.zeros((rate // self.DECISIONS_PER_SECOND, channels), np.float32)
+        self._glimpse = len(self._span) // 10
         self._filled = 0
         self._due = self._glimpse
         self._covariance = np.zeros((channels, channels))
@@ -80,7 +80,7 @@ class _Mixer:
             piece = frames[done : done + self._due - self._filled]
             for channel, weight in enumerate(self._weights):
                 mixed[done : done + len(piece)] += weight * piece[:, channel]
-            self._stretch[self._filled : self._filled + len(piece)] = piece
+            self._span[self._filled : self._filled + len(piece)] = piece
             self._filled += len(piece)
             done += len(piece)
             if self._filled == self._due:
@@ -88,7 +88,7 @@ class _Mixer:
         return mixed
 
     def _decide(self) -> None:
-        heard = self._stretch[: self._filled]
+        heard = self._span[: self._filled]
         heard = heard - heard.mean(axis=0)
         self._covariance = self.MEMORY * self._covariance + heard.T @ heard
         power = self._covariance.diagonal()
@@ -96,5 +96,5 @@ class _Mixer:
         opposed = self._covariance[strongest] < self.OPPOSED * np.sqrt(power * power[strongest])
         self._weights = np.where(opposed, -self._weights[strongest], self._weights[strongest])
         # Digital silence tells nothing, so look again soon.
-        self._due = len(self._stretch) if power[strongest] > 0 else self._glimpse
+        self._due = len(self._span) if power[strongest] > 0 else self._glimpse
         self._filled = 0

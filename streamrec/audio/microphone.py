@@ -52,7 +52,7 @@ def list_devices() -> list[Device]:
     return [Device(each.pop("index"), **each) for each in report["devices"]]
 
 
-class _Stream:
+class _Capture:
     """The sound of one opening of the device, from the ring buffer."""
 
     def __init__(self, memory: int, rate: int, channels: int) -> None:
@@ -95,7 +95,7 @@ class Microphone:
         self._must_exist = must_exist and name != DEFAULT_DEVICE
         self._wanted = False
         self._process: subprocess.Popen[bytes] | None = None
-        self._stream: _Stream | None = None
+        self._stream: _Capture | None = None
         self._memory = -1
         self._unparsed = b""
         self._spawned_at = self._news_at = -_RESPAWN_SECONDS
@@ -203,7 +203,7 @@ class Microphone:
         if "problem" in report:
             self.problem = report["problem"]
             return
-        self._stream = _Stream(self._memory, report["rate"], report["channels"])
+        self._stream = _Capture(self._memory, report["rate"], report["channels"])
         self.description = "{opened} ({rate} Hz, {channels} ch)".format(**report)
         if self._device.isdigit():  # numbers move when devices come and go
             self._device = report["opened"]

@@ -17,8 +17,8 @@ from rich.text import Text
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.source import Loss, Source
 from streamrec.errors import AudioError
-from streamrec.teaching.cutter import Cutter
-from streamrec.teaching.script import Script
+from streamrec.teaching.cutter import TakeCutter
+from streamrec.teaching.script import PromptList
 
 PATIENCE_SECONDS = 10  # with a microphone that gives no sound
 LAST_CHANCE_SECONDS = 2  # to redo the last take
@@ -27,7 +27,7 @@ _METER_DB = 60
 
 
 class Prompter:
-    def __init__(self, script: Script, cutter: Cutter, source: Source) -> None:
+    def __init__(self, script: PromptList, cutter: TakeCutter, source: Source) -> None:
         self._script, self._cutter, self._source = script, cutter, source
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False)
         self._peak = 0.0

@@ -11,7 +11,7 @@ class KeepSettings(Section, frozen=True):
     """Recordings of what the daemon heard, to be corrected and trained on in `streamrec teach`."""
 
     enabled: Annotated[
-        bool, Meta(description="Save each stretch of speech with the words heard in it.")
+        bool, Meta(description="Save each segment of speech with the words heard in it.")
     ] = False
     folder: Annotated[
         str, Meta(description="Where; empty for `$XDG_STATE_HOME/streamrec/heard`.", extra=PATH)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrec.arrays import Ints, Samples
-from streamrec.detect.evidence import DIGITAL_SILENCE_DB, Evidence
+from streamrec.detect.evidence import DIGITAL_SILENCE_DB, HopAnalyser
 from streamrec.detect.parameters import (
     BUILT_IN,
     ENERGY_LEVELS,
@@ -47,7 +47,7 @@ class WordDetector:
         (stay_silent, start), (stop, go_on) = np.log(parameters.transitions).tolist()
         self._lowest, self._highest = start - go_on, stay_silent - stop
         self._drift = go_on - stay_silent
-        self._evidence = Evidence()
+        self._evidence = HopAnalyser()
         self._opening: list[tuple[float, int, bool]] | None = []
 
         self.level_db = -120.0

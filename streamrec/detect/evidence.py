@@ -25,7 +25,7 @@ VAD_ROOM_DB = cython.declare(cython.double, -65.0)
 
 @cython.final
 @cython.cclass
-class Evidence:
+class HopAnalyser:
     room_db = cython.declare(cython.double, visibility="readonly")
     _smoothed_db: cython.double
     _minima: cython.double[::1]

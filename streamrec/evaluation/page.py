@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.evaluation.report import Confusion, Errors, Recording, Report
+from streamrec.evaluation.report import Confusion, Errors, RecordingScore, Report
 from streamrec.evaluation.summary import groups, headlines, matrix_labels, percent
 
 MAX_BARS = 12
@@ -142,7 +142,7 @@ def _matrix(title: str, confusions: list[Confusion], most: int) -> str:
     return _section(title, note, table)
 
 
-def _wrong_recordings(recordings: list[Recording]) -> str:
+def _wrong_recordings(recordings: list[RecordingScore]) -> str:
     wrong = sorted((each for each in recordings if each.errors), key=lambda each: -each.errors)
     rows = "".join(
         f'<tr><th title="{escape(each.path)}">{escape(Path(each.path).name)}<td>{each.errors}'

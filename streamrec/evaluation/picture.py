@@ -144,8 +144,8 @@ def _detector(panel: Axes, excerpt: Excerpt, config: Config, events: list[Event]
     )
     panel.plot(times, [hop.level_db for hop in hops], color=_BLUE, linewidth=1, label="level")
     panel.plot(times, [hop.room_db for hop in hops], color=_GREY, linestyle="--", label="room")
-    stretches = np.array([(e.start, e.end) for e in events if isinstance(e, SpeechEnd)])
-    starts, ends = stretches.reshape(-1, 2).T + excerpt.origin
+    segments = np.array([(e.start, e.end) for e in events if isinstance(e, SpeechEnd)])
+    starts, ends = segments.reshape(-1, 2).T + excerpt.origin
     panel.hlines(
         [0.97] * len(starts), starts, ends, _ORANGE, lw=3, transform=full_height, label="utterance"
     )

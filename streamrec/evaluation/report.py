@@ -58,7 +58,7 @@ class OtherSounds(Struct):
     """Those in which a word was heard."""
 
 
-class Recording(Struct):
+class RecordingScore(Struct):
     path: str
     speaker: str
     fold: str
@@ -90,5 +90,5 @@ class Report(Struct, kw_only=True):
     word_confusions: list[Confusion]
     phone_error: float | None
     phone_confusions: list[Confusion]
-    recordings: list[Recording]
+    recordings: list[RecordingScore]
     skipped: list[str]

@@ -19,7 +19,7 @@ from streamrec.events import Event, Utterance, Wake, Word
 from streamrec.language.text import spoken_words
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
-from streamrec.training.warning_capture import caught_warnings
+from streamrec.training.warning_capture import captured_warnings
 
 Train = Callable[[list[Row], Path], object]
 """Trains on the rows, and saves the model as the folder."""
@@ -91,7 +91,7 @@ class Evaluation:
 @contextmanager
 def _only_new_warnings(warned: set[str]) -> Iterator[None]:
     """Every fold would report the same bad rows again, and a model that is gone at once."""
-    with caught_warnings(pass_on=False) as warnings:
+    with captured_warnings(pass_on=False) as warnings:
         try:
             yield
         finally:

@@ -14,7 +14,7 @@ from streamrec.evaluation.report import (
     Errors,
     OtherSounds,
     Pair,
-    Recording,
+    RecordingScore,
     Report,
     WordScore,
 )
@@ -52,7 +52,7 @@ def score(
     skipped: Iterable[str] = (),
 ) -> Report:
     recordings = [
-        Recording(
+        RecordingScore(
             str(o.row.path), o.row.speaker, o.fold, o.seconds, align(o.said, o.heard), o.delays
         )
         for o in outcomes
@@ -100,7 +100,7 @@ def align(said: Words, heard: Words) -> list[Pair]:
     ]
 
 
-def count_errors(recordings: Sequence[Recording]) -> Errors:
+def count_errors(recordings: Sequence[RecordingScore]) -> Errors:
     errors = [each.errors for each in recordings]
     words = [sum(bool(said) for said, _ in each.alignment) for each in recordings]
     pairs = [pair for each in recordings for pair in each.alignment]
@@ -139,7 +139,9 @@ def _wilson(hits: int, trials: int) -> tuple[float, float]:
     return max(centre - spread, 0) / (trials + _Z**2), (centre + spread) / (trials + _Z**2)
 
 
-def _errors_by(recordings: list[Recording], key: Callable[[Recording], str]) -> dict[str, Errors]:
+def _errors_by(
+    recordings: list[RecordingScore], key: Callable[[RecordingScore], str]
+) -> dict[str, Errors]:
     groups = defaultdict(list)
     for each in recordings:
         groups[key(each)].append(each)
@@ -164,7 +166,7 @@ def _confusions(pairs: Counter[Pair]) -> list[Confusion]:
     return [Confusion(said, heard, count) for (said, heard), count in pairs.most_common()]
 
 
-def _phone_pairs(recordings: list[Recording], phones: Phones) -> Counter[Pair]:
+def _phone_pairs(recordings: list[RecordingScore], phones: Phones) -> Counter[Pair]:
     """Each run of wrong words is aligned again by its phones, unless one of them has none."""
     pairs: Counter[Pair] = Counter()
     for recording in recordings:

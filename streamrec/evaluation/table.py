@@ -63,7 +63,7 @@ def _commonest(kind: str, confusions: list[Confusion]) -> Table:
         (cell.said or "(added)", cell.heard or "(missed)", str(cell.count))
         for cell in mistakes(confusions)[:MAX_ROWS]
     )
-    return _table((f"{kind} said", "Heard", "Times"), rows)
+    return _table((f"{kind} said", "KeptRecording", "Times"), rows)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:

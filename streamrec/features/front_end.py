@@ -15,7 +15,7 @@ from streamrec.features.filterbank import MfccSettings
 from streamrec.features.framing import Framer, window
 from streamrec.features.lpcc import Lpcc
 from streamrec.features.mfcc import Mfcc
-from streamrec.features.normalisation import Leveller
+from streamrec.features.normalisation import OnlineNormaliser
 from streamrec.features.regression import RegressionDeltas
 
 FRAME_SAMPLES = 400
@@ -106,20 +106,22 @@ class Finisher:
 
     def __init__(self, settings: FeatureSettings) -> None:
         width = settings.static_width
-        self._leveller = Leveller(width, settings.levels, settings.look_ahead, settings.mean)
+        self._normaliser = OnlineNormaliser(
+            width, settings.levels, settings.look_ahead, settings.mean
+        )
         self._deltas = RegressionDeltas(width, settings.deltas)
 
     def push(self, static: Floats) -> Floats:
-        return self._deltas.push(self._leveller.push(static))
+        return self._deltas.push(self._normaliser.push(static))
 
     def drain(self) -> Floats:
         """The frames that wait only for the level's look-ahead."""
-        return self._deltas.push(self._leveller.drain())
+        return self._deltas.push(self._normaliser.drain())
 
     def flush(self) -> Floats:
-        """All frames that are left. The next push starts a new stretch, with the mean kept."""
+        """All frames that are left. The next push starts a new segment, with the mean kept."""
         rest = np.vstack([self.drain(), self._deltas.flush()])
-        self._leveller.reset()
+        self._normaliser.reset()
         return rest
 
     def whole(self, static: Floats) -> Floats:

@@ -24,7 +24,7 @@ CHANGE_DISTANCE = 4.0
 One speaker seldom goes beyond this, and most pairs of speakers do."""
 DIGITAL_SILENCE_C0 = -20.0
 MAX_DISCARDS = 3
-"""After so many stretches in a row without speech the mean itself is suspect, and starts anew."""
+"""After so many segments in a row without speech the mean itself is suspect, and starts anew."""
 
 
 class CepstralMean:

@@ -26,7 +26,7 @@ MEMORY_FRAMES = cython.declare(cython.double, 600.0)
 
 @cython.final
 @cython.cclass
-class Leveller:
+class OnlineNormaliser:
     """The first `levels` columns become relative to their peak. The rest lose their mean over
     speech, if there is a `prior_mean` to start it from. Both are known `look_ahead` frames early.
     """
@@ -48,7 +48,7 @@ class Leveller:
             raise ValueError("the mean or the levels do not fit the width")
 
     def reset(self) -> None:
-        """Start a new stretch. Only the mean is kept."""
+        """Start a new segment. Only the mean is kept."""
         self._heard = self._released = 0
 
     def push(self, frames: cython.const[cython.float][:, ::1]) -> Floats:
@@ -66,7 +66,7 @@ class Leveller:
         return result[:count]
 
     def drain(self) -> Floats:
-        """The frames that were waiting for look-ahead. The stretch may go on."""
+        """The frames that were waiting for look-ahead. The segment may go on."""
         result = np.empty((self._heard - self._released, self._held.shape[1]), np.float32)
         ready: cython.float[:, ::1] = result
         t: cython.Py_ssize_t

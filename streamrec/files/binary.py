@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from streamrec.errors import ModelError
 
 
-class Cursor:
+class BinaryReader:
     def __init__(self, data: bytes) -> None:
         self.data = data
         self.offset = 0
@@ -42,9 +42,9 @@ def require(condition: object, problem: str) -> None:
 
 
 @contextmanager
-def reading(path: Path, kind: str) -> Iterator[Cursor]:
+def reading(path: Path, kind: str) -> Iterator[BinaryReader]:
     try:
-        yield Cursor(path.read_bytes())
+        yield BinaryReader(path.read_bytes())
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}") from None
     except (ValueError, IndexError, KeyError) as error:

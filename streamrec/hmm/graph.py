@@ -23,7 +23,7 @@ class Expectation:
     """[arc]: how often it is expected to be used."""
 
 
-class Network:
+class HmmGraph:
     """Arcs with weights in nats. State `len(columns)` is the outside, where paths start and end.
 
     The methods take `scores`, [frame, column] in nats, of which state j emits `columns[j]`.
@@ -48,7 +48,7 @@ class Network:
 
     def backward(self, scores: Doubles) -> tuple[float, Doubles]:
         """The log-likelihood, and ln P(frames after t, then the exit | state at t)."""
-        mirrored = Network(self._columns, self._target, self._source, self._weight)
+        mirrored = HmmGraph(self._columns, self._target, self._source, self._weight)
         total, alpha = mirrored.forward(scores[::-1])
         return total, alpha[::-1] - scores[:, self._columns]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrec.arrays import Doubles, Ints
 from streamrec.hmm.emissions import Emissions, Frames, draw, normalised
-from streamrec.hmm.graph import Network
+from streamrec.hmm.graph import HmmGraph
 from streamrec.hmm.topology import in_nats
 
 # Sequences are scored together up to this many frames: enough to spread the cost of a call, and
@@ -100,10 +100,10 @@ class Hmm:
         return arcs
 
     @cached_property
-    def _network(self) -> Network:
+    def _network(self) -> HmmGraph:
         source, target = np.nonzero(self._arcs)
         weight = in_nats(self._arcs[source, target])
-        return Network(np.arange(len(self.emissions)), source, target, weight)
+        return HmmGraph(np.arange(len(self.emissions)), source, target, weight)
 
 
 def baum_welch(

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrec.arrays import Floats, Ints
 from streamrec.errors import ModelError
-from streamrec.files.binary import Cursor, reading, require
+from streamrec.files.binary import BinaryReader, reading, require
 from streamrec.files.text import read_text
 from streamrec.language.ngram import Grams, NGramModel
 
@@ -91,7 +91,7 @@ def _to_nats(log10: "array[float]") -> Floats:
     return np.array(log10, np.float32).clip(-99) * np.float32(math.log(10))
 
 
-def _parse_trie(file: Cursor) -> NGramModel:
+def _parse_trie(file: BinaryReader) -> NGramModel:
     """The trie is keyed backwards: a record's children hold the word *before* its n-gram."""
     file.take(len(_TRIE_MAGIC))
     counts = file.ints(file.take(1)[0])
@@ -125,7 +125,7 @@ def _parse_trie(file: Cursor) -> NGramModel:
     return NGramModel(names, orders)
 
 
-def _unpack(file: Cursor, count: int, widths: tuple[int, ...]) -> list[Ints]:
+def _unpack(file: BinaryReader, count: int, widths: tuple[int, ...]) -> list[Ints]:
     """The fields of `count` bit-packed records, least significant bit first."""
     data = file.take((count * sum(widths) + 7) // 8 + 8)
     at_each_byte = np.ndarray(len(data) - 7, "<u8", data, strides=1)

@@ -1,1 +1,1 @@
-"""What is done with a stretch of speech: dictation, commands, wake phrases."""
+"""What is done with a segment of speech: dictation, commands, wake phrases."""

@@ -7,11 +7,11 @@ from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
-from streamrec.listening.nbest import Reading
+from streamrec.listening.nbest import NBestList
 from streamrec.models.model import JOINER, Model
-from streamrec.rejection.speech_test import Doubt
+from streamrec.rejection.speech_test import SpeechTest
 from streamrec.search.beam import BeamSearch
-from streamrec.search.params import Hit
+from streamrec.search.params import WordHypothesis
 
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
@@ -27,18 +27,18 @@ class Dictation(Listener):
         self._search = BeamSearch(self._graph, model.search)
         self._origin = self._last_end = 0
         self._state: int | None = None
-        self._doubt: Doubt[tuple[Hit, float]] = Doubt()
-        self._reading = Reading(model.confidence_scale)
+        self._speech_test: SpeechTest[tuple[WordHypothesis, float]] = SpeechTest()
+        self._nbest = NBestList(model.confidence_scale)
         self._words: list[Word] = []
         self._passed = 0
-        self._pieces: list[tuple[Hit, float]] = []
+        self._pieces: list[tuple[WordHypothesis, float]] = []
         self._guess: list[int] = []
 
     def begin(self, position: int) -> list[Event]:
         self._origin = position
         self._scorer.begin()
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
-        self._doubt = Doubt(after_speech=goes_on)
+        self._speech_test = SpeechTest(after_speech=goes_on)
         self._search.begin(or_state=self._state if goes_on else None)
         return []
 
@@ -52,7 +52,7 @@ class Dictation(Listener):
     def end(self) -> list[Event]:
         self._search.step(self._scorer.flush())
         events = self._accept(self._search.finish()) + self._join_pieces()
-        self._doubt = Doubt()
+        self._speech_test = SpeechTest()
         if self._last_end <= self._origin:
             self._scorer.discard()
         return events + self._revise_guess([]) + self._close_utterance()
@@ -66,25 +66,25 @@ class Dictation(Listener):
         self._search.step(scores)
         return self._accept(self._search.commit()) + self._revise_guess(self._search.best_words())
 
-    def _accept(self, hits: list[Hit]) -> list[Event]:
+    def _accept(self, hypotheses: list[WordHypothesis]) -> list[Event]:
         events: list[Event] = []
-        for hit in hits:
-            self._state, confidence = hit.state, self._reading.add(hit)
-            symbols = self._graph.symbols_of(hit.pronunciation)
-            evidence = self._scorer.review(symbols, hit.start, hit.end, confidence)
-            for piece in self._doubt.weigh((hit, confidence), evidence):
+        for hypothesis in hypotheses:
+            self._state, confidence = hypothesis.state, self._nbest.add(hypothesis)
+            symbols = self._graph.symbols_of(hypothesis.pronunciation)
+            evidence = self._scorer.review(symbols, hypothesis.start, hypothesis.end, confidence)
+            for piece in self._speech_test.weigh((hypothesis, confidence), evidence):
                 self._pieces.append(piece)
                 self._passed += 1
                 if not self._graph.words[piece[0].word].endswith(JOINER):
                     events += self._join_pieces()
-            was_noise = not (self._doubt.is_speech or self._doubt.held)
+            was_noise = not (self._speech_test.is_speech or self._speech_test.held)
             if was_noise or len(self._words) >= MAX_UTTERANCE_WORDS:
                 events += self._close_utterance()
         return events
 
     def _join_pieces(self) -> list[Event]:
         pieces, self._pieces = self._pieces, []
-        text = self._text(hit.word for hit, _ in pieces)
+        text = self._text(hypothesis.word for hypothesis, _ in pieces)
         if not text:
             return []
         frames = self._model.word_frames(pieces[0][0].start, pieces[-1][0].end)
@@ -95,8 +95,8 @@ class Dictation(Listener):
         return [self._words[-1]]
 
     def _revise_guess(self, words: list[int]) -> list[Event]:
-        guess = [hit.word for hit, _ in self._pieces] + words
-        if self._scorer.tells_noise and not self._doubt.is_speech:
+        guess = [hypothesis.word for hypothesis, _ in self._pieces] + words
+        if self._scorer.tells_noise and not self._speech_test.is_speech:
             guess = []
         if guess == self._guess:
             return []
@@ -104,15 +104,15 @@ class Dictation(Listener):
         return [Partial(text=self._text(guess))]
 
     def _close_utterance(self) -> list[Event]:
-        words, reading = self._words, self._reading
-        reading.keep(self._passed)
+        words, nbest = self._words, self._nbest
+        nbest.keep(self._passed)
         self._passed = 0
-        self._words, self._reading = [], Reading(reading.scale)
+        self._words, self._nbest = [], NBestList(nbest.scale)
         if not words:
             return []
         text, confidence = " ".join(w.text for w in words), fmean(w.confidence for w in words)
         others: dict[str, Alternative] = {}
-        for other, ratio in reading.alternatives(self._alternatives):
+        for other, ratio in nbest.alternatives(self._alternatives):
             alternative = Alternative(self._text(other), round(confidence * ratio, 3))
             others.setdefault(alternative.text, alternative)
         return [

@@ -1,4 +1,4 @@
-"""Lets a listener hear the stretches of speech in a stream, and sleep through the rest."""
+"""Lets a listener hear the segments of speech in a stream, and sleep through the rest."""
 
 from collections import deque
 
@@ -19,7 +19,7 @@ LEAD_IN_SAMPLES = 25 * HOP_SAMPLES
 CLIP_SAMPLES = SAMPLE_RATE // 2
 """A stream this short may be one word with no room around it, so it is heard in any case."""
 
-MAX_STRETCH_SAMPLES = 3600 * SAMPLE_RATE
+MAX_SEGMENT_SAMPLES = 3600 * SAMPLE_RATE
 """Even speech that never pauses is cut once an hour, so that frame counts stay small."""
 
 _RECENT_BLOCKS = (SETTLING_HOPS * HOP_SAMPLES + LEAD_IN_SAMPLES) // BLOCK_SAMPLES + 2
@@ -56,12 +56,12 @@ class Gate:
             self._end = self.position - self.detector.hops_since_change * HOP_SAMPLES
             events += self.listener.pause()
         paused = self._end is not None and seconds(self.position - self._end) >= self.pause_seconds
-        if paused or self.position - self._start >= MAX_STRETCH_SAMPLES:
+        if paused or self.position - self._start >= MAX_SEGMENT_SAMPLES:
             events += self._close()
         return events
 
     def finish(self) -> list[Event]:
-        """End the stretch of speech, if there is one. Nothing before now will be heard."""
+        """End the segment of speech, if there is one. Nothing before now will be heard."""
         events = []
         if self._unheard and self.position <= CLIP_SAMPLES and self.detector.may_be_all_speech:
             events = self._open(0)

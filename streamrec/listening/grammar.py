@@ -8,11 +8,11 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.events import Event, Rejected
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
-from streamrec.listening.segments import Cutter, Piece
-from streamrec.listening.sentences import Commands, Finding, Sentence, SentenceFinder
-from streamrec.rejection.verification import Contest
+from streamrec.listening.segments import Segment, Segmenter
+from streamrec.listening.sentences import AcceptedSentence, Commands, SentenceFinder, SentenceResult
+from streamrec.rejection.verification import UtteranceVerifier
 
-MAX_PIECES = 4
+MAX_SEGMENTS = 4
 """A sentence may be said in so many parts."""
 TALK_SECONDS = 0.8
 """Unmatched speech as long as this is talk, and not a command that will be said again."""
@@ -21,7 +21,7 @@ HESITATION_PAUSES = 2
 
 
 class GrammarListener(Listener):
-    """Each piece of speech is tried as the end of a sentence that began in one of the last few.
+    """Each segment of speech is tried as the end of a sentence that began in one of the last few.
 
     A sentence that could go on is held back until a pause shows that it does not.
     """
@@ -32,26 +32,26 @@ class GrammarListener(Listener):
         settings = commands.model.config.commands
         self._pause_seconds = settings.pause
         self._max_frames = settings.longest_command * SAMPLE_RATE / self._frame_samples
-        self._cutter = Cutter(commands.model, commands.scouting, settings.longest_command)
-        self._contest = Contest(commands.judge)
-        self._finder = SentenceFinder(commands, self._contest)
+        self._segmenter = Segmenter(commands.model, commands.phone_loop, settings.longest_command)
+        self._verifier = UtteranceVerifier(commands.verification)
+        self._finder = SentenceFinder(commands, self._verifier)
         self._talk_end = -math.inf
-        self._held: Sentence | None = None
-        self._unmatched: list[Piece] = []
-        """Pieces that may be the opening of a sentence. There are none while one is held."""
+        self._held: AcceptedSentence | None = None
+        self._unmatched: list[Segment] = []
+        """Segments that may be the opening of a sentence. There are none while one is held."""
 
     def begin(self, position: int) -> list[Event]:
-        self._cutter.begin(position)
+        self._segmenter.begin(position)
         return []
 
     def hear(self, samples: Samples) -> list[Event]:
-        return self._take_all(self._cutter.hear(samples))
+        return self._take_all(self._segmenter.hear(samples))
 
     def pause(self) -> list[Event]:
-        return self._take_all(self._cutter.pause())
+        return self._take_all(self._segmenter.pause())
 
     def end(self) -> list[Event]:
-        return self._take_all(self._cutter.end())
+        return self._take_all(self._segmenter.end())
 
     def idle(self, position: int) -> list[Event]:
         if self._held and seconds(position) - self._held.words[-1].end >= self._pause_seconds:
@@ -68,38 +68,38 @@ class GrammarListener(Listener):
     def narrow(self, effort: float) -> None:
         self._finder.search.narrow(effort)
 
-    def _take_all(self, pieces: list[Piece]) -> list[Event]:
-        return [event for piece in pieces for event in self._take(piece)]
+    def _take_all(self, segments: list[Segment]) -> list[Event]:
+        return [event for segment in segments for event in self._take(segment)]
 
-    def _take(self, piece: Piece) -> list[Event]:
-        piece.follows_talk = (piece.start - self._talk_end) / SAMPLE_RATE < self._pause_seconds
-        if piece.spoken_frames * self._frame_samples >= TALK_SECONDS * SAMPLE_RATE:
-            self._talk_end = self._end_of(piece)
-        if piece.too_long:
-            return self.finish() + self._rejection(piece, "too long")
-        if self._held and (longer := self._find([*self._held.pieces, piece]).sentence):
+    def _take(self, segment: Segment) -> list[Event]:
+        segment.follows_talk = (segment.start - self._talk_end) / SAMPLE_RATE < self._pause_seconds
+        if segment.spoken_frames * self._frame_samples >= TALK_SECONDS * SAMPLE_RATE:
+            self._talk_end = self._end_of(segment)
+        if segment.too_long:
+            return self.finish() + self._rejection(segment, "too long")
+        if self._held and (longer := self._find([*self._held.segments, segment]).sentence):
             return self._hold(longer)
         events = self._release()
-        self._unmatched.append(piece)
+        self._unmatched.append(segment)
         opening = len(self._unmatched)
         for first in range(len(self._unmatched)):
-            finding = self._find(self._unmatched[first:])
-            if finding.sentence:
+            result = self._find(self._unmatched[first:])
+            if result.sentence:
                 events += self._reject(first)
                 self._unmatched.clear()
-                return events + self._hold(finding.sentence)
-            if finding.may_be_opening:
+                return events + self._hold(result.sentence)
+            if result.may_be_opening:
                 opening = min(opening, first)
-        return events + self._reject(max(opening, len(self._unmatched) + 1 - MAX_PIECES))
+        return events + self._reject(max(opening, len(self._unmatched) + 1 - MAX_SEGMENTS))
 
-    def _find(self, pieces: list[Piece]) -> Finding:
-        if sum(piece.frames for piece in pieces) > self._max_frames:
-            return Finding(None, may_be_opening=False)
-        return self._finder.find(pieces)
+    def _find(self, segments: list[Segment]) -> SentenceResult:
+        if sum(segment.frames for segment in segments) > self._max_frames:
+            return SentenceResult(None, may_be_opening=False)
+        return self._finder.find(segments)
 
-    def _hold(self, sentence: Sentence) -> list[Event]:
+    def _hold(self, sentence: AcceptedSentence) -> list[Event]:
         self._held, self._talk_end = sentence, -math.inf
-        silence = seconds(self._end_of(sentence.pieces[-1])) - sentence.words[-1].end
+        silence = seconds(self._end_of(sentence.segments[-1])) - sentence.words[-1].end
         return [] if sentence.may_go_on and silence < self._pause_seconds else self._release()
 
     def _release(self) -> list[Event]:
@@ -107,18 +107,20 @@ class GrammarListener(Listener):
         return sentence.events(self._commands.grammar) if sentence else []
 
     def _reject(self, count: int) -> list[Event]:
-        """Give up on the oldest pieces. Those that are only noise go without a word."""
+        """Give up on the oldest segments. Those that are only noise go without a word."""
         events: list[Event] = []
         for _ in range(count):
-            piece = self._unmatched.pop(0)
-            if piece.spoken_frames or self._contest.is_speech(np.concatenate(piece.scores)):
-                events += self._rejection(piece, "no match")
+            segment = self._unmatched.pop(0)
+            if segment.spoken_frames or self._verifier.is_speech(np.concatenate(segment.scores)):
+                events += self._rejection(segment, "no match")
         return events
 
-    def _rejection(self, piece: Piece, reason: str) -> list[Event]:
+    def _rejection(self, segment: Segment, reason: str) -> list[Event]:
         return [
-            Rejected(start=seconds(piece.start), end=seconds(self._end_of(piece)), reason=reason)
+            Rejected(
+                start=seconds(segment.start), end=seconds(self._end_of(segment)), reason=reason
+            )
         ]
 
-    def _end_of(self, piece: Piece) -> int:
-        return piece.start + piece.frames * self._frame_samples
+    def _end_of(self, segment: Segment) -> int:
+        return segment.start + segment.frames * self._frame_samples

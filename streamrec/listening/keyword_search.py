@@ -1,4 +1,4 @@
-"""Spots wake phrases anywhere in speech: a cheap search proposes, and a contest decides."""
+"""Spots wake phrases anywhere in speech: a cheap search proposes, and verification decides."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -12,11 +12,16 @@ from streamrec.events import Wake
 from streamrec.features.dither import Dither
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.listening.gate import seconds
-from streamrec.listening.lexicon import Lexicon
-from streamrec.rejection.verification import MAX_LOOP_TOKENS, Contest, Judge, symbol_loop
+from streamrec.listening.lexicon import PhraseLexicon
+from streamrec.rejection.verification import (
+    MAX_LOOP_TOKENS,
+    UtteranceVerifier,
+    VerificationModel,
+    symbol_loop,
+)
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, Pronunciation, compile_graph
-from streamrec.search.params import Hit, SearchParams
+from streamrec.search.params import SearchParams, WordHypothesis
 
 MAX_PHRASES = 100
 MAX_WORDS = 8
@@ -28,31 +33,31 @@ MEMORY_SECONDS = 5.0
 """The longest phrase, with the wait for its rivals to lose."""
 DEADLINE_SECONDS = 0.3
 MARGIN_SECONDS = 0.03
-"""Around a candidate, so that the contest may move its ends."""
+"""Around a candidate, so that verification may move its ends."""
 
 CLEAR_SECONDS = 0.15
 OPENING_SECONDS = 0.5
 EMBEDDED_SPREADS = 5.0
 """People pause before they call. A phrase that follows other sound more closely than
-`CLEAR_SECONDS`, and later than `OPENING_SECONDS` into the stretch, must fit this much better."""
+`CLEAR_SECONDS`, and later than `OPENING_SECONDS` into the segment, must fit this much better."""
 
 
 class WakePhrases:
     """Phrases made ready for one model, and shared by all streams."""
 
-    def __init__(self, lexicon: Lexicon, texts: Sequence[str]) -> None:
+    def __init__(self, lexicon: PhraseLexicon, texts: Sequence[str]) -> None:
         self.model = lexicon.model
         rejection = self.model.rejection
-        even_misfit = rejection.wake_misfit * lexicon.tolerance
-        self.judge = Judge(self.model, even_misfit, rejection.wake_gap_weight)
+        even_nllr = rejection.wake_nllr * lexicon.tolerance
+        self.verification = VerificationModel(self.model, even_nllr, rejection.wake_gap_weight)
         if len(texts) > MAX_PHRASES:
             raise ConfigError(f"more than the limit of {MAX_PHRASES} wake phrases")
         said = {text.strip(): _pronounce(lexicon, text) for text in texts}
         self.texts = list(said)
         lengths = (min(MOST_SYMBOLS, *map(len, variants)) for variants in said.values())
         self.credits = [rejection.symbol_credit * (each - USUAL_SYMBOLS) for each in lengths]
-        hmms, penalty = self.model.hmms, rejection.scouting_penalty
-        self.scouting = symbol_loop(self.model, hmms, penalty, said)
+        hmms, penalty = self.model.hmms, rejection.keyword_penalty
+        self.keywords = symbol_loop(self.model, hmms, penalty, said)
         # State n + 1 takes just phrase n.
         alone = AutomatonBuilder()
         alone.set_final(0)
@@ -62,25 +67,25 @@ class WakePhrases:
 
 
 @dataclass(frozen=True)
-class Spotting:
+class Detection:
     event: Wake
     end: int
     """The stream's sample after the phrase."""
     embedded: bool
 
 
-class Spotter:
+class KeywordSpotter:
     def __init__(self, phrases: WakePhrases) -> None:
         self._phrases, self._model = phrases, phrases.model
         self._scorer = self._model.new_scorer()
         self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
-        beam, deadline = self._model.rejection.scouting_beam, DEADLINE_SECONDS * self._frame_rate
-        scouting = SearchParams(
+        beam, deadline = self._model.rejection.keyword_beam, DEADLINE_SECONDS * self._frame_rate
+        keywords = SearchParams(
             beam, beam, MAX_LOOP_TOKENS, max_delay_frames=deadline, commit_margin=beam
         )
-        self._scout = BeamSearch(phrases.scouting, scouting)
+        self._search = BeamSearch(phrases.keywords, keywords)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
-        self._contest = Contest(phrases.judge)
+        self._verifier = UtteranceVerifier(phrases.verification)
         self._recent: deque[Floats] = deque()
         self.begin(0)
 
@@ -89,60 +94,65 @@ class Spotter:
         self._recent.clear()
         self._dither = Dither()
         self._scorer.begin()
-        self._scout.begin()
+        self._search.begin()
 
-    def hear(self, samples: Samples) -> list[Spotting]:
+    def hear(self, samples: Samples) -> list[Detection]:
         return self._decode(self._scorer.push(self._dither(samples)))
 
-    def pause(self) -> list[Spotting]:
+    def pause(self) -> list[Detection]:
         scores = self._scorer.pause()
         return [] if scores is None else self._decode(scores)
 
-    def end(self) -> list[Spotting]:
-        return self._decode(self._scorer.flush()) + self._check_all(self._scout.finish())
+    def end(self) -> list[Detection]:
+        return self._decode(self._scorer.flush()) + self._check_all(self._search.finish())
 
-    def _decode(self, scores: Floats) -> list[Spotting]:
+    def _decode(self, scores: Floats) -> list[Detection]:
         if not len(scores):
             return []
-        keep_from = self._scout.frame - MEMORY_SECONDS * self._frame_rate
+        keep_from = self._search.frame - MEMORY_SECONDS * self._frame_rate
         while self._recent and self._oldest_frame + len(self._recent[0]) < keep_from:
             self._oldest_frame += len(self._recent.popleft())
         self._recent.append(scores.copy())
-        self._scout.step(scores)
-        return self._check_all(self._scout.commit())
+        self._search.step(scores)
+        return self._check_all(self._search.commit())
 
-    def _check_all(self, hits: list[Hit]) -> list[Spotting]:
+    def _check_all(self, hypotheses: list[WordHypothesis]) -> list[Detection]:
         found = []
-        for hit in hits:
-            if hit.word < len(self._phrases.texts) and (spotting := self._check(hit)):
-                found.append(spotting)
-            self._last_sound = hit.end
+        for hypothesis in hypotheses:
+            if hypothesis.word < len(self._phrases.texts) and (
+                detection := self._check(hypothesis)
+            ):
+                found.append(detection)
+            self._last_sound = hypothesis.end
         return found
 
-    def _check(self, candidate: Hit) -> Spotting | None:
+    def _check(self, candidate: WordHypothesis) -> Detection | None:
         margin = round(MARGIN_SECONDS * self._frame_rate)
         first = max(candidate.start - margin, self._oldest_frame)
         scores = self._frames(first, candidate.end + margin)
         self._checker.begin(candidate.word + 1)
         self._checker.step(scores)
-        hits = self._checker.finish()
-        if not hits or not self._checker.complete:
+        hypotheses = self._checker.finish()
+        if not hypotheses or not self._checker.complete:
             return None
-        judge, total = self._phrases.judge, self._checker.final_score
-        misfit = self._contest.measure(scores, self._phrases.alone, hits, total).whole
+        verification, total = self._phrases.verification, self._checker.final_score
+        nllr = self._verifier.measure(scores, self._phrases.alone, hypotheses, total).whole
         embedded = (
             candidate.start > OPENING_SECONDS * self._frame_rate
             and candidate.start - self._last_sound < CLEAR_SECONDS * self._frame_rate
         )
-        misfit -= self._phrases.credits[candidate.word]
-        misfit += embedded * EMBEDDED_SPREADS * self._model.rejection.spread
-        if not judge.accepts(misfit):
+        nllr -= self._phrases.credits[candidate.word]
+        nllr += embedded * EMBEDDED_SPREADS * self._model.rejection.spread
+        if not verification.accepts(nllr):
             return None
-        frames = self._model.word_frames(first + hits[0].start, first + hits[0].end)
+        frames = self._model.word_frames(first + hypotheses[0].start, first + hypotheses[0].end)
         start, end = (self._origin + round(t * self._scorer.frame_samples) for t in frames)
-        text, confidence = self._phrases.texts[candidate.word], round(judge.confidence(misfit), 3)
+        text, confidence = (
+            self._phrases.texts[candidate.word],
+            round(verification.confidence(nllr), 3),
+        )
         event = Wake(text=text, start=seconds(start), end=seconds(end), confidence=confidence)
-        return Spotting(event, end, embedded)
+        return Detection(event, end, embedded)
 
     def _frames(self, first: int, end: int) -> Floats:
         parts, at = [], self._oldest_frame
@@ -152,7 +162,7 @@ class Spotter:
         return np.concatenate(parts)
 
 
-def _pronounce(lexicon: Lexicon, text: str) -> list[Pronunciation]:
+def _pronounce(lexicon: PhraseLexicon, text: str) -> list[Pronunciation]:
     if len(text.split()) > MAX_WORDS or not lexicon.read_aloud(text):
         raise ConfigError(f'the wake phrase "{text}" must have from 1 to {MAX_WORDS} words')
     try:

@@ -16,7 +16,7 @@ MAX_VARIANTS = 16
 """Of one reading of a phrase."""
 
 
-class Lexicon:
+class PhraseLexicon:
     def __init__(self, model: Model) -> None:
         self.model = model
         config = model.config

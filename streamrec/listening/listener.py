@@ -7,7 +7,7 @@ from streamrec.events import Event
 
 
 class Listener(ABC):
-    """Hears the stretches of speech of one stream: `begin`, then `hear` many times, then `end`.
+    """Hears the segments of speech of one stream: `begin`, then `hear` many times, then `end`.
 
     The gate cuts the samples into the same blocks however they arrived, and fills in each
     event's `at`.
@@ -15,7 +15,7 @@ class Listener(ABC):
 
     @abstractmethod
     def begin(self, position: int) -> list[Event]:
-        """A stretch starts at this sample of the stream, a little before the speech itself."""
+        """A segment starts at this sample of the stream, a little before the speech itself."""
 
     @abstractmethod
     def hear(self, samples: Samples) -> list[Event]: ...
@@ -28,7 +28,7 @@ class Listener(ABC):
         """Scale the beam by `effort`, at most 1, to keep up on a busy machine."""
 
     def pause(self) -> list[Event]:
-        """Speech seems to have stopped, though the stretch may still go on."""
+        """Speech seems to have stopped, though the segment may still go on."""
         return []
 
     def finish(self) -> list[Event]:

@@ -35,16 +35,16 @@ def _dictation(model: Model) -> NewListener:
 
 def _commands(model: Model) -> NewListener:
     from streamrec.listening.grammar import GrammarListener
-    from streamrec.listening.lexicon import Lexicon
+    from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.listening.sentences import Commands
 
-    return partial(GrammarListener, Commands(Lexicon(model), Path(model.config.grammar)))
+    return partial(GrammarListener, Commands(PhraseLexicon(model), Path(model.config.grammar)))
 
 
 def _wake(model: Model, follower: NewListener | None) -> NewListener:
     from streamrec.listening.keyword_search import WakePhrases
-    from streamrec.listening.lexicon import Lexicon
+    from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.listening.wake import WakeListener
 
-    phrases = WakePhrases(Lexicon(model), model.config.wake)
+    phrases = WakePhrases(PhraseLexicon(model), model.config.wake)
     return lambda: WakeListener(phrases, follower() if follower else None)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from streamrec.search.params import Detour, Hit
+from streamrec.search.params import Detour, WordHypothesis
 
 
 @dataclass
-class Reading:
+class NBestList:
     """The words of an utterance, with the detours that start at each.
 
     `scale` is the number of nats that make a rival e times less likely. It is well above 1,
@@ -21,16 +21,17 @@ class Reading:
     words: list[int] = field(default_factory=list)
     _detours: list[tuple[int, Detour]] = field(default_factory=list)
 
-    def add(self, hit: Hit) -> float:
+    def add(self, hypothesis: WordHypothesis) -> float:
         """Append a word, and return its confidence: its share of the rivals' likelihood."""
-        self._detours += [(len(self.words), detour) for detour in hit.detours]
-        self.words.append(hit.word)
+        self._detours += [(len(self.words), detour) for detour in hypothesis.detours]
+        self.words.append(hypothesis.word)
         deficits = [
             detour.deficit
             for start, detour in self._valid_detours()
-            if start + len(detour.replaced) >= len(self.words) and hit.word not in detour.words
+            if start + len(detour.replaced) >= len(self.words)
+            and hypothesis.word not in detour.words
         ]
-        rivals = sum(math.exp(-deficit / self.scale) for deficit in (*deficits, hit.margin))
+        rivals = sum(math.exp(-deficit / self.scale) for deficit in (*deficits, hypothesis.margin))
         return 1 / (1 + rivals)
 
     def keep(self, count: int) -> None:

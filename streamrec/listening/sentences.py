@@ -1,4 +1,4 @@
-"""Finds the sentence of a grammar that some pieces of speech hold, and how sure that is."""
+"""Finds the sentence of a grammar that some segments of speech hold, and how sure that is."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,11 +11,11 @@ from streamrec.arrays import SAMPLE_RATE, Floats
 from streamrec.events import Event, Intent, Utterance, Word
 from streamrec.language.grammar import Grammar
 from streamrec.listening.gate import seconds
-from streamrec.listening.lexicon import Lexicon
-from streamrec.listening.segments import Piece
-from streamrec.rejection.verification import Contest, Judge, symbol_loop
+from streamrec.listening.lexicon import PhraseLexicon
+from streamrec.listening.segments import Segment
+from streamrec.rejection.verification import UtteranceVerifier, VerificationModel, symbol_loop
 from streamrec.search.beam import BeamSearch
-from streamrec.search.params import Hit
+from streamrec.search.params import WordHypothesis
 
 BEAM_FACTOR = 1.6
 """A grammar has few paths, so it can afford a wider beam than dictation."""
@@ -27,19 +27,19 @@ AFTER_TALK_SPREADS = 3.0
 class Commands:
     """A grammar made ready for one model, and shared by all streams."""
 
-    def __init__(self, lexicon: Lexicon, path: Path) -> None:
+    def __init__(self, lexicon: PhraseLexicon, path: Path) -> None:
         self.model = lexicon.model
         rejection = self.model.rejection
-        even_misfit = rejection.command_misfit * lexicon.tolerance
-        self.judge = Judge(self.model, even_misfit, rejection.command_gap_weight)
+        even_nllr = rejection.command_nllr * lexicon.tolerance
+        self.verification = VerificationModel(self.model, even_nllr, rejection.command_gap_weight)
         self.grammar = lexicon.read_grammar(path)
         self.graph = lexicon.compile(self.grammar)
-        self.scouting = symbol_loop(self.model, self.model.hmms, rejection.scouting_penalty, {})
+        self.phone_loop = symbol_loop(self.model, self.model.hmms, rejection.keyword_penalty, {})
 
 
 @dataclass(frozen=True)
-class Sentence:
-    pieces: Sequence[Piece]
+class AcceptedSentence:
+    segments: Sequence[Segment]
     words: list[Word]
     confidence: float
     may_go_on: bool
@@ -67,81 +67,84 @@ class Sentence:
         ]
 
 
-class Finding(NamedTuple):
-    sentence: Sentence | None
-    """One that is accepted, and that starts in the first piece and ends in the last."""
+class SentenceResult(NamedTuple):
+    sentence: AcceptedSentence | None
+    """One that is accepted, and that starts in the first segment and ends in the last."""
     may_be_opening: bool
 
 
 class SentenceFinder:
-    def __init__(self, commands: Commands, contest: Contest) -> None:
+    def __init__(self, commands: Commands, verifier: UtteranceVerifier) -> None:
         self._model, self._graph = commands.model, commands.graph
-        self._judge, self._contest = commands.judge, contest
+        self._verification, self._verifier = commands.verification, verifier
         beam = BEAM_FACTOR * self._model.search.beam
         self.search = BeamSearch(
-            self._graph, replace(self._model.search, beam=beam, word_beam=beam, outlook_weight=1.0)
+            self._graph,
+            replace(self._model.search, beam=beam, word_beam=beam, lookahead_weight=1.0),
         )
 
-    def find(self, pieces: Sequence[Piece]) -> Finding:
-        scores = np.concatenate([chunk for piece in pieces for chunk in piece.scores])
+    def find(self, segments: Sequence[Segment]) -> SentenceResult:
+        scores = np.concatenate([chunk for segment in segments for chunk in segment.scores])
         self.search.begin()
         self.search.step(scores)
-        if self._is_hopeless(pieces, self.search.best_score):
-            return Finding(None, may_be_opening=False)
-        hits = self.search.finish()
+        if self._is_hopeless(segments, self.search.best_score):
+            return SentenceResult(None, may_be_opening=False)
+        hypotheses = self.search.finish()
         whole = (
-            hits
+            hypotheses
             and self.search.complete
-            and _middle(hits[0]) < pieces[0].frames
-            and _middle(hits[-1]) >= len(scores) - pieces[-1].frames
-            and not self._is_hopeless(pieces, self.search.final_score)
+            and _middle(hypotheses[0]) < segments[0].frames
+            and _middle(hypotheses[-1]) >= len(scores) - segments[-1].frames
+            and not self._is_hopeless(segments, self.search.final_score)
         )
-        sentence = self._accepted(pieces, scores, hits) if whole else None
-        return Finding(sentence, may_be_opening=True)
+        sentence = self._accepted(segments, scores, hypotheses) if whole else None
+        return SentenceResult(sentence, may_be_opening=True)
 
-    def _is_hopeless(self, pieces: Sequence[Piece], score: float) -> bool:
+    def _is_hopeless(self, segments: Sequence[Segment], score: float) -> bool:
         """Whether the loss that the cheap search can vouch for is too much already."""
         shortest = SHORTEST_WORD_SECONDS * SAMPLE_RATE / self._model.frame_samples
-        frames = max(sum(piece.spoken_frames for piece in pieces), shortest)
-        loss = sum(piece.background for piece in pieces) - score
-        return not self._judge.accepts(loss / frames)
+        frames = max(sum(segment.spoken_frames for segment in segments), shortest)
+        loss = sum(segment.background for segment in segments) - score
+        return not self._verification.accepts(loss / frames)
 
     def _accepted(
-        self, pieces: Sequence[Piece], scores: Floats, hits: list[Hit]
-    ) -> Sentence | None:
-        misfits = self._contest.measure(scores, self._graph, hits, self.search.final_score)
-        handicap = pieces[0].follows_talk * AFTER_TALK_SPREADS * self._model.rejection.spread
-        whole = misfits.whole + handicap / len(hits) ** 2
-        if not self._judge.accepts(whole):
+        self, segments: Sequence[Segment], scores: Floats, hypotheses: list[WordHypothesis]
+    ) -> AcceptedSentence | None:
+        nllrs = self._verifier.measure(scores, self._graph, hypotheses, self.search.final_score)
+        handicap = segments[0].follows_talk * AFTER_TALK_SPREADS * self._model.rejection.spread
+        whole = nllrs.whole + handicap / len(hypotheses) ** 2
+        if not self._verification.accepts(whole):
             return None
         words = [
-            self._word(hit, pieces, self._judge.confidence(misfit))
-            for hit, misfit in zip(hits, misfits.words, strict=True)
+            self._word(hypothesis, segments, self._verification.confidence(nllr))
+            for hypothesis, nllr in zip(hypotheses, nllrs.words, strict=True)
         ]
-        confidence = self._judge.confidence(whole)
-        return Sentence(pieces, words, confidence, self._has_arcs(hits[-1].state))
+        confidence = self._verification.confidence(whole)
+        return AcceptedSentence(segments, words, confidence, self._has_arcs(hypotheses[-1].state))
 
-    def _word(self, hit: Hit, pieces: Sequence[Piece], confidence: float) -> Word:
-        start, end = self._model.word_frames(hit.start, hit.end)
+    def _word(
+        self, hypothesis: WordHypothesis, segments: Sequence[Segment], confidence: float
+    ) -> Word:
+        start, end = self._model.word_frames(hypothesis.start, hypothesis.end)
         return Word(
-            text=self._graph.words[hit.word],
-            start=self._time(start, hit.start + 1, pieces),
-            end=self._time(end, hit.end, pieces),
+            text=self._graph.words[hypothesis.word],
+            start=self._time(start, hypothesis.start + 1, segments),
+            end=self._time(end, hypothesis.end, segments),
             confidence=round(confidence, 3),
         )
 
-    def _time(self, frame: float, frames_heard: int, pieces: Sequence[Piece]) -> float:
-        """Of a frame of the joined pieces, by the clock of the piece where `frames_heard` ends."""
-        for piece in pieces:
-            if frames_heard <= piece.frames:
+    def _time(self, frame: float, frames_heard: int, segments: Sequence[Segment]) -> float:
+        """Of a frame of the joined segments, by the clock of the one where `frames_heard` ends."""
+        for segment in segments:
+            if frames_heard <= segment.frames:
                 break
-            frame, frames_heard = frame - piece.frames, frames_heard - piece.frames
-        return seconds(piece.start + frame * self._model.frame_samples)
+            frame, frames_heard = frame - segment.frames, frames_heard - segment.frames
+        return seconds(segment.start + frame * self._model.frame_samples)
 
     def _has_arcs(self, state: int) -> bool:
         firsts = self._graph.first_arc, self._graph.first_epsilon
         return any(first[state] < first[state + 1] for first in firsts)
 
 
-def _middle(hit: Hit) -> float:
-    return (hit.start + hit.end) / 2
+def _middle(hypothesis: WordHypothesis) -> float:
+    return (hypothesis.start + hypothesis.end) / 2

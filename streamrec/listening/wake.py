@@ -8,7 +8,12 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.events import Event, Intent, Rejected, Word
 from streamrec.listening.dictation import Dictation
 from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
-from streamrec.listening.keyword_search import MEMORY_SECONDS, Spotter, Spotting, WakePhrases
+from streamrec.listening.keyword_search import (
+    MEMORY_SECONDS,
+    Detection,
+    KeywordSpotter,
+    WakePhrases,
+)
 from streamrec.listening.listener import Listener
 
 ECHO_SECONDS = 0.2
@@ -23,7 +28,7 @@ class WakeListener(Listener):
     """The follower has its own model, and is given the sound from the end of the phrase on."""
 
     def __init__(self, phrases: WakePhrases, follower: Listener | None) -> None:
-        self._spotter, self._follower = Spotter(phrases), follower
+        self._spotter, self._follower = KeywordSpotter(phrases), follower
         self._dictating = isinstance(follower, Dictation)
         self._settings = settings = phrases.model.config.commands
         self._longest = settings.longest_dictation if self._dictating else settings.longest_command
@@ -31,7 +36,7 @@ class WakeListener(Listener):
         self._position = 0
         self._awake: Listener | None = None
         """The follower, while it listens."""
-        self._in_stretch = False
+        self._in_segment = False
         """Whether the follower is between its `begin` and its `end`."""
         self._silence_deadline = self._speech_deadline = 0.0
         self._phrase_end, self._echo_level = 0, 0.0
@@ -42,7 +47,7 @@ class WakeListener(Listener):
         self._spotter.begin(position)
         if not self._awake:
             return []
-        self._in_stretch = True
+        self._in_segment = True
         return self._watch(self._awake.begin(position))
 
     def hear(self, samples: Samples) -> list[Event]:
@@ -56,13 +61,13 @@ class WakeListener(Listener):
     def pause(self) -> list[Event]:
         events = self._wake(self._spotter.pause())
         return events + (
-            self._watch(self._awake.pause()) if self._awake and self._in_stretch else []
+            self._watch(self._awake.pause()) if self._awake and self._in_segment else []
         )
 
     def end(self) -> list[Event]:
         events = self._wake(self._spotter.end())
-        if self._awake and self._in_stretch:
-            self._in_stretch = False
+        if self._awake and self._in_segment:
+            self._in_segment = False
             events += self._watch(self._awake.end())
         return events
 
@@ -80,36 +85,36 @@ class WakeListener(Listener):
         if self._follower:
             self._follower.narrow(effort)
 
-    def _wake(self, spottings: list[Spotting]) -> list[Event]:
+    def _wake(self, detections: list[Detection]) -> list[Event]:
         events: list[Event] = []
-        for spotting in spottings:
+        for detection in detections:
             # In a dictated text, or within a command, the phrase is only a word like any other.
-            if self._awake and (self._dictating or spotting.embedded):
+            if self._awake and (self._dictating or detection.embedded):
                 continue
             events += [event for event in self._sleep() if not isinstance(event, Rejected)]
-            events += [spotting.event, *self._rouse(spotting)]
+            events += [detection.event, *self._rouse(detection)]
         return events
 
-    def _rouse(self, spotting: Spotting) -> list[Event]:
+    def _rouse(self, detection: Detection) -> list[Event]:
         if not self._follower:
             return []
-        self._awake, self._phrase_end = self._follower, spotting.end
-        self._silence_deadline = spotting.event.end + self._settings.timeout
+        self._awake, self._phrase_end = self._follower, detection.end
+        self._silence_deadline = detection.event.end + self._settings.timeout
         self._speech_deadline = self._silence_deadline + self._longest
-        sound = self._since(round(spotting.event.start * SAMPLE_RATE))
+        sound = self._since(round(detection.event.start * SAMPLE_RATE))
         self._echo_level = ECHO_LEVEL * _level(sound)
-        return self._pass_on(self._since(spotting.end))
+        return self._pass_on(self._since(detection.end))
 
     def _pass_on(self, samples: Samples) -> list[Event]:
-        """Within the phrase's own stretch, the follower starts once more than an echo is heard."""
+        """Within the phrase's own segment, the follower starts once more than an echo is heard."""
         if not self._awake:
             return []
-        if self._in_stretch:
+        if self._in_segment:
             return self._watch(self._awake.hear(samples))
         past_echo = self._position - self._phrase_end - round(ECHO_SECONDS * SAMPLE_RATE)
         if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
             return []
-        self._in_stretch = True
+        self._in_segment = True
         rest = self._since(max(self._phrase_end, self._position - len(samples) - LEAD_IN_SAMPLES))
         events = self._awake.begin(self._position - len(rest))
         return self._watch(events + self._awake.hear(rest))
@@ -132,8 +137,8 @@ class WakeListener(Listener):
         follower, self._awake = self._awake, None
         if not follower:
             return []
-        events = follower.end() if self._in_stretch else []
-        self._in_stretch = False
+        events = follower.end() if self._in_segment else []
+        self._in_segment = False
         return events + follower.finish()
 
 

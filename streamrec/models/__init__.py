@@ -8,7 +8,11 @@ from streamrec.errors import ConfigError, ModelError
 from streamrec.models.model import Model
 from streamrec.models.sphinx import SphinxModel, acoustic_folder
 
-_MODULE_BY_MARKER = {"adaptation.json": "adapted", "model.json": "trained", "config.json": "neural"}
+_MODULE_BY_MARKER = {
+    "adaptation.json": "adapted",
+    "model.json": "trained",
+    "config.json": "wav2vec2.model",
+}
 
 
 def load_model(config: Config) -> Model:
@@ -17,7 +21,7 @@ def load_model(config: Config) -> Model:
     if name != "en-us":
         kinds = [kind for marker, kind in _MODULE_BY_MARKER.items() if (folder / marker).is_file()]
         if not folder.is_dir() and "wav2vec2" in name.lower():
-            kinds.append("neural")
+            kinds.append("wav2vec2.model")
         if kinds:
             return import_module(f"streamrec.models.{kinds[0]}").load(config)
         if not folder.is_dir():

@@ -21,7 +21,7 @@ from streamrec.acoustic.sphinx.folder import (
     read_model,
     unpack_model,
 )
-from streamrec.acoustic.sphinx.mixtures import Mixtures
+from streamrec.acoustic.sphinx.mixtures import TiedMixtures
 from streamrec.arrays import Floats
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
@@ -53,7 +53,9 @@ def base_of(folder: Path) -> str:
         return str(arrays["base"])
 
 
-def save(out: Path, base: str, base_folder: Path, mixtures: Mixtures, speech_mean: Floats) -> None:
+def save(
+    out: Path, base: str, base_folder: Path, mixtures: TiedMixtures, speech_mean: Floats
+) -> None:
     """`speech_mean` is where the front end put the mean cepstrum of the examples."""
     out.mkdir(parents=True, exist_ok=True)
     with atomic_write(out / ARRAYS) as file:

@@ -14,7 +14,7 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
-from streamrec.models.rejection import GAUSSIAN, Rejection
+from streamrec.models.rejection import GAUSSIAN, RejectionParams
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams
 
@@ -39,7 +39,7 @@ class Model(ABC):
     """What suits the model, before the user's settings."""
     confidence_scale: float = 10.0
     """Nats by which a rival must trail to count as e times less likely."""
-    rejection: Rejection = GAUSSIAN
+    rejection: RejectionParams = GAUSSIAN
     """How well speech must fit a grammar or a wake phrase."""
     is_costly: bool = False
     """Too costly to listen all day, so the built-in model spots the wake phrases."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from streamrec.acoustic.sphinx.feat_params import read_front_end
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
 from streamrec.acoustic.sphinx.scorer import SphinxScorer
-from streamrec.acoustic.sphinx.utterance_scorer import PatientScorer
+from streamrec.acoustic.sphinx.utterance_scorer import UtteranceScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
 from streamrec.language.pronouncer import Pronouncer
@@ -26,7 +26,7 @@ class SphinxModel(Model):
         beam=100,
         word_beam=80,
         max_tokens=3000,
-        outlook_weight=11.0,
+        lookahead_weight=11.0,
         lm_weight=8.3,
         word_penalty=3.0,
         max_delay_frames=105,
@@ -43,7 +43,7 @@ class SphinxModel(Model):
         self.hmms, self.frame_samples = self.packed.hmms, self.front_end.shift_samples
         if len(self.hmms.entry_units[1]) < 10 * len(self.hmms.symbols):
             # Without many contexts per phone, one bad frame says too little about the phone.
-            self.own_search = replace(self.own_search, outlook_weight=1.0)
+            self.own_search = replace(self.own_search, lookahead_weight=1.0)
         self.fillers = {
             (name,): SILENCE_PENALTY_NATS if symbol == self.hmms.silence else NOISE_PENALTY_NATS
             for symbol, name in enumerate(self.hmms.symbols)
@@ -59,8 +59,8 @@ class SphinxModel(Model):
     def new_scorer(self) -> SphinxScorer:
         return SphinxScorer(self.front_end, self.packed)
 
-    def new_command_scorer(self) -> PatientScorer:
-        return PatientScorer(self.front_end, self.packed)
+    def new_command_scorer(self) -> UtteranceScorer:
+        return UtteranceScorer(self.front_end, self.packed)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self.pronouncer.pronounce(word)

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamrec.acoustic.trained.composition import WordHmm, assemble, take_apart
 from streamrec.acoustic.trained.folder import OTHER, SILENCE, TrainedModel, load_trained
-from streamrec.acoustic.trained.garbage import USUAL_WIDTH, Rival
+from streamrec.acoustic.trained.garbage import USUAL_WIDTH, GarbageModel
 from streamrec.acoustic.trained.scorer import TrainedScorer
 from streamrec.config import Config
 from streamrec.config.checking import did_you_mean
@@ -27,12 +27,12 @@ from streamrec.search.graph import Graph, Pronunciation
 from streamrec.search.params import SearchParams
 
 ANY = "<any>"
-"""The symbol of the `Rival`."""
-# Lower lets the rival take more short sounds, and with them short words.
+"""The symbol of the `GarbageModel`."""
+# Lower lets the garbage model take more short sounds, and with them short words.
 FILLER_PENALTY_NATS = 25.0
 # Under a grammar or a wake phrase. A user's own model fits closer than the built-in one.
-MISFIT_NATS = 2.7
-DISCRETE_MISFIT_NATS = 1.3
+NLLR_NATS = 2.7
+DISCRETE_NLLR_NATS = 1.3
 
 
 def load(config: Config) -> Model:
@@ -49,12 +49,10 @@ class _Trained(Model):
     def __init__(self, config: Config, trained: TrainedModel) -> None:
         super().__init__(config)
         self.trained = trained
-        misfit = MISFIT_NATS * trained.features.width / USUAL_WIDTH
+        nllr = NLLR_NATS * trained.features.width / USUAL_WIDTH
         if isinstance(trained.acoustics.emissions, Discrete):
-            misfit = DISCRETE_MISFIT_NATS
-        self.rejection = replace(
-            TRAINED, command_misfit=misfit, wake_misfit=0.9 * misfit, spread=misfit / 8
-        )
+            nllr = DISCRETE_NLLR_NATS
+        self.rejection = replace(TRAINED, command_nllr=nllr, wake_nllr=0.9 * nllr, spread=nllr / 8)
         self._extra = Path(config.dictionary) if config.dictionary else None
 
     def dictation_language(self) -> Automaton:
@@ -98,8 +96,10 @@ class WordModel(_Trained):
         parts = take_apart(trained.acoustics)
         hmms = trained.acoustics.hmms
         spoken = np.unique(hmms.units[[hmms.symbol_ids[word] for word in trained.counts]])
-        self._rival = Rival.of(trained.acoustics.emissions.select(spoken), config.sensitivity)
-        parts[ANY] = WordHmm(in_nats(left_right(1, stay=0.9)), self._rival.broad)
+        self._garbage = GarbageModel.of(
+            trained.acoustics.emissions.select(spoken), config.sensitivity
+        )
+        parts[ANY] = WordHmm(in_nats(left_right(1, stay=0.9)), self._garbage.broad)
         acoustics = assemble(parts)
         self.hmms, self._emissions = acoustics.hmms, acoustics.emissions
         penalties = {SILENCE: 0.0, ANY: FILLER_PENALTY_NATS, OTHER: FILLER_PENALTY_NATS}
@@ -111,7 +111,7 @@ class WordModel(_Trained):
             self._words |= read_dictionary(self._extra, trained.counts)
 
     def new_scorer(self) -> TrainedScorer:
-        return TrainedScorer(self.trained.features, self._emissions, self._rival)
+        return TrainedScorer(self.trained.features, self._emissions, self._garbage)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         key = dictionary_key(word)

@@ -15,7 +15,7 @@ from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, compile_graph
-from streamrec.search.params import Hit, SearchParams
+from streamrec.search.params import SearchParams, WordHypothesis
 
 GARBAGE = "<garbage>"
 
@@ -40,7 +40,9 @@ def with_garbage(hmms: HmmSet) -> HmmSet:
     )
 
 
-def best_hits(graph: Graph, params: SearchParams, scores: Floats, ends: bool) -> list[Hit]:
+def best_hypotheses(
+    graph: Graph, params: SearchParams, scores: Floats, ends: bool
+) -> list[WordHypothesis]:
     """The words on the best path through `scores`. If the sound `ends` there, so does the last."""
     search = BeamSearch(graph, params)
     search.step(scores)
@@ -58,7 +60,7 @@ class PhoneLoop:
             compile_graph(hmms, _loop(phones), spelt, model.fillers), LOOP_SEARCH
         )
 
-    def __call__(self, scores: Floats) -> tuple[Floats, list[Hit]]:
+    def __call__(self, scores: Floats) -> tuple[Floats, list[WordHypothesis]]:
         """How much the best path gained in each frame, and its phones."""
         search, totals = self._search, [0.0]
         search.begin()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import pairwise
 
-from streamrec.alignment.passage import Match
+from streamrec.alignment.passage import ScriptWord
 from streamrec.alignment.window import Window
 
 # What a reading must gain over garbage, in nats; a second of the right words gains about 200.
@@ -25,23 +25,25 @@ MAX_PHONE_SECONDS = 1.0
 NOISE_SECONDS = 0.3
 PAUSE_SECONDS = 0.15
 
-Joined = Callable[[Match, Match], bool]
+Joined = Callable[[ScriptWord, ScriptWord], bool]
 
 
-def trusted(matches: list[Match], window: Window, cursor: int, following: bool) -> list[Match]:
+def trusted(
+    matches: list[ScriptWord], window: Window, cursor: int, following: bool
+) -> list[ScriptWord]:
     """`following` tells that the window starts within a reading, just before `cursor`."""
 
-    def one_reading(a: Match, b: Match) -> bool:
+    def one_reading(a: ScriptWord, b: ScriptWord) -> bool:
         in_order = 0 < b.position - a.position <= MAX_SLIP_WORDS + 1
         return in_order and window.sound_seconds(a.end, b.start) <= MAX_SLIP_SECONDS
 
-    def undisturbed(a: Match, b: Match) -> bool:
+    def undisturbed(a: ScriptWord, b: ScriptWord) -> bool:
         return window.sound_seconds(a.end, b.start) <= NOISE_SECONDS
 
-    def one_phrase(a: Match, b: Match) -> bool:
+    def one_phrase(a: ScriptWord, b: ScriptWord) -> bool:
         return a.position + 1 == b.position and b.start - a.end <= window.frames(PAUSE_SECONDS)
 
-    readings, kept = _groups(_plausible(matches, window), one_reading), list[Match]()
+    readings, kept = _groups(_plausible(matches, window), one_reading), list[ScriptWord]()
     for index, reading in enumerate(readings):
         before = readings[index - 1][-1].end if index else 0
         after = readings[index + 1][0].start if index + 1 < len(readings) else len(window)
@@ -60,7 +62,7 @@ def trusted(matches: list[Match], window: Window, cursor: int, following: bool) 
     return kept
 
 
-def _plausible(matches: list[Match], window: Window) -> list[Match]:
+def _plausible(matches: list[ScriptWord], window: Window) -> list[ScriptWord]:
     longest, kept = window.frames(MAX_PHONE_SECONDS), []
     for run in _groups(matches, lambda a, b: a.position + 1 == b.position):
         if run[-1] is not matches[-1] and run[-1].fit < POOR_FIT_NATS:
@@ -72,8 +74,8 @@ def _plausible(matches: list[Match], window: Window) -> list[Match]:
 
 
 def _trimmed(
-    words: list[Match], joined: Joined, nats: float, start: bool, end: bool, keep: int
-) -> list[Match]:
+    words: list[ScriptWord], joined: Joined, nats: float, start: bool, end: bool, keep: int
+) -> list[ScriptWord]:
     """Without the groups at the `start` and the `end` that gain less than `nats`."""
     groups = _groups(words, joined)
     while end and len(groups) > keep and _gain(groups[-1]) < nats:
@@ -83,17 +85,19 @@ def _trimmed(
     return [match for group in groups for match in group]
 
 
-def _without_false_start(kept: list[Match], position: int, one_phrase: Joined) -> list[Match]:
+def _without_false_start(
+    kept: list[ScriptWord], position: int, one_phrase: Joined
+) -> list[ScriptWord]:
     """A short phrase that is about to be read again was a stumble, or only sounded like it."""
     last = _groups(kept, one_phrase)[-1] if kept else []
     is_false = 0 < len(last) <= MAX_SLIP_WORDS and 0 <= last[0].position - position < MAX_SLIP_WORDS
     return kept[: -len(last)] if is_false else kept
 
 
-def _groups(matches: list[Match], joined: Joined) -> list[list[Match]]:
+def _groups(matches: list[ScriptWord], joined: Joined) -> list[list[ScriptWord]]:
     cuts = [n for n in range(1, len(matches)) if not joined(matches[n - 1], matches[n])]
     return [matches[a:b] for a, b in pairwise([0, *cuts, len(matches)]) if a < b]
 
 
-def _gain(matches: list[Match]) -> float:
+def _gain(matches: list[ScriptWord]) -> float:
     return sum(match.gain for match in matches)

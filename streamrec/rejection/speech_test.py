@@ -10,8 +10,8 @@ TRUST_NATS = 200.0
 Item = TypeVar("Item")
 
 
-class Doubt(Generic[Item]):
-    """A sequential test of whether a stretch of sound is speech.
+class SpeechTest(Generic[Item]):
+    """A sequential test of whether a segment of sound is speech.
 
     The search turns any sound into words. Each brings its evidence, and is held until the sum is
     decisive. Within real speech the sum is high already, so words pass at once.

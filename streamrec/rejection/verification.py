@@ -23,7 +23,7 @@ from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
-from streamrec.search.params import Hit, SearchParams
+from streamrec.search.params import SearchParams, WordHypothesis
 
 MAX_LOOP_TOKENS = 300
 
@@ -51,40 +51,40 @@ def symbol_loop(
     return compile_graph(hmms, loop.build(), {**symbols, **phrases}, model.fillers)
 
 
-class Judge:
+class VerificationModel:
     """Turns misfits into confidence, for all streams of one model and one kind of candidate."""
 
-    def __init__(self, model: Model, even_misfit: float, gap_weight: float) -> None:
-        self.model, self.gap_weight, self._even_misfit = model, gap_weight, even_misfit
+    def __init__(self, model: Model, even_nllr: float, gap_weight: float) -> None:
+        self.model, self.gap_weight, self._even_nllr = model, gap_weight, even_nllr
         self.hmms = _inside_words(model.hmms)
         self.units = np.unique(model.hmms.units)
         self.background = symbol_loop(model, self.hmms, model.rejection.background_penalty, {})
         self.fillers = symbol_loop(model, model.hmms, math.inf, {})
 
-    def confidence(self, misfit: float) -> float:
-        log_odds = (self._even_misfit - misfit) / self.model.rejection.spread
+    def confidence(self, nllr: float) -> float:
+        log_odds = (self._even_nllr - nllr) / self.model.rejection.spread
         return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
-    def accepts(self, misfit: float) -> bool:
+    def accepts(self, nllr: float) -> bool:
         sensitivity = self.model.config.sensitivity
-        return sensitivity == 1 or self.confidence(misfit) > 1 - sensitivity
+        return sensitivity == 1 or self.confidence(nllr) > 1 - sensitivity
 
 
-class Misfits(NamedTuple):
+class LikelihoodRatios(NamedTuple):
     whole: float
     """That of all the words together, or of the worst run of them if that is higher."""
     words: list[float]
 
 
-class Contest:
+class UtteranceVerifier:
     """Measures the candidates of one stream."""
 
-    def __init__(self, judge: Judge) -> None:
-        self._judge, self._rejection = judge, judge.model.rejection
-        self._frame_seconds = judge.model.frame_samples / SAMPLE_RATE
+    def __init__(self, verification: VerificationModel) -> None:
+        self._verification, self._rejection = verification, verification.model.rejection
+        self._frame_seconds = verification.model.frame_samples / SAMPLE_RATE
         beam = self._rejection.background_beam
-        self._loop = BeamSearch(judge.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
-        self._fillers = BeamSearch(judge.fillers, SearchParams(2 * beam, max_tokens=100))
+        self._loop = BeamSearch(verification.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
+        self._fillers = BeamSearch(verification.fillers, SearchParams(2 * beam, max_tokens=100))
 
     def is_speech(self, scores: Floats) -> bool:
         """Whether the background hears anything but silence and noise."""
@@ -92,69 +92,77 @@ class Contest:
         self._loop.step(scores)
         return bool(self._loop.finish())
 
-    def measure(self, scores: Floats, graph: Graph, hits: list[Hit], total: float) -> Misfits:
+    def measure(
+        self, scores: Floats, graph: Graph, hypotheses: list[WordHypothesis], total: float
+    ) -> LikelihoodRatios:
         """For the path through `scores` that has these words and this total score."""
-        frames = np.array([hit.end - hit.start for hit in hits])
-        spellings = [graph.symbols_of(hit.pronunciation) for hit in hits]
-        gaps = self._gaps(scores, hits, spellings)
-        misfits = self._losses(scores, hits, total) / frames + self._judge.gap_weight * gaps
+        frames = np.array([hypothesis.end - hypothesis.start for hypothesis in hypotheses])
+        spellings = [graph.symbols_of(hypothesis.pronunciation) for hypothesis in hypotheses]
+        gaps = self._gaps(scores, hypotheses, spellings)
+        nllrs = (
+            self._losses(scores, hypotheses, total) / frames + self._verification.gap_weight * gaps
+        )
         if self._rejection.least_speech > -math.inf:
             self._fillers.begin()
             self._fillers.step(scores)
             gain = (total - self._fillers.best_score) / frames.sum()
             symbol_seconds = frames.sum() * self._frame_seconds / sum(map(len, spellings))
-            misfits += self._doubt(gain, np.average(gaps, weights=frames), symbol_seconds)
-        margin = self._rejection.sentence_margin * (1 - 1 / len(hits))
-        whole = np.average(misfits, weights=frames) + margin
-        if len(hits) > 1:
-            whole = max(whole, _worst_run(misfits, frames, SLACK_SECONDS / self._frame_seconds))
-        return Misfits(float(whole), misfits.tolist())
+            nllrs += self._doubt(gain, np.average(gaps, weights=frames), symbol_seconds)
+        margin = self._rejection.sentence_margin * (1 - 1 / len(hypotheses))
+        whole = np.average(nllrs, weights=frames) + margin
+        if len(hypotheses) > 1:
+            whole = max(whole, _worst_run(nllrs, frames, SLACK_SECONDS / self._frame_seconds))
+        return LikelihoodRatios(float(whole), nllrs.tolist())
 
     def _doubt(self, gain: float, gap: float, symbol_seconds: float) -> float:
         lingering = LINGERING_NATS * max(0.0, symbol_seconds - SLOW_SYMBOL_SECONDS)
         likeness = gain - GAP_SHARE * gap - lingering
         return DOUBT_WEIGHT * max(0.0, self._rejection.least_speech - likeness)
 
-    def _losses(self, scores: Floats, hits: list[Hit], total: float) -> Doubles:
+    def _losses(self, scores: Floats, hypotheses: list[WordHypothesis], total: float) -> Doubles:
         """[word], in nats. What is lost between words counts against the next, or the last."""
         self._loop.begin()
-        ends = [hit.end for hit in hits[:-1]] + [len(scores)]
-        own = [hit.score for hit in hits[:-1]] + [total]
+        ends = [hypothesis.end for hypothesis in hypotheses[:-1]] + [len(scores)]
+        own = [hypothesis.score for hypothesis in hypotheses[:-1]] + [total]
         behind = []
         for start, end, score in zip([0, *ends], ends, own, strict=False):
             self._loop.step(scores[start:end])
             behind.append(self._loop.best_score - score)
         return np.diff(behind, prepend=0)
 
-    def _gaps(self, scores: Floats, hits: list[Hit], spellings: list[list[int]]) -> Doubles:
+    def _gaps(
+        self, scores: Floats, hypotheses: list[WordHypothesis], spellings: list[list[int]]
+    ) -> Doubles:
         """[word], from an alignment of the words' frames in which each symbol is a word."""
-        hmms, model = self._judge.hmms, self._judge.model
+        hmms, model = self._verification.hmms, self._verification.model
         names = [hmms.symbols[symbol] for spelling in spellings for symbol in spelling]
         chain = AutomatonBuilder()
         for state, name in enumerate(names):
             chain.add_arc(state, name, chain.add_state())
         chain.set_final(len(names))
         # The search ends a sentence only where silence could follow.
-        silence: Fillers = {(hmms.symbols[hmms.silence],): model.rejection.scouting_penalty}
+        silence: Fillers = {(hmms.symbols[hmms.silence],): model.rejection.keyword_penalty}
         aligner = BeamSearch(
             compile_graph(hmms, chain.build(), {name: [(name,)] for name in names}, silence),
             SearchParams(beam=5 * model.own_search.beam, max_tokens=2 * len(names) + 100),
         )
-        spoken = np.concatenate([scores[hit.start : hit.end] for hit in hits])
+        spoken = np.concatenate(
+            [scores[hypothesis.start : hypothesis.end] for hypothesis in hypotheses]
+        )
         aligner.step(spoken)
         symbols = aligner.finish()
         if not aligner.complete:
-            return np.full(len(hits), model.own_search.beam)
+            return np.full(len(hypotheses), model.own_search.beam)
         ends = np.array([symbol.end for symbol in symbols])
-        best = spoken.take(self._judge.units, axis=1).max(axis=1).cumsum(dtype=np.float64)
+        best = spoken.take(self._verification.units, axis=1).max(axis=1).cumsum(dtype=np.float64)
         behind = best[ends - 1] - [symbol.score for symbol in symbols]
         gaps = np.diff(behind, prepend=0) / np.diff(ends, prepend=0)
         words = np.split(gaps, np.cumsum([len(spelling) for spelling in spellings])[:-1])
         return np.array([word.mean() for word in words])
 
 
-def _worst_run(misfits: Doubles, frames: NDArray[np.int64], slack_frames: float) -> np.float64:
-    nats, lengths = np.r_[0, np.cumsum(misfits * frames)], np.r_[0, np.cumsum(frames)]
+def _worst_run(nllrs: Doubles, frames: NDArray[np.int64], slack_frames: float) -> np.float64:
+    nats, lengths = np.r_[0, np.cumsum(nllrs * frames)], np.r_[0, np.cumsum(frames)]
     first, end = np.triu_indices(len(nats), 1)
     return np.max((nats[end] - nats[first]) / (lengths[end] - lengths[first] + slack_frames))
 

@@ -32,7 +32,7 @@ cdef class Backtrack:
     cdef int lead_word(self, int trace) noexcept nogil
     cdef list pending(self, int trace)
     cdef tuple words(self, int trace)
-    cdef object hit(self, int trace, float margin, list detours)
+    cdef object hypothesis(self, int trace, float margin, list detours)
     cdef list detours(self, int trace)
     cdef void settle(self, int lead)
     cdef void make_room(self, Tokens tokens, int frame)

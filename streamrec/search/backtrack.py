@@ -17,7 +17,7 @@ from cython.cimports.streamrec.search.backtrack import REFUTED, SETTLED, Trace
 from cython.cimports.streamrec.search.tokens import Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
 
-from streamrec.search.params import Detour, Hit
+from streamrec.search.params import Detour, WordHypothesis
 
 RIVAL_MEMORY_FRAMES = (200, 120, 60, 0)
 """How long the word ends that lost are kept, as the source of confidence and alternatives."""
@@ -70,11 +70,15 @@ class Backtrack:
     def words(self, trace: cython.int) -> tuple[int, ...]:
         return tuple([self.traces[cython.cast(cython.int, t)].word for t in self.pending(trace)])
 
-    def hit(self, trace: cython.int, margin: cython.float, detours: list[Detour]) -> Hit:
+    def hypothesis(
+        self, trace: cython.int, margin: cython.float, detours: list[Detour]
+    ) -> WordHypothesis:
         it = self.traces[trace]
         start = max(it.start, self._committed_end)  # the word before may have had other times
         end = max(it.end, start + 1)
-        return Hit(it.word, it.pronunciation, start, end, it.state, it.score, margin, detours)
+        return WordHypothesis(
+            it.word, it.pronunciation, start, end, it.state, it.score, margin, detours
+        )
 
     def detours(self, trace: cython.int) -> list[Detour]:
         """The best ways around a path's lead: paths with another lead that left a word in the

@@ -1,8 +1,8 @@
 cimport cython
 
 from streamrec.search.backtrack cimport Backtrack
-from streamrec.search.network cimport Network
-from streamrec.search.lookahead cimport Outlook
+from streamrec.search.network cimport SearchNetwork
+from streamrec.search.lookahead cimport PhoneLookAhead
 from streamrec.search.tokens cimport Exit, Tokens
 from streamrec.search.trie cimport Trie
 
@@ -15,9 +15,9 @@ cdef class BeamSearch:
     cdef readonly double final_score
     cdef readonly long long token_frames
     cdef Trie _trie
-    cdef Network _network
+    cdef SearchNetwork _network
     cdef Tokens _tokens
-    cdef Outlook _outlook
+    cdef PhoneLookAhead _lookahead
     cdef Backtrack _tree
     cdef int _units, _max_tokens, _stamp, _other_start
     cdef float _beam, _word_beam, _threshold, _entry_threshold

@@ -6,13 +6,13 @@
 import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.backtrack import Backtrack
-from cython.cimports.streamrec.search.lookahead import Outlook
-from cython.cimports.streamrec.search.network import ENDING, NONE, Network
+from cython.cimports.streamrec.search.lookahead import PhoneLookAhead
+from cython.cimports.streamrec.search.network import ENDING, NONE, SearchNetwork
 from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
 
 from streamrec.search.graph import Graph
-from streamrec.search.params import Hit, SearchParams
+from streamrec.search.params import SearchParams, WordHypothesis
 
 MIN_NETWORK_NODES = 2**16
 """A larger cache builds fewer nodes twice, and takes more memory."""
@@ -30,9 +30,9 @@ class BeamSearch:
         tokens = 4 * params.max_tokens + 1024  # room for the frame before the histogram acts
         nodes = max(MIN_NETWORK_NODES, 4 * tokens)
         self._trie = Trie(graph, params, rows=min(nodes // 4, 2 * len(graph.final) + 4))
-        self._network = Network(graph, self._trie, nodes)
+        self._network = SearchNetwork(graph, self._trie, nodes)
         self._tokens = Tokens(graph.hmms, self._network, tokens)
-        self._outlook = Outlook(graph.hmms, params.outlook_weight)
+        self._lookahead = PhoneLookAhead(graph.hmms, params.lookahead_weight)
         self._tree = Backtrack(self._trie, min(8 * tokens, 2**17))
         self._stamp = self.token_frames = 0
         self.narrow(1.0)
@@ -74,13 +74,13 @@ class BeamSearch:
             with cython.nogil:
                 self._step(cython.address(scores[t, 0]))
 
-    def commit(self) -> list[Hit]:
+    def commit(self) -> list[WordHypothesis]:
         """The words that have become certain. They are never taken back.
 
         A word is certain when every live path starts with it. As its deadline nears, a shrinking
         margin over its rivals is enough to prune them, so that the same holds.
         """
-        hits = []
+        hypotheses = []
         trace = self._best_trace()
         while self._tree.traces[trace].lead >= 0:
             lead = self._tree.traces[self._tree.traces[trace].lead]
@@ -89,12 +89,14 @@ class BeamSearch:
             if time_left > 0 and margin < self._margin_needed(time_left):
                 break
             self._drop_rivals(lead.word)
-            hits.append(self._commit_lead(trace, margin))
-        return hits
+            hypotheses.append(self._commit_lead(trace, margin))
+        return hypotheses
 
-    def best_path(self) -> list[Hit]:
+    def best_path(self) -> list[WordHypothesis]:
         """The uncommitted words that the best token has left behind."""
-        return [self._tree.hit(t, INFINITY, []) for t in self._tree.pending(self._best_trace())]
+        return [
+            self._tree.hypothesis(t, INFINITY, []) for t in self._tree.pending(self._best_trace())
+        ]
 
     def best_words(self) -> list[int]:
         """The same as word ids, with the word that the token is in, once that is known."""
@@ -112,16 +114,16 @@ class BeamSearch:
         """Of the best live path, with its look-ahead."""
         return self._subtracted + self._tokens.best
 
-    def finish(self) -> list[Hit]:
+    def finish(self) -> list[WordHypothesis]:
         """The remaining words of the best path that ends a sentence, whose score is then
         `final_score`. If none does, `complete` is false and the best other path is taken."""
         self._tree.make_room(self._tokens, self.frame)
         trace = self._best_ending()
-        hits = []
+        hypotheses = []
         while self._tree.traces[trace].lead >= 0:
-            hits.append(self._commit_lead(trace, INFINITY))
+            hypotheses.append(self._commit_lead(trace, INFINITY))
         self._tokens.clear()
-        return hits
+        return hypotheses
 
     def _margin_needed(self, time_left: float) -> float:
         has_deadline = self.params.max_delay_frames < INFINITY
@@ -133,7 +135,7 @@ class BeamSearch:
         self._tokens.advance_all(emissions, self._threshold)
         # Where the histogram narrowed the beam, new tokens need not be let in only to be dropped.
         self._entry_threshold = max(self._tokens.best - min(last_beam + 2, self._beam), -1e30)
-        self._outlook.update(emissions)
+        self._lookahead.update(emissions)
         self._stamp += 1
         if self.frame == 0:
             self._follow_links(self._network.start_node(self._tree.traces[0].state), 0, 0)
@@ -155,7 +157,7 @@ class BeamSearch:
 
     def _may_start(self, symbol: cython.int, score: cython.float) -> cython.bint:
         return (
-            score + self._outlook.of_symbol[symbol] >= self._entry_threshold + self._tokens.offset
+            score + self._lookahead.of_symbol[symbol] >= self._entry_threshold + self._tokens.offset
         )
 
     def _trace_word(self, way_out: Exit) -> cython.int:
@@ -240,8 +242,8 @@ class BeamSearch:
                 best, self.complete, self.final_score = trace, True, score
         return best
 
-    def _commit_lead(self, trace: cython.int, margin: cython.float) -> Hit:
+    def _commit_lead(self, trace: cython.int, margin: cython.float) -> WordHypothesis:
         lead = self._tree.traces[trace].lead
-        hit = self._tree.hit(lead, margin, self._tree.detours(trace))
+        hypothesis = self._tree.hypothesis(lead, margin, self._tree.detours(trace))
         self._tree.settle(lead)
-        return hit
+        return hypothesis

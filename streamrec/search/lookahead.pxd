@@ -2,7 +2,7 @@ cimport cython
 
 
 @cython.final
-cdef class Outlook:
+cdef class PhoneLookAhead:
     cdef const int[::1] _first_unit, _units
     cdef float _weight
     cdef float[::1] of_symbol

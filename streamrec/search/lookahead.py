@@ -13,7 +13,7 @@ from cython.cimports.libc.math import INFINITY
 from streamrec.acoustic.hmms import HmmSet
 
 
-class Outlook:
+class PhoneLookAhead:
     """With a weight of 1, `of_symbol` is a true bound, which changes no result. A larger weight
     bets that a symbol which fits badly now will go on doing so."""
 

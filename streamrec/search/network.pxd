@@ -40,7 +40,7 @@ cdef struct Node:
 
 
 @cython.final
-cdef class Network:
+cdef class SearchNetwork:
     cdef Trie trie
     cdef object _memory
     cdef const int[::1] _context_class, _entry_unit

@@ -32,7 +32,7 @@ from cython.cimports.streamrec.search.vectors import sort_by_weight
 from streamrec.search.graph import Graph
 
 
-class Network:
+class SearchNetwork:
     """Its memory is fixed. When it `is_crowded`, the search clears it and finds its tokens' nodes
     again; what does not fit before then is not reached."""
 

@@ -12,7 +12,7 @@ class SearchParams:
     """The same for a path that leaves a word."""
     max_tokens: int = 10_000
     """The beam is narrowed in a frame that has more live HMMs than this."""
-    outlook_weight: float = 1.0
+    lookahead_weight: float = 1.0
     """Of the phone look-ahead. Above 1 it prunes more than the beam alone would."""
     lm_weight: float = 1.0
     word_penalty: float = 0.0
@@ -35,7 +35,7 @@ class Detour:
 
 
 @dataclass(frozen=True)
-class Hit:
+class WordHypothesis:
     """A word on the best path. Frames count from `begin`, and `end` is the first one after it."""
 
     word: int

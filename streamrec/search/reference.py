@@ -23,7 +23,7 @@ class Path(NamedTuple):
         return Path(self.score + score, self.words + words)
 
 
-class Position(NamedTuple):
+class Triphone(NamedTuple):
     """One symbol of one word, with its neighbours."""
 
     symbols: tuple[int, ...]
@@ -33,7 +33,7 @@ class Position(NamedTuple):
     language_state: int
 
 
-Tokens = dict[tuple[Position, int], Path]
+Tokens = dict[tuple[Triphone, int], Path]
 """The best path into each state of each position's HMM."""
 
 NO_PATH = Path(-math.inf, ())
@@ -72,7 +72,7 @@ class ReferenceSearch:
         )
         return max(endings, default=NO_PATH)
 
-    def _emit(self, moving: list[tuple[Position, int, Path]], frame: Floats) -> Tokens:
+    def _emit(self, moving: list[tuple[Triphone, int, Path]], frame: Floats) -> Tokens:
         tokens: Tokens = {}
         for position, source, path in moving:
             hmm = self._hmm(position)
@@ -82,12 +82,12 @@ class ReferenceSearch:
                     tokens[position, state] = moved
         return tokens
 
-    def _exits(self, tokens: Tokens) -> Iterator[tuple[Position, Path]]:
+    def _exits(self, tokens: Tokens) -> Iterator[tuple[Triphone, Path]]:
         for (position, state), path in tokens.items():
             if (score := self._transition(self._hmm(position), state, self._outside)) > -math.inf:
                 yield position, path.plus(score)
 
-    def _next(self, at: Position, path: Path) -> Iterator[tuple[Position, Path]]:
+    def _next(self, at: Triphone, path: Path) -> Iterator[tuple[Triphone, Path]]:
         symbol = at.symbols[at.depth]
         if at.depth + 1 < len(at.symbols):
             positions = self._positions(at.symbols, at.depth + 1, symbol, at.language_state)
@@ -96,7 +96,7 @@ class ReferenceSearch:
             starts = self._start_words(at.language_state, symbol, path)
             yield from (each for each in starts if each[0].symbols[0] == at.right)
 
-    def _start_words(self, state: int, left: int, path: Path) -> Iterator[tuple[Position, Path]]:
+    def _start_words(self, state: int, left: int, path: Path) -> Iterator[tuple[Triphone, Path]]:
         options = [(each, state, path.plus(-cost)) for each, cost in self._fillers.items()]
         for source, score in self._through_epsilons(state):
             for arc in self._arcs[source]:
@@ -111,10 +111,10 @@ class ReferenceSearch:
 
     def _positions(
         self, symbols: tuple[int, ...], depth: int, left: int, state: int
-    ) -> list[Position]:
+    ) -> list[Triphone]:
         """A word's last symbol is tried with every symbol to its right."""
         rights = symbols[depth + 1 : depth + 2] or range(len(self._hmms.symbols))
-        return [Position(symbols, depth, left, right, state) for right in rights]
+        return [Triphone(symbols, depth, left, right, state) for right in rights]
 
     def _through_epsilons(self, state: int, score: float = 0) -> Iterator[tuple[int, float]]:
         yield state, score
@@ -123,7 +123,7 @@ class ReferenceSearch:
                 target = int(self._automaton.target[arc])
                 yield from self._through_epsilons(target, score + self._weighted(arc))
 
-    def _hmm(self, at: Position) -> int:
+    def _hmm(self, at: Triphone) -> int:
         place = FIRST * (at.depth == 0) + LAST * (at.depth + 1 == len(at.symbols))
         left, right = self._hmms.context_class[at.left], self._hmms.context_class[at.right]
         return int(self._hmms.hmm_of[place, at.symbols[at.depth], left, right])

@@ -1,6 +1,6 @@
 cimport cython
 
-from streamrec.search.network cimport Network
+from streamrec.search.network cimport SearchNetwork
 
 
 cdef extern from "tokens.h" nogil:
@@ -27,7 +27,7 @@ cdef struct Exit:
 
 @cython.final
 cdef class Tokens:
-    cdef Network _network
+    cdef SearchNetwork _network
     cdef object _memory
     cdef const int[:, ::1] _hmm_units
     cdef const int[::1] _hmm_topology

@@ -7,7 +7,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.string import memset
-from cython.cimports.streamrec.search.network import NONE, Network
+from cython.cimports.streamrec.search.network import NONE, SearchNetwork
 from cython.cimports.streamrec.search.tokens import (
     MAX_STATES,
     Exit,
@@ -30,7 +30,7 @@ class Tokens:
     Each frame's best score is taken from the next, so scores stay near zero and floats exact.
     """
 
-    def __init__(self, hmms: HmmSet, network: Network, capacity: int) -> None:
+    def __init__(self, hmms: HmmSet, network: SearchNetwork, capacity: int) -> None:
         states = hmms.units.shape[1]
         if states > MAX_STATES:
             raise ModelError(f"an HMM has {states} states; the limit is {MAX_STATES}")

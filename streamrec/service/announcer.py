@@ -10,7 +10,7 @@ import msgspec
 
 from streamrec.config.service import ServiceSettings
 from streamrec.events import Event, Stamper, State, Status, Utterance
-from streamrec.service.event_server import Station
+from streamrec.service.event_server import EventServer
 from streamrec.transport.requests import Answer
 
 _GREETING_SECONDS = 0.02  # subscribers that come together share one status
@@ -32,14 +32,14 @@ class Gauges:
 
 
 class Announcer:
-    """Make it before the station starts. `send` and `set_state` may be called from any thread."""
+    """Make it before the server starts. Any thread may call `send` and `set_state`."""
 
-    def __init__(self, station: Station, source: str, settings: ServiceSettings) -> None:
+    def __init__(self, server: EventServer, source: str, settings: ServiceSettings) -> None:
         self.source = source
         self.settings = settings
         self.gauges = Gauges()
-        self._station = station
-        self._stamper = Stamper(station.name)
+        self._server = server
+        self._stamper = Stamper(server.name)
         self._state: tuple[State, str] = ("starting", "")
         self._level_db: float | None = None
         self._greeting_due = False
@@ -47,8 +47,8 @@ class Announcer:
         self._began = time.monotonic()
         self._batches_waiting = 0
         self._counting = threading.Lock()
-        station.publisher.on_subscription = self._greet
-        station.board.later(0, self._beat)
+        server.publisher.on_subscription = self._greet
+        server.loop.later(0, self._beat)
 
     def send(self, events: list[Event]) -> None:
         def publish() -> None:
@@ -59,17 +59,17 @@ class Announcer:
         if events:
             with self._counting:
                 self._batches_waiting += 1
-            self._station.board.call(publish)
+            self._server.loop.call(publish)
 
     def set_state(self, state: State, detail: str = "") -> None:
         def change() -> None:
             self._state = state, detail
             self._publish(self.status())
 
-        self._station.board.call(change)
+        self._server.loop.call(change)
 
     def status(self) -> Status:
-        """On the switchboard: the status now."""
+        """On the socket loop: the status now."""
         gauges, (state, detail) = self.gauges, self._state
         # The gauge is ahead of any events that are still on their way, and `at` never goes back.
         with self._counting:
@@ -90,29 +90,29 @@ class Announcer:
         )
 
     def report(self) -> Answer:
-        """On the switchboard: the part of `streamrec status` that a daemon and a hub share."""
+        """On the socket loop: the part of `streamrec status` that a daemon and a hub share."""
         status = msgspec.to_builtins(self.status())
         for field in ("type", "seq", "prev", "time"):
             del status[field]
         process = {"pid": os.getpid(), "uptime": round(time.monotonic() - self._began, 1)}
-        return status | process | self._station.report()
+        return status | process | self._server.report()
 
     def _publish(self, *events: Event) -> None:
         for event in events:
             self._at = event.at
-            self._station.publish(self._stamper.stamp(event, self.source))
+            self._server.publish(self._stamper.stamp(event, self.source))
             if self.settings.log_words and isinstance(event, Utterance):
                 log.info("heard: %s", event.text)
 
     def _beat(self) -> None:
-        self._station.board.later(self.settings.status_interval, self._beat)
+        self._server.loop.later(self.settings.status_interval, self._beat)
         self._level_db, self.gauges.level_db = self.gauges.level_db, None
         self._publish(self.status())
 
     def _greet(self, prefix: bytes) -> None:
         if b"status".startswith(prefix) and not self._greeting_due:
             self._greeting_due = True
-            self._station.board.later(_GREETING_SECONDS, self._send_greeting)
+            self._server.loop.later(_GREETING_SECONDS, self._send_greeting)
 
     def _send_greeting(self) -> None:
         self._greeting_due = False

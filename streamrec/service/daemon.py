@@ -20,7 +20,7 @@ from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
-from streamrec.service.event_server import Station
+from streamrec.service.event_server import EventServer
 from streamrec.service.notify import Notifier
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.transport.control import Command
@@ -50,8 +50,8 @@ class Daemon:
             "unmute": lambda _: self._loop.submit(self._unmute),
             "reload": self._reload_in_background,
         }
-        self._station = Station(self.endpoints, commands, config.name)
-        self._announcer = Announcer(self._station, self._source.name, config.service)
+        self._server = EventServer(self.endpoints, commands, config.name)
+        self._announcer = Announcer(self._server, self._source.name, config.service)
         self._loop: DecodingLoop = DecodingLoop(self._source, self._announcer, self._notifier)
         self._began = time.monotonic()
         self._changing = threading.Lock()
@@ -61,11 +61,11 @@ class Daemon:
     def run(self, on_serving: Callable[[], object] = lambda: None) -> None:
         """Serve until SIGTERM, Ctrl-C or the end of the input."""
         self._handle_hang_ups()
-        with self._station:
+        with self._server:
             try:
                 with self._changing:
-                    self._station.configure(self.config, self._folder)
-                    self._station.start()
+                    self._server.configure(self.config, self._folder)
+                    self._server.start()
                     on_serving()
                     self._prepare()
                 self._listen()
@@ -149,7 +149,7 @@ class Daemon:
         find_plugins(config.plugins, self._folder)
         self._loop.recognizer.reconfigure(config)
         try:
-            self._station.configure(config, self._folder)
+            self._server.configure(config, self._folder)
         except StreamrecError:
             self._loop.recognizer.reconfigure(self.config)
             raise

@@ -19,7 +19,7 @@ from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
 
 if TYPE_CHECKING:
-    from streamrec.service.recordings import Keeper
+    from streamrec.service.recordings import RecordingKeeper
 
 T = TypeVar("T")
 
@@ -62,7 +62,7 @@ class DecodingLoop:
         self._stopping = False
         self._muted = False
         self._unheard = 0  # samples of a file or pipe that went by while muted
-        self._keeper: Keeper | None = None
+        self._keeper: RecordingKeeper | None = None
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         """Have `task` run on the loop, between two blocks of sound."""
@@ -111,9 +111,9 @@ class DecodingLoop:
             self._keeper.close()
         self._keeper = None
         if settings.enabled:
-            from streamrec.service.recordings import Keeper
+            from streamrec.service.recordings import RecordingKeeper
 
-            self._keeper = Keeper(settings)
+            self._keeper = RecordingKeeper(settings)
 
     def _obey(self) -> None:
         while not self._tasks.empty():

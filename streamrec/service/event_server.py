@@ -13,22 +13,22 @@ from streamrec.files.storage import state_home
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.service.plugins.supervisor import Supervisor
 from streamrec.transport import control, replay
-from streamrec.transport.authenticator import Doorkeeper
+from streamrec.transport.authenticator import Authenticator
 from streamrec.transport.endpoints import Endpoints, claim
 from streamrec.transport.publisher import Publisher
 from streamrec.transport.requests import Answer, Handler, Responder
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 
 if TYPE_CHECKING:
     from streamrec.service.history import History
 
-# Before it closes, a station waits until subscribers have stopped asking for replays.
+# Before it closes, an event server waits until subscribers have stopped asking for replays.
 _QUIET_SECONDS = 0.1
 _MAX_FAREWELL_SECONDS = 1.0
 
 
-class Station:
-    """Binds the sockets. Add your own to `board`, then `start`."""
+class EventServer:
+    """Binds the sockets. Add your own to `loop`, then `start`."""
 
     def __init__(
         self,
@@ -45,14 +45,12 @@ class Station:
         with ExitStack() as stack:
             stack.enter_context(claim(endpoints))
             stack.callback(lambda: self._history.close() if self._history else None)
-            self.board = Switchboard()
-            stack.callback(self.board.close)
-            bind = Doorkeeper(self.board, endpoints).bind
-            self.publisher = Publisher(self.board, endpoints.events, bind)
-            self._replays = Responder(
-                self.board, endpoints.replay, replay.Query, self._replay, bind
-            )
-            control.serve(self.board, endpoints, commands)
+            self.loop = SocketLoop()
+            stack.callback(self.loop.close)
+            bind = Authenticator(self.loop, endpoints).bind
+            self.publisher = Publisher(self.loop, endpoints.events, bind)
+            self._replays = Responder(self.loop, endpoints.replay, replay.Query, self._replay, bind)
+            control.serve(self.loop, endpoints, commands)
             self._resources = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -60,7 +58,7 @@ class Station:
 
     def __exit__(self, *_: object) -> None:
         with self._resources:
-            self.board.flush()
+            self.loop.flush()
             began = time.monotonic()
             self._supervisor.close()
             deadline = time.monotonic() + _MAX_FAREWELL_SECONDS
@@ -70,28 +68,28 @@ class Station:
                 time.sleep(_QUIET_SECONDS / 4)
 
     def start(self) -> None:
-        self.board.start()
+        self.loop.start()
 
     def configure(self, config: Config, folder: Path) -> None:
         """Take on the replay, history and plugin settings, or raise and change nothing.
 
-        Relative paths of plugins start at `folder`. This may wait, so is not for the switchboard.
+        Relative paths of plugins start at `folder`. This may wait, so is not for the socket loop.
         """
         plugins = find_plugins(config.plugins, folder)
         old, self._history = self._history, self._open_history(config)
         if old and old is not self._history:
-            self.board.flush()
+            self.loop.flush()
             old.close()
         self._memory.events_per_type = config.service.replay_events
         self._supervisor.arrange(plugins)
 
     def publish(self, event: Event, body: bytes | None = None) -> None:
-        """On the switchboard: send and remember a stamped event, as `body` if that is given."""
+        """On the socket loop: send and remember a stamped event, as `body` if that is given."""
         record = self.remember(event, body)
         self.publisher.send(record.type, record.body)
 
     def remember(self, event: Event, body: bytes | None = None) -> replay.Record:
-        """On the switchboard: keep an event for those who ask for it."""
+        """On the socket loop: keep an event for those who ask for it."""
         record = replay.Record(event.run, event.seq, event.type, event.time, body or encode(event))
         self._memory.add(record)
         if history := self._history:

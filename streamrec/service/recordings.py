@@ -1,6 +1,6 @@
 """What the daemon heard, kept only when the user asks for it.
 
-Each stretch of speech is `NAME.wav` with `NAME.json` beside it. The JSON file is written last,
+Each segment of speech is `NAME.wav` with `NAME.json` beside it. The JSON file is written last,
 so a recording without one is not there yet.
 """
 
@@ -35,8 +35,8 @@ _NAME = re.compile(r"\d{13}-[0-9a-f]{6}")  # milliseconds since 1970, and a rand
 log = logging.getLogger(__name__)
 
 
-class Heard(msgspec.Struct):
-    """One stretch of speech. `text` is empty if no word was recognised in it."""
+class KeptRecording(msgspec.Struct):
+    """One segment of speech. `text` is empty if no word was recognised in it."""
 
     version: int
     name: str
@@ -45,7 +45,7 @@ class Heard(msgspec.Struct):
     confidence: float
 
 
-class HeardStore:
+class RecordingStore:
     """The kept recordings. Files that it did not write are left alone."""
 
     def __init__(self, settings: KeepSettings) -> None:
@@ -58,16 +58,18 @@ class HeardStore:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         write_wav(self.recording(name), samples)
         with atomic_write(self.folder / f"{name}.json") as file:
-            file.write(msgspec.json.encode(Heard(FORMAT_VERSION, name, now, text, confidence)))
+            file.write(
+                msgspec.json.encode(KeptRecording(FORMAT_VERSION, name, now, text, confidence))
+            )
         self.tidy()
 
-    def entries(self) -> list[Heard]:
+    def entries(self) -> list[KeptRecording]:
         """Newest first."""
         entries = []
         for name in self._names():
             try:
                 content = (self.folder / f"{name}.json").read_bytes()
-                entries.append(msgspec.json.decode(content, type=Heard))
+                entries.append(msgspec.json.decode(content, type=KeptRecording))
             except (OSError, msgspec.DecodeError):
                 continue  # being written or deleted just now
         return entries
@@ -93,11 +95,11 @@ class HeardStore:
         return sorted(filter(_NAME.fullmatch, stems), reverse=True)
 
 
-class Keeper:
-    """Cuts each stretch of speech out of a stream and stores it. It never waits for the disk."""
+class RecordingKeeper:
+    """Cuts each segment of speech out of a stream and stores it. It never waits for the disk."""
 
     def __init__(self, settings: KeepSettings) -> None:
-        self._store = HeardStore(settings)
+        self._store = RecordingStore(settings)
         self._disk = ThreadPoolExecutor(1, "keeper")
         self._blocks: deque[Samples] = deque()
         self._first = self._position = 0  # the samples that the blocks span

@@ -15,14 +15,14 @@ from typing import Literal
 
 import numpy as np
 
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import Break
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Ints, Samples
 from streamrec.errors import AudioError, ModelError
 from streamrec.features.front_end import FRAME_SAMPLES, SHIFT_SAMPLES, Analyser, FeatureSettings
 from streamrec.language.dictionary import Pronunciation
-from streamrec.synthesis.inventory import PAUSE, Voice
+from streamrec.synthesis.inventory import PAUSE, UnitInventory
 
 Join = Literal["middle", "end"]
 
@@ -66,42 +66,45 @@ class _Sound:
     """[point, coefficient]"""
 
 
-def synthesise(voice: Voice, recording: Recording, lexicon: Lexicon, join: Join) -> Samples:
+def synthesise(
+    inventory: UnitInventory, recording: Recording, lexicon: ScriptLexicon, join: Join
+) -> Samples:
     """Say the lexicon's script."""
-    phrases = [(_slots(voice, lexicon, words), pause) for words, pause in _phrases(lexicon)]
+    phrases = [(_slots(inventory, lexicon, words), pause) for words, pause in _phrases(lexicon)]
     takes = sorted({take for slots, _ in phrases for slot in slots for take in slot.takes.tolist()})
-    sounds = _load(voice, recording, takes)
-    parts = [_room_tone(voice, recording)]
+    sounds = _load(inventory, recording, takes)
+    parts = [_room_tone(inventory, recording)]
     quiet = parts[0]
     for slots, pause in phrases:
-        parts.append(_splice(_choose(voice, slots, sounds, join), sounds))
+        parts.append(_splice(_choose(inventory, slots, sounds, join), sounds))
         parts.append(
             np.resize(np.r_[quiet, quiet[::-1]], round(PAUSE_SECONDS[pause] * SAMPLE_RATE))
         )
     return np.concatenate(parts)
 
 
-def _phrases(lexicon: Lexicon) -> Iterator[tuple[list[str], Break]]:
+def _phrases(lexicon: ScriptLexicon) -> Iterator[tuple[list[str], Break]]:
     breaks = lexicon.script.breaks
     for first, end in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist()]):
         yield [lexicon.key(position) for position in range(first, end)], breaks[end - 1]
 
 
-def _slots(voice: Voice, lexicon: Lexicon, words: list[str]) -> list[_Slot]:
+def _slots(inventory: UnitInventory, lexicon: ScriptLexicon, words: list[str]) -> list[_Slot]:
     symbols, own_takes = [], []
     for word in words:
-        phones = _phones(voice, lexicon, word)
-        firsts = [first for first, said in voice.words.get(word, ()) if said == phones]
-        symbols += [voice.symbols[phone] for phone in phones]
+        phones = _phones(inventory, lexicon, word)
+        firsts = [first for first, said in inventory.words.get(word, ()) if said == phones]
+        symbols += [inventory.symbols[phone] for phone in phones]
         own_takes += [np.array(firsts, int) + index for index in range(len(phones))]
     padded, slots = np.array([PAUSE, *symbols, PAUSE]), list[_Slot]()
     for index, symbol in enumerate(symbols):
-        takes = np.flatnonzero(voice.symbol == symbol).astype(np.int32)
+        takes = np.flatnonzero(inventory.symbol == symbol).astype(np.int32)
         wrong = (
-            padded[index : index + 3 : 2] != np.array([voice.before[takes], voice.after[takes]]).T
+            padded[index : index + 3 : 2]
+            != np.array([inventory.before[takes], inventory.after[takes]]).T
         )
         costs = WRONG_NEIGHBOUR_COST * (0.75 * wrong + 0.25 * wrong[:, ::-1])
-        costs += (DOUBT_COST * voice.doubt[takes, None]) / 2
+        costs += (DOUBT_COST * inventory.doubt[takes, None]) / 2
         costs += OTHER_WORD_COST / 2 * ~np.isin(takes, own_takes[index])[:, None]
         # Whatever goes on from an earlier candidate must be at hand, or long units never form.
         goes_on = np.isin(takes - 1, slots[-1].takes if slots else []) & ~wrong[:, 0]
@@ -111,24 +114,24 @@ def _slots(voice: Voice, lexicon: Lexicon, words: list[str]) -> list[_Slot]:
     return slots
 
 
-def _phones(voice: Voice, lexicon: Lexicon, word: str) -> Pronunciation:
+def _phones(inventory: UnitInventory, lexicon: ScriptLexicon, word: str) -> Pronunciation:
     """As the reader said the word most often, or else as the lexicon has it."""
-    if word in voice.words:
-        return Counter(phones for _, phones in voice.words[word]).most_common(1)[0][0]
+    if word in inventory.words:
+        return Counter(phones for _, phones in inventory.words[word]).most_common(1)[0][0]
     ways = lexicon.said(word)
     for phones in ways:
-        if all(phone in voice.symbols for phone in phones):
+        if all(phone in inventory.symbols for phone in phones):
             return phones
-    missing = " ".join(phone for way in ways[:1] for phone in way if phone not in voice.symbols)
+    missing = " ".join(phone for way in ways[:1] for phone in way if phone not in inventory.symbols)
     raise ModelError(
         f'cannot say "{word}": the recording has no {missing or "such word"}; use a longer one, '
         "and the --language or --model that it was aligned with"
     )
 
 
-def _load(voice: Voice, recording: Recording, takes: list[int]) -> dict[int, _Sound]:
-    takes = sorted(takes, key=lambda take: voice.spans[take, 0])
-    spans = voice.spans[takes] + (-MARGIN_SAMPLES, MARGIN_SAMPLES)
+def _load(inventory: UnitInventory, recording: Recording, takes: list[int]) -> dict[int, _Sound]:
+    takes = sorted(takes, key=lambda take: inventory.spans[take, 0])
+    spans = inventory.spans[takes] + (-MARGIN_SAMPLES, MARGIN_SAMPLES)
     analyser, sounds = Analyser(FeatureSettings()), {}
     excerpts = recording.excerpts(spans.clip(0).tolist())
     for take, (start, end), samples in zip(takes, spans.tolist(), excerpts, strict=True):
@@ -147,7 +150,7 @@ def _load(voice: Voice, recording: Recording, takes: list[int]) -> dict[int, _So
 
 
 def _choose(
-    voice: Voice, slots: list[_Slot], sounds: dict[int, _Sound], join: Join
+    inventory: UnitInventory, slots: list[_Slot], sounds: dict[int, _Sound], join: Join
 ) -> list[tuple[int, int]]:
     """The takes for the two halves of each phone."""
     totals, steps, ends = np.zeros(1), list[np.ndarray](), None
@@ -163,7 +166,7 @@ def _choose(
             between = _distances(ends, spectra[:, :1]).min(axis=(2, 3)) + JOIN_COST
             between += END_JOIN_COST * (join == "middle")
             between *= (earlier.takes[:, None] + 1 != slot.takes) | (
-                voice.before[slot.takes] == PAUSE
+                inventory.before[slot.takes] == PAUSE
             )
         totals = advance(between, slot.costs[:, 0])
         within = _distances(spectra[:, 1:-1], spectra[:, 1:-1]).min(axis=(2, 3))
@@ -218,10 +221,10 @@ def _in_phase(samples: Samples, start: int, tail: Samples) -> int:
     return start - SLIDE_SAMPLES + int(errors.argmin())
 
 
-def _room_tone(voice: Voice, recording: Recording) -> Samples:
+def _room_tone(inventory: UnitInventory, recording: Recording) -> Samples:
     """The quietest fifth of a second in the first pauses, since digital silence sounds dead."""
     length = SAMPLE_RATE // 5
-    gaps = np.column_stack((voice.spans[:-1, 1], voice.spans[1:, 0]))
+    gaps = np.column_stack((inventory.spans[:-1, 1], inventory.spans[1:, 0]))
     starts = np.sort(gaps[gaps[:, 1] - gaps[:, 0] > 1.5 * length][:10].sum(axis=1) - length) // 2
     heard = recording.excerpts([(start, start + length) for start in starts.tolist()])
     whole = (samples for samples in heard if len(samples) == length)

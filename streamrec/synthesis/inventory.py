@@ -31,7 +31,7 @@ class _Line(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class Voice:
+class UnitInventory:
     """Each array has an entry for every phone that was spoken, a *take*, in the order of time."""
 
     source: str
@@ -48,7 +48,7 @@ class Voice:
     """From 0 up: how odd its length is, and how badly its word fitted."""
 
 
-def read_voice(path: Path) -> Voice:
+def read_inventory(path: Path) -> UnitInventory:
     """From the output of `align --format jsonl`."""
     symbols: dict[str, int] = {}
     rows: list[tuple[int, float, float, float]] = []
@@ -76,7 +76,7 @@ def _voice(
     symbols: dict[str, int],
     words: dict[str, list[tuple[int, Pronunciation]]],
     rows: Sequence[tuple[int, float, float, float]],
-) -> Voice:
+) -> UnitInventory:
     table = np.array(rows)
     symbol, spans = table[:, 0].astype(np.int32), (table[:, 1:3] * SAMPLE_RATE).round().astype(int)
     touches = spans[:-1, 1] == spans[1:, 0]
@@ -86,7 +86,7 @@ def _voice(
     # A take that is a little longer than usual is clearer than one that is a little shorter.
     usual = np.array([np.quantile(length[symbol == each], 0.6) for each in range(len(symbols))])
     doubt = abs(length - usual[symbol]) + 1 - table[:, 3].clip(0, 1)
-    return Voice(source, symbols, words, symbol, spans, before, after, doubt)
+    return UnitInventory(source, symbols, words, symbol, spans, before, after, doubt)
 
 
 def _lines(path: Path) -> Iterator[_Line]:

@@ -53,7 +53,7 @@ class _Collector(Listener):
         """It has no beam."""
 
 
-class Cutter:
+class TakeCutter:
     def __init__(self, config: Config) -> None:
         path, self._word_pause = config.detector.model, config.detector.pause
         detector = WordDetector(load_parameters(Path(path)) if path else BUILT_IN)

@@ -21,9 +21,9 @@ from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, Partial, SpeechEnd, Word
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
-from streamrec.service.recordings import HeardStore
+from streamrec.service.recordings import RecordingStore
 from streamrec.teaching.collection import TAKES_PER_WORD, Takes, clean_text
-from streamrec.teaching.cutter import Cutter
+from streamrec.teaching.cutter import TakeCutter
 from streamrec.teaching.trainer import Trainer
 from streamrec.transport.control import request
 
@@ -49,10 +49,10 @@ class Answer(msgspec.Struct):
 
 
 @dataclass
-class _Stream:
+class _Upload:
     name: str
     converter: Converter
-    hearer: Cutter | Recognizer
+    hearer: TakeCutter | Recognizer
     text: str
     had_word: bool = False
 
@@ -62,8 +62,8 @@ class Lesson:
 
     def __init__(self, takes: Takes, out: Path, config: Config, speaker: str = "") -> None:
         self._takes, self._config, self._speaker = takes, config, speaker
-        self._trainer, self._heard = Trainer(out, config), HeardStore(config.keep)
-        self._stream: _Stream | None = None
+        self._trainer, self._heard = Trainer(out, config), RecordingStore(config.keep)
+        self._stream: _Upload | None = None
         self._lock = threading.Lock()
         self._heard.tidy()
 
@@ -91,14 +91,14 @@ class Lesson:
     def listen(self, text: str | None, rate: int) -> str:
         """Open a stream that gives takes of `text`, or with None tries the model."""
         converter = Converter(rate)
-        hearer: Cutter | Recognizer
+        hearer: TakeCutter | Recognizer
         if text is None:
             self._need_model()
             hearer = Recognizer(self._trainer.config)
         else:
-            hearer = Cutter(self._config)
+            hearer = TakeCutter(self._config)
             hearer.expect(text)
-        self._stream = stream = _Stream(
+        self._stream = stream = _Upload(
             secrets.token_hex(4), converter, hearer, clean_text(text or "")
         )
         return stream.name
@@ -112,7 +112,7 @@ class Lesson:
             if sound is None:
                 self._stream = None
             samples = stream.converter.finish() if sound is None else stream.converter.push(sound)
-            if isinstance(stream.hearer, Cutter):
+            if isinstance(stream.hearer, TakeCutter):
                 return self._cut(stream.hearer, samples, stream.text)
             events = stream.hearer.feed(samples)
             return _guesses(stream, events + (stream.hearer.finish() if sound is None else []))
@@ -156,7 +156,7 @@ class Lesson:
         if not self._trainer.usable:
             raise StreamrecError("There is no model yet. Train one first.")
 
-    def _cut(self, cutter: Cutter, samples: Samples, text: str) -> Answer:
+    def _cut(self, cutter: TakeCutter, samples: Samples, text: str) -> Answer:
         answer = Answer()
         for take in cutter.feed(samples):
             if take.problem:
@@ -171,7 +171,7 @@ class Lesson:
         return _shown(os.path.relpath(row.path, self._takes.folder))
 
 
-def _guesses(stream: _Stream, events: list[Event]) -> Answer:
+def _guesses(stream: _Upload, events: list[Event]) -> Answer:
     answer = Answer()
     for event in events:
         if isinstance(event, Partial):

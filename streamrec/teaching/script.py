@@ -9,7 +9,7 @@ from streamrec.manifest import Row
 from streamrec.teaching.collection import Takes, clean_text
 
 
-class Script:
+class PromptList:
     """Goes round the texts, since takes said in a row sound too much alike to learn from.
 
     Takes that the folder already has of this speaker count, so a session can be taken up again.

@@ -18,7 +18,7 @@ from streamrec.language.dictionary import dictionary_key
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
 from streamrec.training.schedule import Progress
-from streamrec.training.warning_capture import caught_warnings
+from streamrec.training.warning_capture import captured_warnings
 from streamrec.training.words import train_words
 
 _MAX_WARNINGS = 10
@@ -68,7 +68,7 @@ class Trainer:
             threading.Thread(target=self._run, args=(rows,), name="training", daemon=True).start()
 
     def _run(self, rows: Sequence[Row]) -> None:
-        with caught_warnings(pass_on=True) as warnings:
+        with captured_warnings(pass_on=True) as warnings:
             try:
                 words = len(train_words(rows, self.out, progress=self._advance).counts)
                 self.doubts, self._trained_on = dict(self._check(rows)), _contents(rows)

@@ -18,7 +18,7 @@ from streamrec.manifest import Row
 from streamrec.models import adapted
 from streamrec.models.sphinx import SphinxModel, acoustic_folder
 from streamrec.training.schedule import Progress, Report, quietly
-from streamrec.training.senone_labels import UNALIGNED, Aligner, live_features
+from streamrec.training.senone_labels import UNALIGNED, SenoneLabeller, live_features
 
 METHODS = {"both": (mllr, mllr, map_estimate), "mllr": (mllr, mllr), "map": (map_estimate,)}
 """The updates, in order. The recordings are aligned anew before each, and so ever better."""
@@ -58,7 +58,7 @@ def adapt(
         packed = pack_model(hmms, mixtures) | {"speech_mean": speech_mean}
         model = SphinxModel(config, folder, unpack_model(packed))
         model.pronouncer = pronouncer  # which tells of each guess once
-        aligner, accumulator = Aligner(model), Accumulator(mixtures)
+        aligner, accumulator = SenoneLabeller(model), Accumulator(mixtures)
         seen, found, problems = accumulator.statistics, [], []
         for number, row in enumerate(rows, 1):
             try:
@@ -87,7 +87,7 @@ def _stock_model(model: str) -> tuple[str, Path]:
     return model, folder
 
 
-def _learn(row: Row, model: SphinxModel, aligner: Aligner, accumulator: Accumulator) -> int:
+def _learn(row: Row, model: SphinxModel, aligner: SenoneLabeller, accumulator: Accumulator) -> int:
     """Count the frames of the row's words that were found, and tell how many those are."""
     samples, words = read_audio(row.path), spoken_words(row.text, model.config.language)
     if len(samples) < _MIN_SAMPLES:

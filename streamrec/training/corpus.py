@@ -50,7 +50,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Recording:
+class CorpusEntry:
     path: Path
     """Absolute, since workers may run in other folders."""
     sentence: Sentence
@@ -62,10 +62,10 @@ class Recording:
 
 
 @dataclass(frozen=True)
-class Take:
+class UsableTake:
     """A recording that was found fit to train on."""
 
-    recording: Recording
+    recording: CorpusEntry
     digest: str
     """Of the file's content."""
     frames: int
@@ -82,7 +82,7 @@ class Take:
 
 @dataclass(frozen=True)
 class FileShard:
-    takes: Sequence[Take]
+    takes: Sequence[UsableTake]
     features: FeatureSettings
 
     def load(self) -> Iterator[Example]:
@@ -91,9 +91,9 @@ class FileShard:
                 yield Example(frames, take.recording.sentence)
 
 
-def into_shards(takes: Iterable[Take], features: FeatureSettings) -> list[FileShard]:
+def into_shards(takes: Iterable[UsableTake], features: FeatureSettings) -> list[FileShard]:
     """The cuts depend on the takes alone, so any number of workers adds up the same numbers."""
-    groups: list[list[Take]] = []
+    groups: list[list[UsableTake]] = []
     room = 0
     for take in takes:
         if room <= 0:
@@ -105,11 +105,11 @@ def into_shards(takes: Iterable[Take], features: FeatureSettings) -> list[FileSh
 
 
 def survey(
-    recordings: Sequence[tuple[Row, Recording]],
+    recordings: Sequence[tuple[Row, CorpusEntry]],
     features: FeatureSettings,
     workers: Workers,
     progress: Report,
-) -> list[tuple[Row, Take]]:
+) -> list[tuple[Row, UsableTake]]:
     """Fills the cache. A recording that is of no use is reported by its row and left out."""
     _evict()
     starts = range(0, len(recordings), RECORDINGS_PER_TASK)
@@ -161,8 +161,8 @@ def cache_path(name: str) -> Path:
     return folder / name
 
 
-def _examine(features: FeatureSettings, recordings: list[Recording]) -> list[Take | str]:
-    findings: list[Take | str] = []
+def _examine(features: FeatureSettings, recordings: list[CorpusEntry]) -> list[UsableTake | str]:
+    findings: list[UsableTake | str] = []
     for recording in recordings:
         try:
             with recording.path.open("rb") as file:
@@ -176,11 +176,11 @@ def _examine(features: FeatureSettings, recordings: list[Recording]) -> list[Tak
             own = table[table[:, 0] == 0]
             speech = own[own[:, 1] > 0, 2:]
             mean = speech.mean(0, np.float64)
-            findings.append(Take(recording, digest, len(own), len(speech), mean))
+            findings.append(UsableTake(recording, digest, len(own), len(speech), mean))
     return findings
 
 
-def _table(recording: Recording, digest: str, features: FeatureSettings) -> Floats:
+def _table(recording: CorpusEntry, digest: str, features: FeatureSettings) -> Floats:
     """A row for each frame of each version: its number, whether it is speech, and its statics."""
     static = msgspec.structs.replace(features, deltas=0, look_ahead=0, mean=None)
     key = digest_of(digest, static, recording.copies, recording.speech, recording.trim)
@@ -197,7 +197,7 @@ def _table(recording: Recording, digest: str, features: FeatureSettings) -> Floa
 
 
 def _analyse(
-    recording: Recording, features: FeatureSettings, random: np.random.Generator
+    recording: CorpusEntry, features: FeatureSettings, random: np.random.Generator
 ) -> Floats:
     samples = _read(recording.path)
     if len(samples) < FRAME_SAMPLES + (MIN_FRAMES - 1) * SHIFT_SAMPLES:

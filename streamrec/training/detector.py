@@ -16,7 +16,7 @@ from streamrec.audio import read_audio
 from streamrec.detect.detector import observe
 from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, SILENCE, SPEECH, DetectorParameters
 from streamrec.errors import AudioError, TextError
-from streamrec.hmm.graph import Network
+from streamrec.hmm.graph import HmmGraph
 from streamrec.manifest import Row
 from streamrec.training.labels import PAUSES, SUFFIXES, read_labels
 
@@ -107,7 +107,7 @@ def _expect(recording: Observed, tables: list[Doubles], change: Doubles) -> tupl
     known = recording.states[:, None]
     scores = np.where((known == UNKNOWN) | (known == [SILENCE, SPEECH]), scores, -1e4)
     weights = np.log([*change, *(1 - change), 0.5, 0.5, 1, 1])
-    network = Network([0, 1], [0, 1, 0, 1, 2, 2, 0, 1], [1, 0, 0, 1, 0, 1, 2, 2], weights)
+    network = HmmGraph([0, 1], [0, 1, 0, 1, 2, 2, 0, 1], [1, 0, 0, 1, 0, 1, 2, 2], weights)
     expected = network.expect(scores, [len(scores)])
     return expected.occupancy, expected.taken[:2]
 

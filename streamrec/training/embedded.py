@@ -12,7 +12,7 @@ from streamrec.arrays import Doubles, Floats
 from streamrec.hmm.emissions import normalised
 from streamrec.hmm.model import Statistics, batches
 from streamrec.hmm.topology import in_nats
-from streamrec.training.sentences import Sentence, SentenceNetwork
+from streamrec.training.sentences import Sentence, SentenceGraph
 
 # The share of each state's transitions that stays spread evenly, so that training closes no way.
 TRANSITION_SMOOTHING = 0.03
@@ -31,7 +31,7 @@ class Shard(Protocol):
 
 
 @dataclass
-class Evidence:
+class Accumulators:
     statistics: Statistics
     contexts: Doubles
     """[place, symbol, left class, right class]: how often it was said."""
@@ -42,7 +42,7 @@ class Evidence:
         return self
 
 
-def accumulate(acoustics: Acoustics, shard: Shard) -> Evidence:
+def accumulate(acoustics: Acoustics, shard: Shard) -> Accumulators:
     hmms, emissions = acoustics.hmms, acoustics.emissions
     total = Statistics(emissions.empty_statistics(), np.zeros(hmms.transitions.shape))
     contexts = np.zeros(hmms.hmm_of.shape)
@@ -50,7 +50,7 @@ def accumulate(acoustics: Acoustics, shard: Shard) -> Evidence:
     for example in shard.load():
         sayings[example.sentence].append(example.features)
     for sentence, sequences in sayings.items():
-        chain = SentenceNetwork(hmms, sentence)
+        chain = SentenceGraph(hmms, sentence)
         for batch in batches(sequences):
             lengths = [len(frames) for frames in batch]
             scores, gather = emissions.evaluate(np.concatenate(batch), chain.units)
@@ -58,7 +58,7 @@ def accumulate(acoustics: Acoustics, shard: Shard) -> Evidence:
             total.emissions[chain.units] += gather(expected.occupancy)
             chain.count(expected.taken, total.transitions, contexts)
             total.count(expected.log_likelihoods, lengths)
-    return Evidence(total, contexts)
+    return Accumulators(total, contexts)
 
 
 def update(acoustics: Acoustics, statistics: Statistics) -> Acoustics:

@@ -1,4 +1,4 @@
-"""Time labels, from Praat's TextGrids or HTK's label files, and the pieces that they cut out."""
+"""Time labels, from Praat's TextGrids or HTK's label files, and the segments that they cut out."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ from streamrec.features.front_end import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSe
 from streamrec.files.text import read_text
 from streamrec.language.dictionary import Dictionary, dictionary_key
 from streamrec.manifest import Row
-from streamrec.training.corpus import FileShard, Take, into_shards
+from streamrec.training.corpus import FileShard, UsableTake, into_shards
 from streamrec.training.embedded import Example
 from streamrec.training.sentences import Sentence
 
@@ -37,33 +37,33 @@ class Label:
     text: str
 
 
-Piece = tuple[int, int, Sentence]
+LabelledSpan = tuple[int, int, Sentence]
 
 
 @dataclass(frozen=True)
 class TimedShard:
-    """A recording without labels is one piece."""
+    """A recording without labels is one segment."""
 
     files: FileShard
-    pieces: list[list[Piece]]
+    segments: list[list[LabelledSpan]]
 
     def load(self) -> Iterator[Example]:
-        for whole, pieces in zip(self.files.load(), self.pieces, strict=True):
-            yield from (Example(whole.features[a:b], sentence) for a, b, sentence in pieces)
+        for whole, segments in zip(self.files.load(), self.segments, strict=True):
+            yield from (Example(whole.features[a:b], sentence) for a, b, sentence in segments)
 
 
 def timed_shards(
-    usable: Sequence[tuple[Row, Take]],
+    usable: Sequence[tuple[Row, UsableTake]],
     entries: Dictionary,
     phones: Collection[str],
     features: FeatureSettings,
 ) -> list[TimedShard]:
     """None at all if no row has labels. A faulty label file is reported, and its text is used."""
-    pieces = [_pieces(row, take, entries, phones) for row, take in usable]
-    if not any(pieces):
+    segments = [_segments(row, take, entries, phones) for row, take in usable]
+    if not any(segments):
         return []
-    log.info("%d of %d recordings have time labels", sum(map(bool, pieces)), len(pieces))
-    rest = iter(pieces)
+    log.info("%d of %d recordings have time labels", sum(map(bool, segments)), len(segments))
+    rest = iter(segments)
     return [
         TimedShard(
             files, [next(rest) or [(0, t.frames, t.recording.sentence)] for t in files.takes]
@@ -117,7 +117,9 @@ def _read_htk(text: str, path: Path) -> list[Label]:
     return [Label(start / ticks, end / ticks, mark) for start, end, mark in rows]
 
 
-def _pieces(row: Row, take: Take, entries: Dictionary, phones: Collection[str]) -> list[Piece]:
+def _segments(
+    row: Row, take: UsableTake, entries: Dictionary, phones: Collection[str]
+) -> list[LabelledSpan]:
     beside = (row.path.with_suffix(suffix) for suffix in SUFFIXES)
     path = row.file("labels") or next((path for path in beside if path.is_file()), None)
     if path is None:

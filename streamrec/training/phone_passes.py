@@ -15,7 +15,7 @@ from streamrec.hmm.semitied import as_diagonal, as_full, semi_tied
 from streamrec.hmm.topology import in_nats, left_right
 from streamrec.training import triphones
 from streamrec.training.corpus import SHARD_FRAMES
-from streamrec.training.embedded import Evidence, Example, Shard, update
+from streamrec.training.embedded import Accumulators, Example, Shard, update
 from streamrec.training.options import PhoneOptions
 from streamrec.training.schedule import Pass, Report, quietly, run_passes
 from streamrec.training.workers import IN_PROCESS, Workers
@@ -60,7 +60,7 @@ def fit_phones(
     """HMMs for `phones` and for silence. The first column of the features must be a level.
 
     `start` is an earlier result without triphones, to go on from in place of the flat start.
-    `timed` holds pieces cut at time labels, on which the first passes then run.
+    `timed` holds segments cut at time labels, on which the first passes then run.
     """
     symbols = [SILENCE, *sorted(set(phones) - {SILENCE})]
     passes = list(_passes(shards, timed, options, start))
@@ -68,7 +68,7 @@ def fit_phones(
     return run_passes(lambda: start or flat(), passes, workers, progress, checkpoint)
 
 
-def reestimate(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+def reestimate(acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
     statistics = evidence.statistics
     if acoustics.parents is not None:
         pooled = triphones.backed_off(statistics.emissions, acoustics.parents)
@@ -101,12 +101,12 @@ def _passes(
     yield from [Pass("triphones", shards, reestimate)] * count
 
 
-def _to_full(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+def _to_full(acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
     acoustics = reestimate(acoustics, evidence)
     return replace(acoustics, emissions=as_full(_mixtures(acoustics)))
 
 
-def _to_semi_tied(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+def _to_semi_tied(acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
     acoustics = reestimate(acoustics, evidence)
     occupancy = evidence.statistics.emissions[..., 0]
     if occupancy.sum() < MIN_FRAMES_FOR_AXES:
@@ -114,7 +114,7 @@ def _to_semi_tied(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
     return replace(acoustics, emissions=semi_tied(_mixtures(acoustics), occupancy))
 
 
-def _split(size: int, frames_each: int, acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+def _split(size: int, frames_each: int, acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
     acoustics = reestimate(acoustics, evidence)
     afforded = evidence.statistics.emissions[..., 0].sum(1) // frames_each
     return replace(acoustics, emissions=_mixtures(acoustics).split(afforded.clip(1, size)))

@@ -20,7 +20,7 @@ from streamrec.features.front_end import FeatureSettings
 from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
 from streamrec.manifest import Row
 from streamrec.training import corpus, labels
-from streamrec.training.corpus import Recording, Take
+from streamrec.training.corpus import CorpusEntry, UsableTake
 from streamrec.training.options import PhoneOptions
 from streamrec.training.phone_passes import fit_phones
 from streamrec.training.schedule import Report, quietly
@@ -58,7 +58,7 @@ def train_phones(
     timed = labels.timed_shards(usable, entries, phones, features)
     takes = [take for _, take in usable]
     identity = [(take.digest, take.recording.sentence) for take in takes]
-    key = corpus.digest_of(options, features, identity, [shard.pieces for shard in timed])
+    key = corpus.digest_of(options, features, identity, [shard.segments for shard in timed])
     checkpoint = corpus.cache_path(f"{key}.checkpoint")
     acoustics = fit_phones(
         corpus.into_shards(takes, features),
@@ -105,16 +105,16 @@ def _words(text: str, entries: Dictionary) -> list[str]:
     return [word for word in words if word]
 
 
-def _recording(row: Row, entries: Dictionary) -> Recording | None:
+def _recording(row: Row, entries: Dictionary) -> CorpusEntry | None:
     words = _words(row.text, entries)
     if unknown := [f'"{word}"' for word in dict.fromkeys(words) if word not in entries]:
         corpus.skip(row, f"the dictionary has no pronunciation of {', '.join(unknown[:5])}")
         return None
     sentence = Sentence(tuple(tuple(entries[word]) for word in words))
-    return Recording(row.path.absolute(), sentence, speech=bool(words), trim=False)
+    return CorpusEntry(row.path.absolute(), sentence, speech=bool(words), trim=False)
 
 
-def _long_enough(row: Row, take: Take, options: PhoneOptions) -> bool:
+def _long_enough(row: Row, take: UsableTake, options: PhoneOptions) -> bool:
     each = options.states if options.topology == "left-right" else (options.states + 1) // 2
     if too_short := take.frames < each * take.recording.sentence.fewest_symbols:
         corpus.skip(row, f"{row.path}: too short for its text")

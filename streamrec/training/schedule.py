@@ -10,7 +10,7 @@ from pathlib import Path
 from streamrec.acoustic.trained.folder import Acoustics
 from streamrec.errors import ModelError
 from streamrec.files.storage import atomic_write
-from streamrec.training.embedded import Evidence, Shard, accumulate
+from streamrec.training.embedded import Accumulators, Shard, accumulate
 from streamrec.training.workers import IN_PROCESS, Workers
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def quietly(progress: Progress) -> None:
 class Pass:
     stage: str
     shards: Sequence[Shard]
-    update: Callable[[Acoustics, Evidence], Acoustics]
+    update: Callable[[Acoustics, Accumulators], Acoustics]
 
 
 def run_passes(

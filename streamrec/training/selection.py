@@ -12,7 +12,7 @@ from streamrec.arrays import Doubles, Floats
 from streamrec.errors import ModelError
 from streamrec.training.options import WordOptions
 from streamrec.training.schedule import Progress, Report
-from streamrec.training.sentences import Sentence, SentenceNetwork
+from streamrec.training.sentences import Sentence, SentenceGraph
 from streamrec.training.word_passes import Vocabulary, fit_words
 from streamrec.training.workers import Workers
 
@@ -60,7 +60,7 @@ def cross_validate(
 
 def word_scores(acoustics: Acoustics, words: list[str], sayings: list[Floats]) -> Doubles:
     """[saying, word]: the score of the best path through that word, with silence around it."""
-    chains = [SentenceNetwork(acoustics.hmms, Sentence((((word,),),))) for word in words]
+    chains = [SentenceGraph(acoustics.hmms, Sentence((((word,),),))) for word in words]
     scores = (acoustics.emissions.evaluate(frames)[0] for frames in sayings)
     return np.array([[c.network.viterbi(each[:, c.units])[0] for c in chains] for each in scores])
 

@@ -13,12 +13,12 @@ import numpy as np
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
 from streamrec.acoustic.sphinx.scorer import CUTOFF_NATS, FLOOR_NATS
 from streamrec.acoustic.sphinx.senones import SenoneScorer
-from streamrec.adaptation.vtln import VocalTract
+from streamrec.adaptation.vtln import Vtln
 from streamrec.arrays import SAMPLE_RATE, Floats, Ints, Samples
 from streamrec.features.deltas import Deltas
 from streamrec.features.mean import CepstralMean
 from streamrec.features.mfcc import Mfcc
-from streamrec.hmm.graph import Network
+from streamrec.hmm.graph import HmmGraph
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.sphinx import SphinxModel
 from streamrec.search.beam import BeamSearch
@@ -58,11 +58,11 @@ def live_features(model: SphinxModel, samples: Samples) -> Floats:
     blocks = [deltas.push(mfcc(framer.push(piece))) for piece in pieces]
     blocks[-1] = np.concatenate((blocks[-1], deltas.push(mfcc(framer.flush())), deltas.flush()))
     senones = SenoneScorer(model.packed.mixtures, CUTOFF_NATS, FLOOR_NATS)
-    tract = VocalTract(model.front_end, senones, model.packed.mixtures["column"])
+    tract = Vtln(model.front_end, senones, model.packed.mixtures["column"])
     return np.concatenate([tract.apply(mean.push(block, last=True)) for block in blocks])
 
 
-class Aligner:
+class SenoneLabeller:
     def __init__(self, model: SphinxModel) -> None:
         self._model = model
         self._score = SenoneScorer(model.packed.mixtures, CUTOFF_NATS, FLOOR_NATS)
@@ -104,20 +104,23 @@ class Aligner:
             sentence.add_arc(state, word, state := sentence.add_state())
         sentence.set_final(state)
         graph = self._model.graph(sentence.build())
-        search, hits = BeamSearch(graph, _SEARCH), []
+        search, hypotheses = BeamSearch(graph, _SEARCH), []
         for start in range(0, len(features), _BLOCK_FRAMES):
             search.step(self._score(features[start : start + _BLOCK_FRAMES]))
-            hits += search.commit()
-        hits += search.finish()
+            hypotheses += search.commit()
+        hypotheses += search.finish()
         if not search.complete:
             return []
-        spelt = {hit.start: graph.symbols_of(hit.pronunciation) for hit in hits}
-        edges = sorted({0, len(features), *spelt, *(hit.end for hit in hits)})
+        spelt = {
+            hypothesis.start: graph.symbols_of(hypothesis.pronunciation)
+            for hypothesis in hypotheses
+        }
+        edges = sorted({0, len(features), *spelt, *(hypothesis.end for hypothesis in hypotheses)})
         silence = [graph.hmms.silence]
         return [_Piece(start, end, spelt.get(start, silence)) for start, end in pairwise(edges)]
 
 
-def _chain(hmms: HmmSet, symbols: list[int]) -> tuple[Ints, Network]:
+def _chain(hmms: HmmSet, symbols: list[int]) -> tuple[Ints, HmmGraph]:
     """The states of one word in a row, and their units. The outer two symbols are its context."""
     length, context = len(symbols) - 2, hmms.context_class[symbols]
     places = [ONLY] if length == 1 else [FIRST, *[INSIDE] * (length - 2), LAST]
@@ -126,7 +129,7 @@ def _chain(hmms: HmmSet, symbols: list[int]) -> tuple[Ints, Network]:
     transitions = hmms.transitions[hmms.topology[chain], :-1]
     position, source, target = np.nonzero(transitions > -np.inf)
     first, outside = position * transitions.shape[1], length * transitions.shape[1]
-    network = Network(
+    network = HmmGraph(
         np.arange(outside),
         np.r_[outside, first + source],
         np.r_[0, first + target],

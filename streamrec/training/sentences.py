@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
 from streamrec.arrays import Doubles, Ints
-from streamrec.hmm.graph import Network
+from streamrec.hmm.graph import HmmGraph
 
 Word = tuple[tuple[str, ...], ...]
 """Its pronunciations."""
@@ -29,7 +29,7 @@ class Sentence:
         return max(1, sum(min(map(len, word)) for word in self.words))
 
 
-class SentenceNetwork:
+class SentenceGraph:
     """Has one copy of an HMM for each symbol of each pronunciation, in each of its contexts.
 
     Its scores have a column for each of `units`.
@@ -54,7 +54,7 @@ class SentenceNetwork:
         left, entered = links[link].T
 
         self.units, columns = np.unique(hmms.units[hmm][used[:-1]], return_inverse=True)
-        self.network = Network(
+        self.network = HmmGraph(
             columns,
             np.concatenate([state[copy, i], state[left, last]]),
             np.concatenate([state[copy, j], state[entered, first]]),

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def caught_warnings(*, pass_on: bool) -> Iterator[list[str]]:
+def captured_warnings(*, pass_on: bool) -> Iterator[list[str]]:
     """A list that fills with them. Unless `pass_on`, nothing of the training reaches the log."""
     messages: list[str] = []
 

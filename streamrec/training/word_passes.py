@@ -14,8 +14,8 @@ from streamrec.arrays import Doubles, Floats
 from streamrec.hmm import clustering
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 from streamrec.hmm.topology import free, in_nats, left_right
-from streamrec.training.corpus import Take, into_shards
-from streamrec.training.embedded import Evidence, update
+from streamrec.training.corpus import UsableTake, into_shards
+from streamrec.training.embedded import Accumulators, update
 from streamrec.training.options import MAX_STATES, WordOptions
 from streamrec.training.schedule import Pass, Report, quietly, run_passes
 from streamrec.training.workers import IN_PROCESS, Workers
@@ -33,7 +33,7 @@ SYMBOL_FLOOR = 0.05
 START_VERSIONS = 48
 START_FRAMES = 30_000
 
-Vocabulary = Mapping[str, Sequence[Take]]
+Vocabulary = Mapping[str, Sequence[UsableTake]]
 """The takes of each word, and under `OTHER` those of no word."""
 
 
@@ -65,7 +65,7 @@ def fit_words(
         started = workers.map(partial(_start_word, options, pause.emissions), jobs)
         return assemble({SILENCE: pause, **dict(zip(vocabulary, started, strict=True))})
 
-    def reestimate(acoustics: Acoustics, evidence: Evidence) -> Acoustics:
+    def reestimate(acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
         if silence:
             evidence.statistics.emissions[: len(silence.emissions)] = 0
             evidence.statistics.transitions[acoustics.hmms.silence] = 0
@@ -77,7 +77,7 @@ def fit_words(
 
 
 def state_count(
-    word: str, takes: Sequence[Take], options: WordOptions, frames_per_state: float
+    word: str, takes: Sequence[UsableTake], options: WordOptions, frames_per_state: float
 ) -> int:
     """Never more than a typical take has frames, so that a very short word is still learnt."""
     frames = int(np.median([take.speech_frames for take in takes]))
@@ -85,7 +85,7 @@ def state_count(
     return min(OTHER_STATES if word == OTHER else wanted, frames, MAX_STATES)
 
 
-def _sample(options: WordOptions, takes: Sequence[Take]) -> _Sample:
+def _sample(options: WordOptions, takes: Sequence[UsableTake]) -> _Sample:
     count = max(1, START_VERSIONS // (1 + takes[0].recording.copies))
     chosen = np.unique(np.linspace(0, len(takes) - 1, count).round().astype(int))
     versions = [version for index in chosen for version in takes[index].versions(options.features)]

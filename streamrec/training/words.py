@@ -21,7 +21,7 @@ from streamrec.errors import ModelError
 from streamrec.language.dictionary import dictionary_key
 from streamrec.manifest import Row
 from streamrec.training import corpus, word_passes
-from streamrec.training.corpus import Recording, Take
+from streamrec.training.corpus import CorpusEntry, UsableTake
 from streamrec.training.options import WordOptions
 from streamrec.training.schedule import Report, quietly
 from streamrec.training.selection import cross_validate
@@ -117,7 +117,7 @@ def _gather(
     recordings = []
     for row, word in zip(rows, words, strict=True):
         copies = int(np.clip(VERSIONS_PER_WORD // counts[word] - 1, *COPIES)) * options.augment
-        recording = Recording(row.path.absolute(), Sentence((((word,),),)), copies, word != OTHER)
+        recording = CorpusEntry(row.path.absolute(), Sentence((((word,),),)), copies, word != OTHER)
         recordings.append((row, recording))
     found = defaultdict(list)
     for row, take in corpus.survey(recordings, options.features, workers, progress):
@@ -129,7 +129,9 @@ def _gather(
     return {word: _long_enough(word, found[word], options) for word in sorted(found)}
 
 
-def _long_enough(word: str, found: list[tuple[Row, Take]], options: WordOptions) -> list[Take]:
+def _long_enough(
+    word: str, found: list[tuple[Row, UsableTake]], options: WordOptions
+) -> list[UsableTake]:
     takes = [take for _, take in found]
     states = word_passes.state_count(word, takes, options, word_passes.FRAMES_PER_STATE)
     needed = {"left-right": states, "skip": (states + 1) // 2, "free": 1}[options.topology]

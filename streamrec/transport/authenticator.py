@@ -9,7 +9,7 @@ from zmq.utils import z85
 
 from streamrec.errors import ConfigError
 from streamrec.transport.endpoints import Endpoints, Socket, bind
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"  # where ZeroMQ asks about each handshake (its RFC 27)
 _ADMITTED = b"200"
@@ -19,22 +19,22 @@ _WARNING_SECONDS = 60.0
 log = logging.getLogger(__name__)
 
 
-class Doorkeeper:
-    def __init__(self, board: Switchboard, endpoints: Endpoints) -> None:
-        self._board, self._endpoints = board, endpoints
+class Authenticator:
+    def __init__(self, loop: SocketLoop, endpoints: Endpoints) -> None:
+        self._loop, self._endpoints = loop, endpoints
         self._connections: dict[bytes, Callable[[], int]] = {}
         self._quiet_until = 0.0
         if endpoints.beyond_loopback and not endpoints.curve:
             log.warning("anyone who can reach %s can hear all that is said", endpoints.events)
         # Without a handler, CURVE would let in anyone who knows the server's public key.
-        self._socket = board.context.socket(zmq.REP)
+        self._socket = loop.context.socket(zmq.REP)
         self._socket.bind(_ZAP_ADDRESS)
-        board.watch(self._socket, self._answer)
+        loop.watch(self._socket, self._answer)
 
     def bind(self, socket: Socket, address: str) -> None:
         if address.startswith("tcp://"):
             socket.zap_domain = address.encode()
-            self._connections[address.encode()] = self._board.count_connections(socket)
+            self._connections[address.encode()] = self._loop.count_connections(socket)
         if curve := self._endpoints.curve:
             public, secret = curve.own_pair()
             if curve.server_key() != public:

@@ -11,7 +11,7 @@ from streamrec.config import ConfigSource
 from streamrec.errors import ConfigError
 from streamrec.transport.endpoints import Endpoints, configured, resolve
 from streamrec.transport.requests import Answer, Handler, NoAnswer, Responder, ask
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 
 _TIMEOUT_SECONDS = 10.0
 _RELOAD_TIMEOUT_SECONDS = 600.0  # it may have to fetch a model
@@ -22,13 +22,13 @@ class Command(msgspec.Struct, omit_defaults=True):
     model: str = ""
 
 
-def serve(board: Switchboard, endpoints: Endpoints, handlers: Mapping[str, Handler]) -> None:
+def serve(loop: SocketLoop, endpoints: Endpoints, handlers: Mapping[str, Handler]) -> None:
     def dispatch(request: Command) -> Answer | Future[Answer]:
         if request.command not in handlers:
             raise ConfigError(f"no such command; there are {', '.join(handlers)}")
         return handlers[request.command](request)
 
-    Responder(board, endpoints.control, Command, dispatch)
+    Responder(loop, endpoints.control, Command, dispatch)
 
 
 def request(endpoint: Endpoints | str | None, command: str, **arguments: Any) -> Answer:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import zmq
 
 from streamrec.transport.endpoints import Binder, bind
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 
 QUEUED_PER_SUBSCRIBER = 1000
 """Past this, ZeroMQ drops a subscriber's events, and it must ask for a replay."""
@@ -14,16 +14,16 @@ _MAX_SUBSCRIPTION_BYTES = 4096
 
 
 class Publisher:
-    """Never waits for a subscriber. It belongs to the switchboard's thread."""
+    """Never waits for a subscriber. It belongs to the socket loop's thread."""
 
-    def __init__(self, board: Switchboard, address: str, bind: Binder = bind) -> None:
+    def __init__(self, loop: SocketLoop, address: str, bind: Binder = bind) -> None:
         self.on_subscription: Callable[[bytes], None] = lambda prefix: None
-        self._socket = board.context.socket(zmq.XPUB)
+        self._socket = loop.context.socket(zmq.XPUB)
         self._socket.xpub_verbose = True  # tell of every subscriber, not only the first
         self._socket.sndhwm = QUEUED_PER_SUBSCRIBER
         self._socket.maxmsgsize = _MAX_SUBSCRIPTION_BYTES
         bind(self._socket, address)
-        board.watch(self._socket, self._notice_subscription)
+        loop.watch(self._socket, self._notice_subscription)
 
     def send(self, kind: str, body: bytes) -> None:
         self._socket.send_multipart([kind.encode(), body])

@@ -12,7 +12,7 @@ from streamrec.errors import ConfigError, StreamrecError
 from streamrec.logs import describe
 from streamrec.transport.endpoints import Binder, Socket, bind, connect
 from streamrec.transport.keys import Curve
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 
 Answer = dict[str, Any]
 Handler = Callable[[Any], Answer | Future[Answer]]
@@ -29,21 +29,21 @@ class NoAnswer(StreamrecError):
 class Responder:
     """Answers each request of the type `kind` with `{"ok": true, …}` or a refusal.
 
-    The handler runs on the switchboard. For slow work it returns a future.
+    The handler runs on the socket loop. For slow work it returns a future.
     """
 
     def __init__(
-        self, board: Switchboard, address: str, kind: Any, handler: Handler, bind: Binder = bind
+        self, loop: SocketLoop, address: str, kind: Any, handler: Handler, bind: Binder = bind
     ) -> None:
         self.asked_at = 0.0
-        self._board = board
+        self._loop = loop
         self._decoder = msgspec.json.Decoder(kind)
         self._handler = handler
-        self._socket = board.context.socket(zmq.ROUTER)
+        self._socket = loop.context.socket(zmq.ROUTER)
         self._socket.maxmsgsize = _HANG_UP_BYTES
         self._socket.hwm = _QUEUED_PER_CLIENT
         bind(self._socket, address)
-        board.watch(self._socket, self._respond)
+        loop.watch(self._socket, self._respond)
 
     def _respond(self) -> None:
         client, *frames = self._socket.recv_multipart()
@@ -55,7 +55,7 @@ class Responder:
             answer = _refusal(error)
         if isinstance(answer, Future):
             answer.add_done_callback(
-                lambda done: self._board.call(lambda: self._send(envelope, _outcome(done)))
+                lambda done: self._loop.call(lambda: self._send(envelope, _outcome(done)))
             )
         else:
             self._send(envelope, answer)

@@ -20,7 +20,7 @@ _LINGER_MS = 500  # how long a stalled subscriber may hold up the exit
 log = logging.getLogger(__name__)
 
 
-class Switchboard:
+class SocketLoop:
     """An event loop. Set it up, then `start`; after that, other threads may only `call`."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class Switchboard:
         self._poller = zmq.Poller()
         self._poller.register(self._doorbell, zmq.POLLIN)
         self._readers: dict[Socket | int, Task] = {self._doorbell: self._run_tasks}
-        self._thread = threading.Thread(target=self._serve, name="switchboard", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="sockets", daemon=True)
         self._serving = True
         self._closing = threading.Lock()
         self._monitored: list[Socket] = []

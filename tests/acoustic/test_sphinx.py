@@ -10,7 +10,7 @@ from streamrec.acoustic.sphinx.folder import TRANSITION_WEIGHT, builtin_folder, 
 from streamrec.acoustic.sphinx.mixtures import pack
 from streamrec.acoustic.sphinx.scorer import whole_features
 from streamrec.acoustic.sphinx.senones import KERNELS, SenoneScorer
-from streamrec.adaptation.fmllr import Statistics, as_matrix
+from streamrec.adaptation.fmllr import FmllrStatistics, as_matrix
 from streamrec.adaptation.occupancy import best_states
 from streamrec.errors import ModelError
 from streamrec.features.filterbank import MfccSettings
@@ -116,7 +116,7 @@ def test_adaptation_undoes_a_known_distortion_and_never_lowers_the_likelihood():
     clean = means + random.normal(size=means.shape)
     distortion = np.kron(np.eye(2), np.eye(3) + random.normal(0, 0.2, (3, 3)))
     heard = (clean @ distortion + 2).astype(np.float32)
-    statistics = Statistics.of(heard, np.ones_like(means), means, width=3)
+    statistics = FmllrStatistics.of(heard, np.ones_like(means), means, width=3)
     transforms = [statistics.identity()]
     for _ in range(10):
         transforms.append(statistics.improve(transforms[-1]))
@@ -132,8 +132,8 @@ def test_a_voice_fits_better_once_its_words_have_been_heard():
         return scorer.push(novel()[0][0]).max(axis=1)[100:600].mean()
 
     taught, untaught = Recognizer(), Recognizer()
-    untaught._gate.listener._scorer._voice.learn = lambda word: None
+    untaught._gate.listener._scorer._fmllr.learn = lambda word: None
     for recognizer in (taught, untaught):
         hear(np.concatenate([samples for samples, _ in novel()[1:]]), recognizer)
-    volume = np.linalg.slogdet(taught._gate.listener._scorer._voice._matrix).logabsdet
+    volume = np.linalg.slogdet(taught._gate.listener._scorer._fmllr._matrix).logabsdet
     assert fit(taught) + volume > fit(untaught) + 0.1

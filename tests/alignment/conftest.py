@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from streamrec.alignment.aligner import align
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import parse_script
 from streamrec.arrays import SAMPLE_RATE
@@ -59,7 +59,9 @@ def save(tmp_path):
 def aligned(model, save):
     def run(pieces, text, **options):
         with Recording(save(pieces)) as recording:
-            return align(recording, Lexicon(parse_script(text), model.pronounce), model, **options)
+            return align(
+                recording, ScriptLexicon(parse_script(text), model.pronounce), model, **options
+            )
 
     return run
 

@@ -13,7 +13,7 @@ from live import SPEECH_FILE, STREAMREC, streamrec
 from praatio import textgrid
 
 from streamrec.alignment.aligner import align_with
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import parse_script
 from streamrec.arrays import SAMPLE_RATE
@@ -23,7 +23,7 @@ from streamrec.errors import AudioError, ModelError, TextError
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.search.beam import BeamSearch
 from streamrec.synthesis.concatenation import synthesise
-from streamrec.synthesis.inventory import read_voice
+from streamrec.synthesis.inventory import read_inventory
 
 
 @pytest.fixture
@@ -46,8 +46,8 @@ def book(austen, tmp_path_factory):
 def say(book, model):
     def run(text, join, audio=book / "book.flac"):
         with Recording(audio) as recording:
-            lexicon = Lexicon(parse_script(text), model.pronounce)
-            return synthesise(read_voice(book / "book.jsonl"), recording, lexicon, join)
+            lexicon = ScriptLexicon(parse_script(text), model.pronounce)
+            return synthesise(read_inventory(book / "book.jsonl"), recording, lexicon, join)
 
     return run
 
@@ -152,4 +152,4 @@ def test_speak_names_what_it_lacks(book, say):
     with pytest.raises(AudioError, match="ends before its alignment"):
         say("himself", "middle", SPEECH_FILE)
     with pytest.raises(TextError, match=r"book\.txt:1: not an event"):
-        read_voice(book / "book.txt")
+        read_inventory(book / "book.txt")

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.alignment.lexicon import Lexicon
+from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.script import Break, bare, parse_script, read_script
 from streamrec.errors import ConfigError, TextError
 from streamrec.language.spelling import load_spelling
@@ -53,7 +53,7 @@ def test_no_letter_of_any_text_is_lost(text):
     ],
 )
 def test_written_forms_are_said_as_readers_say_them(model, written, spoken):
-    lexicon = Lexicon(parse_script(written), model.pronounce)
+    lexicon = ScriptLexicon(parse_script(written), model.pronounce)
     assert model.pronounce(spoken)[0] in lexicon.said(lexicon.keys[-1])
 
 

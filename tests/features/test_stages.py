@@ -105,7 +105,7 @@ def test_the_mean_lets_go_of_a_channel_that_changes():
     assert abs(found[-20:, 1:].mean()) < 10
 
 
-def test_a_discarded_stretch_leaves_no_trace_in_the_mean():
+def test_a_discarded_segment_leaves_no_trace_in_the_mean():
     kept, disturbed = (CepstralMean(np.zeros(13, "f4"), np.full(13, 200, "f4")) for _ in "ab")
     for mean in (kept, disturbed):
         mean.push(talk(600, 60), last=True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.hmm.emissions import Discrete, Mixtures
-from streamrec.hmm.graph import Network
+from streamrec.hmm.graph import HmmGraph
 from streamrec.hmm.model import Hmm, baum_welch, kl_distance
 from streamrec.hmm.semitied import semi_tied
 from streamrec.hmm.topology import free, left_right
@@ -192,7 +192,7 @@ def test_a_sequence_too_short_for_the_model_is_impossible_and_counts_for_nothing
 def test_posteriors_are_exact_however_far_apart_the_scores_lie(seed, spread):
     scores = np.random.default_rng(seed).normal(0, spread, (30, 8))
     source, target = np.nonzero(matrix := left_right(8))
-    network = Network(range(8), source, target, np.log(matrix[source, target]))
+    network = HmmGraph(range(8), source, target, np.log(matrix[source, target]))
     (total, alpha), (_, beta) = network.forward(scores), network.backward(scores)
     expected = network.expect(scores, [30])
     assert expected.log_likelihoods == pytest.approx([total])

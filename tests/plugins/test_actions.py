@@ -39,7 +39,7 @@ def would_run(tmp_path, caplog):
 def test_slots_reach_the_program_as_plain_arguments(room):
     calls, text = room.recorder("lamp"), "a b; $(date) `x` {room} 'q' ~/"
     rules = [{"intent": "Light", "run": ["lamp", "{room}", "--level={level}%"]}]
-    room.station(plugins={"actions": {"rules": rules}}).say(intent("Light", room=text, level=40))
+    room.server(plugins={"actions": {"rules": rules}}).say(intent("Light", room=text, level=40))
     assert json.loads(eventually(lambda: text_of(calls))) == [text, "--level=40%"]
 
 
@@ -47,7 +47,7 @@ def test_inside_the_unit_systemd_starts_the_program_and_expands_nothing(room, mo
     calls = room.recorder("systemd-run")
     monkeypatch.setenv("STREAMREC_SANDBOXED", "1")
     rules = [{"phrase": "price", "run": ["say", "${{HOME}}"]}]
-    room.station(plugins={"actions": {"rules": rules}}).say("price")
+    room.server(plugins={"actions": {"rules": rules}}).say("price")
     assert json.loads(eventually(lambda: text_of(calls)))[-3:] == ["--", "say", "$${HOME}"]
 
 

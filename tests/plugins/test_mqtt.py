@@ -59,7 +59,7 @@ def broker(room):
 def test_events_hermes_and_discovery_are_published_and_a_crash_leaves_a_will(room, broker):
     broker.start()
     seen = broker.watch()
-    kitchen = room.station(name="kök", plugins={"mqtt": {"port": broker.port, "hermes": True}})
+    kitchen = room.server(name="kök", plugins={"mqtt": {"port": broker.port, "hermes": True}})
     kitchen.say(Wake(text="hey c#", start=0, end=1, confidence=1), intent(state="on", level=3))
     message = json.loads(eventually(lambda: seen.get("hermes/intent/Light"))[0])
     assert (message["intent"]["intentName"], message["siteId"]) == ("Light", "kök")
@@ -74,7 +74,7 @@ def test_events_hermes_and_discovery_are_published_and_a_crash_leaves_a_will(roo
     sensor = json.loads(seen["homeassistant/sensor/streamrec_k_f6k/intent/config"][0])
     assert sensor["state_topic"] in seen
     availability = seen[sensor["availability_topic"]]
-    send_signal([kitchen.station.report()["plugins"]["mqtt"]["pid"]])
+    send_signal([kitchen.server.report()["plugins"]["mqtt"]["pid"]])
     eventually(lambda: availability == [b"online", b"offline", b"online"])
     kitchen.close()
     eventually(lambda: availability[3:] == [b"offline"])
@@ -84,7 +84,7 @@ def test_a_broker_restart_loses_nothing_and_stale_commands_skip_hermes(room, bro
     broker.start()
     seen = broker.watch()
     options = {"port": broker.port, "hermes": True, "max_age": 0.001}
-    speaker = room.station(name="hall", plugins={"mqtt": options})
+    speaker = room.server(name="hall", plugins={"mqtt": options})
     numbers = [str(number) for number in range(100)]
     speaker.say(*numbers[:50])
     words = eventually(lambda: seen.get("streamrec/hall/word"))
@@ -116,7 +116,7 @@ def test_tls_and_credentials_are_used_and_a_wrong_one_is_named(room, broker, cap
         "untrusted": {"tls": True, "password": "sesame"},
     }
     tables = {name: common | own | {"prefix": name} for name, own in plugins.items()}
-    speaker = room.station(name="hall", plugins=tables)
+    speaker = room.server(name="hall", plugins=tables)
     speaker.say("hello")
     eventually(lambda: "good/hall/word" in seen)
     log = []
@@ -124,4 +124,4 @@ def test_tls_and_credentials_are_used_and_a_wrong_one_is_named(room, broker, cap
         eventually(lambda: log.append(capfd.readouterr().err) or complaint in "".join(log))  # noqa: B023
     assert not [topic for topic in list(seen) if topic.startswith(("guess", "untrusted"))]
     assert "sesame" not in "".join(log)
-    send_signal(plugin["pid"] for plugin in speaker.station.report()["plugins"].values())
+    send_signal(plugin["pid"] for plugin in speaker.server.report()["plugins"].values())

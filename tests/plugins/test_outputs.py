@@ -15,7 +15,7 @@ def utterance(text):
 
 def test_captions_roll_show_the_guess_and_clear_in_silence(room):
     options = {"file": "captions.txt", "width": 12, "clear_after": 1}
-    speaker = room.station(plugins={"captions": options}, **{"service.status_interval": 0.1})
+    speaker = room.server(plugins={"captions": options}, **{"service.status_interval": 0.1})
     path = room.folder / "captions.txt"
     eventually(path.exists)
     speaker.say("one", "two", "three", "four", "five", "six", Partial(text="seven"))
@@ -37,7 +37,7 @@ def test_the_webhook_retries_in_order_and_skips_only_what_is_refused(room, capfd
     threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
     room.stack.callback(server.shutdown)
     options = {"url": f"http://127.0.0.1:{server.server_port}/", "headers": {"Authorization": "k"}}
-    room.station(plugins={"webhook": options}).say("ignored", *map(utterance, "abc"))
+    room.server(plugins={"webhook": options}).say("ignored", *map(utterance, "abc"))
     eventually(lambda: len(received) == 4)
     assert received == [("a", "k"), ("a", "k"), ("b", "k"), ("c", "k")]
     assert "not delivered: the server answered 400" in capfd.readouterr().err
@@ -53,7 +53,7 @@ def test_words_are_typed_into_the_focused_window(room, monkeypatch):
     eventually(typed.exists)
     focus = ["xdotool", "search", "--sync", "--onlyvisible", "--class", "xterm", "windowfocus"]
     subprocess.run([*focus, "--sync"], check=True)
-    room.station(plugins={"keyboard": {}}).say("hello", "--help", "it's\n")
+    room.server(plugins={"keyboard": {}}).say("hello", "--help", "it's\n")
     eventually(lambda: text_of(typed) == "hello --help it's ")
 
 
@@ -62,5 +62,5 @@ def test_on_wayland_the_words_go_to_wtype(room, monkeypatch):
     room.tool("wtype", f"import sys\nopen({str(typed)!r}, 'a').write(sys.stdin.read())")
     monkeypatch.setenv("WAYLAND_DISPLAY", os.fspath(room.folder / "wayland"))
     monkeypatch.delenv("XDG_CURRENT_DESKTOP", raising=False)
-    room.station(plugins={"keyboard": {}}).say("hello", "there")
+    room.server(plugins={"keyboard": {}}).say("hello", "there")
     eventually(lambda: text_of(typed) == "hello there ")

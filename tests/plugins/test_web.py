@@ -38,7 +38,7 @@ def next_word(stream):
 
 
 def test_the_page_shows_words_as_text_and_the_overlay_clears(room):
-    speaker = room.station(plugins={"browser": {"port": (port := free_port())}})
+    speaker = room.server(plugins={"browser": {"port": (port := free_port())}})
     get(port, "/").close()
     with sync_playwright() as playwright:
         chromium = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -68,7 +68,7 @@ def test_the_page_shows_words_as_text_and_the_overlay_clears(room):
 
 
 def test_the_event_stream_resumes_or_tells_of_the_loss_and_no_other_site_reads_it(room):
-    speaker = room.station(plugins={"browser": {"port": (port := free_port())}})
+    speaker = room.server(plugins={"browser": {"port": (port := free_port())}})
     with get(port, "/events") as stream:
         speaker.say("one", "two")
         last, text = next_word(stream)
@@ -110,12 +110,12 @@ def test_beyond_loopback_nothing_is_served_unless_it_is_asked_for():
 
 def test_metrics_tell_of_delay_load_gaps_and_plugin_restarts(room):
     plugins = {"metrics": {"port": (port := free_port())}, "log": {}}
-    speaker = room.station(name="hall", plugins=plugins)
+    speaker = room.server(name="hall", plugins=plugins)
     speaker.announcer.gauges.load = 0.25
     speaker.announcer.set_state("listening")
     (late := word("private")).at = 1.5
     speaker.say(late, Gap(at=5, start=2, end=5, reason="overload"))
-    send_signal([speaker.station.report()["plugins"]["log"]["pid"]])
+    send_signal([speaker.server.report()["plugins"]["log"]["pid"]])
     expected = {
         ("streamrec_word_delay_seconds_sum", "hall"): 0.5,
         ("streamrec_load", "hall"): 0.25,

@@ -221,7 +221,7 @@ def test_phone_look_ahead_prunes_without_losing_a_clear_path():
     world = replace(world, hmms=replace(hmms, units=units, topology=0 * hmms.topology))
     spoken = np.random.default_rng(0).integers(3, size=40).repeat(5)
     frames = np.where(np.arange(45) // 9 == spoken[:, None], 0, -3).astype(np.float32)
-    plain, eager = (world.fast(replace(WIDE, beam=30, outlook_weight=w)) for w in (1, 5))
+    plain, eager = (world.fast(replace(WIDE, beam=30, lookahead_weight=w)) for w in (1, 5))
     for search in (plain, eager):
         search.step(frames)
         search.finish()

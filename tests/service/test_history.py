@@ -23,16 +23,16 @@ def stored(path):
 
 
 def test_nothing_is_kept_unless_asked(room):
-    with room.station() as speaker:
+    with room.server() as speaker:
         speaker.say("secret")
     assert not state_home().exists()
 
 
 def test_it_serves_earlier_runs_and_what_memory_has_forgotten(room):
     numbers = [str(number) for number in range(1200)]
-    with room.station(**KEPT) as speaker:
+    with room.server(**KEPT) as speaker:
         speaker.say(*numbers[:600], Partial(text="never stored"))
-    room.station(**KEPT).say(*numbers[600:])
+    room.server(**KEPT).say(*numbers[600:])
     eventually(lambda: stored(state_home() / "history-default.sqlite3") == numbers)
     events = until(room.subscribe("word", "partial", since=time.time() - 60), "word", text="1199")
     assert [event.text for event in events] == numbers

@@ -8,12 +8,12 @@ from live import STREAMREC, eventually, intent, streamrec, text_of, until, word,
 
 from streamrec.cli.view import TranscriptView
 from streamrec.events import Partial, Stamper, Utterance, Wake, encode
-from streamrec.service.hub.deduplication import Links, Once
+from streamrec.service.hub.deduplication import Deduplicator, Links
 from streamrec.transport.control import is_running
 
 
 def speaker(room, name, **settings):
-    return room.station(name=name, endpoint=f"ipc://{room.folder}/{name}", **settings)
+    return room.server(name=name, endpoint=f"ipc://{room.folder}/{name}", **settings)
 
 
 def start_hub(room, *names):
@@ -81,7 +81,7 @@ def test_a_command_that_two_rooms_hear_is_passed_on_once_with_no_false_alarm(roo
     [(1.9, None, "duplicate"), (2.1, None, "intent"), (60, 0.5, "duplicate"), (60, 60, "intent")],
 )
 def test_a_command_is_the_same_by_the_rooms_clocks_or_by_the_hubs(sent, arrived, kind):
-    once = Once(2.0)
+    once = Deduplicator(2.0)
     first, second = (Stamper(name).stamp(intent(), "") for name in "ab")
     first.time, second.time = 0, sent
     once.sift(first, encode(first), Links(), 0)

@@ -43,7 +43,7 @@ def saved(room, name):
 def test_each_subscriber_gets_every_word_though_it_stalls(room, runner, name):
     if runner == "node" and not NODE_MODULES.exists():
         pytest.skip("`make test` installs Node's zeromq")
-    speaker = room.station(**{"service.replay_events": 10000})
+    speaker = room.server(**{"service.replay_events": 10000})
     with (output := room.folder / "output").open("w") as out:
         environment = os.environ | {"NODE_PATH": str(NODE_MODULES)}
         client = room.start(runner, saved(room, name), stdout=out, env=environment, process_group=0)
@@ -60,7 +60,7 @@ def test_the_ten_line_plugin_works(room):
     saved(room, "shopping.py")
     plugins = load_config(saved(room, "shopping.toml")).plugins
     said = (Utterance(text=text, start=0, end=1, confidence=1) for text in ("hello", "buy milk"))
-    room.station(plugins=plugins).say(*said)
+    room.server(plugins=plugins).say(*said)
     eventually(lambda: text_of(room.folder / "shopping.txt") == "milk\n")
 
 

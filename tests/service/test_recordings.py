@@ -5,13 +5,13 @@ import soundfile
 
 from streamrec.config.keep import KeepSettings
 from streamrec.events import SpeechEnd, Word
-from streamrec.service.recordings import HeardStore, Keeper
+from streamrec.service.recordings import RecordingKeeper, RecordingStore
 
 SECOND = 16000
 
 
-def test_the_keeper_stores_the_very_samples_of_a_stretch_even_after_lost_audio():
-    keeper = Keeper(KeepSettings())
+def test_the_keeper_stores_the_very_samples_of_a_segment_even_after_lost_audio():
+    keeper = RecordingKeeper(KeepSettings())
     sound = np.random.default_rng(0).integers(-9000, 9000, (60, SECOND), dtype=np.int16)
     events = {
         53: [SpeechEnd(at=53.5, start=52, end=53)],
@@ -20,7 +20,7 @@ def test_the_keeper_stores_the_very_samples_of_a_stretch_even_after_lost_audio()
     for second in [0, 1, *range(5, 60)]:
         keeper.hear(sound[second], events.get(second, []), (second + 1) * SECOND)
     keeper.close()
-    store = HeardStore(KeepSettings())
+    store = RecordingStore(KeepSettings())
     (entry,) = store.entries()
     kept, _ = soundfile.read(store.recording(entry.name), dtype="int16")
     assert (entry.text, entry.confidence) == ("late", 0.5)
@@ -29,7 +29,7 @@ def test_the_keeper_stores_the_very_samples_of_a_stretch_even_after_lost_audio()
 
 
 def test_the_store_deletes_the_oldest_and_the_expired_but_no_file_of_others(tmp_path, monkeypatch):
-    store = HeardStore(KeepSettings(folder=str(tmp_path), max_recordings=2, days=1))
+    store = RecordingStore(KeepSettings(folder=str(tmp_path), max_recordings=2, days=1))
     (tmp_path / "holiday.wav").touch()
     for hour, text in enumerate("abc"):
         monkeypatch.setattr(time, "time", lambda hour=hour: 2e9 + 3600 * hour)

@@ -32,10 +32,10 @@ def written(room):
 
 
 def test_a_killed_plugin_goes_on_where_it_stopped(room, plugins):
-    speaker = room.station(plugins=plugins)
+    speaker = room.server(plugins=plugins)
     speaker.say("one")
     eventually(lambda: written(room))
-    os.kill(speaker.station.report()["plugins"]["mine"]["pid"], signal.SIGKILL)
+    os.kill(speaker.server.report()["plugins"]["mine"]["pid"], signal.SIGKILL)
     speaker.say("two", "three")
     eventually(lambda: "three" in written(room))
     # The event in hand at the moment of death may come again.
@@ -43,7 +43,7 @@ def test_a_killed_plugin_goes_on_where_it_stopped(room, plugins):
 
 
 def test_restarts_back_off_and_an_event_that_always_kills_is_skipped(room, plugins, caplog, capfd):
-    speaker = room.station(plugins=plugins)
+    speaker = room.server(plugins=plugins)
     speaker.say("one", "poison", "two")
     eventually(lambda: written(room) == ["one", "two"])
     assert [message.split()[-2] for message in caplog.messages] == ["0.25", "0.5", "1"]
@@ -52,17 +52,17 @@ def test_restarts_back_off_and_an_event_that_always_kills_is_skipped(room, plugi
 
 def test_a_plugin_gets_the_last_words_and_none_twice_after_a_restart(room, plugins):
     for text in ("one", "two"):
-        with room.station(plugins=plugins) as speaker:
+        with room.server(plugins=plugins) as speaker:
             speaker.say(text)
     assert written(room) == ["one", "two"]
 
 
 def test_a_stuck_plugin_holds_up_neither_subscribers_nor_the_exit(room, plugins):
-    with room.station(plugins=plugins, **{"service.replay_events": 5000}) as speaker:
+    with room.server(plugins=plugins, **{"service.replay_events": 5000}) as speaker:
         subscription = room.subscribe("word")
         speaker.say("nap", *["filler"] * 4000, "end")
         assert len(until(subscription, "word", text="end")) == 4002
-        pid = speaker.station.report()["plugins"]["mine"]["pid"]
+        pid = speaker.server.report()["plugins"]["mine"]["pid"]
     with pytest.raises(ProcessLookupError):
         os.kill(pid, 0)
 
@@ -73,7 +73,7 @@ def test_an_entry_point_is_a_plugin(room, plugins, monkeypatch):
     (package / "entry_points.txt").write_text("[streamrec.plugins]\nscribe = writer\n")
     monkeypatch.syspath_prepend(room.folder)
     monkeypatch.setenv("PYTHONPATH", str(room.folder))
-    room.station(plugins={"scribe": {"file": "words"}}).say("one")
+    room.server(plugins={"scribe": {"file": "words"}}).say("one")
     eventually(lambda: written(room) == ["one"])
 
 

@@ -18,7 +18,7 @@ def tail(room, *arguments):
 
 
 def test_a_pipe_gets_committed_words_at_once_and_closing_it_ends_tail(room):
-    room.station().say("hello", Partial(text="the"), "there")
+    room.server().say("hello", Partial(text="the"), "there")
     process = tail(room, "--since", "1m")
     assert b"".join(process.stdout.read(1) for _ in range(11)) == b"hello there"
     process.stdout.close()
@@ -26,7 +26,7 @@ def test_a_pipe_gets_committed_words_at_once_and_closing_it_ends_tail(room):
 
 
 def test_json_and_type_pick_whole_events(room):
-    room.station().say("hello", Gap(start=1, end=2, reason="muted"))
+    room.server().say("hello", Gap(start=1, end=2, reason="muted"))
     process = tail(room, "--json", "--type", "gap", "--since", "1m")
     assert json.loads(process.stdout.readline())["reason"] == "muted"
     process.terminate()
@@ -46,7 +46,7 @@ def test_a_terminal_shows_wrapped_words_a_dim_guess_and_the_state(room, colour):
     environment = ["env", "-u", "COLUMNS", "-u", "LINES", "NO_COLOR=" + "1" * (not colour)]
     tmux("new-session", "-d", "-x", "40", "-y", "12", *environment, *STREAMREC, "tail")
     screen_with("waiting for a daemon")
-    with room.station() as speaker:
+    with room.server() as speaker:
         speaker.announcer.gauges.level_db = -35
         speaker.announcer.set_state("listening")
         sentence = "the quick brown fox jumps over the lazy dog"
@@ -62,7 +62,7 @@ def test_a_terminal_shows_wrapped_words_a_dim_guess_and_the_state(room, colour):
         styled = screen_with("\x1b[2mmaybe", "-e")
         assert ("\x1b[32m" in styled) == colour
     screen_with("waiting for a daemon")
-    room.station().say(word("again"))
+    room.server().say(word("again"))
     screen_with("again")
 
 

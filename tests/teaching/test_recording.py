@@ -7,22 +7,22 @@ from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.manifest import Row, read_manifest, write_manifest
 from streamrec.teaching.collection import Takes
-from streamrec.teaching.cutter import Cutter
-from streamrec.teaching.script import Script
+from streamrec.teaching.cutter import TakeCutter
+from streamrec.teaching.script import PromptList
 
 SOUND = np.full(100, 0.5, np.float32)
 
 
 def test_takes_are_cut_whole_with_the_room_around_them_and_clicks_are_not_takes():
     word, click = said("window"), np.random.default_rng(0).normal(0, 0.2, 200)
-    takes = Cutter(Config()).feed(in_a_room(word, click, 30 * word).clip(-1, 1))
+    takes = TakeCutter(Config()).feed(in_a_room(word, click, 30 * word).clip(-1, 1))
     assert [take.problem[:8] for take in takes] == ["", "too loud"]
     assert (takes[0].samples ** 2).sum() == pytest.approx((word**2).sum(), rel=0.01)
     assert np.abs(takes[0].samples[np.r_[:2000, -2000:0]]).max() < 0.01
 
 
 def test_a_breath_within_a_sentence_does_not_end_its_take():
-    cutter = Cutter(Config())
+    cutter = TakeCutter(Config())
     cutter.expect("well then, open the window")
     sound = in_a_room(said("well then"), said("open the window"), pause=0.7)
     assert len(cutter.feed(in_a_room(sound))) == 1
@@ -50,7 +50,7 @@ def test_a_recording_outside_the_folder_is_unlisted_but_never_deleted(tmp_path):
 
 
 def test_a_take_that_is_redone_is_deleted_and_asked_for_again(tmp_path):
-    script = Script(Takes(tmp_path), ["a", "b"], 2)
+    script = PromptList(Takes(tmp_path), ["a", "b"], 2)
     row = script.save(SOUND)
     assert (script.redo(), script.redo(), row.path.exists()) == (row, None, False)
     assert list(script.waiting) == ["a", "b", "a", "b"]

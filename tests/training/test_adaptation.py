@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sayings import REAL_SPEECH, saved
 
-from streamrec.acoustic.sphinx.mixtures import Mixtures
+from streamrec.acoustic.sphinx.mixtures import TiedMixtures
 from streamrec.acoustic.sphinx.senones import SenoneScorer
 from streamrec.adaptation import mllr_map
 from streamrec.adaptation.mllr_map import Accumulator, map_estimate, mllr
@@ -16,14 +16,14 @@ from streamrec.errors import ConfigError, ModelError, StreamrecError
 from streamrec.manifest import Row
 from streamrec.models import load_model
 from streamrec.training.adapt import adapt
-from streamrec.training.senone_labels import Aligner, live_features
+from streamrec.training.senone_labels import SenoneLabeller, live_features
 
 
 def small_mixtures(random):
     shape = 3, 2, 6, 2
     means, variances = random.normal(0, 8, shape), random.uniform(0.2, 0.5, shape)
     weights = random.dirichlet(np.full(6, 9), (6, 2))
-    return Mixtures(*(a.astype("f4") for a in (means, variances, weights)), np.arange(6) // 2)
+    return TiedMixtures(*(a.astype("f4") for a in (means, variances, weights)), np.arange(6) // 2)
 
 
 def statistics(model, truth, senones, random):
@@ -72,7 +72,7 @@ def readings():
 def fit_of(model, row):
     """The mean frame's log-likelihood along the row's text."""
     features = live_features(model, read_audio(row.path))
-    senones, _ = Aligner(model).align(features, row.text.split())
+    senones, _ = SenoneLabeller(model).align(features, row.text.split())
     scores = SenoneScorer(model.packed.mixtures, 30, 30)(features)
     return scores[np.arange(len(scores)), model.packed.mixtures["column"][senones]][
         senones >= 0

@@ -14,7 +14,7 @@ from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY
 from streamrec.errors import TextError
 from streamrec.events import Word
 from streamrec.features.front_end import FeatureSettings, extract
-from streamrec.hmm.graph import Network
+from streamrec.hmm.graph import HmmGraph
 from streamrec.manifest import Row, write_manifest
 from streamrec.recognizer import Recognizer
 from streamrec.training import triphones
@@ -23,7 +23,7 @@ from streamrec.training.labels import Label, read_labels
 from streamrec.training.options import PhoneOptions
 from streamrec.training.phone_passes import fit_phones, in_memory
 from streamrec.training.phones import save_phones, train_phones
-from streamrec.training.sentences import Sentence, SentenceNetwork
+from streamrec.training.sentences import Sentence, SentenceGraph
 
 QUICK = PhoneOptions(mixtures=2, iterations=3)
 MONOPHONES = PhoneOptions(mixtures=1, iterations=3, triphones=False)
@@ -103,9 +103,9 @@ def test_a_sentence_network_sums_over_every_pronunciation_and_pause(trained):
         for n, matrix in enumerate(hmms.transitions[hmms.topology[chain]]):
             arcs += [(3 * n + i, 3 * n + j, matrix[i, j]) for i in range(3) for j in range(4)]
         totals.append(
-            Network(hmms.units[chain].ravel(), *zip(*arcs, strict=True)).forward(scores)[0]
+            HmmGraph(hmms.units[chain].ravel(), *zip(*arcs, strict=True)).forward(scores)[0]
         )
-    whole = SentenceNetwork(hmms, Sentence(words))
+    whole = SentenceGraph(hmms, Sentence(words))
     total, _ = whole.network.forward(scores[:, whole.units])
     assert total == pytest.approx(np.logaddexp.reduce(totals))
 

@@ -61,7 +61,7 @@ def test_beyond_loopback_there_are_keys_unless_it_is_told_to_be_insecure(room):
 def test_a_client_without_the_right_key_receives_nothing(room, machines, caplog):
     address = f"127.0.0.1:{free_port()}"
     endpoint = f"tcp://kitchen@{address}"
-    kitchen = room.station(endpoint=endpoint, network={"keys": machines["kitchen"]})
+    kitchen = room.server(endpoint=endpoint, network={"keys": machines["kitchen"]})
     outsiders = [
         (endpoint, machines["stranger"]),
         (f"tcp://hub@{address}", machines["hub"]),
@@ -86,8 +86,8 @@ def test_a_client_without_the_right_key_receives_nothing(room, machines, caplog)
 
 def test_a_hub_and_its_plugins_use_keys_on_both_sides(room, machines):
     endpoint, served = (f"tcp://{name}@127.0.0.1:{free_port()}" for name in ("kitchen", "hub"))
-    kitchen = room.station(endpoint=endpoint, network={"keys": machines["kitchen"]})
-    local = room.station(endpoint=f"ipc://{room.folder}/local")
+    kitchen = room.server(endpoint=endpoint, network={"keys": machines["kitchen"]})
+    local = room.server(endpoint=f"ipc://{room.folder}/local")
     kitchen.say("earlier")
     room.config.write_text(f'[network]\nkeys = "{machines["hub"]}"\n[plugins.log]\nfile = "log"\n')
     room.start(*STREAMREC, "hub", endpoint, f"ipc://{room.folder}/local", "--endpoint", served)
@@ -100,7 +100,7 @@ def test_clients_past_the_limit_wait_and_stalled_ones_are_dropped(room, caplog, 
     monkeypatch.setattr("streamrec.transport.endpoints.HANDSHAKE_SECONDS", 1)
     port = free_port()
     endpoint = f"tcp://127.0.0.1:{port}"
-    speaker = room.station(endpoint=endpoint, network={"max_clients": 1})
+    speaker = room.server(endpoint=endpoint, network={"max_clients": 1})
     first = follow(room, endpoint)
     speaker.say("one")
     until(first, "word")

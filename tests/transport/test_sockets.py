@@ -24,7 +24,7 @@ GARBAGE = [
 
 @pytest.mark.parametrize("name", ["control", "replay"])
 def test_garbage_and_oversized_requests_are_refused_and_harm_nothing(room, name):
-    room.station()
+    room.server()
     address = getattr(room.endpoints, name)
     with socket.socket(socket.AF_UNIX) as raw:
         raw.connect(address.removeprefix("ipc://"))
@@ -40,7 +40,7 @@ def test_garbage_and_oversized_requests_are_refused_and_harm_nothing(room, name)
 
 
 def test_an_unknown_command_is_refused_with_the_known_ones(room):
-    room.station()
+    room.server()
     with pytest.raises(ConfigError, match="there are status"):
         room.ask("dance")
 
@@ -51,24 +51,24 @@ def test_a_missing_daemon_is_told_at_once(room):
 
 
 def test_only_the_user_can_reach_the_sockets(room):
-    room.station()
+    room.server()
     folder = room.endpoints.private.parent
     modes = [stat.S_IMODE(path.stat().st_mode) for path in (folder, *folder.iterdir())]
     assert len(modes) == 5
     assert not any(mode & 0o077 for mode in modes)
 
 
-def test_a_second_station_is_refused_and_the_first_keeps_its_sockets(room):
-    room.station()
+def test_a_second_server_is_refused_and_the_first_keeps_its_sockets(room):
+    room.server()
     with pytest.raises(StreamrecError, match="already running"):
-        room.station()
+        room.server()
     assert room.ask("status") == {}
 
 
 def test_a_file_at_the_endpoint_is_never_replaced(room):
     Path(room.endpoints.private).write_text("precious")
     with pytest.raises(ConfigError, match="not a socket"):
-        room.station()
+        room.server()
     assert room.endpoints.private.read_text() == "precious"
 
 

@@ -22,7 +22,7 @@ def joined(room, *types):
 
 
 def test_a_plain_subscriber_gets_two_frames_and_only_the_type_it_asked_for(room):
-    speaker = room.station()
+    speaker = room.server()
     with zmq.Context() as context, context.socket(zmq.SUB) as plain:
         plain.subscribe("word")
         plain.subscribe("status")
@@ -35,7 +35,7 @@ def test_a_plain_subscriber_gets_two_frames_and_only_the_type_it_asked_for(room)
 
 
 def test_words_sent_while_it_connects_are_not_missed_and_earlier_ones_are_not_given(room):
-    speaker = room.station()
+    speaker = room.server()
     speaker.say("before")
     time.sleep(0.01)
     with streamrec.subscribe("word") as subscription:
@@ -44,7 +44,7 @@ def test_words_sent_while_it_connects_are_not_missed_and_earlier_ones_are_not_gi
 
 
 def test_a_stalled_subscriber_gets_every_event_once_and_in_order(room):
-    speaker = room.station(**{"service.replay_events": 10000})
+    speaker = room.server(**{"service.replay_events": 10000})
     subscription = joined(room)
     with zmq.Context() as context, context.socket(zmq.SUB) as plain:
         plain.subscribe("")
@@ -62,7 +62,7 @@ def test_a_stalled_subscriber_gets_every_event_once_and_in_order(room):
 
 
 def test_what_is_too_old_to_replay_is_announced(room):
-    speaker = room.station(**{"service.replay_events": 10, "service.status_interval": 0.1})
+    speaker = room.server(**{"service.replay_events": 10, "service.status_interval": 0.1})
     subscription = joined(room, "word")
     speaker.say(*NUMBERS)
     heard = words_in(until(subscription, "word", text=NUMBERS[-1]))
@@ -72,7 +72,7 @@ def test_what_is_too_old_to_replay_is_announced(room):
 
 
 def test_one_hole_is_announced_once_however_many_statuses_lie_in_it(room):
-    speaker, first = room.station(**{"service.replay_events": 20}), room.subscribe("word", "status")
+    speaker, first = room.server(**{"service.replay_events": 20}), room.subscribe("word", "status")
     speaker.say("one")
     until(first, "word")
     for start in range(0, 100, 10):
@@ -85,14 +85,14 @@ def test_one_hole_is_announced_once_however_many_statuses_lie_in_it(room):
 def test_it_waits_for_a_daemon_and_follows_it_through_a_restart(room):
     subscription = room.subscribe("word")
     for text in ("first", "second"):
-        with room.station() as speaker:
+        with room.server() as speaker:
             speaker.say(text)
             assert words_in(until(subscription, "word")) == [text]
     assert room.losses == []
 
 
 def test_a_new_subscription_goes_on_from_a_cursor(room):
-    speaker, first = room.station(), room.subscribe("word")
+    speaker, first = room.server(), room.subscribe("word")
     speaker.say("one")
     until(first, "word")
     first.close()
@@ -101,16 +101,16 @@ def test_a_new_subscription_goes_on_from_a_cursor(room):
 
 
 def test_a_run_that_ended_unheard_is_announced(room):
-    with room.station() as speaker, room.subscribe("word") as first:
+    with room.server() as speaker, room.subscribe("word") as first:
         speaker.say("one")
         until(first, "word")
-    room.station().say("three")
+    room.server().say("three")
     assert words_in(until(room.subscribe("word", cursor=first.cursor), "word")) == ["three"]
     assert "not heard to its end" in room.losses[0]
 
 
 def test_looking_back_further_than_anything_is_kept_is_announced(room):
-    room.station().say("one")
+    room.server().say("one")
     assert words_in(until(room.subscribe("word", since=time.time() - 600), "word")) == ["one"]
     assert "too old to replay" in room.losses[0]
 
@@ -119,7 +119,7 @@ def test_replay_also_works_over_tcp(room):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     room.endpoints = streamrec.transport.endpoints.resolve(endpoint)
-    room.station().say("one")
+    room.server().say("one")
     with streamrec.subscribe("word", endpoint=endpoint, since=0, on_loss=len) as subscription:
         assert next(subscription).text == "one"
 

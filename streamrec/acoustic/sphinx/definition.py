@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.arrays import Ints
-from streamrec.files.binary import Cursor, reading, require
+from streamrec.files.binary import BinaryReader, reading, require
 
 _PLACES = "ibes"
 
@@ -63,7 +63,7 @@ def read_definition(path: Path) -> Definition:
         return definition
 
 
-def _parse_binary(file: Cursor) -> Definition:
+def _parse_binary(file: BinaryReader) -> Definition:
     file.byte_order = "<" if bytes(file.take(4)) == b"BMDF" else ">"
     _version, prose_bytes = file.ints(2)
     file.take(prose_bytes)

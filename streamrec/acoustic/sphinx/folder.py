@@ -9,7 +9,7 @@ import numpy as np
 from streamrec.acoustic.hmms import HmmSet
 from streamrec.acoustic.sphinx import parameters
 from streamrec.acoustic.sphinx.definition import Definition, read_definition
-from streamrec.acoustic.sphinx.mixtures import Mixtures, pack
+from streamrec.acoustic.sphinx.mixtures import TiedMixtures, pack
 from streamrec.arrays import Floats, Ints
 from streamrec.errors import ModelError
 from streamrec.files.cache import Arrays, cached, pack_strings, unpack_strings
@@ -52,7 +52,7 @@ def model_files(folder: Path) -> list[Path]:
     ]
 
 
-def read_model(folder: Path) -> tuple[HmmSet, Mixtures]:
+def read_model(folder: Path) -> tuple[HmmSet, TiedMixtures]:
     """The model in its plain form: the HMMs' units are senones."""
     mdef, means_file, variances_file, transitions_file, weights_file = model_files(folder)
     definition = read_definition(mdef)
@@ -73,10 +73,10 @@ def read_model(folder: Path) -> tuple[HmmSet, Mixtures]:
     if (folder / "feature_transform").exists():
         raise ModelError(f"{folder}: models with a feature_transform are not supported")
     codebook = _codebooks(definition, len(means), len(weights))
-    return _hmms(definition, transitions), Mixtures(means, variances, weights, codebook)
+    return _hmms(definition, transitions), TiedMixtures(means, variances, weights, codebook)
 
 
-def pack_model(hmms: HmmSet, mixtures: Mixtures) -> Arrays:
+def pack_model(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
     """Arrays that can be cached, and that `unpack_model` opens."""
     _, streams, _, width = mixtures.means.shape
     scale = np.ones((3, streams * width // 3), np.float32)
@@ -99,7 +99,7 @@ def load_packed(folder: Path) -> PackedModel:
     return unpack_model(cached("sphinx", key, lambda: pack_model(*read_model(folder))))
 
 
-def _describe_speech(hmms: HmmSet, mixtures: Mixtures) -> Arrays:
+def _describe_speech(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
     """The mean cepstrum of the model's speech, and each feature's variance within a Gaussian and
     in all. A phone weighs as much as it has senones, since the common ones were given more."""
     speech = np.unique(hmms.units[hmms.hmm_of[:, hmms.context_class != hmms.silence]])

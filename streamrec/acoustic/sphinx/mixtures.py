@@ -15,7 +15,7 @@ _UNUSED = -1e30
 
 
 @dataclass(frozen=True)
-class Mixtures:
+class TiedMixtures:
     """Each senone mixes the diagonal Gaussians of one codebook, in each stream of the features."""
 
     means: Floats
@@ -41,7 +41,7 @@ class Mixtures:
         return np.logaddexp.reduce(densities + np.log(self.weights), axis=2).sum(axis=1)
 
 
-def pack(mixtures: Mixtures) -> Arrays:
+def pack(mixtures: TiedMixtures) -> Arrays:
     """Lay the mixtures out in the order in which `mixture_kernels.h` reads them.
 
     `column` tells where each senone's score comes out: a codebook's senones lie side by side.
@@ -67,7 +67,7 @@ def _members(codebook: Ints, count: int) -> list[Ints]:
     return np.split(order, np.cumsum(np.bincount(codebook, minlength=count))[:-1])
 
 
-def _pack_gaussians(mixtures: Mixtures) -> Floats:
+def _pack_gaussians(mixtures: TiedMixtures) -> Floats:
     """[codebook, stream, group, row, lane]. The rows are n, then a and b for each dimension, in
     log density = n - sum((a * x - b) ** 2)."""
     scale = (2 * mixtures.variances.clip(VARIANCE_FLOOR)) ** -0.5

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.arrays import Floats
-from streamrec.files.binary import Cursor, reading, require
+from streamrec.files.binary import BinaryReader, reading, require
 
 _BYTE_ORDER_MARK = 0x11223344
 _SENDUMP_NATS = 1024 * np.log(1.0001)
@@ -58,7 +58,7 @@ def read_sendump(path: Path) -> Floats:
         return np.exp(-_SENDUMP_NATS * np.arange(256)).astype(np.float32)[packed.transpose(2, 0, 1)]
 
 
-def _open_s3(file: Cursor) -> None:
+def _open_s3(file: BinaryReader) -> None:
     """Skip the header, and check the checksum if there is one."""
     header = file.until(b"endhdr\n")
     require(header.startswith(b"s3"), "it has no s3 header")
@@ -74,7 +74,7 @@ def _open_s3(file: Cursor) -> None:
         file.offset = start
 
 
-def _values(file: Cursor, shape: list[int]) -> Floats:
+def _values(file: BinaryReader, shape: list[int]) -> Floats:
     require(file.ints(1)[0] == prod(shape) and min(shape) > 0, "its sizes disagree")
     values = file.array("f4", prod(shape)).astype(np.float32).reshape(shape)
     require(np.isfinite(values).all(), "it holds a value that is not a number")

@@ -7,8 +7,8 @@ import numpy as np
 from streamrec.acoustic.scorer import Scorer
 from streamrec.acoustic.sphinx.folder import PackedModel
 from streamrec.acoustic.sphinx.senones import SenoneScorer
-from streamrec.adaptation.online_fmllr import Voice
-from streamrec.adaptation.vtln import VocalTract
+from streamrec.adaptation.online_fmllr import OnlineFmllr
+from streamrec.adaptation.vtln import Vtln
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.features.deltas import Deltas
 from streamrec.features.dither import Dither
@@ -50,8 +50,8 @@ class SphinxScorer(Scorer):
         )  # one stream may hold all three
         self._senones = SenoneScorer(model.mixtures, CUTOFF_NATS, floor)
         self._no_scores = self._senones(np.empty((0, model.dimensions), np.float32))
-        self._tract = VocalTract(front_end, self._senones, model.mixtures["column"])
-        self._voice = Voice(model.mixtures)
+        self._vtln = Vtln(front_end, self._senones, model.mixtures["column"])
+        self._fmllr = OnlineFmllr(model.mixtures)
 
     def begin(self) -> None:
         self._recent.clear()
@@ -74,14 +74,14 @@ class SphinxScorer(Scorer):
         needed = SPEECH_GAIN_NATS - CONFIDENCE_NATS * (confidence - 0.5)
         evidence = float(np.where(moving, word.gain - needed, -LINGERING_NATS).sum())
         if evidence > 0 and confidence >= LEARNING_CONFIDENCE:
-            self._voice.learn(word)
+            self._fmllr.learn(word)
         return evidence
 
     def discard(self) -> None:
         self._recent.clear()
         self._mean.discard()
         if self._mean.is_fresh:
-            self._tract.forget()
+            self._vtln.forget()
 
     def _fill_silence(self, samples: Samples) -> Samples:
         """Dither blurs clean speech a little, so it is used only around digital silence."""
@@ -96,10 +96,10 @@ class SphinxScorer(Scorer):
             return self._no_scores
         if self._speaker != self._mean.changes:
             self._speaker = self._mean.changes
-            self._tract.forget()
-            self._voice.forget()
-        features = self._tract.apply(features)
-        scores = self._senones(self._voice.apply(features))
+            self._vtln.forget()
+            self._fmllr.forget()
+        features = self._vtln.apply(features)
+        scores = self._senones(self._fmllr.apply(features))
         self._recent.add(features, scores)
         return scores
 

@@ -43,7 +43,7 @@ MIN_WARP_FRAMES = 120
 """In less speech, a warp would only turn one vowel into another."""
 
 
-class PatientScorer(Scorer):
+class UtteranceScorer(Scorer):
     def __init__(self, front_end: MfccSettings, model: PackedModel) -> None:
         self.frame_samples = front_end.shift_samples
         self._framer, self._mfcc = front_end.framer(), Mfcc(front_end)

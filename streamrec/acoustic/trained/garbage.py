@@ -1,4 +1,4 @@
-"""The rival that keeps other sounds from being heard as one of a few trained words.
+"""The garbage model, which keeps other sounds from being heard as one of a few trained words.
 
 In each frame it scores the better of two: a little below the best state of any word, and about
 as well as one density that is as broad as all words together. So a word wins only if its states
@@ -34,7 +34,7 @@ _DISCRETE = _Tuning(handicap=2.5, allowance=2.4, max_bonus=0.3, sensitivity_rang
 
 
 @dataclass(frozen=True)
-class Rival:
+class GarbageModel:
     broad: Emissions
     """One unit, to be placed last."""
     handicap: float
@@ -61,5 +61,5 @@ class Rival:
         return cls(broad, scale * tuning.handicap + max(slack, slack / 2), bonus - slack)
 
     def rescore(self, scores: Floats) -> None:
-        """Turns the last column from the broad density's scores into the rival's."""
+        """Turns the last column from the broad density's scores into the garbage model's."""
         scores[:, -1] = np.maximum(scores.max(1) - self.handicap, scores[:, -1] + self.bonus)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamrec.acoustic.scorer import Scorer
-from streamrec.acoustic.trained.garbage import Rival
+from streamrec.acoustic.trained.garbage import GarbageModel
 from streamrec.arrays import Floats, Samples
 from streamrec.features.front_end import SHIFT_SAMPLES, Analyser, FeatureSettings, Finisher
 from streamrec.hmm.emissions import Emissions
@@ -13,10 +13,10 @@ class TrainedScorer(Scorer):
     frame_samples = SHIFT_SAMPLES
 
     def __init__(
-        self, features: FeatureSettings, emissions: Emissions, rival: Rival | None = None
+        self, features: FeatureSettings, emissions: Emissions, garbage: GarbageModel | None = None
     ) -> None:
         self._analyser, self._finisher = Analyser(features), Finisher(features)
-        self._emissions, self._rival = emissions, rival
+        self._emissions, self._garbage = emissions, garbage
 
     def begin(self) -> None:
         self._analyser.reset()
@@ -35,6 +35,6 @@ class TrainedScorer(Scorer):
         if not len(frames):
             return np.empty((0, len(self._emissions)), np.float32)
         scores = self._emissions.scores(frames)
-        if self._rival:
-            self._rival.rescore(scores)
+        if self._garbage:
+            self._garbage.rescore(scores)
         return scores

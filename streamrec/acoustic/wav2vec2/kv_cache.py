@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from streamrec.acoustic.wav2vec2.session import Network, mean_and_covariance
+from streamrec.acoustic.wav2vec2.session import OnnxSession, mean_and_covariance
 from streamrec.arrays import Doubles, Floats
 
 SAME_VOICE_DB = 7.0
@@ -12,11 +12,11 @@ SAME_VOICE_DB = 7.0
 _SILENT_POWER = 1e-12
 
 
-class Past:
+class KeyValueCache:
     """Each layer's keys and values, in a ring: attention does not care in which order they lie."""
 
-    def __init__(self, network: Network, frames: int) -> None:
-        self.keys_and_values, self.mask = network.empty_past(frames)
+    def __init__(self, session: OnnxSession, frames: int) -> None:
+        self.keys_and_values, self.mask = session.empty_past(frames)
         self._windows: deque[tuple[int, Doubles]] = deque()
         self._frames = 0
 
@@ -26,7 +26,7 @@ class Past:
 
     @property
     def moments(self) -> Doubles:
-        """Of the sound, as `Network.moments` gives them."""
+        """Of the sound, as `OnnxSession.moments` gives them."""
         return np.sum([moments for _, moments in self._windows], axis=0)
 
     def clear(self) -> None:

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamrec.acoustic.scorer import Scorer
-from streamrec.acoustic.wav2vec2.kv_cache import Past
-from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.acoustic.wav2vec2.kv_cache import KeyValueCache
+from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 
 NOISE_CONFIDENCE = 0.25
@@ -45,25 +45,25 @@ class Windows:
         return cls(*(max(1, round(each * SAMPLE_RATE / frame_samples)) for each in lengths))
 
 
-class NeuralScorer(Scorer):
+class Wav2Vec2Scorer(Scorer):
     tells_noise = True
 
-    def __init__(self, network: Network, windows: Windows) -> None:
-        self.frame_samples = network.shape.frame_samples
-        self._network, self._windows = network, windows
-        self._overhang = network.shape.frame_width - self.frame_samples
-        self._nothing = np.empty((0, network.shape.vocab_size), np.float32)
-        self._past = Past(network, windows.past)
+    def __init__(self, session: OnnxSession, windows: Windows) -> None:
+        self.frame_samples = session.shape.frame_samples
+        self._session, self._windows = session, windows
+        self._overhang = session.shape.frame_width - self.frame_samples
+        self._nothing = np.empty((0, session.shape.vocab_size), np.float32)
+        self._cache = KeyValueCache(session, windows.past)
         self.begin()
 
     def begin(self) -> None:
-        shape, windows = self._network.shape, self._windows
+        shape, windows = self._session.shape, self._windows
         # The features run from `position_reach` frames before `_settled` up to `_featured`,
         # and the pieces hold the samples from there on.
         self._features = np.zeros((shape.position_reach, shape.hidden_size), np.float32)
         self._pieces: list[Samples] = []
         self._samples = self._featured = self._settled = self._given = 0
-        self._opening = windows.opening if self._past.is_empty else windows.step + windows.future
+        self._opening = windows.opening if self._cache.is_empty else windows.step + windows.future
 
     def push(self, samples: Samples) -> Floats:
         self._pieces.append(samples.copy())
@@ -102,21 +102,21 @@ class NeuralScorer(Scorer):
         return self._pieces[0][: (end - self._featured) * self.frame_samples + self._overhang]
 
     def _drop_foreign_past(self, end: int) -> bool:
-        """Earlier stretches help with the same voice, and do great harm with another."""
-        if self._featured or self._past.is_empty:
+        """Earlier segments help with the same voice, and do great harm with another."""
+        if self._featured or self._cache.is_empty:
             return False
-        if self._past.sounds_like(self._network.moments(self._new_sound(end))):
+        if self._cache.sounds_like(self._session.moments(self._new_sound(end))):
             return False
-        self._past.clear()
+        self._cache.clear()
         self._opening = self._windows.opening
         return True
 
     def _score(self, end: int, give_to: int) -> Floats:
         """Runs the window that ends at frame `end`; gives the new frames before `give_to`."""
-        network, past, sound = self._network, self._past, self._new_sound(end)
-        moments = network.moments(sound)
-        features = np.concatenate((self._features, network.features(sound, moments + past.moments)))
-        scores, present = network.encode(features, past.keys_and_values, past.mask)
+        session, past, sound = self._session, self._cache, self._new_sound(end)
+        moments = session.moments(sound)
+        features = np.concatenate((self._features, session.features(sound, moments + past.moments)))
+        scores, present = session.encode(features, past.keys_and_values, past.mask)
         scores = scores[self._given - self._settled : give_to - self._settled]
         self._given = give_to
         # A pause within the opening leaves no trace: too little was heard for it to be reused.

@@ -10,7 +10,7 @@ from streamrec.arrays import Doubles, Floats, Samples
 from streamrec.models.wav2vec2 import store
 
 
-class Network:
+class OnnxSession:
     def __init__(self, source: str | Path, threads: int = 1, quantise: bool = True) -> None:
         """`source` is a folder, or the name of a model on Hugging Face."""
         runtime = _import_runtime()  # first, so that its lack is known before a long download

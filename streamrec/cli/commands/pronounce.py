@@ -24,14 +24,14 @@ def command(phrases: tuple[str, ...], source: ConfigSource) -> None:
 
     from streamrec.errors import ConfigError
     from streamrec.language.dictionary import format_entry
-    from streamrec.listening.lexicon import Lexicon
+    from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.models import load_model
 
     config = source.load()
     if not phrases and not config.grammar:
         raise click.UsageError("give a phrase, or --grammar FILE")
     logging.getLogger("streamrec.language.pronouncer").setLevel(logging.WARNING)
-    lexicon = Lexicon(load_model(config))
+    lexicon = PhraseLexicon(load_model(config))
     words = []
     for phrase in phrases:
         if not (readings := lexicon.read_aloud(phrase)):

@@ -54,20 +54,22 @@ def command(
     from streamrec.audio.inputs import open_input
     from streamrec.cli.prompter import Prompter
     from streamrec.teaching.collection import TAKES_PER_WORD, Takes, default_folder
-    from streamrec.teaching.cutter import Cutter, is_sentence
-    from streamrec.teaching.script import Script
+    from streamrec.teaching.cutter import TakeCutter, is_sentence
+    from streamrec.teaching.script import PromptList
 
     config, takes = source.load(), Takes(out or default_folder())
     texts = _texts(words, prompts) or [row.text for row in takes.rows() if row.text] or _ask()
     sentences = 2 * sum(map(is_sentence, texts)) > len(texts)
-    script = Script(takes, texts, wanted or (1 if sentences else TAKES_PER_WORD), speaker.strip())
+    script = PromptList(
+        takes, texts, wanted or (1 if sentences else TAKES_PER_WORD), speaker.strip()
+    )
     if not script.waiting:
         log.info("%s has all these takes already; a higher --takes records more", takes.folder)
         return
     sound = open_input(config.input, config.audio, must_exist=True)
     sound.acquire()
     try:
-        Prompter(script, Cutter(config), sound).run()
+        Prompter(script, TakeCutter(config), sound).run()
     finally:
         sound.release()
         log.info("saved %d takes in %s", len(script.saved), takes.folder)

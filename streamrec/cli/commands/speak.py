@@ -13,7 +13,7 @@ from streamrec.errors import AudioError, ConfigError, TextError
 from streamrec.files.storage import atomic_write
 
 if TYPE_CHECKING:
-    from streamrec.alignment.lexicon import Lexicon
+    from streamrec.alignment.lexicon import ScriptLexicon
     from streamrec.alignment.script import Script
 
 MAX_WORDS = 2000
@@ -58,17 +58,17 @@ def command(
     from streamrec.alignment.recording import Recording
     from streamrec.arrays import SAMPLE_RATE
     from streamrec.synthesis.concatenation import synthesise
-    from streamrec.synthesis.inventory import read_voice
+    from streamrec.synthesis.inventory import read_inventory
 
     container = "WAV" if str(out) == "-" else _CONTAINERS.get(out.suffix.lower())
     if container is None:
         raise ConfigError(f"{out}: give --out a name that ends in {', '.join(_CONTAINERS)}")
-    lexicon, voice = _lexicon(_script(text), source.load()), read_voice(alignment)
-    audio = audio or _find_recording(voice.source, alignment)
+    lexicon, inventory = _lexicon(_script(text), source.load()), read_inventory(alignment)
+    audio = audio or _find_recording(inventory.source, alignment)
     if out.resolve() == Path(audio).resolve():
         raise ConfigError(f"{out} is the recording itself; give --out another name")
     with Recording(audio) as recording:
-        samples = synthesise(voice, recording, lexicon, join).clip(-1, 1)
+        samples = synthesise(inventory, recording, lexicon, join).clip(-1, 1)
     encoded = io.BytesIO()
     with soundfile.SoundFile(encoded, "w", SAMPLE_RATE, 1, format=container) as sound:
         for start in range(0, len(samples), SAMPLE_RATE):  # Vorbis crashes on a long write
@@ -90,14 +90,14 @@ def _script(text: str) -> "Script":
     return script
 
 
-def _lexicon(script: "Script", config: Config) -> "Lexicon":
-    from streamrec.alignment.lexicon import Lexicon
+def _lexicon(script: "Script", config: Config) -> "ScriptLexicon":
+    from streamrec.alignment.lexicon import ScriptLexicon
     from streamrec.alignment.units import Units
     from streamrec.models import load_model
 
     units = Units(config)
     pronounce = units.pronounce if config.model == "en-us" else load_model(config).pronounce
-    return Lexicon(script, pronounce, units.language)
+    return ScriptLexicon(script, pronounce, units.language)
 
 
 def _find_recording(source: str, alignment: Path) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key
 from streamrec.language.grammar.acceptor import to_automaton
-from streamrec.language.grammar.automaton import Match, Network
+from streamrec.language.grammar.automaton import GrammarAutomaton, Match
 from streamrec.language.grammar.expressions import GrammarError
 from streamrec.language.grammar.jsgf import is_jsgf, read_jsgf
 from streamrec.language.grammar.rhasspy import read_rhasspy
@@ -30,7 +30,7 @@ class Grammar:
 
         rules = read_jsgf(path) if is_jsgf(path) else read_rhasspy(path, language)
         rules.check()
-        self._network = Network(rules, say)
+        self._network = GrammarAutomaton(rules, say)
         self._phrases = [entry for entry in entries if " " in entry]
         self.places = self._network.places
         """Each spoken word, with a file and line where it stands."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from streamrec.language.automaton import Automaton, AutomatonBuilder
-from streamrec.language.grammar.automaton import FINAL, Network
+from streamrec.language.grammar.automaton import FINAL, GrammarAutomaton
 
 WORK_PER_STATE = 30
 MIN_WORK = 200_000
@@ -17,7 +17,7 @@ Arcs = list[list[tuple[str | None, int, float]]]
 
 
 def to_automaton(
-    network: Network, phrases: Collection[str], unsayable: Collection[str]
+    network: GrammarAutomaton, phrases: Collection[str], unsayable: Collection[str]
 ) -> Automaton:
     """The network's sentences. A phrase becomes one more word, where its words follow each other.
 
@@ -42,7 +42,7 @@ def to_automaton(
     return builder.build()
 
 
-def _determinise(network: Network) -> tuple[Arcs, dict[int, float]] | None:
+def _determinise(network: GrammarAutomaton) -> tuple[Arcs, dict[int, float]] | None:
     """One state for each set of places where a sentence may have got to; None if too many."""
     work = max(MIN_WORK, WORK_PER_STATE * len(network.arcs))
     subsets: list[Subset] = [frozenset([(network.start, 0.0)])]
@@ -97,7 +97,7 @@ def _targets_first(arcs: Arcs) -> list[int]:
     return order
 
 
-def _without_silent_cycles(network: Network) -> tuple[Arcs, dict[int, float]]:
+def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, dict[int, float]]:
     """The network as it is, except that a repetition starts again only with a word."""
     arcs: Arcs = [[(None, network.start + 1, 0.0)]]
     for state, leaving in enumerate(network.arcs):
@@ -112,7 +112,9 @@ def _without_silent_cycles(network: Network) -> tuple[Arcs, dict[int, float]]:
     return arcs, {FINAL + 1: 0.0}
 
 
-def _closure(network: Network, scores: dict[int, float], stop: int = -1) -> dict[int, float]:
+def _closure(
+    network: GrammarAutomaton, scores: dict[int, float], stop: int = -1
+) -> dict[int, float]:
     """`scores`, with every state added that they lead to without a word."""
     stack = list(scores)
     while stack:
@@ -125,7 +127,7 @@ def _closure(network: Network, scores: dict[int, float], stop: int = -1) -> dict
     return scores
 
 
-def _moves(network: Network, scores: dict[int, float]) -> dict[str, dict[int, float]]:
+def _moves(network: GrammarAutomaton, scores: dict[int, float]) -> dict[str, dict[int, float]]:
     """For each word, the states that it leads to and their best scores."""
     moves: defaultdict[str, dict[int, float]] = defaultdict(dict)
     for state, so_far in scores.items():

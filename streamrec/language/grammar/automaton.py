@@ -50,7 +50,7 @@ class Arc(NamedTuple):
     """What taking it does to the meaning: an intent, a value, `_OPEN` or a `Meaning`."""
 
 
-class Network:
+class GrammarAutomaton:
     """Built from each sentence's end backwards, so that equal endings share their states."""
 
     def __init__(self, rules: Rules, readings: Callable[[str], list[str]]) -> None:

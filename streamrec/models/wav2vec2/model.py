@@ -8,8 +8,8 @@ import numpy as np
 
 from streamrec.acoustic.sphinx.folder import builtin_folder
 from streamrec.acoustic.wav2vec2.ctc import BLANK, DELIMITER, ctc_hmms
-from streamrec.acoustic.wav2vec2.scorer import NeuralScorer, Windows
-from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.acoustic.wav2vec2.scorer import Wav2Vec2Scorer, Windows
+from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.config import Config
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import Dictionary, read_dictionary
@@ -34,7 +34,7 @@ START_LAG_FRAMES, END_LAG_FRAMES = 3.0, 1.5
 log = logging.getLogger(__name__)
 
 
-class NeuralModel(Model):
+class Wav2Vec2Model(Model):
     own_search = SearchParams(
         beam=20,
         word_beam=20,
@@ -47,11 +47,11 @@ class NeuralModel(Model):
     rejection = CTC
     is_costly = True
 
-    def __init__(self, config: Config, network: Network) -> None:
+    def __init__(self, config: Config, session: OnnxSession) -> None:
         super().__init__(config)
-        self._network = network
-        self.frame_samples = network.shape.frame_samples
-        self.hmms = ctc_hmms(network.letters)
+        self._session = session
+        self.frame_samples = session.shape.frame_samples
+        self.hmms = ctc_hmms(session.letters)
         self.fillers = {(BLANK,): 0.0}
         self._letters = [each for each in self.hmms.symbols if each not in (BLANK, DELIMITER)]
         self._dictionary = Path(config.dictionary) if config.dictionary else None
@@ -59,9 +59,9 @@ class NeuralModel(Model):
         if config.language == "en" and "".join(self._letters).isascii():
             self.default_lm = builtin_folder() / "en-us.lm.bin"
 
-    def new_scorer(self) -> NeuralScorer:
+    def new_scorer(self) -> Wav2Vec2Scorer:
         windows = Windows.for_delay(self.config.neural.delay, self.frame_samples)
-        return NeuralScorer(self._network, windows)
+        return Wav2Vec2Scorer(self._session, windows)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self._speller.spell(word)
@@ -105,7 +105,9 @@ class NeuralModel(Model):
         return own
 
 
-def load(config: Config) -> NeuralModel:
+def load(config: Config) -> Wav2Vec2Model:
     folder = Path(config.model)
     name = DEFAULT_REPOSITORY if config.model == DEFAULT_NAME else config.model
-    return NeuralModel(config, Network(folder if folder.is_dir() else name, config.neural.threads))
+    return Wav2Vec2Model(
+        config, OnnxSession(folder if folder.is_dir() else name, config.neural.threads)
+    )

@@ -15,7 +15,7 @@ from wyoming.ping import Pong
 
 from streamrec.errors import StreamrecError
 from streamrec.logs import describe
-from streamrec.servers.wyoming.streams import Context, Models, Spotting, Stream, Transcription
+from streamrec.servers.wyoming.streams import Context, Models, Stream, Transcription, WakeStream
 
 MAX_HEADER_BYTES = 2**16
 MAX_PART_BYTES = 2**22
@@ -101,7 +101,7 @@ class Client:
                 await self._open(Transcription, msgspec.convert(data, _Request).context)
             case "detect":
                 request = msgspec.convert(data, _Request)
-                await self._open(Spotting, request.context, request.names)
+                await self._open(WakeStream, request.context, request.names)
             case "audio-start":
                 if self._begun:  # the stream before it was abandoned
                     self._stream, self._begun = None, False

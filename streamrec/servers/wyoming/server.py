@@ -41,10 +41,10 @@ def parse_uri(uri: str) -> Address:
 def serve(config: Config) -> None:
     """Until SIGTERM or Ctrl-C. The socket opens once the model is ready."""
     address = parse_uri(config.wyoming.uri)
-    asyncio.run(_Server(Models(config)).run(address))
+    asyncio.run(_WyomingServer(Models(config)).run(address))
 
 
-class _Server:
+class _WyomingServer:
     def __init__(self, models: Models) -> None:
         self._models = models
         self._settings = models.config.wyoming

@@ -130,7 +130,7 @@ class Transcription(Stream):
         return [TranscriptChunk(text)]
 
 
-class Spotting(Stream):
+class WakeStream(Stream):
     """Listens for the phrases in `names`, or for all. It may go on for ever."""
 
     def __init__(self, models: Models, context: Context, names: list[str] | None) -> None:

@@ -20,7 +20,7 @@ class Links:
     last_duplicate: int | None = None
 
 
-class Once:
+class Deduplicator:
     def __init__(self, window_seconds: float) -> None:
         self.window_seconds = window_seconds
         self._firsts: dict[Hashable, tuple[float, Event]] = {}

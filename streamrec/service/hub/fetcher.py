@@ -9,13 +9,13 @@ import zmq
 
 from streamrec.transport.endpoints import Endpoints, connect
 from streamrec.transport.replay import Query
-from streamrec.transport.socket_loop import Switchboard
+from streamrec.transport.socket_loop import SocketLoop
 from streamrec.transport.subscription import MAX_EVENT_BYTES
 
 PATIENCE_SECONDS = 3.0
 
 
-class Page(msgspec.Struct):
+class ReplayPage(msgspec.Struct):
     """An answer of a replay socket."""
 
     events: list[msgspec.Raw]
@@ -43,21 +43,21 @@ class Fetcher:
 
     def __init__(
         self,
-        board: Switchboard,
+        loop: SocketLoop,
         rooms: Sequence[Endpoints],
-        on_page: Callable[[Link, Page, float], None],
+        on_page: Callable[[Link, ReplayPage, float], None],
     ) -> None:
         """`on_page` is also told when its question was put."""
         self._on_page = on_page
         self._links = {room.replay.encode(): Link(room) for room in rooms}
         self.links = list(self._links.values())
-        self._socket = board.context.socket(zmq.ROUTER)
+        self._socket = loop.context.socket(zmq.ROUTER)
         self._socket.maxmsgsize = MAX_EVENT_BYTES
         self._socket.sndhwm = 2
         for identity, link in self._links.items():
             self._socket.connect_routing_id = identity
             connect(self._socket, link.endpoints.replay, link.endpoints.curve)
-        board.watch(self._socket, self._receive)
+        loop.watch(self._socket, self._receive)
 
     def ask(self, link: Link, query: Query) -> None:
         link.asked_at = time.monotonic()
@@ -66,7 +66,7 @@ class Fetcher:
     def _receive(self) -> None:
         identity, *_, body = self._socket.recv_multipart()
         try:
-            link, page = self._links[identity], msgspec.json.decode(body, type=Page)
+            link, page = self._links[identity], msgspec.json.decode(body, type=ReplayPage)
         except (KeyError, ValueError, msgspec.DecodeError, RecursionError):
             return  # as if it had not answered
         asked_at, link.asked_at = link.asked_at, None

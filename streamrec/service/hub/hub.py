@@ -1,4 +1,4 @@
-"""The hub: a station whose events come from other daemons."""
+"""The hub: an event server whose events come from other daemons."""
 
 import logging
 import queue
@@ -12,7 +12,7 @@ import msgspec
 from streamrec.config import Config, ConfigSource
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.service.announcer import Announcer
-from streamrec.service.event_server import Station
+from streamrec.service.event_server import EventServer
 from streamrec.service.hub.intake import merged
 from streamrec.service.hub.merger import Merger
 from streamrec.service.notify import Notifier
@@ -51,12 +51,14 @@ class Hub:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._reloads.put(None))
         commands: dict[str, Handler] = {"status": self._status, "reload": self._order_reload}
-        self._station = station = Station(self._endpoints, commands, self._config.name, is_hub=True)
-        with station, merged(station.board.context, self._rooms) as events:
-            self._merger = Merger(station, events, self._rooms, self._config.hub)
-            station.configure(self._config, self._folder)
-            station.board.later(0, lambda: self._open(time.monotonic() + _CATCH_UP_SECONDS))
-            station.start()
+        self._server = server = EventServer(
+            self._endpoints, commands, self._config.name, is_hub=True
+        )
+        with server, merged(server.loop.context, self._rooms) as events:
+            self._merger = Merger(server, events, self._rooms, self._config.hub)
+            server.configure(self._config, self._folder)
+            server.loop.later(0, lambda: self._open(time.monotonic() + _CATCH_UP_SECONDS))
+            server.start()
             announcer = self._ready.result()
             log.info("publishing on %s; rooms: %d", self._endpoints.events, len(self._rooms))
             self._obey()
@@ -65,15 +67,15 @@ class Hub:
     def _open(self, deadline: float) -> None:
         """A new run makes subscribers ask for what they missed, so it must be here by then."""
         if not self._merger.caught_up and time.monotonic() < deadline:
-            self._station.board.later(0.01, lambda: self._open(deadline))
+            self._server.loop.later(0.01, lambda: self._open(deadline))
             return
-        announcer = Announcer(self._station, "hub", self._config.service)
+        announcer = Announcer(self._server, "hub", self._config.service)
         announcer.set_state("listening")
         self._ready.set_result(announcer)
         self._count_rooms()
 
     def _count_rooms(self) -> None:
-        self._station.board.later(4 * _TICK_SECONDS, self._count_rooms)
+        self._server.loop.later(4 * _TICK_SECONDS, self._count_rooms)
         away = {room["endpoint"] for room in self._merger.report() if room["state"] == "away"}
         self._ready.result().gauges.rooms = len(self._rooms) - len(away)
         for endpoint in (away & self._away) - self._reported:
@@ -88,7 +90,7 @@ class Hub:
         notifier = Notifier()
         notifier.tell("READY=1")
         while True:
-            self._station.board.flush()
+            self._server.loop.flush()
             notifier.alive()
             try:
                 outcome = self._reloads.get(timeout=_TICK_SECONDS)
@@ -108,7 +110,7 @@ class Hub:
 
     def _reload(self) -> Answer:
         config = self._settings.load()
-        self._station.configure(config, self._folder)
+        self._server.configure(config, self._folder)
         self._ready.result().settings = config.service
         old, new = msgspec.structs.asdict(self._config), msgspec.structs.asdict(config)
         log.info("reloaded")

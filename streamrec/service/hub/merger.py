@@ -15,9 +15,9 @@ import zmq
 
 from streamrec.config.home import HubSettings
 from streamrec.events import TYPES, Event, Status, decode
-from streamrec.service.event_server import Station
-from streamrec.service.hub.deduplication import Links, Once
-from streamrec.service.hub.fetcher import PATIENCE_SECONDS, Fetcher, Link, Page
+from streamrec.service.event_server import EventServer
+from streamrec.service.hub.deduplication import Deduplicator, Links
+from streamrec.service.hub.fetcher import PATIENCE_SECONDS, Fetcher, Link, ReplayPage
 from streamrec.transport.endpoints import Endpoints, Socket
 from streamrec.transport.replay import MAX_RUNS, Query
 from streamrec.transport.requests import Answer
@@ -48,19 +48,19 @@ class _Run:
 
 
 class Merger:
-    """It lives on the station's switchboard."""
+    """It lives on the event server's socket loop."""
 
     def __init__(
-        self, station: Station, events: Socket, rooms: Sequence[Endpoints], settings: HubSettings
+        self, server: EventServer, events: Socket, rooms: Sequence[Endpoints], settings: HubSettings
     ) -> None:
-        self.once = Once(settings.same_within)
-        self._station, self._events = station, events
+        self.once = Deduplicator(settings.same_within)
+        self._server, self._events = server, events
         self._began = time.time()
         self._since = self._began - settings.catch_up
         self._runs: dict[str, _Run] = {}
         self._review_due = self._warned = False
-        self._fetcher = Fetcher(station.board, rooms, self._take_page)
-        station.board.watch(events, self._receive)
+        self._fetcher = Fetcher(server.loop, rooms, self._take_page)
+        server.loop.watch(events, self._receive)
         for link in self._fetcher.links:
             self._ask(link)
 
@@ -133,9 +133,9 @@ class Merger:
         run.seq, run.sent_at = event.seq, event.time
         event, body = self.once.sift(event, body, run.links, arrived)
         if arrived is None and event.time < self._began:  # it may have been acted on already
-            self._station.remember(event, body)
+            self._server.remember(event, body)
         else:
-            self._station.publish(event, body)
+            self._server.publish(event, body)
 
     def _release(self, run: _Run) -> None:
         """Any hole that is left shows in `prev`, so subscribers tell of it."""
@@ -145,7 +145,7 @@ class Merger:
     def _review_soon(self) -> None:
         if not self._review_due:
             self._review_due = True
-            self._station.board.later(_REVIEW_SECONDS, self._review)
+            self._server.loop.later(_REVIEW_SECONDS, self._review)
 
     def _review(self) -> None:
         self._review_due, now = False, time.monotonic()
@@ -165,8 +165,8 @@ class Merger:
         after = {name: run.seq for name, run in self._runs.items() if run.link is link}
         self._fetcher.ask(link, Query(after, self._since, _FETCHED_TYPES, list_runs=True))
 
-    def _take_page(self, link: Link, page: Page, asked_at: float) -> None:
-        self._station.reach_back(max(page.kept_from, self._since))
+    def _take_page(self, link: Link, page: ReplayPage, asked_at: float) -> None:
+        self._server.reach_back(max(page.kept_from, self._since))
         for name in self._runs.keys() & page.runs:
             self._runs[name].link = link
         for body in map(bytes, page.events):

@@ -43,7 +43,7 @@ class Orders(msgspec.Struct):
     log_level: int
 
 
-class Progress(msgspec.Struct):
+class PluginPlace(msgspec.Struct):
     cursor: Cursor
     attempts: int = 0
     """How often the event after the cursor was handed out."""
@@ -57,9 +57,9 @@ class _Bookmark:
         self._path = path
         self._warned = False
         try:
-            self.start = msgspec.json.decode(path.read_bytes(), type=Progress)
+            self.start = msgspec.json.decode(path.read_bytes(), type=PluginPlace)
         except (OSError, ValueError, msgspec.DecodeError):
-            self.start = Progress(Cursor(since))
+            self.start = PluginPlace(Cursor(since))
         self._done = msgspec.json.encode(self.start.cursor)
 
     def attempt(self, count: int) -> None:

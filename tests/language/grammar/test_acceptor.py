@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.language.automaton import EPSILON
-from streamrec.language.grammar import Grammar, GrammarError, acceptor, automaton
+from streamrec.language.grammar import Grammar, GrammarError, acceptor
 
 
 def accepts(automaton, words):
@@ -71,7 +71,7 @@ def test_a_grammar_that_is_huge_when_deterministic_stays_as_written(load):
 
 
 def test_rules_that_double_the_length_are_refused_at_the_limit(load, monkeypatch):
-    monkeypatch.setattr(automaton, "MAX_ARCS", 1000)
+    monkeypatch.setattr("streamrec.language.grammar.automaton.MAX_ARCS", 1000)
     rules = "".join(f"r{n} = <r{n + 1}> <r{n + 1}>\n" for n in range(60))
     with pytest.raises(GrammarError, match=r"sentences\.ini:2: .* limit of 1,000"):
         load(f"[A]\n<r0>\n{rules}r60 = a")

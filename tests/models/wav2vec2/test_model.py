@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from tiny_wav2vec2 import sound, write_checkpoint
 
-from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.events import Intent, Partial, Utterance, Wake, Word
 from streamrec.models import load_model
 from streamrec.recognizer import Recognizer
-from streamrec.rejection.speech_test import Doubt
+from streamrec.rejection.speech_test import SpeechTest
 
 DATA = Path("/usr/share/pocketsphinx/test/data")
 LONG = "librivox/sense_and_sensibility_01_austen_64kb-0870.wav"
@@ -63,15 +63,15 @@ def test_the_end_of_speech_cuts_the_window_short(recognizer):
 
 
 def test_the_network_does_not_run_in_silence(recognizer, monkeypatch):
-    monkeypatch.delattr(Network, "features")
+    monkeypatch.delattr(OnnxSession, "features")
     assert hear(recognizer, np.tile(QUIET, 5)) == []
 
 
 def test_a_word_of_which_the_search_is_unsure_counts_as_noise(tmp_path):
     scorer = load_model(Config(model=str(write_checkpoint(tmp_path)))).new_scorer()
     unsure, sure = (scorer.review([3, 1], 0, 10, confidence) for confidence in (0.15, 0.6))
-    assert Doubt().weigh("oh", unsure) == []
-    assert Doubt().weigh("go", sure) == ["go"]
+    assert SpeechTest().weigh("oh", unsure) == []
+    assert SpeechTest().weigh("go", sure) == ["go"]
 
 
 def test_words_that_the_language_lacks_are_spelt_and_own_words_keep_their_form(tmp_path):
@@ -100,7 +100,7 @@ def test_the_network_sleeps_until_the_built_in_model_hears_the_wake_phrase(monke
     events = hear(recognizer, go_forward())
     assert [wake.text for wake in of(Wake, events)] == ["go forward"]
     assert text(events).startswith("ten met")
-    monkeypatch.delattr(Network, "features")
+    monkeypatch.delattr(OnnxSession, "features")
     assert not text(hear(recognizer, read_audio(DATA / SHORT)))
 
 

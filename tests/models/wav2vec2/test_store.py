@@ -12,7 +12,7 @@ import pytest
 from safetensors.numpy import load_file, save_file
 from tiny_wav2vec2 import write_checkpoint
 
-from streamrec.acoustic.wav2vec2.session import Network
+from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.errors import ModelError
 from streamrec.models.wav2vec2.store import converted
 
@@ -110,7 +110,7 @@ def test_a_full_disk_leaves_nothing_behind(folder, cache, monkeypatch):
 def test_a_missing_extra_is_named(folder, monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ModelError, match=r"pip install '\.\[neural\]'"):
-        Network(folder)
+        OnnxSession(folder)
 
 
 class Hub(BaseHTTPRequestHandler):
