@@ -153,7 +153,7 @@ class Speaker(ExitStack):
 
     def say(self, *events):
         self.announcer.send([word(each) if isinstance(each, str) else each for each in events])
-        self.server.board.flush()
+        self.server.loop.flush()
 
 
 class SoundServer:
