@@ -13,20 +13,9 @@ from streamrec import load_config
 from streamrec.events import TYPES, Utterance
 from streamrec.service.plugins.loading import find_plugins
 
-PAGES = [
-    "subscribing",
-    "plugins",
-    "transcribing",
-    "configuration",
-    "service",
-    "rooms",
-    "mqtt",
-    "home",
-]
+PAGES = sorted((ROOT / "docs").glob("*/*.md"))
 BLOCKS = [
-    found
-    for page in PAGES
-    for found in re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text())
+    found for page in PAGES for found in re.findall(r"(?s)```(\w+)\n(.*?)```", page.read_text())
 ]
 NODE_MODULES = ROOT / "build/node/node_modules"
 
@@ -79,7 +68,7 @@ def test_each_example_of_settings_is_valid(room, text):
 
 @pytest.mark.parametrize("name", TYPES)
 def test_every_field_of_every_event_is_documented(name):
-    page = (ROOT / "docs/events.md").read_text()
+    page = (ROOT / "docs/reference/events.md").read_text()
     [row] = re.findall(rf"(?m)^\| `{name}` \|.*", page)
     common = page.partition("## Types")[0]
     assert [
