@@ -25,7 +25,6 @@ require("paho.mqtt", extra="mqtt")
 
 TYPES = ["word", "utterance", "intent", "rejected", "wake", "gap", "status"]
 
-FLEETING_TYPES = ("partial", "status")
 KEEPALIVE_SECONDS = 20
 FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS = 0.25, 10
 
@@ -69,7 +68,7 @@ def run(
         if discovery and not of_hub and base not in broker.introduced:
             parts = _discovery(event.room, base, broker.availability, max_age)
             broker.introduce(base, [(f"{discovery_prefix}/{path}", body) for path, body in parts])
-        if event.type in FLEETING_TYPES:
+        if event.transient:
             broker.client.publish(f"{base}/{event.type}", encode(event), 0, event.type == "status")
             continue
         broker.deliver(f"{base}/{event.type}", encode(event), qos)

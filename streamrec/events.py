@@ -3,7 +3,7 @@
 import os
 import time
 from functools import cache
-from typing import Any, Literal, Union
+from typing import Any, ClassVar, Literal, Union
 
 import msgspec
 
@@ -13,6 +13,9 @@ SlotValue = str | int | float | bool
 
 class Event(msgspec.Struct, kw_only=True, tag_field="type"):
     """The recognizer fills in `at`; whoever sends the event fills in the rest."""
+
+    transient: ClassVar[bool] = False
+    """The next one of its type makes it worthless, so it is neither stored nor sent again."""
 
     v: int = 1
     run: str = ""
@@ -46,6 +49,8 @@ class SpeechEnd(Event, kw_only=True, tag="speech.end"):
 
 class Partial(Event, kw_only=True, tag="partial"):
     """The best guess after the last committed word. It may be revised."""
+
+    transient = True
 
     text: str
 
@@ -106,6 +111,8 @@ class Wake(Event, kw_only=True, tag="wake"):
 
 class Status(Event, kw_only=True, tag="status"):
     """What the daemon is doing."""
+
+    transient = True
 
     state: State
     detail: str = ""

@@ -23,6 +23,12 @@ def test_every_event_survives_the_wire(name):
     assert fields.keys() >= {"v", "run", "seq", "prev", "source", "time", "at"}
 
 
+def test_partials_and_statuses_are_transient_and_the_wire_does_not_say_so():
+    assert {name for name, kind in events.TYPES.items() if kind.transient} == {"partial", "status"}
+    assert "transient" not in json.loads(events.encode(example(events.Partial)))
+    assert "transient" not in json.dumps(events.schema())
+
+
 def test_no_type_is_a_prefix_of_another():
     assert not [(a, b) for a in events.TYPES for b in events.TYPES if a != b and b.startswith(a)]
 

@@ -20,7 +20,6 @@ FORMAT_VERSION = 1
 MAX_UNWRITTEN = 10_000
 """How many events wait for a disk that is full."""
 
-_FLEETING_TYPES = ("partial", "status")
 _RETRY_SECONDS = 1.0
 _PURGE_SECONDS = 600.0
 _SCHEMA = f"""
@@ -57,7 +56,7 @@ class History:
 
     def add(self, record: Record) -> None:
         # A run's first event is of use whatever its type: it shows that the run was recorded.
-        if record.type not in _FLEETING_TYPES or record.run not in self._recorded_runs:
+        if not record.transient or record.run not in self._recorded_runs:
             if len(self._recorded_runs) > MAX_RUNS:
                 self._recorded_runs.clear()
             self._recorded_runs.add(record.run)
@@ -154,7 +153,7 @@ class History:
         return database
 
     def _insert(self, database: sqlite3.Connection) -> None:
-        lasting = (record for record in self._batch if record.type not in _FLEETING_TYPES)
+        lasting = (record for record in self._batch if not record.transient)
         latest = {record.run: record.time for record in self._batch}
         with database:
             database.executemany("REPLACE INTO runs VALUES (?, ?)", latest.items())

@@ -28,6 +28,10 @@ class Record(NamedTuple):
     time: float
     body: bytes
 
+    @property
+    def transient(self) -> bool:
+        return TYPES[self.type].transient
+
 
 _UNPACKER = msgspec.msgpack.Decoder(list[Record])
 
@@ -139,7 +143,7 @@ def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer
     # Within a run the order is that of `seq`, even if the clock was set back.
     merged = heapq.merge(*(_of_run(run, query, stores) for run in runs), key=attrgetter("time"))
     page = list(islice(merged, PAGE_EVENTS + 1))
-    lasting = (query.types or TYPES.keys()) - {"status", "partial"}
+    lasting = (query.types or TYPES.keys()) - {name for name in TYPES if TYPES[name].transient}
     forgotten = [] if history else [memory.forgotten.get(kind, 0.0) for kind in lasting]
     return {
         "events": [msgspec.Raw(record.body) for record in page[:PAGE_EVENTS]],

@@ -27,7 +27,6 @@ MAX_ATTEMPTS = 3
 """An event on which the plugin has died this often is skipped."""
 
 _ORPHAN_SECONDS = 5.0
-_FLEETING_TYPES = ("partial", "status")
 
 log = logging.getLogger("streamrec.plugins")
 
@@ -91,7 +90,7 @@ def _deliver(events: Iterator[Event], cursor: Cursor, bookmark: _Bookmark) -> It
     """An event counts as done when the plugin asks for the next."""
     attempts = bookmark.start.attempts
     for event in events:
-        if event.type in _FLEETING_TYPES:
+        if event.transient:
             yield event
             continue
         if attempts < MAX_ATTEMPTS:
