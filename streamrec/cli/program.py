@@ -16,10 +16,29 @@ from streamrec.errors import StreamrecError
 
 INTERRUPTED = 128 + signal.SIGINT
 
+TASKS = {
+    "Listen": ("run", "tail"),
+    "Control a daemon": ("status", "mute", "unmute", "reload"),
+    "Work on files": ("transcribe", "align", "speak", "inspect", "evaluate"),
+    "Teach and train": ("teach", "record", "train", "adapt", "pronounce"),
+    "Serve": ("hub", "wyoming"),
+    "Set up and check": ("doctor", "devices", "config", "service", "keys", "schema"),
+}
+"""The headings of `--help`, each with its commands."""
+
 log = logging.getLogger(__name__)
 
 
-class _Commands(click.Group):
+def _import_command(name: str) -> click.Command:
+    return importlib.import_module(f"streamrec.cli.commands.{name.replace('-', '_')}").command
+
+
+def _summary(name: str) -> str:
+    """The first sentence of a command's help, whole."""
+    return _import_command(name).get_short_help_str(limit=sys.maxsize)
+
+
+class _CommandGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         modules = Path(__file__).with_name("commands").glob("[!_]*.py")
         return sorted(module.stem.replace("_", "-") for module in modules)
@@ -27,13 +46,18 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         names = self.list_commands(ctx)
         if cmd_name in names:
-            module = f"streamrec.cli.commands.{cmd_name.replace('-', '_')}"
-            return importlib.import_module(module).command
+            return _import_command(cmd_name)
         if ctx.resilient_parsing or cmd_name.startswith("-"):
             return None
         from streamrec.config.checking import did_you_mean
 
         ctx.fail(f"no command `{cmd_name}`{did_you_mean(cmd_name, names)}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.list_commands(ctx)))  # one column for all headings
+        for task, names in TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(name.ljust(width), _summary(name)) for name in names])
 
     def invoke(self, ctx: click.Context) -> None:
         try:
@@ -43,7 +67,7 @@ class _Commands(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-@click.group("streamrec", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group("streamrec", cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="streamrec", message="%(prog)s %(version)s")
 @click.option("-v", "--verbose", is_flag=True, help="Log more, and show tracebacks.")
 @click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
