@@ -8,8 +8,8 @@ from typing import Any, get_args
 from streamrec.errors import StreamrecError
 from streamrec.events import Event, Gap, State, Status, Word
 from streamrec.lazy import require
-from streamrec.servers.web import Page, Port, serving
 from streamrec.transport.control import Command
+from streamrec.transport.endpoints import Port
 from streamrec.transport.requests import ask
 
 require("prometheus_client", extra="metrics")
@@ -70,10 +70,13 @@ class _Figures:
             for state in get_args(State):
                 self._state.labels(room, state).set(state == event.state)
 
-    def page(self, _: Any) -> Page:
+    async def page(self, _: Any) -> Any:
         from prometheus_client import generate_latest
 
-        return Page("text/plain; version=0.0.4; charset=utf-8", [generate_latest(self.registry)])
+        from streamrec.servers.web import in_thread, last_response
+
+        text = await in_thread(lambda: generate_latest(self.registry))
+        return last_response(text, "text/plain; version=0.0.4; charset=utf-8")
 
 
 class _Plugins:
@@ -98,7 +101,11 @@ class _Plugins:
 def run(
     events: Iterator[Event], host: str = "127.0.0.1", port: Port = 9465, insecure: bool = False
 ) -> None:
+    from aiohttp import web  # the daemon imports this file too, to check the options
+
+    from streamrec.servers.web import Site, serving_openly
+
     figures = _Figures()
-    with serving(host, port, insecure, {"/metrics": figures.page}):
+    with serving_openly(Site([web.get("/metrics", figures.page)]), host, port, insecure):
         for event in events:
             figures.count(event)

@@ -20,6 +20,7 @@ from streamrec.errors import ConfigError
 from streamrec.events import Event, Intent, SlotValue, Status, Wake, encode
 from streamrec.files.text import read_text
 from streamrec.lazy import require
+from streamrec.transport.endpoints import Port
 
 require("paho.mqtt", extra="mqtt")
 
@@ -37,7 +38,7 @@ log = logging.getLogger(__name__)
 def run(
     events: Iterator[Event],
     host: Annotated[str, Meta(min_length=1)] = "127.0.0.1",
-    port: Annotated[int, Meta(ge=1, le=65535)] | None = None,
+    port: Port | None = None,
     username: str = "",
     password: str = "",
     password_file: Path | None = None,

@@ -67,7 +67,9 @@ class _CommandGroup(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-@click.group("streamrec", cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "streamrec", cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="streamrec", message="%(prog)s %(version)s")
 @click.option("-v", "--verbose", is_flag=True, help="Log more, and show tracebacks.")
 @click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")

@@ -1,145 +1,223 @@
-"""A small read-only web server for plugins, with a thread for each client."""
+"""The one HTTP server: aiohttp on a thread of its own, with the guards that every site needs.
 
+Importing aiohttp is slow and takes memory, so import this module only where a site is served.
+"""
+
+import asyncio
 import ipaddress
+import json
 import logging
 import socket
-import socketserver
-import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
-from msgspec import Meta
+from aiohttp import web
+from aiohttp.http_exceptions import LineTooLong
+from aiohttp.typedefs import Handler
 
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.transport.endpoints import is_loopback
+from streamrec.logs import describe
+from streamrec.transport.endpoints import bare_host, is_loopback
+from streamrec.transport.requests import settle
 
-Port = Annotated[int, Meta(ge=1, le=65535)]
+T = TypeVar("T")
 
 MAX_CLIENTS = 64
-PATIENCE_SECONDS = 10.0
-"""For a whole request to come, and for each piece of the answer to be taken."""
-
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "default-src 'self'",
-}
+_MAX_LINE_BYTES = 2**16  # of a request's head; all that runs on localhost shares its cookies
+_MAX_TARGET_BYTES = _MAX_LINE_BYTES - len("GET  HTTP/1.1\r\n")
+_FAREWELL_SECONDS = 0.1  # a stream's last events against a quick exit
 
 log = logging.getLogger(__name__)
 
 
-class Page(NamedTuple):
-    content_type: str
-    pieces: Iterable[bytes]
-    """Each is sent as it is made, so this may go on for ever."""
+def _check_own_name(host: str) -> str:
+    own = socket.gethostname().lower()
+    try:
+        if host not in ("localhost", own, f"{own}.local"):
+            ipaddress.ip_address(host.strip("[]"))
+    except ValueError:
+        return "Use this machine's address or its own name"
+    return ""
 
 
-Route = Callable[[Any], Page]
-"""It is given the request's headers."""
+class Site(NamedTuple):
+    """A handler refuses by raising `StreamrecError`, for 400, or one of aiohttp's HTTP errors."""
+
+    routes: Sequence[web.RouteDef]
+    check_host: Callable[[str], str] = _check_own_name
+    """Any objection to the Host header: another site could point its own name at this machine."""
+    content_policy: str = "default-src 'self'"
+    patience_seconds: float = 10.0
+    """For a request's head, for its body, and for each piece of the answer to be taken."""
+    max_body_bytes: int = 2**20
+
+
+def listen(host: str, port: int) -> socket.socket:
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((host, port))
+        listener.listen(MAX_CLIENTS)
+    except OSError:
+        listener.close()
+        raise
+    return listener
 
 
 @contextmanager
-def serving(host: str, port: int, insecure: bool, routes: Mapping[str, Route]) -> Iterator[None]:
-    host = "127.0.0.1" if host == "localhost" else host.strip("[]")
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}{next(iter(routes))}"
+def serving(site: Site, listener: socket.socket) -> Iterator[asyncio.AbstractEventLoop]:
+    """Gives the loop that the handlers run on. The listener is closed at the end."""
+    with listener, asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
+        loop, stopping = runner.get_loop(), asyncio.Event()
+        service = _serve(site, listener, stopping)
+        thread = threading.Thread(target=runner.run, args=[service], name="web", daemon=True)
+        thread.start()
+        try:
+            yield loop
+        finally:
+            loop.call_soon_threadsafe(stopping.set)
+            thread.join()
+
+
+@contextmanager
+def serving_openly(
+    site: Site, host: str, port: int, insecure: bool
+) -> Iterator[asyncio.AbstractEventLoop]:
+    """For a site that asks for no token, and so stays on loopback unless it is `insecure`."""
+    host = bare_host(host)
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}{site.routes[0].path}"
     if not is_loopback(host):
         if not insecure:
             raise ConfigError(f"anyone who can reach {url} could read it; add insecure = true")
         log.warning("anyone who can reach %s can read it", url)
     try:
-        server = _Server(host, port, routes)
+        listener = listen(host, port)
     except OSError as error:
         raise StreamrecError(f"cannot serve {url}: {error.strerror}") from None
-    threading.Thread(target=server.serve_forever, daemon=True).start()
     log.info("serving %s", url)
-    with server:
-        try:
-            yield
-        finally:
-            server.shutdown()
+    with serving(site, listener) as loop:
+        yield loop
 
 
-class _Server(socketserver.ThreadingTCPServer):
-    daemon_threads = allow_reuse_address = True
-    request_queue_size = MAX_CLIENTS
-
-    def __init__(self, host: str, port: int, routes: Mapping[str, Route]) -> None:
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.routes = routes
-        self._clients: set[socket.socket] = set()
-        super().__init__((host, port), _Handler)
-
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        self._clients.add(request)
-        if len(self._clients) > MAX_CLIENTS:
-            request.send(b"HTTP/1.0 503 Too many clients\r\n\r\n")
-            return False
-        return True
-
-    def close_request(self, request: Any) -> None:
-        self._clients.discard(request)
-        super().close_request(request)
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # which is a client that left or stalled
-            log.exception("a request failed")
+def page_file(path: Path) -> web.Response:
+    """An HTML, CSS or JavaScript file."""
+    kind = "javascript" if path.suffix == ".js" else path.suffix[1:]
+    return last_response(path.read_bytes(), f"text/{kind}; charset=utf-8")
 
 
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = PATIENCE_SECONDS
-    disable_nagle_algorithm = True
-
-    def parse_request(self) -> bool:
-        try:
-            return super().parse_request()
-        finally:
-            self._deadline.cancel()
-
-    def handle(self) -> None:
-        # The socket's own time-out would start again with each byte.
-        self._deadline = threading.Timer(PATIENCE_SECONDS, self._hang_up)
-        self._deadline.start()
-        try:
-            super().handle()
-        finally:
-            self._deadline.cancel()
-
-    def _hang_up(self) -> None:
-        with suppress(OSError):
-            self.connection.shutdown(socket.SHUT_RDWR)
-
-    def do_GET(self) -> None:
-        route = self.server.routes.get(self.path.partition("?")[0])
-        if not _is_ours(self.headers.get("Host", "")):
-            self.send_error(HTTPStatus.FORBIDDEN, "Use this machine's address or its own name")
-        elif not route:
-            self.send_error(HTTPStatus.NOT_FOUND)
-        else:
-            page = route(self.headers)
-            self.send_response(HTTPStatus.OK)
-            for name, value in ({"Content-Type": page.content_type} | _HEADERS).items():
-                self.send_header(name, value)
-            self.end_headers()
-            for piece in page.pieces:
-                self.wfile.write(piece)
-
-    def log_message(self, format: str, *args: Any) -> None:
-        log.debug("%r", format % args)
+def last_response(body: bytes, content_type: str, status: int = 200) -> web.Response:
+    """It closes the connection, which would otherwise idle and count towards `MAX_CLIENTS`."""
+    response = web.Response(body=body, status=status, headers={"Content-Type": content_type})
+    response.force_close()
+    return response
 
 
-def _is_ours(host_header: str) -> bool:
-    """A web site could point a name of its own at this machine, and then read what is said."""
-    host, colon, port = host_header.lower().rpartition(":")
-    host = host if colon and port.isdigit() else host_header.lower()
-    own = socket.gethostname().lower()
-    if host in ("localhost", own, f"{own}.local"):
-        return True
+async def in_thread(work: Callable[[], T]) -> T:
+    """Unlike `asyncio.to_thread`, slow work holds up neither other requests nor the exit."""
+    threading.Thread(target=settle, args=(outcome := Future[T](), work), daemon=True).start()
+    return await asyncio.wrap_future(outcome)
+
+
+async def read_body(request: web.Request) -> bytes:
+    """One that is announced as too large is refused unread."""
+    if (request.content_length or 0) > (limit := request.client_max_size):
+        message = f"a request may hold at most {limit:,} bytes"
+        raise web.HTTPRequestEntityTooLarge(limit, text=message)
     try:
-        return bool(ipaddress.ip_address(host.strip("[]")))
-    except ValueError:
-        return False
+        async with asyncio.timeout(request.protocol.keepalive_timeout):
+            return await request.read()
+    except TimeoutError:
+        raise web.HTTPRequestTimeout from None
+
+
+async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -> None:
+    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers["Cache-Control"] = "no-store"
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        response.headers["Content-Security-Policy"] = site.content_policy
+
+    guard = web.middleware(partial(_guard, site))
+    application = web.Application(middlewares=[guard], client_max_size=site.max_body_bytes)
+    application.add_routes(site.routes)
+    application.on_response_prepare.append(add_headers)
+    runner = web.AppRunner(
+        application, handler_cancellation=True, shutdown_timeout=_FAREWELL_SECONDS
+    )
+    await runner.setup()
+    assert runner.server
+    connect = partial(_HttpConnection, runner.server, site.patience_seconds)
+    server = await asyncio.get_running_loop().create_server(connect, sock=listener)
+    await stopping.wait()
+    server.close()
+    await runner.cleanup()
+
+
+async def _guard(site: Site, request: web.Request, handler: Handler) -> web.StreamResponse:
+    log.debug("%s %r", request.method, request.raw_path)
+    host = request.headers.get("Host", "").lower()
+    name, colon, port = host.rpartition(":")
+    try:
+        if request.method not in {route.method for route in site.routes}:
+            raise web.HTTPNotImplemented
+        if objection := site.check_host(name if colon and port.isdigit() else host):
+            raise web.HTTPForbidden(text=objection)
+        return await handler(request)
+    except ConnectionError:  # the client has left
+        status, message = 400, "the connection was lost"
+    except web.HTTPError as error:
+        status, message = error.status, error.text or ""
+    except StreamrecError as error:
+        status, message = 400, str(error)
+    except Exception as error:
+        status, message = 500, describe(error)
+        log.error("%s", message, exc_info=log.isEnabledFor(logging.DEBUG))
+    return last_response(json.dumps({"error": message}).encode(), "application/json", status)
+
+
+class _HttpConnection(web.RequestHandler):
+    """Adds what aiohttp lacks: a limit on clients, and a deadline for one that stops reading."""
+
+    def __init__(self, server: web.Server, patience_seconds: float) -> None:
+        super().__init__(
+            server,
+            loop=asyncio.get_running_loop(),
+            keepalive_timeout=patience_seconds,  # it runs until the head of a request is whole
+            max_line_size=_MAX_TARGET_BYTES,
+            max_field_size=_MAX_LINE_BYTES,
+            auto_decompress=False,
+        )
+        self._server = server
+        self._stall: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        transport.set_write_buffer_limits(0)  # so that any unsent byte starts the deadline
+        self._hang_up = transport.abort
+        if len(self._server.connections) > MAX_CLIENTS:
+            transport.write(b"HTTP/1.0 503 Too many clients\r\n\r\n")
+            self.force_close()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._stall = asyncio.get_running_loop().call_later(self.keepalive_timeout, self._hang_up)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._stall:
+            self._stall.cancel()
+
+    def handle_error(
+        self, request: Any, status: int = 500, exc: Any = None, message: str | None = None
+    ) -> web.StreamResponse:
+        if isinstance(exc, LineTooLong):
+            status = 414 if exc.args[1] == _MAX_TARGET_BYTES else 431
+        return super().handle_error(request, status, exc, message)
+
+    def log_exception(self, *args: Any, **options: Any) -> None:
+        """What gets past `_guard` is a client's malformed request, which must not fill the log."""
+        log.debug(*args, **options)

@@ -17,6 +17,7 @@ from streamrec.events import Event, Gap, State
 from streamrec.recognizer import Recognizer
 from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
+from streamrec.transport.requests import settle
 
 if TYPE_CHECKING:
     from streamrec.service.recordings import RecordingKeeper
@@ -118,10 +119,7 @@ class DecodingLoop:
     def _obey(self) -> None:
         while not self._tasks.empty():
             task, future = self._tasks.get()
-            try:
-                future.set_result(task())
-            except Exception as error:
-                future.set_exception(error)
+            settle(future, task)
 
     def _step(self) -> None:
         source = self._source

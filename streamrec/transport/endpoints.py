@@ -10,9 +10,10 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import zmq
+from msgspec import Meta
 
 from streamrec.config import Config, ConfigSource, with_settings
 from streamrec.config.home import NAME_PATTERN, NetworkSettings
@@ -21,6 +22,7 @@ from streamrec.transport.keys import Curve, find_keys
 
 Socket = zmq.Socket[bytes]
 Binder = Callable[[Socket, str], None]
+Port = Annotated[int, Meta(ge=1, le=65535)]
 
 REPLAY_PORT_OFFSET = 1000
 HANDSHAKE_SECONDS = 5
@@ -89,6 +91,11 @@ def _resolve_tcp(server: str, host: str, port: int, network: NetworkSettings) ->
     private = runtime_folder() / f"tcp-{host.strip('[]')}-{port}"
     events, replay = f"tcp://{host}:{port}", f"tcp://{host}:{replay_port}"
     return Endpoints(events, replay, private, curve, network.max_clients)
+
+
+def bare_host(host: str) -> str:
+    """A host as it is written in a URL, in the form that a socket takes."""
+    return "127.0.0.1" if host == "localhost" else host.strip("[]")
 
 
 def is_loopback(host: str) -> bool:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import zmq
@@ -14,6 +14,7 @@ from streamrec.transport.endpoints import Binder, Socket, bind, connect
 from streamrec.transport.keys import Curve
 from streamrec.transport.socket_loop import SocketLoop
 
+T = TypeVar("T")
 Answer = dict[str, Any]
 Handler = Callable[[Any], Answer | Future[Answer]]
 
@@ -70,6 +71,15 @@ class Responder:
 
     def _send(self, envelope: list[bytes], answer: Answer) -> None:
         self._socket.send_multipart([*envelope, msgspec.json.encode({"ok": True} | answer)])
+
+
+def settle(outcome: Future[T], work: Callable[[], T]) -> None:
+    """Do `work`, and hand its result or its error to whoever waits on another thread."""
+    if outcome.set_running_or_notify_cancel():
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
 
 
 def _outcome(done: Future[Answer]) -> Answer:

@@ -3,26 +3,23 @@
 import http.client
 import json
 import shutil
-import socket
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from pathlib import Path
 
-import pytest
-from live import eventually, free_port, send_signal, word
+from live import eventually, free_port, send_signal, until, word
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamrec.errors import ConfigError
 from streamrec.events import Gap, Partial, Utterance
-from streamrec.servers import web
 
 
-def get(port, path, **headers):
+def get(port, path, method="GET", **headers):
     """The response, once the server is up."""
 
     def attempt():
         with suppress(ConnectionError):
             connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
-            connection.request("GET", path, headers=headers)
+            connection.request(method, path, headers=headers)
             return connection.getresponse()
 
     return eventually(attempt)
@@ -80,32 +77,29 @@ def test_the_event_stream_resumes_or_tells_of_the_loss_and_no_other_site_reads_i
     assert get(port, "/../browser.py").status == 404
 
 
-def test_malformed_oversized_stalled_and_surplus_clients_do_not_disturb_another(monkeypatch):
-    monkeypatch.setattr(web, "PATIENCE_SECONDS", 1.0)
-    monkeypatch.setattr(web, "MAX_CLIENTS", 3)
-    routes, port = {"/": lambda _: web.Page("text/plain", [b"fine"])}, free_port()
-    with web.serving("127.0.0.1", port, False, routes), ExitStack() as stack:
-
-        def client(sent):
-            raw = stack.enter_context(socket.create_connection(("127.0.0.1", port), 60))
-            raw.sendall(sent)
-            return stack.enter_context(raw.makefile("rb"))
-
-        assert b"400" in client(b"\xff\x00\r\n").read()
-        assert b"414" in client(b"GET /" + b"x" * 65532).read()
-        stalled = [client(b"GET / HT")]
-        assert get(port, "/").read() == b"fine"
-        stalled += [client(b"") for _ in range(3)]
-        assert b"503" in b"".join(each.read() for each in stalled)
-        assert get(port, "/").read() == b"fine"
+def test_the_page_comes_with_its_guarding_headers_and_can_only_be_read(room):
+    room.server(plugins={"browser": {"port": (port := free_port())}})
+    guards = {
+        "Cache-Control": "no-store",
+        "X-Content-Type-Options": "nosniff",
+        "Content-Security-Policy": "default-src 'self'",
+    }
+    kinds = {"/browser.js": "text/javascript; charset=utf-8", "/events": "text/event-stream"}
+    for path, kind in kinds.items():
+        with get(port, path, Host=f"[::1]:{port}") as response:
+            assert (guards | {"Content-Type": kind}).items() <= dict(response.headers).items()
+    assert get(port, "/", method="POST").status == 501
 
 
-def test_beyond_loopback_nothing_is_served_unless_it_is_asked_for():
-    with (
-        pytest.raises(ConfigError, match="insecure"),
-        web.serving("0.0.0.0", 1, False, {"/": None}),
-    ):
-        pass
+def test_a_daemon_with_these_plugins_does_not_load_the_web_server_itself(room):
+    ports = {name: free_port() for name in ("browser", "metrics")}
+    room.config.write_text("".join(f"plugins.{name}.port = {ports[name]}\n" for name in ports))
+    events, daemon = room.subscribe(), room.daemon("--input", "-")
+    until(events, "status", state="listening")
+    assert get(ports["metrics"], "/metrics").status == 200
+    plugin = room.ask("status")["plugins"]["metrics"]["pid"]
+    assert "/aiohttp/" in Path(f"/proc/{plugin}/maps").read_text()
+    assert "/aiohttp/" not in Path(f"/proc/{daemon.pid}/maps").read_text()
 
 
 def test_metrics_tell_of_delay_load_gaps_and_plugin_restarts(room):

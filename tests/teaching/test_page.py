@@ -3,11 +3,11 @@
 import http.client
 import os
 import shutil
+import signal
 import subprocess
-import threading
 
 import pytest
-from live import STREAMREC, eventually, room, until, words_in  # noqa: F401
+from live import STREAMREC, eventually, room, streamrec, until, words_in  # noqa: F401
 from playwright.sync_api import expect, sync_playwright
 from sayings import in_a_room, manifest_of, said, saved
 
@@ -95,13 +95,11 @@ def test_a_word_is_recorded_trained_tried_handed_over_and_corrected(room, page, 
 @pytest.fixture
 def server(tmp_path):
     with TeachServer(Lesson(Takes(tmp_path), tmp_path / "_model", Config())) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
-        server.shutdown()
 
 
 def ask(server, request, body=None, token=None, **headers):
-    connection = http.client.HTTPConnection(*server.server_address)
+    connection = http.client.HTTPConnection(*server.address)
     key = {"Authorization": f"Bearer {server.token if token is None else token}"}
     connection.request(*request.split(), body, key | headers)
     with connection.getresponse() as response:
@@ -109,7 +107,7 @@ def ask(server, request, body=None, token=None, **headers):
 
 
 def test_only_the_bare_page_is_served_without_the_token_and_only_on_loopback(server):
-    assert server.server_address[0] == "127.0.0.1"
+    assert server.address[0] == "127.0.0.1"
     assert ask(server, "GET /", token="")[0] == ask(server, "GET /api/state")[0] == 200
     for request in ("GET /api/state", "GET /api/take?id=a", "POST /api/train", "GET /api/token"):
         assert ask(server, request, token="wrong")[0] == 401
@@ -141,3 +139,20 @@ def test_a_bad_request_is_refused_with_its_cause(server, request_line, body, mes
 
 def test_a_huge_request_is_refused_unread(server):
     assert ask(server, "POST /api/sound", **{"Content-Length": "99999999"})[0] == 413
+    assert ask(server, "POST /api/sound", iter([bytes(2**20), b"1234"]))[0] == 413
+
+
+def test_an_unknown_call_or_method_is_refused(server):
+    assert ask(server, "POST /api/state") == (404, '{"error": "there is no POST state"}')
+    assert ask(server, "DELETE /api/take")[0] == 501
+
+
+def test_a_port_in_use_is_one_message_and_a_signal_ends_teach_quietly(room, server):  # noqa: F811
+    refused = streamrec("teach", "--port", port := server.address[1])
+    message = f"streamrec: error: port {port}: Address already in use; choose another --port\n"
+    assert (refused.returncode, refused.stderr) == (1, message)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    teach = room.start(*STREAMREC, "--quiet", "teach", **pipes)
+    assert teach.stdout.readline().startswith(b"http://127.0.0.1:")
+    teach.send_signal(signal.SIGTERM)
+    assert (teach.stderr.read(), teach.wait()) == (b"", 0)

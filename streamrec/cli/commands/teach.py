@@ -58,4 +58,4 @@ def command(
             link = server.single_use_link()
             threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
         with suppress(KeyboardInterrupt):
-            server.serve_forever()
+            threading.Event().wait()

@@ -15,7 +15,7 @@ from streamrec.errors import ConfigError, StreamrecError
 from streamrec.servers.wyoming.client import MAX_HEADER_BYTES, Client
 from streamrec.servers.wyoming.streams import Models
 from streamrec.service.notify import Notifier
-from streamrec.transport.endpoints import is_loopback
+from streamrec.transport.endpoints import bare_host, is_loopback
 
 Address = Path | tuple[str, int]
 
@@ -28,7 +28,7 @@ def parse_uri(uri: str) -> Address:
         return Path(found[1]).expanduser()
     if not (found := re.fullmatch(r"tcp://(.+):(\d{1,5})/?", uri)) or int(found[2]) >= 2**16:
         raise ConfigError(f"`{uri}` is no address; write tcp://127.0.0.1:PORT or unix://PATH")
-    host = "127.0.0.1" if found[1] == "localhost" else found[1].strip("[]")
+    host = bare_host(found[1])
     if not is_loopback(host):
         log.warning(
             "Wyoming has no authentication or encryption: anyone who can reach %s can use this "
