@@ -8,13 +8,20 @@ import time
 import pytest
 from live import children, eventually, send_signal, streamrec, until, words_in
 
+from streamrec.service.decoding import LEAST_EFFORT, TOLERATED_BACKLOG_SECONDS
+
 SLOW_DECODER = """
-import streamrec.cli, time
-feed = streamrec.Recognizer.feed
+import pathlib, streamrec.cli, time
+feed, narrow = streamrec.Recognizer.feed, streamrec.Recognizer.narrow
 def slow_feed(self, samples):
-    time.sleep(3 * len(samples) / 16000)
+    if not pathlib.Path("relieved").exists():
+        time.sleep(3 * len(samples) / 16000)
     return feed(self, samples)
-streamrec.Recognizer.feed = slow_feed
+def noted_narrow(self, effort):
+    with open("efforts", "a") as notes:
+        print(effort, file=notes)
+    narrow(self, effort)
+streamrec.Recognizer.feed, streamrec.Recognizer.narrow = slow_feed, noted_narrow
 streamrec.cli.main()
 """
 
@@ -95,14 +102,32 @@ def test_mute_releases_the_microphone_and_so_does_kill_9(room, sound):
     eventually(lambda: sound.listeners() == 0)
 
 
+def overloaded(room, sound, max_backlog):
+    """The events of a daemon that is too slow until its folder has a file called `relieved`."""
+    settings = [f"--set=audio.max_backlog={max_backlog}", "--set=service.status_interval=0.05"]
+    program = [sys.executable, "-c", SLOW_DECODER]
+    return listening(room, sound, *settings, program=program, cwd=room.folder)[1]
+
+
 def test_a_slow_decoder_narrows_the_search_before_it_drops_sound(room, sound):
-    settings = ["--set", "audio.max_backlog=2", "--set", "service.status_interval=0.05"]
-    _, events, _ = listening(room, sound, *settings, program=[sys.executable, "-c", SLOW_DECODER])
-    *before, gap = until(events, "gap", reason="overload")
+    *before, gap = until(overloaded(room, sound, max_backlog=2), "gap", reason="overload")
     efforts = [event.effort for event in before if event.type == "status"]
     assert efforts[0] == 1
     assert min(efforts) < 0.7
     assert gap.end - gap.start > 2
+
+
+def test_a_backlog_narrows_the_recognizer_itself_until_it_has_caught_up(room, sound):
+    def told():
+        return [float(effort) for effort in (room.folder / "efforts").read_text().split()]
+
+    events = overloaded(room, sound, max_backlog=120)
+    assert until(events, "status", effort=LEAST_EFFORT)[-1].backlog > TOLERATED_BACKLOG_SECONDS
+    assert room.ask("status")["effort"] == LEAST_EFFORT
+    eventually(lambda: told()[-1] == LEAST_EFFORT)
+    (room.folder / "relieved").touch()
+    assert "gap" not in {event.type for event in until(events, "status", effort=1)}
+    eventually(lambda: told()[-1] == 1)
 
 
 def test_an_unknown_device_is_wrong_usage(room, sound):
