@@ -137,6 +137,11 @@ class Recognizer:
         return events
 
 
+def hand_over(recognizer: Recognizer, successor: Recognizer) -> None:
+    """`reconfigure` with settings that `successor` has loaded already, so that it cannot fail."""
+    recognizer._replacement.append(successor._loaded)
+
+
 def _checked(samples: ArrayLike) -> Samples:
     if isinstance(samples, bytes | bytearray):
         if len(samples) % 2:

@@ -9,23 +9,27 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from streamrec.audio.inputs import is_device, open_input
 from streamrec.audio.microphone import Microphone
 from streamrec.config import Config, ConfigSource
-from streamrec.errors import ConfigError, StreamrecError
-from streamrec.logs import describe
-from streamrec.recognizer import Recognizer
+from streamrec.config.keep import KeepSettings
+from streamrec.recognizer import Recognizer, hand_over
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
 from streamrec.service.event_server import EventServer
 from streamrec.service.notify import Notifier
 from streamrec.service.plugins.loading import find_plugins
+from streamrec.service.reloading import FIXED_KEYS, answer_reload, changed_keys
 from streamrec.transport.control import Command
 from streamrec.transport.endpoints import resolve
-from streamrec.transport.requests import Answer, Handler
+from streamrec.transport.requests import Answer, Handler, settle
+
+if TYPE_CHECKING:
+    from streamrec.service.recordings import RecordingKeeper
 
 _JOIN_SECONDS = 0.3  # ZeroMQ subscribers that were waiting try to connect every 0.1 to 0.2 s
 
@@ -75,7 +79,7 @@ class Daemon:
 
     def _prepare(self) -> None:
         self._loop.recognizer = Recognizer(self.config)
-        self._loop.keep(self.config.keep)
+        self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
         if self._muted_mark.exists():
             log.warning("it was muted when it last ended; `streamrec unmute` to listen")
@@ -126,54 +130,54 @@ class Daemon:
 
     def _reload_in_background(self, command: Command) -> Future[Answer]:
         """A model may take long to load, and the old one listens meanwhile."""
+
+        def reload() -> Answer:
+            with self._changing:
+                return answer_reload(lambda: self._reload(command.model))
+
         outcome: Future[Answer] = Future()
-
-        def reload() -> None:
-            try:
-                with self._changing:
-                    outcome.set_result(self._reload(command.model))
-            except Exception as error:
-                refusal = f"{describe(error)} (the old settings stay in force)"
-                log.error("%s", refusal)
-                usage = isinstance(error, ConfigError)
-                outcome.set_exception(ConfigError(refusal) if usage else StreamrecError(refusal))
-
-        threading.Thread(target=reload, name="reload", daemon=True).start()
+        threading.Thread(target=settle, args=(outcome, reload), name="reload", daemon=True).start()
         return outcome
 
-    def _reload(self, model: str) -> Answer:
+    def _reload(self, model: str) -> list[str]:
         settings = self._settings
         if model:
             settings = settings._replace(overrides={**settings.overrides, "model": model})
         config, needs_restart = self._without_fixed(settings.load())
-        find_plugins(config.plugins, self._folder)
-        self._loop.recognizer.reconfigure(config)
-        try:
-            self._server.configure(config, self._folder)
-        except StreamrecError:
-            self._loop.recognizer.reconfigure(self.config)
-            raise
-        self._loop.submit(lambda: self._adopt(config)).result()
+        find_plugins(config.plugins, self._folder)  # a mistake is told before a model is fetched
+        successor, keeper = Recognizer(config), _new_keeper(config.keep)
+        # It takes effect if it succeeds, so nothing that can fail may come after it.
+        self._server.configure(config, self._folder)
+        self._loop.submit(lambda: self._adopt(config, successor, keeper)).result()
         self._settings = settings
-        log.info("reloaded")
-        for key in needs_restart:
-            log.warning("`%s` changes only at a restart", key)
-        return {"needs_restart": needs_restart}
+        return needs_restart
 
     def _without_fixed(self, config: Config) -> tuple[Config, list[str]]:
         """The part of `config` that a running daemon can take on, and the keys that it cannot."""
-        fixed = ["name", "endpoint", "network"]
-        fixed += ["input"] * (not (self._source.live and is_device(config.input)))
+        can_switch = self._source.live and is_device(config.input)
+        fixed = FIXED_KEYS if can_switch else (*FIXED_KEYS, "input")
         old = {key: getattr(self.config, key) for key in fixed}
-        changed = [key for key in fixed if getattr(config, key) != old[key]]
-        return msgspec.structs.replace(config, **old), changed
+        return msgspec.structs.replace(config, **old), changed_keys(self.config, config, fixed)
 
-    def _adopt(self, config: Config) -> None:
+    def _adopt(
+        self, config: Config, successor: Recognizer, keeper: "RecordingKeeper | None"
+    ) -> None:
+        """On the decoding loop. It loads nothing and opens nothing, so it cannot fail."""
         old, self.config = self.config, config
+        hand_over(self._loop.recognizer, successor)
         self._announcer.settings, self._announcer.source = config.service, config.input
         self._loop.max_backlog = config.audio.max_backlog
-        if config.keep != old.keep:
-            self._loop.keep(config.keep)
+        if config.keep != old.keep:  # or else the old one goes on with the speech that it holds
+            self._loop.keep(keeper)
         reopen = (config.input, config.audio) != (old.input, old.audio)
         if reopen and isinstance(self._source, Microphone):
-            self._source.switch(config.input, config.audio)
+            self._source.switch(config.input, config.audio)  # it is waited for, as at the start
+
+
+def _new_keeper(settings: KeepSettings) -> "RecordingKeeper | None":
+    """It starts no thread and touches no file until it is given sound."""
+    if not settings.enabled:
+        return None
+    from streamrec.service.recordings import RecordingKeeper
+
+    return RecordingKeeper(settings)

@@ -12,7 +12,6 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.source import Loss, Source
-from streamrec.config.keep import KeepSettings
 from streamrec.events import Event, Gap, State
 from streamrec.recognizer import Recognizer
 from streamrec.service.announcer import Announcer
@@ -90,7 +89,7 @@ class DecodingLoop:
             self._source.release()
             self._account_for_muting()
             self._publish(self.recognizer.finish())
-            self.keep(KeepSettings())
+            self.keep(None)
 
     def mute(self) -> None:
         if not self._muted:
@@ -107,14 +106,10 @@ class DecodingLoop:
             # Said at once: nobody must believe that it is muted while the microphone opens.
             self._enter("listening" if self._source.flowing else "starting")
 
-    def keep(self, settings: KeepSettings) -> None:
+    def keep(self, keeper: "RecordingKeeper | None") -> None:
         if self._keeper:
             self._keeper.close()
-        self._keeper = None
-        if settings.enabled:
-            from streamrec.service.recordings import RecordingKeeper
-
-            self._keeper = RecordingKeeper(settings)
+        self._keeper = keeper
 
     def _obey(self) -> None:
         while not self._tasks.empty():

@@ -75,13 +75,17 @@ class EventServer:
 
         Relative paths of plugins start at `folder`. This may wait, so is not for the socket loop.
         """
-        plugins = find_plugins(config.plugins, folder)
-        old, self._history = self._history, self._open_history(config)
-        if old and old is not self._history:
+        arrange_plugins = self._supervisor.prepare(find_plugins(config.plugins, folder))
+        history = self._open_history(config)  # last of what can fail, since opening it purges it
+
+        old, self._history = self._history, history
+        if history:
+            history.days = config.history.days
+        if old and old is not history:
             self.loop.flush()
             old.close()
         self._memory.events_per_type = config.service.replay_events
-        self._supervisor.arrange(plugins)
+        arrange_plugins()
 
     def publish(self, event: Event, body: bytes | None = None) -> None:
         """On the socket loop: send and remember a stamped event, as `body` if that is given."""
@@ -119,6 +123,5 @@ class EventServer:
 
         path = Path(config.history.file or state_home() / f"history-{self.endpoints.label}.sqlite3")
         if self._history and self._history.path == path:
-            self._history.days = config.history.days
             return self._history
         return History(path, config.history.days)

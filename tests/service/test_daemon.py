@@ -2,8 +2,10 @@ import json
 import os
 import signal
 import socket
+import sqlite3
 import sys
 import time
+from contextlib import closing
 
 import pytest
 from live import (
@@ -94,6 +96,45 @@ def test_a_bad_reload_keeps_the_old_settings_and_a_good_one_takes_hold(room):
     with pytest.raises(StreamrecError, match="nowhere"):
         room.ask("reload", model=str(room.folder / "nowhere"))
     assert room.ask("status")["model"] == "en-us"
+
+
+def test_a_grammar_that_was_edited_stays_out_when_the_history_is_refused(room):
+    (grammar := room.config.with_name("sentences.ini")).write_text("[Old]\ngo forward ten meters")
+    room.config.write_text('grammar = "sentences.ini"')
+    daemon, events = listening(room)
+    with closing(sqlite3.connect(room.config.with_name("other.db"))) as foreign:
+        foreign.execute("CREATE TABLE recipes (name)")
+    grammar.write_text("[New]\ngo forward ten meters")
+    room.config.write_text(
+        'grammar = "sentences.ini"\n[history]\nenabled = true\nfile = "other.db"'
+    )
+    with pytest.raises(StreamrecError, match=r"another program.*old settings stay"):
+        room.ask("reload")
+    daemon.stdin.write(SPEECH_FILE.read_bytes() + PAUSE)
+    assert until(events, "intent")[-1].name == "Old"
+
+
+@pytest.mark.parametrize(
+    ("fault", "settings"),
+    [
+        ("", 'history.file = "nul\\u0000"'),
+        ("streamrec.service.recordings.RecordingKeeper.__init__ = None", "keep.enabled = true"),
+    ],
+    ids=["history", "keeper"],
+)
+def test_a_reload_that_fails_unexpectedly_changes_nothing(room, fault, settings):
+    room.config.write_text("alternatives = 1\nplugins.log = {}")
+    program = f"import streamrec.cli, streamrec.service.recordings\n{fault}\nstreamrec.cli.main()"
+    daemon, events = listening(room, program=[sys.executable, "-c", program])
+    before = room.ask("status")["plugins"]
+    changes = "alternatives = 0\nservice.log_words = true\nhistory.enabled = true"
+    room.config.write_text(f"{changes}\n{settings}")
+    with pytest.raises(StreamrecError, match="old settings stay"):
+        room.ask("reload")
+    assert len(speak(daemon, events)[-1].alternatives) == 1
+    after = room.ask("status")
+    assert (after["plugins"], after["history"]) == (before, None)
+    assert "meters" not in room.log
 
 
 def test_a_muted_pipe_is_not_heard_and_a_crash_does_not_unmute_it(room):

@@ -145,6 +145,17 @@ def test_a_room_that_sends_nonsense_or_is_away_does_not_disturb_another(room):
         assert words_in(until(events, "word")) == ["fine"]
 
 
+def test_a_hub_outlives_a_reload_that_fails_unexpectedly(room, rooms):
+    hub = start_hub(room, "kitchen")
+    room.config.write_text('plugins.log = {}\n[history]\nenabled = true\nfile = "nul\\u0000"')
+    hub.send_signal(signal.SIGHUP)
+    reload = room.start(*STREAMREC, "reload", stderr=subprocess.PIPE, text=True)
+    eventually(lambda: reload.poll() or hub.poll())
+    assert hub.poll() is None
+    assert "old settings stay" in reload.stderr.read()
+    assert room.ask("status")["plugins"] == {}
+
+
 def test_a_hub_needs_rooms_other_than_itself(room):
     assert "give the endpoints" in streamrec("hub").stderr
     assert "another --endpoint" in streamrec("hub", room.endpoints.events).stderr

@@ -4,6 +4,7 @@ import signal
 import pytest
 from live import eventually, text_of, until
 
+from streamrec.config import Config, with_settings
 from streamrec.errors import ConfigError
 from streamrec.service.plugins.loading import find_plugins
 
@@ -93,3 +94,12 @@ def test_a_mistake_in_a_plugins_table_is_found_before_it_runs(tables, message, t
     with pytest.raises(ConfigError) as caught:
         find_plugins(tables, tmp_path)
     assert message in str(caught.value)
+
+
+def test_a_plugin_that_cannot_be_given_its_orders_leaves_the_others_running(room):
+    server = room.server(plugins={"log": {}}).server
+    before = server.report()
+    config = with_settings(Config(), {"history.enabled": True, "plugins.captions.file": "a"})
+    with pytest.raises(UnicodeError):
+        server.configure(config, room.folder / os.fsdecode(b"latin-\xe5"))
+    assert server.report() == before

@@ -7,17 +7,16 @@ import signal
 import time
 from concurrent.futures import Future
 
-import msgspec
-
 from streamrec.config import Config, ConfigSource
-from streamrec.errors import ConfigError, StreamrecError
+from streamrec.errors import ConfigError
 from streamrec.service.announcer import Announcer
 from streamrec.service.event_server import EventServer
 from streamrec.service.hub.intake import merged
 from streamrec.service.hub.merger import Merger
 from streamrec.service.notify import Notifier
+from streamrec.service.reloading import FIXED_KEYS, answer_reload, changed_keys
 from streamrec.transport.endpoints import Endpoints, resolve
-from streamrec.transport.requests import Answer, Handler
+from streamrec.transport.requests import Answer, Handler, settle
 
 MAX_ROOMS = 500
 
@@ -98,24 +97,17 @@ class Hub:
                 continue
             if outcome is None:
                 return
-            try:
-                outcome.set_result(self._reload())
-            except (StreamrecError, OSError) as error:
-                log.error("%s (the old settings stay in force)", error)
-                outcome.set_exception(error)
+            settle(outcome, lambda: answer_reload(self._reload))
 
     def _order_reload(self, _: object) -> Future[Answer]:
         self._reloads.put(outcome := Future[Answer]())
         return outcome
 
-    def _reload(self) -> Answer:
+    def _reload(self) -> list[str]:
         config = self._settings.load()
         self._server.configure(config, self._folder)
         self._ready.result().settings = config.service
-        old, new = msgspec.structs.asdict(self._config), msgspec.structs.asdict(config)
-        log.info("reloaded")
-        fixed = ("name", "endpoint", "network", "hub")
-        return {"needs_restart": [key for key in fixed if old[key] != new[key]]}
+        return changed_keys(self._config, config, (*FIXED_KEYS, "hub"))
 
     def _status(self, _: object) -> Future[Answer]:
         file, answer = self._settings.file, Future[Answer]()

@@ -6,7 +6,9 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,22 +37,33 @@ class Supervisor:
         self._endpoints, self._name = endpoints, name
         self._plugins: dict[str, _Plugin] = {}
 
-    def arrange(self, specs: list[PluginSpec]) -> None:
-        """Run just these. One whose options and file are unchanged is left running."""
-        wanted = {spec.name: spec for spec in specs}
-        kept = {name: each for name, each in self._plugins.items() if each.runs(wanted.get(name))}
-        since = time.time() - 0.001
-        _stop([each for name, each in self._plugins.items() if name not in kept])
-        self._plugins = {
-            name: kept.get(name) or _Plugin(spec, self._endpoints, self._name, since)
-            for name, spec in wanted.items()
+    def prepare(self, specs: list[PluginSpec]) -> Callable[[], None]:
+        """Changes nothing, but returns what has just these run, which cannot fail.
+
+        One whose options and file are unchanged is left running.
+        """
+        since = time.time() - 0.001  # events carry their time to the millisecond
+        plugins = {
+            spec.name: old
+            if (old := self._plugins.get(spec.name)) and old.runs(spec)
+            else _Plugin(spec, self._endpoints, self._name, since)
+            for spec in specs
         }
+        return partial(self._arrange, plugins)
 
     def report(self) -> dict[str, dict[str, Any]]:
         return {name: plugin.report() for name, plugin in self._plugins.items()}
 
     def close(self) -> None:
-        self.arrange([])
+        self._arrange({})
+
+    def _arrange(self, plugins: dict[str, "_Plugin"]) -> None:
+        running = self._plugins.values()
+        _stop([each for each in running if each not in plugins.values()])
+        for plugin in plugins.values():
+            if plugin not in running:
+                plugin.begin()
+        self._plugins = plugins
 
 
 def _stop(plugins: list["_Plugin"]) -> None:
@@ -73,9 +86,10 @@ class _Plugin:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
         level = log.getEffectiveLevel()
-        self._orders = Orders(
+        orders = Orders(
             spec, endpoints.events, endpoints.replay, endpoints.curve, str(progress), since, level
         )
+        self._orders = msgspec.json.encode(orders) + b"\n"
         self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
         self._restarts = 0
         self._last_exit = ""
@@ -83,10 +97,12 @@ class _Plugin:
         self._dismissed = threading.Event()
         self._thread = threading.Thread(target=self._keep_running, name=spec.name, daemon=True)
         self._lock = threading.Lock()  # a dismissal must not slip between a check and a start
+
+    def begin(self) -> None:
         self._start()
         self._thread.start()
 
-    def runs(self, spec: PluginSpec | None) -> bool:
+    def runs(self, spec: PluginSpec) -> bool:
         return spec == self._spec and _edited_at(self._spec) == self._edited_at
 
     def report(self) -> dict[str, Any]:
@@ -149,7 +165,7 @@ class _Plugin:
             return
         assert process.stdin
         with suppress(OSError):  # if it has died already, the wait will tell
-            process.stdin.write(msgspec.json.encode(self._orders) + b"\n")
+            process.stdin.write(self._orders)
             process.stdin.flush()
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
             os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
