@@ -26,12 +26,13 @@ TYPES = ["word", "utterance", "intent", "wake"]
 
 MAX_PHRASE_WORDS = 64
 SAME_SAYING_SECONDS = 2.0
+"""Rooms that hear one phrase, against two people who say it in turn."""
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "fish")
 
 log = logging.getLogger(__name__)
 
 
-class Rule(msgspec.Struct, forbid_unknown_fields=True):
+class ActionRule(msgspec.Struct, forbid_unknown_fields=True):
     run: Annotated[list[str], Meta(min_length=1)]
     phrase: str = ""
     intent: str = ""
@@ -95,21 +96,21 @@ def _words(text: str) -> list[str]:
 class _Matcher:
     """Finds the rules that an event sets off. A phrase does not reach across utterances."""
 
-    def __init__(self, rules: list[Rule]) -> None:
+    def __init__(self, rules: list[ActionRule]) -> None:
         self._rules = [(rule, _words(rule.phrase or rule.wake)) for rule in rules]
         self._recent: deque[tuple[str, float]] = deque(maxlen=MAX_PHRASE_WORDS)
 
-    def match(self, event: Event) -> Iterator[tuple[Rule, dict[str, SlotValue]]]:
+    def match(self, event: Event) -> Iterator[tuple[ActionRule, dict[str, SlotValue]]]:
         if not isinstance(event, Word):
             self._recent.clear()
         if isinstance(event, Word):
             self._recent.extend((word, event.confidence) for word in _words(event.text))
         for rule, words in self._rules:
-            if (heard := self._heard(rule, words, event)) and heard[0] >= rule.min_confidence:
-                yield rule, heard[1]
+            if (found := self._trigger(rule, words, event)) and found[0] >= rule.min_confidence:
+                yield rule, found[1]
 
-    def _heard(
-        self, rule: Rule, words: list[str], event: Event
+    def _trigger(
+        self, rule: ActionRule, words: list[str], event: Event
     ) -> tuple[float, dict[str, SlotValue]] | None:
         if isinstance(event, Word) and rule.phrase:
             last = list(self._recent)[-len(words) :]
@@ -127,20 +128,20 @@ class _Matcher:
 
 def run(
     events: Iterator[Event],
-    rules: list[Rule],
+    rules: list[ActionRule],
     cooldown: float = 2.0,
     dry_run: bool = False,
     max_age: float = 10.0,
 ) -> None:
     """The same command is not run again within `cooldown`, nor any after `max_age` seconds."""
     matchers: dict[str, _Matcher] = {}  # on a hub, the words of many rooms mingle
-    last_heard: dict[tuple[str, ...], Event] = {}
+    last_trigger: dict[tuple[str, ...], Event] = {}
     resting: dict[tuple[str, ...], float] = {}
     for event in events:
         resting = {command: until for command, until in resting.items() if until > event.time}
-        last_heard = {
+        last_trigger = {
             command: earlier
-            for command, earlier in last_heard.items()
+            for command, earlier in last_trigger.items()
             if abs(event.time - earlier.time) < SAME_SAYING_SECONDS
         }
         matcher = matchers.get(event.run) or _Matcher(rules)
@@ -155,9 +156,9 @@ def run(
                 log.error("`%s`: %s", rule.name, missing if isinstance(error, KeyError) else error)
                 continue
             # A hub sorts out intents and wake phrases, but knows nothing of these phrases.
-            if rule.phrase and last_heard.get(tuple(command), event).run != event.run:
+            if rule.phrase and last_trigger.get(tuple(command), event).run != event.run:
                 continue
-            last_heard[tuple(command)] = event
+            last_trigger[tuple(command)] = event
             if time.time() - event.time > max_age:
                 log.warning("`%s` was heard too long ago to act on", rule.name)
             elif tuple(command) not in resting:

@@ -13,6 +13,7 @@ from streamrec.transport.endpoints import Port
 KEPT_EVENTS = 2000
 """How far a client may fall behind, or be away, against memory."""
 KEEPALIVE_SECONDS = 5.0
+"""Idle traffic, against a proxy that closes a quiet stream."""
 
 FILES = {"/": "html", "/browser.css": "css", "/browser.js": "js"}
 

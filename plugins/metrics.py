@@ -14,9 +14,10 @@ from streamrec.transport.requests import ask
 
 require("prometheus_client", extra="metrics")
 
-WORD_DELAY_BUCKETS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5)
-DELIVERY_BUCKETS = (0.002, 0.005, 0.01, 0.05, 0.25, 1, 10)
+WORD_DELAY_BUCKET_SECONDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5)
+DELIVERY_BUCKET_SECONDS = (0.002, 0.005, 0.01, 0.05, 0.25, 1, 10)
 STATUS_TIMEOUT_SECONDS = 2.0
+"""A busy daemon's answer, against the scraper's own deadline."""
 
 
 class _Figures:
@@ -39,13 +40,13 @@ class _Figures:
             histogram,
             "word_delay_seconds",
             "Sound heard between a word's end and its commitment.",
-            buckets=WORD_DELAY_BUCKETS,
+            buckets=WORD_DELAY_BUCKET_SECONDS,
         )
         self._delivery = metric(
             histogram,
             "delivery_seconds",
             "From the sending of a word to its arrival here.",
-            buckets=DELIVERY_BUCKETS,
+            buckets=DELIVERY_BUCKET_SECONDS,
         )
         self._load = metric(gauge, "load", "Seconds spent decoding per second of sound.")
         self._backlog = metric(gauge, "backlog_seconds", "Sound that waits to be decoded.")

@@ -27,6 +27,7 @@ require("paho.mqtt", extra="mqtt")
 TYPES = ["word", "utterance", "intent", "rejected", "wake", "gap", "status"]
 
 KEEPALIVE_SECONDS = 20
+"""Idle traffic, against how soon the broker says that a lost daemon is offline."""
 FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS = 0.25, 10
 
 Topic = Annotated[str, Meta(pattern=r"^[^#+$\x00][^#+\x00]*$", max_length=200)]

@@ -16,6 +16,7 @@ TYPES = ["utterance", "intent", "wake"]
 
 FIRST_DELAY_SECONDS = 0.25
 MAX_DELAY_SECONDS = 30.0
+"""Sparing a server that is down, against noticing its return."""
 WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 
 log = logging.getLogger(__name__)

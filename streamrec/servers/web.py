@@ -28,6 +28,7 @@ from streamrec.transport.requests import settle
 T = TypeVar("T")
 
 MAX_CLIENTS = 64
+"""Connections at a time: screens and scrapers, against descriptors and buffers."""
 _MAX_LINE_BYTES = 2**16  # of a request's head; all that runs on localhost shares its cookies
 _MAX_TARGET_BYTES = _MAX_LINE_BYTES - len("GET  HTTP/1.1\r\n")
 _FAREWELL_SECONDS = 0.1  # a stream's last events against a quick exit

@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import msgspec
 
@@ -89,13 +90,14 @@ class Announcer:
             rooms=gauges.rooms,
         )
 
-    def report(self) -> Answer:
+    def report(self, config_file: Path) -> Answer:
         """On the socket loop: the part of `streamrec status` that a daemon and a hub share."""
         status = msgspec.to_builtins(self.status())
         for field in ("type", "seq", "prev", "time"):
             del status[field]
         process = {"pid": os.getpid(), "uptime": round(time.monotonic() - self._began, 1)}
-        return status | process | self._server.report()
+        config = {"config": str(config_file.absolute()) if config_file.exists() else None}
+        return status | process | config | self._server.report()
 
     def _publish(self, *events: Event) -> None:
         for event in events:

@@ -109,12 +109,10 @@ class Daemon:
         signal.signal(signal.SIGHUP, on_hang_up)
 
     def _status(self) -> Answer:
-        file = self._settings.file
         return {
-            **self._announcer.report(),
+            **self._announcer.report(self._settings.file),
             "input": self._source.description,
             "model": self.config.model,
-            "config": str(file.absolute()) if file.exists() else None,
         }
 
     def _mute(self) -> Answer:

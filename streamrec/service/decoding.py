@@ -26,12 +26,14 @@ T = TypeVar("T")
 TOLERATED_BACKLOG_SECONDS = 1.0
 """A model that works in batches lags this much even when it keeps up."""
 LEAST_EFFORT_BACKLOG_SECONDS = 3.0
+"""Where the search is narrowest: lower catches up sooner, and costs accuracy sooner."""
 LEAST_EFFORT = 0.3
+"""Of the full beam: lower saves more CPU, and loses more words."""
 
-_READ_TIMEOUT_SECONDS = 0.1
+_READ_TIMEOUT_SECONDS = 0.1  # idle wake-ups against how soon a command is obeyed
 _DOZE_SECONDS = 0.1  # silence is taken in larger bites: less CPU, a later `speech.start`
-_DRAIN_SECONDS = 1.5
-_LOAD_MEMORY_SECONDS = 5.0
+_DRAIN_SECONDS = 1.5  # the last words against a prompt mute or exit
+_LOAD_MEMORY_SECONDS = 5.0  # a steady `load` against a current one
 _SILENCE_DB = -120.0
 _NOTHING = np.empty(0, np.float32)
 
@@ -61,7 +63,7 @@ class DecodingLoop:
         self._state: tuple[State, str] = ("starting", "")
         self._stopping = False
         self._muted = False
-        self._unheard = 0  # samples of a file or pipe that went by while muted
+        self._muted_samples = 0  # of a file or pipe that went by while muted
         self._keeper: RecordingKeeper | None = None
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
@@ -120,43 +122,43 @@ class DecodingLoop:
         source = self._source
         if source.live and source.flowing and not (source.backlog or self.recognizer.in_speech):
             time.sleep(_DOZE_SECONDS)
-        heard = source.read(_READ_TIMEOUT_SECONDS)
+        block = source.read(_READ_TIMEOUT_SECONDS)
         self._pace(source.backlog)
-        if source.flowing or heard is None:  # a dead input's last sound is decoded first
+        if source.flowing or block is None:  # a dead input's last sound is decoded first
             self._report_state()
-        if heard is not None:
-            self._hear(heard)
+        if block is not None:
+            self._hear(block)
 
     def _drain(self) -> None:
         """Let go of the input, and decode what it has already given."""
         self._source.release()
         deadline = time.monotonic() + _DRAIN_SECONDS
         try:
-            while (heard := self._source.read(0)) is not None:
+            while (block := self._source.read(0)) is not None:
                 late = time.monotonic() > deadline
-                self._hear(self._rest_as_loss(heard) if late and self._source.live else heard)
+                self._hear(self._rest_as_loss(block) if late and self._source.live else block)
                 if late:
                     break
         except EOFError:
             pass
 
-    def _rest_as_loss(self, heard: Samples | Loss | None) -> Loss:
+    def _rest_as_loss(self, block: Samples | Loss | None) -> Loss:
         lost = 0
-        while heard is not None:
-            lost += heard.samples if isinstance(heard, Loss) else len(heard)
-            heard = self._source.read(0)
+        while block is not None:
+            lost += block.samples if isinstance(block, Loss) else len(block)
+            block = self._source.read(0)
         return Loss(lost, "overload")
 
-    def _hear(self, heard: Samples | Loss) -> None:
-        if isinstance(heard, Loss):
-            self._skip(heard)
+    def _hear(self, block: Samples | Loss) -> None:
+        if isinstance(block, Loss):
+            self._skip(block)
         elif self._muted:
-            self._unheard += len(heard)
-        elif len(heard):
+            self._muted_samples += len(block)
+        elif len(block):
             began = time.perf_counter()
-            events = self.recognizer.feed(heard)
-            self._measure(time.perf_counter() - began, len(heard) / SAMPLE_RATE)
-            self._publish(events, heard)
+            events = self.recognizer.feed(block)
+            self._measure(time.perf_counter() - began, len(block) / SAMPLE_RATE)
+            self._publish(events, block)
 
     def _skip(self, loss: Loss) -> None:
         start = self.recognizer.position / SAMPLE_RATE
@@ -168,9 +170,9 @@ class DecodingLoop:
             log.warning("%.2f s of sound were lost (%s)", end - start, loss.reason)
 
     def _account_for_muting(self) -> None:
-        if self._unheard:
-            self._skip(Loss(self._unheard, "muted"))
-        self._unheard = 0
+        if self._muted_samples:
+            self._skip(Loss(self._muted_samples, "muted"))
+        self._muted_samples = 0
 
     def _publish(self, events: list[Event], samples: Samples = _NOTHING) -> None:
         self._announcer.send(events)

@@ -25,10 +25,12 @@ from streamrec.transport.requests import Answer
 from streamrec.transport.subscription import Subscription
 
 SILENT_DB = -80.0
+"""A peak below this, relative to full scale, is a muted input rather than a quiet room."""
 FAINT_DB = -55.0
 CLIPPED_SHARE = 0.002
-_FULL_SCALE = 0.98
-_OPEN_SECONDS = 7.0
+"""Of the samples: a warning of distortion, against one for a single knock."""
+_CLIPPING_LEVEL = 0.98  # of full scale
+_OPEN_SECONDS = 7.0  # a slow sound server against a prompt verdict
 _MIXER = "`pavucontrol` or `alsamixer`"
 
 
@@ -61,8 +63,13 @@ def _guarded(subject: str, check: Callable[[], Iterator[Finding]]) -> Iterator[F
     try:
         yield from check()
     except (StreamrecError, OSError) as error:
-        observation, _, remedy = describe(error).partition("; ")
-        yield Finding("fail", subject, observation, remedy)
+        yield _failure(subject, describe(error))
+
+
+def _failure(subject: str, message: str, usual_remedy: str = "") -> Finding:
+    """An error's message has its remedy after a semicolon."""
+    observation, _, remedy = message.partition("; ")
+    return Finding("fail", subject, observation, remedy or usual_remedy)
 
 
 def _check_daemon(endpoints: Endpoints, status: Answer) -> Iterator[Finding]:
@@ -97,8 +104,7 @@ def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Fin
     try:
         devices = list_devices()
     except AudioError as error:
-        observation, _, remedy = str(error).partition("; ")
-        yield Finding("fail", "PortAudio", observation, remedy)
+        yield _failure("PortAudio", str(error))
         return
     yield Finding("ok", "PortAudio", f"input devices: {len(devices)}")
     microphone = Microphone(config.input, config.audio)
@@ -109,9 +115,8 @@ def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Fin
     elif daemon.get("state") == "listening":
         yield Finding("ok", "microphone", f"held by the daemon, at {daemon['level_db']} dB")
     else:
-        observation, _, remedy = problem.partition("; ")
         advice = "plug one in, and see that the sound server runs (`pactl info`)"
-        yield Finding("fail", "microphone", observation, remedy or advice)
+        yield _failure("microphone", problem, advice)
 
 
 def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
@@ -123,9 +128,9 @@ def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
         while sum(map(len, blocks)) < seconds * SAMPLE_RATE:
             if microphone.problem or time.monotonic() > deadline:
                 return blocks[0], microphone.problem or "it gives no sound"
-            heard = microphone.read(0.1)
-            if heard is not None and not isinstance(heard, Loss):
-                blocks.append(heard)
+            block = microphone.read(0.1)
+            if block is not None and not isinstance(block, Loss):
+                blocks.append(block)
     finally:
         microphone.release()
     return np.concatenate(blocks), ""
@@ -133,7 +138,7 @@ def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
 
 def judge_level(samples: Samples) -> Finding:
     peak_db = 20 * np.log10(max(np.abs(samples - samples.mean()).max(), 1e-6))
-    clipped = np.mean(np.abs(samples) > _FULL_SCALE)
+    clipped = np.mean(np.abs(samples) > _CLIPPING_LEVEL)
     if clipped > CLIPPED_SHARE:
         remedy = f"lower the input volume in {_MIXER}"
         return Finding("fail", "level", f"clipping in {clipped:.1%} of the samples", remedy)

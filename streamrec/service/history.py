@@ -17,11 +17,11 @@ from streamrec.logs import describe
 from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record
 
 FORMAT_VERSION = 1
-MAX_UNWRITTEN = 10_000
-"""How many events wait for a disk that is full."""
+MAX_UNWRITTEN_EVENTS = 10_000
+"""They wait for a disk that is full: a longer outage bridged, against memory."""
 
-_RETRY_SECONDS = 1.0
-_PURGE_SECONDS = 600.0
+_RETRY_SECONDS = 1.0  # work for a broken disk against how soon writing resumes
+_PURGE_SECONDS = 600.0  # disk writes against how long expired text lingers
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS runs (run TEXT PRIMARY KEY, time REAL NOT NULL);
@@ -44,7 +44,7 @@ class History:
         self.path = path
         self.days = days
         self.problem = ""
-        self._unwritten: deque[Record] = deque(maxlen=MAX_UNWRITTEN)
+        self._unwritten: deque[Record] = deque(maxlen=MAX_UNWRITTEN_EVENTS)
         self._batch: list[Record] = []
         self._recorded_runs: set[str] = set()
         self._purged_at = -_PURGE_SECONDS
@@ -116,7 +116,7 @@ class History:
 
     def _write(self) -> None:
         self._batch += [self._unwritten.popleft() for _ in range(len(self._unwritten))]
-        del self._batch[:-MAX_UNWRITTEN]
+        del self._batch[:-MAX_UNWRITTEN_EVENTS]
         try:
             self._database = self._database or self._connect()
             self._purge(self._database)

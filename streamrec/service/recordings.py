@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 MAX_SECONDS = 30  # longer speech is no use as an example, and is not kept
 MARGIN_SECONDS = 0.3  # training learns the room's silence from it
 _WAIT_FOR_WORDS_SECONDS = 1.0  # the last word may be committed after the speech has ended
-_TIDY_EVERY_SECONDS = 3600
+_TIDY_EVERY_SECONDS = 3600  # disk reads against how long an expired recording lingers
 _NAME = re.compile(r"\d{13}-[0-9a-f]{6}")  # milliseconds since 1970, and a random part
 
 log = logging.getLogger(__name__)

@@ -16,9 +16,10 @@ from streamrec.files.storage import state_home
 from streamrec.manifest import MANIFEST_NAME, Row, folder_rows, read_table, write_manifest
 
 TAKES_PER_WORD = 5
-MAX_TEXT_LENGTH = 500
+"""Accuracy against the speaker's patience."""
+MAX_TEXT_CHARACTERS = 500
 OTHER_SOUNDS = "_other"
-_MAX_NAME_LENGTH = 40
+_MAX_NAME_CHARACTERS = 40
 
 
 def default_folder() -> Path:
@@ -44,7 +45,7 @@ class Takes:
         with self._editing() as rows:
             # One spelling for each word, whatever its case.
             text = next((row.text for row in rows if row.text.lower() == text.lower()), text)
-            name = re.sub(r"[\W_]+", "-", text.lower())[:_MAX_NAME_LENGTH].strip("-") or "take"
+            name = re.sub(r"[\W_]+", "-", text.lower())[:_MAX_NAME_CHARACTERS].strip("-") or "take"
             folder = self.folder / (name if text else OTHER_SOUNDS)
             folder.mkdir(exist_ok=True)
             listed = {row.path for row in rows}
@@ -78,8 +79,8 @@ class Takes:
 
 def clean_text(text: str) -> str:
     text = unicodedata.normalize("NFC", " ".join(text.split()))
-    if len(text) > MAX_TEXT_LENGTH:
-        raise ConfigError(f"a text may have at most {MAX_TEXT_LENGTH} characters: {text:.40}…")
+    if len(text) > MAX_TEXT_CHARACTERS:
+        raise ConfigError(f"a text may have at most {MAX_TEXT_CHARACTERS} characters: {text:.40}…")
     if re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", text):
         raise ConfigError(f"{text!r} holds a character that cannot be printed")
     return text

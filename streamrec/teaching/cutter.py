@@ -19,8 +19,8 @@ MIN_SPEECH_SECONDS = 0.12  # anything shorter is a click
 MAX_TAKE_SECONDS = 30
 SENTENCE_PAUSE_SECONDS = 1.0  # a reader takes breath between clauses
 _MAX_TAKE_SAMPLES = MAX_TAKE_SECONDS * SAMPLE_RATE
-_FAINT_PEAK = 0.003
-_CLIPPED_SHARE = 0.005
+_FAINT_PEAK = 0.003  # of full scale: a noisy example against asking a soft voice again
+_CLIPPED_SHARE = 0.005  # of the samples: a distorted example against asking a loud voice again
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def is_sentence(text: str) -> bool:
     return len(text.split()) > 3
 
 
-class _Collector(Listener):
+class _TakeListener(Listener):
     def __init__(self) -> None:
         self.blocks: list[Samples] = []
 
@@ -57,8 +57,8 @@ class TakeCutter:
     def __init__(self, config: Config) -> None:
         path, self._word_pause = config.detector.model, config.detector.pause
         detector = WordDetector(load_parameters(Path(path)) if path else BUILT_IN)
-        self._collector = _Collector()
-        self._gate = Gate(detector, self._collector, self._word_pause)
+        self._listener = _TakeListener()
+        self._gate = Gate(detector, self._listener, self._word_pause)
         self._rest = np.empty(0, np.float32)
 
     @property
@@ -79,7 +79,7 @@ class TakeCutter:
         while len(self._rest) >= BLOCK_SAMPLES:
             block, self._rest = self._rest[:BLOCK_SAMPLES], self._rest[BLOCK_SAMPLES:]
             events = self._gate.step(block)
-            if self.in_speech and len(self._collector.blocks) * len(block) > _MAX_TAKE_SAMPLES:
+            if self.in_speech and len(self._listener.blocks) * len(block) > _MAX_TAKE_SAMPLES:
                 self.drop()
                 takes.append(Take(block, f"no pause in {MAX_TAKE_SECONDS} s; is the room noisy?"))
             takes += [self._take() for event in events if _is_whole_saying(event)]
@@ -90,7 +90,7 @@ class TakeCutter:
         self._gate.finish()
 
     def _take(self) -> Take:
-        samples = np.concatenate(self._collector.blocks)
+        samples = np.concatenate(self._listener.blocks)
         if np.mean(np.abs(samples) > 0.99) > _CLIPPED_SHARE:
             return Take(samples, "too loud; move back, or turn the microphone down")
         if np.ptp(samples) < 2 * _FAINT_PEAK:

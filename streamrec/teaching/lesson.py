@@ -27,8 +27,9 @@ from streamrec.teaching.cutter import TakeCutter
 from streamrec.teaching.trainer import Trainer
 from streamrec.transport.control import request
 
-PEAKS = 48
-MAX_HEARD_SHOWN = 100
+OUTLINE_PEAKS = 48
+"""The detail of a take's picture, against the size of the page's state."""
+MAX_RECORDINGS_SHOWN = 100
 
 
 class Guess(msgspec.Struct):
@@ -38,7 +39,7 @@ class Guess(msgspec.Struct):
     confidence: float
 
 
-class Answer(msgspec.Struct):
+class Feedback(msgspec.Struct):
     """What came of one piece of the page's sound."""
 
     ready: bool = True
@@ -52,7 +53,7 @@ class Answer(msgspec.Struct):
 class _Upload:
     name: str
     converter: Converter
-    hearer: TakeCutter | Recognizer
+    consumer: TakeCutter | Recognizer
     text: str
     had_word: bool = False
 
@@ -62,14 +63,14 @@ class Lesson:
 
     def __init__(self, takes: Takes, out: Path, config: Config, speaker: str = "") -> None:
         self._takes, self._config, self._speaker = takes, config, speaker
-        self._trainer, self._heard = Trainer(out, config), RecordingStore(config.keep)
+        self._trainer, self._kept = Trainer(out, config), RecordingStore(config.keep)
         self._stream: _Upload | None = None
         self._lock = threading.Lock()
-        self._heard.tidy()
+        self._kept.tidy()
 
     def state(self) -> dict[str, Any]:
         rows = self._takes.rows()
-        heard = self._heard.entries()[:MAX_HEARD_SHOWN]
+        recordings = self._kept.entries()[:MAX_RECORDINGS_SHOWN]
         return {
             "folder": _shown(self._takes.folder),
             "command": f"streamrec run --model {shlex.quote(_shown(self._trainer.out))}",
@@ -83,27 +84,27 @@ class Lesson:
             "keeping": self._config.keep.enabled,
             "heard": [
                 {"id": each.name, "text": each.text, "time": each.time}
-                | _outline(self._heard.recording(each.name))
-                for each in heard
+                | _outline(self._kept.recording(each.name))
+                for each in recordings
             ],
         }
 
     def listen(self, text: str | None, rate: int) -> str:
         """Open a stream that gives takes of `text`, or with None tries the model."""
         converter = Converter(rate)
-        hearer: TakeCutter | Recognizer
+        consumer: TakeCutter | Recognizer
         if text is None:
             self._need_model()
-            hearer = Recognizer(self._trainer.config)
+            consumer = Recognizer(self._trainer.config)
         else:
-            hearer = TakeCutter(self._config)
-            hearer.expect(text)
+            consumer = TakeCutter(self._config)
+            consumer.expect(text)
         self._stream = stream = _Upload(
-            secrets.token_hex(4), converter, hearer, clean_text(text or "")
+            secrets.token_hex(4), converter, consumer, clean_text(text or "")
         )
         return stream.name
 
-    def hear(self, name: str, sound: Floats | None) -> Answer:
+    def hear(self, name: str, sound: Floats | None) -> Feedback:
         """None ends the stream. A take that is cut off by that is dropped, with the click in it."""
         with self._lock:
             stream = self._stream
@@ -112,10 +113,10 @@ class Lesson:
             if sound is None:
                 self._stream = None
             samples = stream.converter.finish() if sound is None else stream.converter.push(sound)
-            if isinstance(stream.hearer, TakeCutter):
-                return self._cut(stream.hearer, samples, stream.text)
-            events = stream.hearer.feed(samples)
-            return _guesses(stream, events + (stream.hearer.finish() if sound is None else []))
+            if isinstance(stream.consumer, TakeCutter):
+                return self._cut(stream.consumer, samples, stream.text)
+            events = stream.consumer.feed(samples)
+            return _guesses(stream, events + (stream.consumer.finish() if sound is None else []))
 
     def take_sound(self, name: str) -> bytes:
         for row in self._takes.rows():
@@ -130,17 +131,17 @@ class Lesson:
         for path in paths:
             self._trainer.doubts.pop(path, None)
 
-    def heard_sound(self, name: str) -> bytes:
-        return wav_bytes(read_audio(self._heard.recording(name)))
+    def kept_sound(self, name: str) -> bytes:
+        return wav_bytes(read_audio(self._kept.recording(name)))
 
     def correct(self, name: str, text: str) -> None:
         """Make a take of something that the daemon heard."""
         with self._lock:
-            self._takes.add(text, read_audio(self._heard.recording(name)), self._speaker)
-            self._heard.remove(name)
+            self._takes.add(text, read_audio(self._kept.recording(name)), self._speaker)
+            self._kept.remove(name)
 
     def discard(self, name: str) -> None:
-        self._heard.remove(name)
+        self._kept.remove(name)
 
     def train(self) -> None:
         with self._lock:
@@ -156,33 +157,33 @@ class Lesson:
         if not self._trainer.usable:
             raise StreamrecError("There is no model yet. Train one first.")
 
-    def _cut(self, cutter: TakeCutter, samples: Samples, text: str) -> Answer:
-        answer = Answer()
+    def _cut(self, cutter: TakeCutter, samples: Samples, text: str) -> Feedback:
+        feedback = Feedback()
         for take in cutter.feed(samples):
             if take.problem:
-                answer.problem = f"That take was not saved: {take.problem}."
+                feedback.problem = f"That take was not saved: {take.problem}."
             else:
                 self._takes.add(text, take.samples, self._speaker)
-                answer.saved += 1
-        answer.ready = cutter.ready
-        return answer
+                feedback.saved += 1
+        feedback.ready = cutter.ready
+        return feedback
 
     def _id(self, row: Row) -> str:
         return _shown(os.path.relpath(row.path, self._takes.folder))
 
 
-def _guesses(stream: _Upload, events: list[Event]) -> Answer:
-    answer = Answer()
+def _guesses(stream: _Upload, events: list[Event]) -> Feedback:
+    feedback = Feedback()
     for event in events:
         if isinstance(event, Partial):
-            answer.partial = event.text
+            feedback.partial = event.text
         elif isinstance(event, Word):
-            answer.guesses.append(Guess(event.text, event.confidence))
+            feedback.guesses.append(Guess(event.text, event.confidence))
             stream.had_word = True
         elif isinstance(event, SpeechEnd):
-            answer.guesses += [] if stream.had_word else [Guess("", 0)]
+            feedback.guesses += [] if stream.had_word else [Guess("", 0)]
             stream.had_word = False
-    return answer
+    return feedback
 
 
 def _shown(path: Path | str) -> str:
@@ -200,6 +201,8 @@ def _outline(path: Path) -> dict[str, Any]:
 @lru_cache(20_000)
 def _outline_of(path: Path, version: int) -> dict[str, Any]:
     samples = read_audio(path)
-    peaks = np.array([np.abs(part).max(initial=1e-6) for part in np.array_split(samples, PEAKS)])
+    peaks = np.array(
+        [np.abs(part).max(initial=1e-6) for part in np.array_split(samples, OUTLINE_PEAKS)]
+    )
     heights = (96 * (peaks / peaks.max()) ** 0.7).astype(int).tolist()
     return {"seconds": round(len(samples) / SAMPLE_RATE, 2), "peaks": heights}

@@ -85,7 +85,7 @@ class TeachServer(ExitStack):
             case "GET", "take":
                 return lesson.take_sound(query.get("id", ""))
             case "GET", "heard":
-                return lesson.heard_sound(query.get("id", ""))
+                return lesson.kept_sound(query.get("id", ""))
             case "POST", "listen":
                 return {"stream": lesson.listen(fields.text, fields.rate)}
             case "POST", "stop":

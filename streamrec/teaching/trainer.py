@@ -92,9 +92,9 @@ class Trainer:
                 events = stream.feed(read_audio(row.path)) + stream.finish()
             except AudioError:
                 continue  # training has warned of it
-            heard = " ".join(event.text for event in events if isinstance(event, Word))
-            if dictionary_key(heard) != dictionary_key(row.text):
-                yield row.path, f"heard “{heard}”" if heard else "not recognised"
+            text = " ".join(event.text for event in events if isinstance(event, Word))
+            if dictionary_key(text) != dictionary_key(row.text):
+                yield row.path, f"heard “{text}”" if text else "not recognised"
 
 
 def _contents(rows: Sequence[Row]) -> list[tuple[Path, str]]:

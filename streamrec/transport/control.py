@@ -46,6 +46,10 @@ def request(endpoint: Endpoints | str | None, command: str, **arguments: Any) ->
 
 def is_running(endpoints: Endpoints) -> bool:
     """Known at once, whereas ZeroMQ would wait for a daemon to appear."""
+    return is_served(endpoints.control.removeprefix("ipc://"))
+
+
+def is_served(socket_path: str) -> bool:
     with socket.socket(socket.AF_UNIX) as probe:
         probe.settimeout(_TIMEOUT_SECONDS)
-        return probe.connect_ex(endpoints.control.removeprefix("ipc://")) == 0
+        return probe.connect_ex(socket_path) == 0

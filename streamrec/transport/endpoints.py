@@ -18,7 +18,7 @@ from msgspec import Meta
 from streamrec.config import Config, ConfigSource, with_settings
 from streamrec.config.home import NAME_PATTERN, NetworkSettings
 from streamrec.errors import ConfigError, StreamrecError, TextError
-from streamrec.transport.keys import Curve, find_keys
+from streamrec.transport.keys import Curve, find_keys, owner_only
 
 Socket = zmq.Socket[bytes]
 Binder = Callable[[Socket, str], None]
@@ -26,7 +26,9 @@ Port = Annotated[int, Meta(ge=1, le=65535)]
 
 REPLAY_PORT_OFFSET = 1000
 HANDSHAKE_SECONDS = 5
+"""A slow network, against a silent connection that holds a place."""
 DEAD_PEER_SECONDS = 30
+"""Outlasting a short outage, against noticing a peer that is gone."""
 _MAX_SOCKET_PATH_BYTES = 107
 _WILDCARDS = {"//0.0.0.0:": "//127.0.0.1:", "//[::]:": "//[::1]:"}
 _TCP_ADDRESS = rf"(?:({NAME_PATTERN})@)?([\w.-]+|\*|\[[\w:.%]+]):(\d{{1,5}})"
@@ -173,14 +175,12 @@ def bind(socket: Socket, address: str) -> None:
     if (path := _socket_path(address)) and path.exists() and not path.is_socket():
         raise ConfigError(f"{path} exists and is not a socket; give another --endpoint")
     _tune(socket, address)
-    umask = os.umask(0o077)
     try:
-        socket.bind(address)
+        with owner_only():
+            socket.bind(address)
     except zmq.ZMQError as error:
         reason = zmq.strerror(error.errno or 0)
         raise StreamrecError(f"cannot serve {address}: {reason}; give another --endpoint") from None
-    finally:
-        os.umask(umask)
 
 
 def connect(socket: Socket, address: str, curve: Curve | None = None) -> None:

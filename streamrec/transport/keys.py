@@ -7,6 +7,8 @@ Those public keys are its allow-list.
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,6 +57,16 @@ class Curve(NamedTuple):
         return False
 
 
+@contextmanager
+def owner_only() -> Iterator[None]:
+    """Files, folders and sockets that are made meanwhile are closed to other users."""
+    umask = os.umask(0o077)
+    try:
+        yield
+    finally:
+        os.umask(umask)
+
+
 def key_folder(setting: str) -> Path:
     return Path(setting or config_home() / "keys").absolute()
 
@@ -82,14 +94,11 @@ def make_keys(folder: Path, name: str) -> Path:
         raise ConfigError(f"{public_file} is the key of a peer; choose another name")
     secret = _read_key(secret_file, "secret-key") if secret_file else zmq.curve_keypair()[1]
     public = f'curve\n    public-key = "{zmq.curve_public(secret).decode()}"\n'
-    umask = os.umask(0o077)
-    try:
+    with owner_only():
         folder.mkdir(parents=True, exist_ok=True)
         if not secret_file:
             with atomic_write(folder / f"{name}.key_secret") as file:
                 file.write(f'{public}    secret-key = "{secret.decode()}"\n'.encode())
-    finally:
-        os.umask(umask)
     with atomic_write(public_file) as file:
         file.write(public.encode())
     return public_file

@@ -7,7 +7,7 @@ import zmq
 from streamrec.transport.endpoints import Binder, bind
 from streamrec.transport.socket_loop import SocketLoop
 
-QUEUED_PER_SUBSCRIBER = 1000
+QUEUED_EVENTS_PER_SUBSCRIBER = 1000
 """Past this, ZeroMQ drops a subscriber's events, and it must ask for a replay."""
 
 _MAX_SUBSCRIPTION_BYTES = 4096
@@ -20,7 +20,7 @@ class Publisher:
         self.on_subscription: Callable[[bytes], None] = lambda prefix: None
         self._socket = loop.context.socket(zmq.XPUB)
         self._socket.xpub_verbose = True  # tell of every subscriber, not only the first
-        self._socket.sndhwm = QUEUED_PER_SUBSCRIBER
+        self._socket.sndhwm = QUEUED_EVENTS_PER_SUBSCRIBER
         self._socket.maxmsgsize = _MAX_SUBSCRIPTION_BYTES
         bind(self._socket, address)
         loop.watch(self._socket, self._notice_subscription)

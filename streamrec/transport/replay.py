@@ -15,8 +15,10 @@ from streamrec.events import TYPES
 from streamrec.transport.requests import Answer
 
 PAGE_EVENTS = 500
+"""Fewer round trips, against how long one answer holds up the socket loop."""
 MAX_RUNS = 1024
-_BALE_EVENTS = 50
+"""Remembered at a time: rooms and their restarts, against memory."""
+_BALE_EVENTS = 50  # better compression against more to unpack for one event
 
 
 class Record(NamedTuple):

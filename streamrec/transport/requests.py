@@ -20,7 +20,7 @@ Handler = Callable[[Any], Answer | Future[Answer]]
 
 MAX_REQUEST_BYTES = 2**16
 _HANG_UP_BYTES = 2**24  # past this, a request is not even received
-_QUEUED_PER_CLIENT = 4
+_QUEUED_MESSAGES_PER_CLIENT = 4
 
 
 class NoAnswer(StreamrecError):
@@ -42,7 +42,7 @@ class Responder:
         self._handler = handler
         self._socket = loop.context.socket(zmq.ROUTER)
         self._socket.maxmsgsize = _HANG_UP_BYTES
-        self._socket.hwm = _QUEUED_PER_CLIENT
+        self._socket.hwm = _QUEUED_MESSAGES_PER_CLIENT
         bind(self._socket, address)
         loop.watch(self._socket, self._respond)
 

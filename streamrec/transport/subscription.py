@@ -16,7 +16,7 @@ from streamrec.transport.endpoints import Endpoints, Socket, configured, connect
 from streamrec.transport.replay import MAX_RUNS, Query
 from streamrec.transport.requests import ask
 
-_REPLAY_TIMEOUT_SECONDS = 3.0
+_REPLAY_TIMEOUT_SECONDS = 3.0  # filling a hole against holding back the events after it
 MAX_EVENT_BYTES = 2**24
 
 log = logging.getLogger(__name__)

@@ -40,8 +40,8 @@ def test_a_file_comes_at_the_speed_of_speech_with_the_times_of_the_library(room)
     events = until(subscription, "status", state="stopping")
     recognizer = Recognizer()
     expected = recognizer.feed(read_audio(SPEECH_FILE)) + recognizer.finish()
-    heard = [event for event in events if event.type != "status"]
-    assert [(e.type, e.at) for e in heard] == [(e.type, e.at) for e in expected]
+    received = [event for event in events if event.type != "status"]
+    assert [(e.type, e.at) for e in received] == [(e.type, e.at) for e in expected]
     assert events[-1].time - events[0].time > 2.7
     assert [event.at for event in events] == sorted(event.at for event in events)
     assert daemon.wait() == 0
@@ -148,11 +148,11 @@ def test_a_muted_pipe_is_not_heard_and_a_crash_does_not_unmute_it(room):
     until(events, "status", state="muted")
     daemon.stdin.write(SPEECH_FILE.read_bytes() + 10 * PAUSE)  # more than pipe and queue hold
     assert streamrec("unmute").returncode == 0
-    heard = speak(daemon, events)
-    [gap] = [event for event in heard if event.type == "gap"]
+    received = speak(daemon, events)
+    [gap] = [event for event in received if event.type == "gap"]
     assert (gap.start, gap.reason) == (0, "muted")
-    assert words_in(heard) == SPEECH_WORDS
-    assert heard[-1].start > 12.7
+    assert words_in(received) == SPEECH_WORDS
+    assert received[-1].start > 12.7
 
 
 def test_the_watchdog_is_fed_by_the_decoding_loop_and_control_outlives_its_hanging(room):

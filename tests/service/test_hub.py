@@ -63,16 +63,16 @@ def test_a_command_that_two_rooms_hear_is_passed_on_once_with_no_false_alarm(roo
     start_hub(room, "kitchen", "hall")
     await_rooms(room, 2)
     kitchen.say(Wake(text="computer", start=0, end=1, confidence=1), intent(state="on"))
-    heard = until(events, "intent")
+    received = until(events, "intent")
     hall.say(Wake(text="computer", start=0, end=1, confidence=1), intent(state="on"))
     hall.announcer.set_state("listening")
     hall.say(intent(state="off"), intent(state="off"), "end")
-    heard += until(events, "word")
-    assert [(each.room, each.type) for each in heard if each.type != "status"] == [
+    received += until(events, "word")
+    assert [(each.room, each.type) for each in received if each.type != "status"] == [
         *(("kitchen", "wake"), ("kitchen", "intent")),
         *(("hall", kind) for kind in ("duplicate", "duplicate", "intent", "intent", "word")),
     ]
-    assert [each.prev for each in heard if each.type == "intent"][:2] == [None, None]
+    assert [each.prev for each in received if each.type == "intent"][:2] == [None, None]
     assert room.losses == []
 
 
@@ -81,11 +81,11 @@ def test_a_command_that_two_rooms_hear_is_passed_on_once_with_no_false_alarm(roo
     [(1.9, None, "duplicate"), (2.1, None, "intent"), (60, 0.5, "duplicate"), (60, 60, "intent")],
 )
 def test_a_command_is_the_same_by_the_rooms_clocks_or_by_the_hubs(sent, arrived, kind):
-    once = Deduplicator(2.0)
+    deduplicator = Deduplicator(2.0)
     first, second = (Stamper(name).stamp(intent(), "") for name in "ab")
     first.time, second.time = 0, sent
-    once.sift(first, encode(first), Links(), 0)
-    assert once.sift(second, encode(second), Links(), arrived)[0].type == kind
+    deduplicator.sift(first, encode(first), Links(), 0)
+    assert deduplicator.sift(second, encode(second), Links(), arrived)[0].type == kind
 
 
 def test_nothing_is_lost_or_repeated_when_the_hub_is_killed_or_stalls(room, rooms):
@@ -93,7 +93,7 @@ def test_nothing_is_lost_or_repeated_when_the_hub_is_killed_or_stalls(room, room
     events = room.subscribe("word", "intent")
     hub = start_hub(room, "kitchen", "hall")
     kitchen.say("first")
-    heard = until(events, "word")
+    received = until(events, "word")
     hub.kill()
     hub.wait()
     kitchen.say(*(numbers := [str(number) for number in range(1200)]), intent())
@@ -102,16 +102,20 @@ def test_nothing_is_lost_or_repeated_when_the_hub_is_killed_or_stalls(room, room
         plain.subscribe(b"word")
         plain.connect(room.endpoints.events)
         hub = start_hub(room, "kitchen", "hall")
-        while not {"1199", "meanwhile"} <= set(words_in(heard)):
-            heard += until(events, "word")
+        while not {"1199", "meanwhile"} <= set(words_in(received)):
+            received += until(events, "word")
         eventually(lambda: hall.say("live") or plain.poll(20))
         assert json.loads(plain.recv_multipart()[1])["text"] == "live"
     hub.send_signal(signal.SIGSTOP)
     kitchen.say(*(flood := [f"{number:0400}" for number in range(1900)]))
     hub.send_signal(signal.SIGCONT)
-    heard += until(events, "word", text=flood[-1])
-    assert words_in(each for each in heard if each.room == "kitchen") == ["first", *numbers, *flood]
-    assert sum(each.type == "intent" for each in heard) == 1
+    received += until(events, "word", text=flood[-1])
+    assert words_in(each for each in received if each.room == "kitchen") == [
+        "first",
+        *numbers,
+        *flood,
+    ]
+    assert sum(each.type == "intent" for each in received) == 1
     assert room.losses == []
 
 

@@ -65,9 +65,9 @@ def test_what_is_too_old_to_replay_is_announced(room):
     speaker = room.server(**{"service.replay_events": 10, "service.status_interval": 0.1})
     subscription = joined(room, "word")
     speaker.say(*NUMBERS)
-    heard = words_in(until(subscription, "word", text=NUMBERS[-1]))
-    assert heard[-10:] == NUMBERS[-10:]
-    assert len(heard) < len(NUMBERS)
+    received = words_in(until(subscription, "word", text=NUMBERS[-1]))
+    assert received[-10:] == NUMBERS[-10:]
+    assert len(received) < len(NUMBERS)
     assert "too old to replay" in room.losses[0]
 
 

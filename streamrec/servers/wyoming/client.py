@@ -15,20 +15,26 @@ from wyoming.ping import Pong
 
 from streamrec.errors import StreamrecError
 from streamrec.logs import describe
-from streamrec.servers.wyoming.streams import Context, Models, Stream, Transcription, WakeStream
+from streamrec.servers.wyoming.streams import (
+    ClientContext,
+    Models,
+    Stream,
+    Transcription,
+    WakeStream,
+)
 
 MAX_HEADER_BYTES = 2**16
 MAX_PART_BYTES = 2**22
 """Of a message's data, and of its sound: two minutes at 16 kHz."""
 
 _TURN_SECONDS = 0.5  # of sound; then another client gets the thread
-_FAREWELL_SECONDS = 1.0
+_FAREWELL_SECONDS = 1.0  # a refused client's reading of the reason, against holding its socket
 
 log = logging.getLogger(__name__)
 
 
 class _Request(msgspec.Struct):
-    context: Context = None
+    context: ClientContext = None
     names: list[str] | None = None
 
 

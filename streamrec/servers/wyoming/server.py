@@ -5,7 +5,6 @@ import logging
 import os
 import re
 import signal
-import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +14,9 @@ from streamrec.errors import ConfigError, StreamrecError
 from streamrec.servers.wyoming.client import MAX_HEADER_BYTES, Client
 from streamrec.servers.wyoming.streams import Models
 from streamrec.service.notify import Notifier
+from streamrec.transport.control import is_served
 from streamrec.transport.endpoints import bare_host, is_loopback
+from streamrec.transport.keys import owner_only
 
 Address = Path | tuple[str, int]
 
@@ -70,14 +71,10 @@ class _WyomingServer:
     async def _listen(self, address: Address) -> asyncio.Server:
         if not isinstance(address, Path):
             return await asyncio.start_server(self._welcome, *address, limit=MAX_HEADER_BYTES)
-        with socket.socket(socket.AF_UNIX) as probe:  # asyncio would take over a live socket
-            if probe.connect_ex(str(address)) == 0:
-                raise StreamrecError(f"a server is already running on {address}")
-        umask = os.umask(0o077)
-        try:
+        if is_served(str(address)):  # asyncio would take over a live socket
+            raise StreamrecError(f"a server is already running on {address}")
+        with owner_only():
             return await asyncio.start_unix_server(self._welcome, address, limit=MAX_HEADER_BYTES)
-        finally:
-            os.umask(umask)
 
     async def _welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         client = Client(self._models, reader, writer)

@@ -20,7 +20,7 @@ from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Event, Partial, Wake, Word
 from streamrec.recognizer import Recognizer
 
-Context = dict[str, Any] | None
+ClientContext = dict[str, Any] | None
 
 
 class Models:
@@ -55,7 +55,7 @@ class Models:
 class Stream:
     """Takes PCM of any rate, width and channel count. Each method returns the answers."""
 
-    def __init__(self, recognizer: Recognizer, context: Context) -> None:
+    def __init__(self, recognizer: Recognizer, context: ClientContext) -> None:
         self._recognizer = recognizer.fork()
         self._context = context
         self._form: AudioFormat | None = None
@@ -94,7 +94,7 @@ def _integers(pcm: bytes, width: int) -> NDArray[Any]:
 class Transcription(Stream):
     """Each chunk holds the whole text so far, and replaces the one before it."""
 
-    def __init__(self, models: Models, context: Context) -> None:
+    def __init__(self, models: Models, context: ClientContext) -> None:
         super().__init__(models.transcriber, context)
         self._language = models.language
         self._longest = models.config.wyoming.longest_speech
@@ -133,7 +133,7 @@ class Transcription(Stream):
 class WakeStream(Stream):
     """Listens for the phrases in `names`, or for all. It may go on for ever."""
 
-    def __init__(self, models: Models, context: Context, names: list[str] | None) -> None:
+    def __init__(self, models: Models, context: ClientContext, names: list[str] | None) -> None:
         if not models.spotter:
             raise ConfigError("there is no wake phrase; start the server with --wake PHRASE")
         super().__init__(models.spotter, context)

@@ -8,7 +8,7 @@ import msgspec
 
 from streamrec.events import Duplicate, Event, Intent, Status, Wake, decode, encode
 
-_REMEMBERED = 20_000
+_REMEMBERED_COMMANDS = 20_000  # duplicates among events fetched late, against memory
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Deduplicator:
                     return first
         for clock, moment in moments.items():
             self._firsts[command, clock, moment // window] = moment, event
-        while len(self._firsts) > _REMEMBERED:
+        while len(self._firsts) > _REMEMBERED_COMMANDS:
             del self._firsts[next(iter(self._firsts))]
         return None
 

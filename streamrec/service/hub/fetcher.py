@@ -13,6 +13,7 @@ from streamrec.transport.socket_loop import SocketLoop
 from streamrec.transport.subscription import MAX_EVENT_BYTES
 
 PATIENCE_SECONDS = 3.0
+"""For a room's answer: filling a hole, against holding back the events after it."""
 
 
 class ReplayPage(msgspec.Struct):

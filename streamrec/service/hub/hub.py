@@ -21,7 +21,7 @@ from streamrec.transport.requests import Answer, Handler, settle
 MAX_ROOMS = 500
 
 _CATCH_UP_SECONDS = 1.0  # how long rooms that are away hold up the hub's first status
-_TICK_SECONDS = 0.25
+_TICK_SECONDS = 0.25  # idle wake-ups against how regularly the watchdog is fed
 
 log = logging.getLogger(__name__)
 
@@ -111,10 +111,9 @@ class Hub:
 
     def _status(self, _: object) -> Future[Answer]:
         file, answer = self._settings.file, Future[Answer]()
-        own = {"config": str(file.absolute()) if file.exists() else None}
         self._ready.add_done_callback(
             lambda ready: answer.set_result(
-                ready.result().report() | own | {"links": self._merger.report()}
+                ready.result().report(file) | {"links": self._merger.report()}
             )
         )
         return answer

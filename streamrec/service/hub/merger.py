@@ -23,10 +23,11 @@ from streamrec.transport.replay import MAX_RUNS, Query
 from streamrec.transport.requests import Answer
 
 MAX_HELD_EVENTS = 10_000
+"""Of one run, behind a hole: the chance to fill it, against memory."""
 SILENT_SECONDS = 12.0
 """More than twice the longest time between two statuses."""
 
-_REVIEW_SECONDS = 0.05
+_REVIEW_SECONDS = 0.05  # holes that share one question, against how soon they are filled
 _BATCH_EVENTS = 100  # then the other sockets get their turn
 _FETCHED_TYPES = frozenset(TYPES) - {"status"}
 
@@ -43,7 +44,7 @@ class _Run:
     """Events that came after a hole, with their times of arrival."""
     links: Links = field(default_factory=Links)
     status: Status | None = None
-    heard_at: float = field(default_factory=time.monotonic)
+    arrived_at: float = field(default_factory=time.monotonic)
     fetched_at: float = 0.0
 
 
@@ -53,7 +54,7 @@ class Merger:
     def __init__(
         self, server: EventServer, events: Socket, rooms: Sequence[Endpoints], settings: HubSettings
     ) -> None:
-        self.once = Deduplicator(settings.same_within)
+        self._deduplicator = Deduplicator(settings.same_within)
         self._server, self._events = server, events
         self._began = time.time()
         self._since = self._began - settings.catch_up
@@ -70,13 +71,13 @@ class Merger:
 
     def report(self) -> list[Answer]:
         """The name and the state of each room."""
-        latest = {run.link: run for run in sorted(self._runs.values(), key=lambda r: r.heard_at)}
+        latest = {run.link: run for run in sorted(self._runs.values(), key=lambda r: r.arrived_at)}
         rows = []
         for link in self._fetcher.links:
             row = {"endpoint": link.endpoints.events, "name": "", "state": "away"}
             if (run := latest.get(link)) and run.status:
                 row["name"] = run.status.room
-                silent = time.monotonic() - run.heard_at > SILENT_SECONDS
+                silent = time.monotonic() - run.arrived_at > SILENT_SECONDS
                 if not silent and run.status.state != "stopping":
                     row["state"] = run.status.state
             rows.append(row)
@@ -105,7 +106,7 @@ class Merger:
 
     def _take_live(self, event: Event, body: bytes) -> None:
         run = self._run(event.run)
-        run.heard_at = now = time.monotonic()
+        run.arrived_at = now = time.monotonic()
         if isinstance(event, Status):
             run.status = event
         if run.held or event.seq > run.seq + 1:
@@ -131,7 +132,7 @@ class Merger:
         if event.seq <= run.seq:
             return
         run.seq, run.sent_at = event.seq, event.time
-        event, body = self.once.sift(event, body, run.links, arrived)
+        event, body = self._deduplicator.sift(event, body, run.links, arrived)
         if arrived is None and event.time < self._began:  # it may have been acted on already
             self._server.remember(event, body)
         else:
@@ -153,7 +154,7 @@ class Merger:
         for run in self._runs.values():
             if run.held and now - max(run.held[0][2], run.fetched_at) > PATIENCE_SECONDS:
                 self._release(run)
-            if run.held or (run.seq and not run.link and now - run.heard_at < PATIENCE_SECONDS):
+            if run.held or (run.seq and not run.link and now - run.arrived_at < PATIENCE_SECONDS):
                 wanted.update([run.link] if run.link else self._fetcher.links)
             if run.held:
                 self._review_soon()

@@ -24,9 +24,9 @@ from streamrec.transport.subscription import Cursor, Subscription
 
 FORMAT_VERSION = 1
 MAX_ATTEMPTS = 3
-"""An event on which the plugin has died this often is skipped."""
+"""An event on which the plugin has died this often is skipped, so that later ones get through."""
 
-_ORPHAN_SECONDS = 5.0
+_ORPHAN_SECONDS = 5.0  # a plugin's last events against one that outlives its daemon
 
 log = logging.getLogger("streamrec.plugins")
 

@@ -21,10 +21,11 @@ from streamrec.transport.endpoints import Endpoints
 
 FIRST_DELAY_SECONDS = 0.25
 MAX_DELAY_SECONDS = 60.0
+"""CPU spent on a plugin that keeps dying, against how soon a mended one runs."""
 STEADY_SECONDS = 60.0
 """A plugin that ran for this long starts again from the first delay."""
 DRAIN_SECONDS = 2.5
-"""How long plugins get to finish their events when they are stopped."""
+"""For plugins that are stopped: their last events, against a prompt reload or exit."""
 
 _NICENESS = 5  # the recognizer comes first
 _HOST = [sys.executable, "-P", "-u", "-m", "streamrec.service.plugins.host"]

@@ -77,7 +77,7 @@ function render() {
   renderList($("#known"), [...texts], (value) => element("option", { value }));
   renderModel();
   renderListening();
-  renderList($("#heard"), state.heard, createSaying);
+  renderList($("#recordings"), state.heard, createSaying);
   $("#keeping").textContent = state.heard.length
     ? "Listen, correct the text, and keep it as a take."
     : state.keeping
