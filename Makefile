@@ -35,6 +35,7 @@ test: lint
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy streamrec plugins
 
 bench: $(VENV)/.evaluate

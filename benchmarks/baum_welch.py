@@ -18,7 +18,8 @@ import numpy as np
 from hmmlearn import base, hmm
 
 from streamrec.audio import read_audio
-from streamrec.features.front_end import FeatureSettings, extract
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.settings import FeatureSettings
 from streamrec.hmm.clustering import even_segments, lbg, nearest
 from streamrec.hmm.emissions import Discrete, Frames, Mixtures
 from streamrec.hmm.model import Hmm, baum_welch
@@ -31,7 +32,9 @@ STATES, SYMBOLS, RECORDINGS, ITERATIONS, REPEATS = 12, 64, 150, 3, 3
 def recordings(manifest: Path | None) -> list[Frames]:
     if manifest:
         rows = read_manifest(manifest)[:RECORDINGS]
-        return [extract(read_audio(row.path), FeatureSettings()).astype(float) for row in rows]
+        return [
+            FrontEnd(FeatureSettings()).whole(read_audio(row.path)).astype(float) for row in rows
+        ]
     random = np.random.default_rng(0)
     means = random.normal(0, 0.5, (STATES, 1, 39))
     emissions = Mixtures(np.ones((STATES, 1)), means, np.ones_like(means), np.zeros(39))

@@ -69,9 +69,9 @@ def stages(rows: list[Row], seconds: float) -> None:
         listener = recognizer._gate.listener
         for name, owner, attributes in (
             ("word detector", recognizer._gate, "detector"),
-            ("front end", listener._scorer, "_dither _framer _mfcc _deltas _mean"),
-            ("adaptation", listener._scorer, "_tract _voice _recent"),
-            ("senone scores", listener._scorer, "_senones"),
+            ("front end", listener._scorer, "front_end"),
+            ("adaptation", listener._scorer, "_vtln _fmllr"),
+            ("senone scores", listener._scorer, "senones"),
             ("search and commits", listener, "_search"),
         ):
             for attribute in attributes.split():

@@ -22,6 +22,7 @@ from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_audio
 from streamrec.manifest import read_manifest
 from streamrec.models.wav2vec2.model import DEFAULT_REPOSITORY
+from streamrec.models.wav2vec2.store import open_session
 
 Score = Callable[[Samples], Floats]
 
@@ -63,11 +64,11 @@ def main() -> None:
     rows = read_manifest(args.manifest)[:: args.every]
     sounds, texts = [read_audio(row.path) for row in rows], [row.text.lower() for row in rows]
     source = Path(args.model) if Path(args.model).is_dir() else args.model
-    network = OnnxSession(source)
+    network = open_session(source)
     ways: dict[str, Score] = {}
     if args.transformers:
         ways["transformers"] = original(args.model)
-        ways["whole, float32"] = OnnxSession(source, quantise=False).score_whole
+        ways["whole, float32"] = open_session(source, quantise=False).score_whole
     ways["whole, 8 bits"] = network.score_whole
     ways |= {f"delay {delay} s": partial(streamed, network, delay) for delay in args.delay}
 

@@ -8,6 +8,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from streamrec.events import Event, Partial, Utterance, Word
+from streamrec.files.storage import atomic_write
 
 TYPES = ["word", "partial", "utterance", "rejected", "status"]  # a status comes even in silence
 
@@ -46,7 +47,5 @@ def _append(rows: list[str], text: str, width: int) -> list[str]:
 
 
 def _replace(file: Path, text: str) -> None:
-    # Not `atomic_write`, whose fsync would wear a flash card at ten captions a second.
-    draft = file.with_name(f".{file.name}.tmp")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(file)
+    with atomic_write(file, durable=False) as draft:
+        draft.write(text.encode())

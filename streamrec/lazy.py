@@ -1,10 +1,11 @@
-"""Names that a package offers without importing them until they are used."""
+"""Imports that are put off until they are needed, and may then turn out to be missing."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from streamrec.errors import ConfigError
+from streamrec.errors import ConfigError, StreamrecError
 
 
 def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
@@ -18,9 +19,16 @@ def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
     return look_up
 
 
-def require(module: str, extra: str) -> None:
-    """Say which extra to install if an optional library is missing."""
+@contextmanager
+def needs_extra(extra: str, kind: type[StreamrecError] = StreamrecError) -> Iterator[None]:
+    """Turns the lack of an optional library into an error that says how to get it."""
     try:
+        yield
+    except ModuleNotFoundError as error:
+        remedy = f"in streamrec's source folder, run `pip install '.[{extra}]'`"
+        raise kind(f"this needs `{error.name}`, from the extra `{extra}`; {remedy}") from None
+
+
+def require(module: str, extra: str) -> None:
+    with needs_extra(extra, ConfigError):
         importlib.import_module(module)
-    except ImportError:
-        raise ConfigError(f"this needs `{module}`; pip install 'streamrec[{extra}]'") from None

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from streamrec.audio.files import SUFFIXES
 from streamrec.errors import TextError
 from streamrec.files.storage import atomic_write
+from streamrec.files.suffixes import AUDIO_SUFFIXES
 from streamrec.files.text import read_text
 
 MANIFEST_NAME = "manifest.tsv"
@@ -134,7 +134,7 @@ def recordings_in(folder: Path) -> list[Path]:
     return sorted(
         file
         for file in folder.rglob("*")
-        if file.suffix.lower() in SUFFIXES
+        if file.suffix.lower() in AUDIO_SUFFIXES
         and not any(part.startswith(".") for part in file.relative_to(folder).parts)
     )
 
@@ -222,7 +222,7 @@ def _quoted_row(lines: Iterator[str], separator: str) -> tuple[list[str] | None,
 def _holds_a_row(cell: str, separator: str) -> bool:
     _, _, later_lines = cell.partition("\n")
     pieces = re.split(f"[{separator}\n]", later_lines.lower())
-    return any(piece.strip().endswith(SUFFIXES) for piece in pieces)
+    return any(piece.strip().endswith(AUDIO_SUFFIXES) for piece in pieces)
 
 
 def _unescape(cell: str) -> str:

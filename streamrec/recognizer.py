@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from streamrec.arrays import Samples
 from streamrec.config import Config, with_settings
 from streamrec.detect.detector import WordDetector
-from streamrec.detect.parameters import BUILT_IN, DetectorParameters, load_parameters
+from streamrec.detect.parameters import DetectorParameters, load_parameters
 from streamrec.errors import AudioError
 from streamrec.events import Event
 from streamrec.features.highpass import HighPass
@@ -35,10 +34,7 @@ class _Loaded:
 
     @classmethod
     def load(cls, config: Config) -> "_Loaded":
-        path = config.detector.model
-        return cls(
-            config, load_parameters(Path(path)) if path else BUILT_IN, load_listeners(config)
-        )
+        return cls(config, load_parameters(config.detector.model), load_listeners(config))
 
 
 class Recognizer:

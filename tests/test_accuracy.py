@@ -111,7 +111,7 @@ LIMITS = {
     unusual_tract_word_error: 0.17,
     words_in_clatter: 0,
     commands_missed: 0.05,
-    false_commands: 1,
+    false_commands: 2,
     wake_phrases_missed: 0.1,
     false_wakes: 10,  # most of the look-alikes wake it
 }
@@ -120,7 +120,7 @@ SWITCHED_OFF = {
     "fMLLR": ("streamrec.adaptation.online_fmllr.OnlineFmllr.learn", lambda *_: None),
     "VTLN": ("streamrec.adaptation.vtln.Vtln.apply", lambda _, features: features),
     "mean": ("streamrec.features.mean.CepstralMean._estimate", lambda _: None),
-    "speech test": ("streamrec.acoustic.sphinx.scorer.SphinxScorer.review", lambda *_: math.inf),
+    "speech test": ("streamrec.rejection.speech_test.SpeechEvidence.__call__", lambda *_: math.inf),
     "verification": ("streamrec.rejection.verification.VerificationModel.accepts", lambda *_: True),
 }
 

@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import tracemalloc
+from collections import Counter
 
 import jiwer
 import numpy as np
@@ -119,21 +120,50 @@ def test_silence_hiss_and_clatter_give_no_words():
     assert not only("word", events) + only("partial", events) + only("utterance", events)
 
 
-def test_endless_speech_keeps_coming_in_flat_memory(monkeypatch):
+@pytest.mark.parametrize("settings", [{}, {"wake": ["hey computer"]}], ids=["dictation", "wake"])
+def test_endless_speech_is_heard_in_flat_memory(monkeypatch, settings):
+    """The limit is under 20 bytes a block or 200 a word: no object can be kept for either."""
     monkeypatch.setattr(dictation, "MAX_UTTERANCE_WORDS", 15)
-    recognizer = Recognizer(preset="fast", detector={"pause": 5})
-    sizes, kinds = [], set()
+    recognizer = Recognizer(preset="fast", detector={"pause": 5}, **settings)
+    speech, sizes, kinds = novel()[0][0][: 7 * RATE], [], Counter()
     tracemalloc.start()
+    for _ in range(24):
+        kinds.update(event.type for event in recognizer.feed(speech))
+        sizes.append(bytes_in_small_objects())
+    arrays = tracemalloc.get_traced_memory()[0]
     for _ in range(8):
-        events = recognizer.feed(novel()[0][0])
-        assert len(only("word", events)) > 10
-        kinds |= {event.type for event in events}
-        gc.collect()
-        sizes.append(tracemalloc.get_traced_memory()[0])
+        recognizer.feed(speech)
+    growth = tracemalloc.get_traced_memory()[0] - arrays
     tracemalloc.stop()
-    assert "utterance" in kinds
     assert "speech.end" not in kinds
-    assert sizes[-1] - sizes[3] < 500_000
+    assert settings or (kinds["word"] > 240 and kinds["utterance"] > 15)
+    assert min(sizes[-6:]) - min(sizes[6:12]) < 20_000
+    assert growth < 200_000
+
+
+def bytes_in_small_objects():
+    """All but the data of arrays, whose windows swing by more than a slow leak would add."""
+    gc.collect()
+    snapshot = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, 0)])
+    return sum(trace.size for trace in snapshot.traces)
+
+
+@pytest.mark.parametrize("mode", ["dictation", "grammar", "wake"])
+def test_narrowing_saves_work_in_every_search_that_runs_all_day(mode, tmp_path):
+    (grammar := tmp_path / "sentences.ini").write_text("[Move]\ngo forward ten meters")
+    settings, search_of, kind, said = {
+        "dictation": ({}, lambda it: it._search, "word", "go"),
+        "grammar": ({"grammar": grammar}, lambda it: it._segmenter._search, "word", "go"),
+        "wake": ({"wake": ["go forward"]}, lambda it: it._spotter._search, "wake", "go forward"),
+    }[mode]
+    loaded, work = Recognizer(**settings), []
+    for effort in (1, 0.7):
+        recognizer = loaded.fork()
+        recognizer.narrow(effort)
+        assert only(kind, hear(command(), recognizer))[0].text == said
+        hear(novel()[0][0], recognizer)
+        work.append(search_of(recognizer._gate.listener).token_frames)
+    assert work[1] < 0.8 * work[0]
 
 
 def test_times_stay_exact_after_days():

@@ -1,5 +1,6 @@
 """The HMMs of an acoustic model, as the search sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +26,8 @@ class HmmSet:
     silence: int
     """The symbol that is the context at both ends of an utterance."""
     hmm_of: Ints
-    """[place, symbol, left class, right class]"""
+    """[place, symbol, left class, right class]. Where the left never matters, its axis may have
+    a length of 1."""
     units: Ints
     """[hmm, state]: the column of the scorer's output that the state emits."""
     topology: Ints
@@ -37,6 +39,13 @@ class HmmSet:
     @cached_property
     def symbol_ids(self) -> dict[str, int]:
         return {symbol: number for number, symbol in enumerate(self.symbols)}
+
+    def chain(self, symbols: Sequence[int], left: int, right: int) -> Ints:
+        """The HMMs of a word, between the symbols `left` and `right`."""
+        classes, places = self.context_class[[left, *symbols, right]], [INSIDE] * len(symbols)
+        places[0] += FIRST
+        places[-1] += LAST
+        return self.hmm_of[places, symbols, classes[:-2] % self.hmm_of.shape[2], classes[2:]]
 
     @cached_property
     def entry_units(self) -> tuple[Ints, Ints]:

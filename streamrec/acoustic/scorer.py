@@ -1,23 +1,25 @@
 """The one interface behind which every acoustic model hides."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
-from streamrec.arrays import Floats, Samples
+import numpy as np
+
+from streamrec.arrays import Floats, Ints, Samples
+
+NO_SCORES = np.empty((0, 0), np.float32)
 
 
 class Scorer(ABC):
     """Turns one stream's segments of speech into log-likelihoods, [frame, unit].
 
     Frame 0 starts at the first sample after `begin`. A scorer may hold frames back for as long as
-    it needs. What it returns is valid until its next call.
+    it needs. Neither it nor its caller changes an array once it has been handed over.
     """
 
     frame_samples: int
     """Samples from one frame to the next."""
-    tells_noise = False
-    """Whether `review` may find a word to be noise."""
+    adapts = False
+    """Whether `adapt` does anything, so that it is worth aligning words for it."""
 
     @abstractmethod
     def begin(self) -> None:
@@ -31,16 +33,12 @@ class Scorer(ABC):
     def flush(self) -> Floats:
         """The segment has ended: all frames that were held back."""
 
-    def pause(self) -> Floats | None:
+    def pause(self) -> Floats:
         """Speech seems to have stopped, though it may go on: frames that should wait no longer."""
-        return None
+        return NO_SCORES
 
-    def review(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> float:
-        """A word with these symbols was committed for the frames from `start` up to `end`.
-
-        Learn from it, and return the evidence in nats that it was speech and not some noise.
-        """
-        return math.inf
+    def adapt(self, start: int, units: Ints, confidence: float) -> None:  # noqa: B027
+        """The frames from `start` on were a word, and each came from one of `units`."""
 
     def discard(self) -> None:  # noqa: B027
         """The segment that just ended held no word: unlearn what it seemed to show."""

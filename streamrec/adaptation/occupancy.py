@@ -1,44 +1,16 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # mypy: disable-error-code="valid-type"
-"""Which senone and which Gaussians explain each frame of a known word."""
+"""Which Gaussians of a known senone explain each frame."""
 
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, expf
 
-from streamrec.arrays import Floats, Ints
+from streamrec.arrays import Floats
 from streamrec.files.cache import Arrays
 
 NEGLIGIBLE_NATS = cython.declare(cython.float, 6.0)
-
-
-def best_states(scores: cython.const[cython.float][:, :]) -> Ints:
-    """The state of each frame on the best path through a chain, given [frame, state] scores.
-
-    The path starts in the first state, ends in the last and skips none.
-    """
-    frames: cython.int = scores.shape[0]
-    states: cython.int = scores.shape[1]
-    if not 0 < states <= frames:
-        raise ValueError("every state needs a frame")
-    result = np.empty(frames, np.int32)
-    path: cython.int[::1] = result
-    best: cython.float[::1] = np.full(
-        states + 1, -np.inf, np.float32
-    )  # after a slot for the way in
-    moved: cython.char[:, ::1] = np.empty((frames, states), np.int8)
-    t: cython.int
-    state: cython.int
-    for t in range(frames):
-        best[0] = 0 if t == 0 else -INFINITY
-        for state in range(states - 1, -1, -1):
-            moved[t, state] = best[state] > best[state + 1]
-            best[state + 1] = max(best[state], best[state + 1]) + scores[t, state]
-    state = states - 1
-    for t in range(frames - 1, -1, -1):
-        path[t] = state
-        state = max(0, state - moved[t, state])
-    return result
+"""Gaussians this far below the best get no share. More is exacter, and slower."""
 
 
 @cython.final

@@ -1,20 +1,27 @@
-"""Learns the speaker's voice from committed words."""
+"""Learns an fMLLR transform for the speaker from committed words."""
 
 import numpy as np
 
 from streamrec.adaptation.fmllr import FmllrStatistics, as_matrix
 from streamrec.adaptation.occupancy import Occupancy
-from streamrec.arrays import Doubles, Floats
+from streamrec.arrays import Doubles, Floats, Ints
+from streamrec.audio.recent import Recent
 from streamrec.files.cache import Arrays
-from streamrec.search.alignment import AlignedWord
 
 PRIOR_FRAMES = 700
 """The weight of "no transform". More is steadier, and slower to learn."""
 MEMORY_FRAMES = 6000
+"""Older speech fades from the statistics. Less follows a tiring voice, and is less steady."""
 UPDATE_FRAMES = 50
-"""Speech between two updates, at first. It grows to four times this as the voice settles."""
+"""Speech between two updates, at first. It grows to four times this as the voice settles.
+Less learns sooner, and costs CPU."""
 LETTING_GO_NATS = 40.0
-"""The transform is dropped once recent words fit this much better without it."""
+"""The transform is dropped once recent words fit this much better without it. Less lets go of
+a speaker who has left sooner, and of one who has not by mistake."""
+MIN_CONFIDENCE = 0.5
+"""Less certain words are too often wrong to learn from. Higher learns from fewer."""
+RECENT_FRAMES = 200
+"""A word that starts further back is not aligned. The scores of each frame take 22 kB."""
 
 
 class OnlineFmllr:
@@ -28,14 +35,23 @@ class OnlineFmllr:
         self._width = within.shape[1]
         self._prior = FmllrStatistics.of_model(within, total) * PRIOR_FRAMES
         self._lessons: list[Floats] = []
+        self._features = Recent(RECENT_FRAMES)
         self.forget()
 
+    def begin(self) -> None:
+        """Frames count from 0 again."""
+        self._features.restart()
+
     def apply(self, features: Floats) -> Floats:
+        self._features.add(features)
         return features @ self._matrix + self._offset
 
-    def learn(self, word: AlignedWord) -> None:
-        expected = self._occupancy(self.apply(word.features), word.units)
-        self._lessons.append(np.concatenate((word.features[None], expected)))
+    def learn(self, start: int, units: Ints, confidence: float) -> None:
+        if confidence < MIN_CONFIDENCE or start < self._features.start:
+            return
+        features = self._features.between(start, start + len(units))
+        expected = self._occupancy(features @ self._matrix + self._offset, units)
+        self._lessons.append(np.concatenate((features[None], expected)))
         due = min(UPDATE_FRAMES + self._heard.frames / 8, 4 * UPDATE_FRAMES)
         if sum(lesson.shape[1] for lesson in self._lessons) >= due:
             self._update()

@@ -1,27 +1,40 @@
-"""Finds the length of the speaker's vocal tract from a second or two of speech, without words."""
+"""Vocal tract length normalisation, from a second or two of speech and without its words."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from streamrec.acoustic.sphinx.senones import SenoneScorer
 from streamrec.arrays import Floats, Ints
-from streamrec.features.filterbank import MfccSettings
+from streamrec.features.settings import MfccSettings
 from streamrec.features.warp import warp_matrix
 
 FACTORS = (1.0, 0.95, 1.05, 0.9, 1.1)
-EVIDENCE_FRAMES = 120
-"""Scored under every factor before the choice is final. Each costs as much as decoding a frame."""
+"""Of the frequencies. More of them fit closer, and each costs as much as the first."""
 LOUD_C0 = -6.0
-"""Only frames above this normalised level show the formants."""
+"""Only frames above this normalised level show the formants. Lower decides sooner, on less."""
 VOLUME_WEIGHT = 0.75
 """Of the warps' Jacobians. In full, they would favour no warp, since the matrices are inexact."""
+
+
+@dataclass(frozen=True)
+class VtlnPolicy:
+    """Both count every other loud frame."""
+
+    least_frames: int
+    """No choice is made on fewer, in which a warp might only turn one vowel into another."""
+    evidence_frames: int
+    """Scored under every factor before the choice is final. More is surer, and costs CPU."""
 
 
 class Vtln:
     """Applies the warp under which the model, all senones taken together, likes the speech best."""
 
-    def __init__(self, front_end: MfccSettings, senones: SenoneScorer, columns: Ints) -> None:
+    def __init__(
+        self, front_end: MfccSettings, senones: SenoneScorer, columns: Ints, policy: VtlnPolicy
+    ) -> None:
+        self._policy = policy
         self._warps, self._volumes = _warps(front_end)
         self._senones, self._columns = senones, columns[::4]
         self.forget()
@@ -33,11 +46,12 @@ class Vtln:
         self._warp = self._warps[0]
 
     def apply(self, features: Floats) -> Floats:
-        if self._frames < EVIDENCE_FRAMES:
+        if (wanted := self._policy.evidence_frames - self._frames) > 0:
             loud = features[::2][features[::2, 0] > LOUD_C0]
             self._waiting = np.concatenate((self._waiting, loud))
-            if len(self._waiting) >= 16:
-                self._weigh(self._waiting[: EVIDENCE_FRAMES - self._frames])
+            if len(self._waiting) >= self._policy.least_frames:
+                chosen = np.linspace(0, len(self._waiting) - 1, min(wanted, len(self._waiting)))
+                self._weigh(self._waiting[chosen.astype(int)])
                 self._waiting = self._waiting[:0]
         return features @ self._warp
 

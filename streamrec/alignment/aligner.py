@@ -7,7 +7,7 @@ import numpy as np
 
 from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.locator import Locator
-from streamrec.alignment.passage import PassageSearch, ScriptWord
+from streamrec.alignment.passage import PassageSearch
 from streamrec.alignment.recording import Progress, Recording, quietly
 from streamrec.alignment.result import Alignment
 from streamrec.alignment.script import Mismatch, Script
@@ -15,10 +15,16 @@ from streamrec.alignment.window import SECONDS, Window
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.config import Config
 from streamrec.language.spelling import find_rules, load_spelling
-from streamrec.models import load_model
+from streamrec.models.kinds import load_model
 from streamrec.models.model import Model
 from streamrec.models.sphinx import SphinxModel
-from streamrec.rejection.passages import ANYWHERE_NATS, MAX_SLIP_WORDS, NOISE_SECONDS, trusted
+from streamrec.rejection.passages import (
+    ANYWHERE_NATS,
+    MAX_SLIP_WORDS,
+    NOISE_SECONDS,
+    ScriptWord,
+    trusted,
+)
 
 HANDICAP_NATS = 2.2
 """Per frame, of garbage against the phone loop. More aligns worse speech, and more wrong text."""
@@ -26,6 +32,7 @@ HANDICAP_NATS = 2.2
 WORDS_AHEAD = 200
 """More than anybody reads in a window."""
 WORDS_BEHIND = 60
+"""How far a reader may go back before the whole text is searched. More costs CPU."""
 LOOK_AHEAD_SECONDS = 6.0
 """The end of a window only lends evidence; it is aligned again in the next."""
 LOST_SECONDS = 2.0
@@ -34,9 +41,11 @@ LOST_SECONDS = 2.0
 PATIENCE_SECONDS = 60.0
 """If nothing is found for this long, the rest is sampled before more time is spent on it."""
 PROBE_SECONDS = 15.0
+"""Of each such sample. Less refuses a wrong text sooner, and may miss the right one."""
 PROBE_SPACING = 0.3
 """The gap after a sample, as a share of the time before it."""
 MAX_WORDS_PER_SECOND = 4
+"""Of the fastest reader, which bounds the gap between samples."""
 
 
 def align_with(

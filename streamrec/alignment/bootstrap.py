@@ -6,14 +6,14 @@ Each model then aligns the recording well enough to cut cleaner examples for the
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from streamrec.acoustic.gmm_scorer import GmmScorer
 from streamrec.acoustic.trained.folder import SILENCE, Acoustics
-from streamrec.acoustic.trained.scorer import TrainedScorer
 from streamrec.alignment.aligner import TextAligner, align
 from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.pauses import FRAME_SECONDS, Chunk, align_by_pauses, word_lengths
@@ -23,11 +23,13 @@ from streamrec.alignment.script import Mismatch, Script
 from streamrec.alignment.units import Units
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.config import Config
-from streamrec.features.front_end import Analyser, FeatureSettings, Finisher
+from streamrec.features.analysis import Analyser
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.settings import FeatureSettings
 from streamrec.language.dictionary import Pronunciation
 from streamrec.models.model import Model
 from streamrec.models.trained import PhoneModel
-from streamrec.training.corpus import is_narrow_band
+from streamrec.training.corpus import NARROW_BAND_HZ, is_narrow_band
 from streamrec.training.embedded import Example, accumulate
 from streamrec.training.options import PhoneOptions
 from streamrec.training.phone_passes import MemoryShard, fit_phones, in_memory
@@ -39,11 +41,13 @@ DRAFT_SECONDS = 20 * 60
 TRAINING_SECONDS = 2 * 3600
 """And the last one so much, since its features are held in memory: 56 MB an hour."""
 MIN_SPEECH_SECONDS = 60
+"""Less is refused, since the phones would be learnt too poorly to align it."""
 EXAMPLE_SECONDS = 8.0
 """An example ends at the first pause after this."""
 MAX_EXAMPLE_SECONDS = 30.0
+"""Or here, without one. Longer examples keep more context, and train more slowly."""
 MAX_MARGIN_SECONDS = 0.4
-NARROW_BAND_HZ = 3700.0
+"""Of the pause around an example. More teaches silence better, and takes in breaths."""
 
 # Two signs of the wrong text. The right one leads by 3 nats or more, and is found nearly whole.
 MIN_LEAD_NATS = 0.7
@@ -162,14 +166,11 @@ class _Draft(Model):
         self._settings, self._emissions = settings, acoustics.emissions
         self.hmms, self.fillers = acoustics.hmms, {(SILENCE,): 2.0}
 
-    def new_scorer(self) -> TrainedScorer:
-        return TrainedScorer(self._settings, self._emissions)
+    def new_scorer(self) -> GmmScorer:
+        return GmmScorer(FrontEnd(self._settings), self._emissions.scores)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self._units.pronounce(word)
-
-    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
-        return {word: self.pronounce(word) for word in words}
 
     def lexicon_key(self) -> list[Path | str]:
         return []
@@ -210,11 +211,15 @@ def _analyse(recording: Recording, progress: Progress) -> tuple[FeatureSettings,
     static = np.concatenate(parts)
     mean = static[static[:, 0] > np.quantile(static[:, 0], 0.3)].mean(axis=0, dtype=np.float64)
     settings = msgspec.structs.replace(settings, mean=tuple(mean.tolist()))
-    finisher, features, done = Finisher(settings), np.zeros((frames, settings.width), "f4"), 0
+    context, features, done = (
+        FrontEnd(settings).context,
+        np.zeros((frames, settings.width), "f4"),
+        0,
+    )
     for part in parts:
-        ready = finisher.push(np.ascontiguousarray(part))
+        ready = context.push(np.ascontiguousarray(part))
         features[done : (done := done + len(ready))] = ready
-    features[done:] = finisher.flush()
+    features[done:] = context.flush()
     return settings, features
 
 

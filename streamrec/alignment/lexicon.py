@@ -14,6 +14,7 @@ from streamrec.language.numbers import cardinal, ordinal
 from streamrec.language.text import readings
 
 MAX_VARIANTS = 12
+"""Pronunciations of one word. More follow an odd reading of a number, at more CPU."""
 
 _ROMAN = re.compile("(?=..|[VX])(?:C{0,3})(?:XC|XL|L?X{0,3})(?:IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}

@@ -9,19 +9,22 @@ from functools import cached_property
 import numpy as np
 
 from streamrec.alignment.lexicon import ScriptLexicon
-from streamrec.alignment.passage import PassageSearch
+from streamrec.alignment.passage import PassageSearch, best_hypotheses
 from streamrec.arrays import Floats
 from streamrec.language.automaton import EPSILON, Automaton
-from streamrec.rejection.background import best_hypotheses
 from streamrec.search.graph import Graph, compile_graph
 from streamrec.search.params import SearchParams
 
 SEARCH = SearchParams(beam=110, word_beam=90, max_tokens=700, lm_weight=6)
+"""Narrow, since a few right pairs of words are enough. Wider finds more, at more CPU."""
 BACK_OFF = 0.02
+"""The probability of a pair that the book lacks. More follows slips, and hears fewer true pairs."""
 MAX_PLACES = 3
+"""That are then searched in full. More find a repeated passage, at more CPU."""
 MAX_VOTES_PER_PAIR = 200
 """A commoner pair votes only for the places nearest to the reader."""
 MIN_PAIRS = 2
+"""That must agree on a place. More passes over chance, and over short passages."""
 DRIFT_WORDS = 8
 """Votes for places this near each other count together, since words are misheard."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +10,9 @@ from streamrec.alignment.script import Break
 from streamrec.arrays import Floats
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
-from streamrec.rejection.background import GARBAGE, best_hypotheses, with_garbage
+from streamrec.rejection.background import GARBAGE, with_garbage
+from streamrec.rejection.passages import ScriptWord
+from streamrec.search.alignment import align_words
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
@@ -25,50 +26,26 @@ MID_SENTENCE_NATS = 15.0
 """Readers leave off and start again between sentences, more often than within them."""
 
 TEXT_SEARCH = SearchParams(beam=200, max_tokens=600)
-PHONE_SEARCH = SearchParams(beam=1000, max_tokens=100)
+"""Wide enough to pay for a jump and go on. Wider follows longer slips, at more CPU."""
 
-_NEVER = -1e4
 _ANYWHERE = 1
 """The state through which a path jumps."""
 
 
-@dataclass(frozen=True)
-class ScriptWord:
-    """A word of the script in a window. Its phones part at the frames in `edges`."""
-
-    position: int
-    phones: Sequence[int]
-    edges: Sequence[int]
-    gain: float
-    """Nats by which it fits better than garbage."""
-
-    @property
-    def start(self) -> int:
-        return self.edges[0]
-
-    @property
-    def end(self) -> int:
-        return self.edges[-1]
-
-    @property
-    def fit(self) -> float:
-        """Its gain per frame."""
-        return self.gain / max(1, self.end - self.start)
+def best_hypotheses(
+    graph: Graph, params: SearchParams, scores: Floats, ends: bool
+) -> list[WordHypothesis]:
+    """The words on the best path through `scores`. If the sound `ends` there, so does the last."""
+    search = BeamSearch(graph, params)
+    search.step(scores)
+    return search.finish() if ends else search.best_path()
 
 
 class PassageSearch:
     def __init__(self, model: Model, lexicon: ScriptLexicon) -> None:
         self._lexicon, self._script = lexicon, lexicon.script
-        self.hmms = hmms = with_garbage(model.hmms)
+        self.hmms = with_garbage(model.hmms)
         self.fillers = {**model.fillers, (GARBAGE,): GARBAGE_NATS}
-        # To be a word of its own and keep its HMMs, a phone is four symbols: one for each place.
-        count = len(hmms.symbols)
-        self._placed_hmms = replace(
-            hmms,
-            symbols=tuple(map(str, range(4 * count))),
-            context_class=np.tile(hmms.context_class, 4),
-            hmm_of=np.tile(hmms.hmm_of.reshape(1, 4 * count, *hmms.hmm_of.shape[2:]), (4, 1, 1, 1)),
-        )
 
     def find(
         self, scores: Floats, ends: bool, cursor: int, positions: Sequence[int], jumps: bool
@@ -76,7 +53,7 @@ class PassageSearch:
         """The likeliest reading of the words at `positions`, by a reader who was at `cursor`."""
         graph, position_of = self._compile(cursor, positions, jumps)
         hypotheses = best_hypotheses(graph, TEXT_SEARCH, scores, ends)
-        return list(self._time_phones(graph, scores, hypotheses, position_of))
+        return list(_timed(graph, scores, hypotheses, position_of))
 
     def _compile(
         self, cursor: int, positions: Sequence[int], jumps: bool
@@ -109,64 +86,13 @@ class PassageSearch:
     def _edge_cost(self, position: int) -> float:
         return MID_SENTENCE_NATS * (1 - self._script.break_before(position) / Break.SENTENCE)
 
-    def _time_phones(
-        self,
-        graph: Graph,
-        scores: Floats,
-        hypotheses: list[WordHypothesis],
-        position_of: dict[int, int],
-    ) -> Iterator[ScriptWord]:
-        """A second search over each breath group, in which every phone is a word."""
-        groups: list[list[WordHypothesis]] = []
-        for hypothesis in hypotheses:
-            if not groups or groups[-1][-1].end < hypothesis.start:
-                groups.append([])
-            groups[-1].append(hypothesis)
-        phones = {
-            hypothesis.pronunciation: graph.symbols_of(hypothesis.pronunciation)
-            for hypothesis in hypotheses
-        }
-        chains, starts = self._chains(
-            [[phones[hypothesis.pronunciation] for hypothesis in g] for g in groups]
-        )
-        search = BeamSearch(chains, PHONE_SEARCH)
-        garbage = np.concatenate(([0], scores[:, -1].cumsum(dtype=np.float64)))
-        # Frames that only garbage can emit draw a path out of its last phone. `finish` would too,
-        # but it weighs the rivals of every phone, at many times the cost of the search.
-        way_out = np.full((2, scores.shape[1]), _NEVER, np.float32)
-        way_out[:, -1] = 0
-        for group, state in zip(groups, starts, strict=True):
-            offset, first = group[0].start, 0
-            search.begin(state)
-            search.step(scores[offset : group[-1].end])
-            search.step(way_out)
-            timed = search.best_path()
-            edges = [offset, *(min(offset + each.end, group[-1].end) for each in timed)]
-            totals = [0.0, *(each.score for each in timed)]
-            for hypothesis in group:
-                end = first + len(phones[hypothesis.pronunciation])
-                if end >= len(edges):
-                    break
-                rival = garbage[edges[end]] - garbage[edges[first]]
-                gain = float(totals[end] - totals[first] - rival)
-                own_edges, first = edges[first : end + 1], end
-                yield ScriptWord(
-                    position_of[hypothesis.state], phones[hypothesis.pronunciation], own_edges, gain
-                )
 
-    def _chains(self, groups: list[list[list[int]]]) -> tuple[Graph, list[int]]:
-        """For each group of words a chain of its phones and then garbage, and where it starts."""
-        chains, starts, count = AutomatonBuilder(), [], len(self.hmms.symbols)
-        for group in groups:
-            starts.append(state := chains.add_state())
-            placed = [
-                phone + count * (2 * (index == len(word) - 1) + (index == 0))
-                for word in group
-                for index, phone in enumerate(word)
-            ]
-            for symbol in [*placed, count - 1]:
-                chains.add_arc(state, str(symbol), state := chains.add_state())
-            chains.add_arc(state, str(count - 1), state)
-        automaton = chains.build()
-        spelt = {symbol: [(symbol,)] for symbol in automaton.words}
-        return compile_graph(self._placed_hmms, automaton, spelt, {}), starts
+def _timed(
+    graph: Graph, scores: Floats, words: list[WordHypothesis], position_of: dict[int, int]
+) -> Iterator[ScriptWord]:
+    for word, aligned in zip(words, align_words(graph, scores, words), strict=True):
+        if aligned:
+            phones = graph.symbols_of(word.pronunciation)
+            edges = word.start + aligned.symbols.searchsorted(np.arange(len(phones) + 1))
+            gain = (aligned.scores - scores[word.start : word.end, -1]).sum()
+            yield ScriptWord(position_of[word.state], phones, edges.tolist(), float(gain))

@@ -14,27 +14,34 @@ from streamrec.alignment.recording import Progress, Recording, quietly
 from streamrec.alignment.script import Break, Mismatch, Script
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.events import Event, Unaligned, Utterance
-from streamrec.features.front_end import SHIFT_SAMPLES, Analyser, FeatureSettings
+from streamrec.features.analysis import Analyser
+from streamrec.features.settings import SHIFT_SAMPLES, FeatureSettings
 
 FRAME_SECONDS = SHIFT_SAMPLES / SAMPLE_RATE
 MIN_PAUSE_SECONDS = 0.2
 """A shorter silence may be the closure of a plosive."""
 MIN_SPEECH_SECONDS = 0.12
+"""A shorter sound is a click. More drops breaths, and short words."""
 LEVEL_RANGE_NATS = 12.0
+"""Below the loudest, so that digital silence does not lower the threshold into the room."""
 MIN_CONTRAST_NATS = 1.5
+"""Between loud and quiet frames. More refuses steady noise, and noisy speech."""
 
 LETTERS_PER_SECOND = (5.0, 32.0)
 """Between the pauses. Readers say about 16."""
 LETTERS_PER_DIGIT = 5
 LETTERS_PER_WORD = 0.5
+"""A word takes as long as its letters and this many more; a digit as `LETTERS_PER_DIGIT`."""
 VARIANCE_PER_SECOND = 0.05
 """Of a passage's length around its estimate, in seconds squared."""
 PAUSE_CHANCE = np.array([0.0, 0.55, 0.97])
 """At each kind of `Break`."""
 OMISSION_NATS = 7.0
 OMISSION_NATS_PER_SECOND = 0.25
+"""With `OMISSION_NATS`, the cost of leaving sound or text out. Less finds false gaps too."""
 MAX_PAUSES_WITHIN = 24
 MAX_BREAKS_WITHIN = 6
+"""With `MAX_PAUSES_WITHIN`, the longest chunk. More follows ignored marks, more slowly."""
 BAND_BREAKS = 200
 """How far the reader may be from where an even pace would have brought them."""
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_blocks
-from streamrec.audio.files import RAW_SUFFIXES, STANDARD_INPUT
+from streamrec.audio.files import STANDARD_INPUT
 from streamrec.errors import AudioError
+from streamrec.files.suffixes import RAW_SUFFIXES
 
 Progress = Callable[[str, float, float | None], None]
 """Told a stage's name, how much of it is done, and of how much, if that is known."""

@@ -6,14 +6,11 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.models.model import Model
-from streamrec.models.rejection import CTC
 from streamrec.rejection.background import PhoneLoop
 
 SECONDS = 30.0
 """Each frame takes 20 kB with the built-in model."""
 MAX_PUSH_SAMPLES = SAMPLE_RATE
-CTC_WEIGHT = 3.5
-"""Brings a network's log-probabilities to the scale of Gaussians, for which all costs are set."""
 HELD_SECONDS = 0.3
 """Garbage has no handicap in a phone that lasts longer, or a word would run on into music."""
 SPEECH_MARGIN_NATS = 1.0
@@ -30,7 +27,7 @@ class Window:
         self.origin = 0
         """The frame of the stream at which the window starts."""
         self.is_last = False
-        self._weight = np.float32(CTC_WEIGHT if model.rejection is CTC else 1)
+        self._weight = np.float32(model.score_scale)
         self._units = int(hmms.units.max()) + 1
         self._silence_units = np.unique(hmms.units[hmms.hmm_of[:, hmms.silence]])
         self._memory = np.empty((self.frames(SECONDS), self._units + 1), np.float32)
@@ -62,6 +59,7 @@ class Window:
                 following = next(self._source, None)
                 self.is_last = following is None
                 self._waiting = self._waiting if following is None else following
+                continue
             part, self._waiting = np.split(self._waiting, [len(self._memory) - self._length])
             room = self._memory[self._length :][: len(part), :-1]
             np.multiply(part[:, : self._units], self._weight, out=room)

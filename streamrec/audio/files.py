@@ -13,14 +13,9 @@ from streamrec.arrays import Samples
 from streamrec.audio import pcm
 from streamrec.audio.convert import Converter
 from streamrec.errors import AudioError
+from streamrec.files.suffixes import RAW_SUFFIXES
 
 STANDARD_INPUT = "-"
-RAW_SUFFIXES = (".raw", ".pcm", ".s16", ".sw")
-SUFFIXES = (
-    *(".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".au", ".caf"),
-    *(".sph", ".nist", ".smp", *RAW_SUFFIXES),
-)
-"""What recordings are called. Only raw samples are told by name; all others by their content."""
 
 _CONTAINERS = (b"fLaC", b"OggS", b"ID3", b"FORM", b"NIST", b".snd", b"caff", b"RF64", b"RIFX")
 

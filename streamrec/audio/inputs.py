@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from streamrec.audio.capture import DEFAULT_DEVICE
-from streamrec.audio.files import STANDARD_INPUT, SUFFIXES
+from streamrec.audio.files import STANDARD_INPUT
 from streamrec.audio.microphone import Microphone
 from streamrec.audio.playback import Playback
 from streamrec.audio.source import Source
 from streamrec.config.service import AudioSettings
+from streamrec.files.suffixes import AUDIO_SUFFIXES
 
 SAMPLE = Path(__file__).with_name("sample.flac")
 """A few seconds of synthetic speech."""
@@ -17,7 +18,7 @@ def is_device(name: str) -> bool:
     if name == DEFAULT_DEVICE:
         return True
     path = Path(name)
-    like_a_path = path.suffix.lower() in SUFFIXES or "/" in name.partition(" ")[0]
+    like_a_path = path.suffix.lower() in AUDIO_SUFFIXES or "/" in name.partition(" ")[0]
     return not (name == STANDARD_INPUT or like_a_path or path.is_file() or path.is_fifo())
 
 

@@ -1,11 +1,10 @@
 """For commands that work long and then write one file."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
-from streamrec.errors import ConfigError, StreamrecError
+from streamrec.errors import ConfigError
 from streamrec.files.storage import atomic_write
 
 
@@ -24,12 +23,3 @@ def check_file(out: Path, inputs: Iterable[Path]) -> None:
 def save_text(out: Path, blocks: Iterable[str]) -> None:
     with atomic_write(out) as file:
         file.writelines(block.encode(errors="replace") for block in blocks)
-
-
-@contextmanager
-def needs_extra(extra: str) -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        remedy = f"install streamrec with its `{extra}` extra: pip install '.[{extra}]'"
-        raise StreamrecError(f"this needs {error.name}; {remedy}") from None

@@ -55,7 +55,7 @@ def training_options(function: Command) -> Command:
 
 def model_options(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given, with those of the front end gathered under `features`."""
-    from streamrec.features.front_end import FeatureSettings
+    from streamrec.features.settings import FeatureSettings
 
     given = {name: value for name, value in flags.items() if value is not None}
     chosen = {name: given.pop(name) for name in (*_FEATURES, "highest_hz") if name in given}

@@ -17,6 +17,7 @@ WINDOW_HOPS = cython.declare(cython.int, 25)
 """The room is the quietest moment of three seconds: longer than speech goes without a dip, and
 the time that it takes to get used to a new steady noise."""
 ROOM_SMOOTHING = cython.declare(cython.double, 0.3)
+"""The share of each hop in the smoothed level. More finds brief dips, and too low a room."""
 RUMBLE_RATE = cython.declare(cython.float, 0.06)
 """Of the running mean that keeps hum below about 150 Hz out of the measures."""
 VAD_ROOM_DB = cython.declare(cython.double, -65.0)

@@ -57,10 +57,13 @@ BUILT_IN = DetectorParameters(
 )
 
 
-def load_parameters(path: Path) -> DetectorParameters:
+def load_parameters(path: Path | str) -> DetectorParameters:
+    """The built-in ones for an empty name."""
+    if not path:
+        return BUILT_IN
     damaged = ModelError(f"{path}: not a word detector; make one with `streamrec train detector`")
     try:
-        content = json.loads(read_text(path, max_bytes=2**16))
+        content = json.loads(read_text(Path(path), max_bytes=2**16))
         if content["version"] > FORMAT_VERSION:
             raise ModelError(f"{path}: made by a newer streamrec; upgrade to open it")
         tables = {f.name: np.array(content[f.name], np.float64) for f in fields(DetectorParameters)}

@@ -9,18 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from streamrec.acoustic.sphinx.scorer import whole_features
 from streamrec.acoustic.trained.folder import DESCRIPTION_NAME, load_trained
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_blocks
 from streamrec.config import Config
 from streamrec.detect.detector import WordDetector
-from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, load_parameters
+from streamrec.detect.parameters import HOP_SAMPLES, load_parameters
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Rejected, SpeechEnd, Wake, Word
-from streamrec.features.filterbank import MfccSettings
 from streamrec.features.framing import Framer
-from streamrec.features.front_end import extract
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.settings import MfccSettings
 from streamrec.recognizer import Recognizer
 
 CONTEXT_SECONDS = 10
@@ -108,11 +107,10 @@ def _spectrogram(panel: Axes, excerpt: Excerpt) -> None:
 
 def _features(panel: Axes, excerpt: Excerpt, config: Config) -> None:
     """A trained model's own; for any other, those of the built-in model."""
-    if Path(config.model, DESCRIPTION_NAME).is_file():
-        settings = load_trained(Path(config.model))[0].features
-        features, kind = extract(excerpt.samples, settings), settings.kind
-    else:
-        features, kind = whole_features(MfccSettings(), excerpt.samples), "mfcc"
+    trained = Path(config.model, DESCRIPTION_NAME).is_file()
+    settings = load_trained(Path(config.model))[0].features if trained else None
+    features = FrontEnd(settings or MfccSettings()).whole(excerpt.samples)
+    kind = settings.kind if settings else "mfcc"
     standard = (features - features.mean(0)) / (features.std(0) + 1e-6)
     _image(panel, excerpt, standard, features.shape[1], "RdBu_r", (-3, 3))
     panel.set_ylabel(f"{kind.upper()} features")
@@ -132,10 +130,7 @@ def _image(
 
 
 def _detector(panel: Axes, excerpt: Excerpt, config: Config, events: list[Event]) -> None:
-    path = config.detector.model
-    hops = list(
-        WordDetector(load_parameters(Path(path)) if path else BUILT_IN).trace(excerpt.samples)
-    )
+    hops = list(WordDetector(load_parameters(config.detector.model)).trace(excerpt.samples))
     times = excerpt.origin + (np.arange(len(hops)) + 0.5) * HOP_SAMPLES / SAMPLE_RATE
     full_height = panel.get_xaxis_transform()
     speech = [hop.in_speech for hop in hops]

@@ -1,31 +1,58 @@
 """Appends to each frame how fast it changes, and how fast that changes."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from streamrec.arrays import Floats
-
-REACH = 3
-"""Frames needed on each side, and so the look-ahead."""
+from streamrec.features.stage import Stage
 
 
-class Deltas:
-    """Gives c[t], c[t+2] - c[t-2] and c[t+3] - c[t+1] - c[t-1] + c[t-3], side by side.
+class _Deltas(Stage):
+    """The first and last frames of a segment are repeated past its ends."""
 
-    The first and last frames are repeated past the ends of the stream.
-    """
-
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, reach: int) -> None:
+        self._reach = reach
+        """Frames needed on each side, and so the look-ahead."""
         self._recent = np.empty((0, width), np.float32)
 
-    def push(self, frames: Floats) -> Floats:
-        before = self._recent if len(self._recent) else frames[:1].repeat(REACH, axis=0)
-        c = np.concatenate((before, frames))
-        self._recent = c[-2 * REACH :]
-        slope = c[4:] - c[:-4]
-        return np.concatenate((c[3:-3], slope[1:-1], slope[2:] - slope[:-2]), axis=1)
+    def push(self, rows: Floats) -> Floats:
+        before = self._recent if len(self._recent) else rows[:1].repeat(self._reach, axis=0)
+        frames = np.concatenate((before, rows))
+        count = max(0, len(frames) - 2 * self._reach)
+        self._recent = frames[count:]
+        return np.concatenate(self._layers(frames, count), axis=1)
 
     def flush(self) -> Floats:
-        """The frames that were waiting for look-ahead. The next push starts a new stream."""
-        rest = self.push(self._recent[-1:].repeat(REACH, axis=0))
+        rest = self.push(self._recent[-1:].repeat(self._reach, axis=0))
         self._recent = self._recent[:0]
         return rest
+
+    @abstractmethod
+    def _layers(self, c: Floats, count: int) -> list[Floats]:
+        """The `count` frames in the middle of `c`, and each order of their deltas."""
+
+
+class Differences(_Deltas):
+    """Sphinx's: c[t], c[t+2] - c[t-2] and c[t+3] - c[t+1] - c[t-1] + c[t-3]."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width, reach=3)
+
+    def _layers(self, c: Floats, count: int) -> list[Floats]:
+        slope = c[4:] - c[:-4]
+        return [c[3:-3], slope[1:-1], slope[2:] - slope[:-2]]
+
+
+class RegressionDeltas(_Deltas):
+    """HTK's: the slope of the best straight line through five frames, `orders` times over."""
+
+    def __init__(self, width: int, orders: int) -> None:
+        super().__init__(width, reach=2 * orders)
+
+    def _layers(self, c: Floats, count: int) -> list[Floats]:
+        layers = []
+        for margin in range(self._reach, -1, -2):
+            layers.append(c[margin : margin + count])
+            c = (c[3:-1] - c[1:-3] + 2 * (c[4:] - c[:-4])) / 10
+        return layers

@@ -1,12 +1,9 @@
 """Cuts a stream into overlapping frames, and the window functions that taper them."""
 
-from typing import Literal
-
 import numpy as np
 
 from streamrec.arrays import Floats
-
-WindowName = Literal["rectangular", "hamming", "hann", "cosine"]
+from streamrec.features.settings import WindowName
 
 INT16_SCALE = 32768.0
 """Frames are on the scale of 16-bit samples, for which the Sphinx models were trained."""

@@ -8,7 +8,8 @@ from cython.cimports.libc.math import log
 
 from streamrec.arrays import Floats
 from streamrec.features.fftw import real_fft
-from streamrec.features.filterbank import MfccSettings, cepstral_transform, mel_filters
+from streamrec.features.filterbank import cepstral_transform, mel_filters
+from streamrec.features.settings import MfccSettings
 
 # The suppressor is part of what the Sphinx models were trained on, so these are not for tuning.
 MAX_GAIN = cython.declare(cython.double, 20.0)
@@ -78,7 +79,7 @@ class NoiseSuppressor:
 @cython.final
 @cython.cclass
 class Mfcc:
-    """Turns the frames of `settings.framer()` into cepstra, [frame, cepstrum].
+    """Turns windowed frames into cepstra, [frame, cepstrum].
 
     Every frame takes the same steps alone, so batching never changes a bit of the result.
     """

@@ -1,9 +1,10 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True
 # mypy: disable-error-code="valid-type"
-"""Takes the loudness, and if asked the channel, out of a stream of feature vectors.
+"""Online normalisation of a trained model's features: of the loudness, and if asked the channel.
 
 Neither depends on how much silence surrounds the speech, so a tightly cut recording and the same
-word heard live give the same features.
+word heard live give the same features. Stored models were trained on just this arithmetic, so a
+change to any constant here needs a new version of their format.
 """
 
 import cython
@@ -47,10 +48,6 @@ class OnlineNormaliser:
         if len(self._mean) != width or not 0 < levels <= width:
             raise ValueError("the mean or the levels do not fit the width")
 
-    def reset(self) -> None:
-        """Start a new segment. Only the mean is kept."""
-        self._heard = self._released = 0
-
     def push(self, frames: cython.const[cython.float][:, ::1]) -> Floats:
         if frames.shape[1] != self._held.shape[1]:
             raise ValueError("the frames have the wrong width")
@@ -73,6 +70,12 @@ class OnlineNormaliser:
         for t in range(ready.shape[0]):
             self._release(ready[t])
         return result
+
+    def flush(self) -> Floats:
+        """The same at the end of a segment. Only the mean is kept for the next."""
+        rest = self.drain()
+        self._heard = self._released = 0
+        return rest
 
     @cython.cfunc
     def _hear(self, frame: cython.const[cython.float][::1]) -> cython.void:

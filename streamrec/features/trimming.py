@@ -12,6 +12,7 @@ NATS_PER_DB = np.log(10) / 10
 MIN_DISTANCE = 3.0
 """In standard deviations of the background's log energy."""
 MIN_PEAK_DISTANCE = 4.0
+"""The same for the loudest blocks. Higher refuses more takes as mere background, faint ones too."""
 # The quietest blocks understate the background's spread, and in a tightly cut take they are speech.
 SPREAD_DB = (1.0, 2.0)
 # Whatever the background, sound this far below the peak is not speech.

@@ -11,6 +11,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -28,15 +29,24 @@ MAX_FILES, MAX_BYTES = 200, 2**29
 _HEADER_BYTES = 4096
 _ALIGNMENT = 64
 
+_PACKAGE = Path(__file__).parents[1]
+BUILDING_FOLDERS = (
+    *("files", "audio", "features", "hmm", "language"),
+    *("acoustic", "search", "adaptation", "models"),
+)
+"""Where the code that makes cached arrays may lie. A test holds every builder's imports to it."""
+
 log = logging.getLogger(__name__)
 
 
 def cached(name: str, key: Iterable[Path | str], build: Callable[[], Arrays]) -> Arrays:
     """The read-only arrays of `build`, which runs only if no sound copy is stored under `key`.
 
-    A path in the key stands for that file's content. Put a version in the key, and raise it
-    whenever `build` changes.
+    A path in the key stands for that file's content. The key need not speak of the code: all
+    source that a builder can reach is part of it, and so are the values that the constants of
+    the builder's own module have now.
     """
+    key = [code_fingerprint(), _constants_of(build), *key]
     path = cache_home() / f"{name}-{fingerprint(key)}.arrays"
     try:
         return _load(path)
@@ -89,6 +99,25 @@ class PackedStrings(Sequence[str]):
         end = self._ends[index]
         start = self._ends[index - 1] + 1 if index % len(self) else 0
         return self._packed[start:end].tobytes().decode()
+
+
+@cache
+def code_fingerprint(*further_folders: str) -> str:
+    """Changes with any source in `BUILDING_FOLDERS` or in these."""
+    checksum = 0
+    for name in (*BUILDING_FOLDERS, *further_folders):
+        for folder, inner, files in os.walk(_PACKAGE / name):
+            inner[:] = sorted(set(inner) - {"__pycache__"})
+            for file in sorted(files):
+                if not file.endswith((".so", ".c")):
+                    checksum = zlib.crc32(Path(folder, file).read_bytes(), checksum)
+    return f"{checksum:08x}"
+
+
+def _constants_of(function: Callable[[], Arrays]) -> str:
+    """A script that tunes them changes no source."""
+    names = getattr(function, "__globals__", {})
+    return repr({k: v for k, v in names.items() if k.isupper() and isinstance(v, int | float)})
 
 
 def _describe(path: Path) -> str:

@@ -26,14 +26,18 @@ def _home(variable: str, fallback: str) -> Path:
 
 
 @contextmanager
-def atomic_write(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is whole and on the disk."""
+def atomic_write(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole and on the disk.
+
+    Unless `durable`, a power cut may lose it; but frequent writes do not wear a flash card.
+    """
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
         with draft.open("xb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from streamrec.arrays import Doubles
 from streamrec.hmm.emissions import Mixtures
 
 ROUNDS = 20
+"""Over the rows of the transform. More come closer to the best, more slowly."""
 
 
 def as_full(mixtures: Mixtures) -> Mixtures:

@@ -12,6 +12,7 @@ import numpy as np
 from streamrec.arrays import Doubles, Ints
 
 ROUNDS = 4
+"""Of Viterbi training. More pair letters and phones a little better, and slow the first start."""
 SAMPLE_WORDS = 15_000
 """More words than this no longer change the estimates, so the rounds see only so many."""
 

@@ -17,11 +17,13 @@ from streamrec.language.dictionary import Dictionary, Pronunciation
 from streamrec.language.letter_alignment import align_letters, chunk_phones
 
 ORDER = 7
+"""Of the n-grams over pairs of letter and phones. Higher guesses better, and takes more cache."""
 BEAM = 40
 """Hypotheses kept at each letter."""
 RUNNER_UP_NATS = 1.5
 """A further pronunciation is offered if it is this close to the best."""
 MAX_VARIANTS = 3
+"""More hold the right pronunciation more often, and match more other words."""
 
 _START, _END = 0, 1
 Indices = NDArray[np.int64]

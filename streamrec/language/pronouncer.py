@@ -129,7 +129,7 @@ class Pronouncer:
 
     @cached_property
     def _rules(self) -> LetterToSound:
-        key: list[Path | str] = ["1", self._base, *sorted(self._phones)]
+        key: list[Path | str] = [self._base, *sorted(self._phones)]
         return LetterToSound(
             cached("letter-to-sound", key, lambda: learn(read_dictionary(self._base, self._phones)))
         )
@@ -147,7 +147,7 @@ class _Index:
     """A dictionary as sorted lines in the cache, searched without being parsed."""
 
     def __init__(self, path: Path, phones: Collection[str]) -> None:
-        key: list[Path | str] = ["1", path, *sorted(phones)]
+        key: list[Path | str] = [path, *sorted(phones)]
         arrays = cached("dictionary", key, lambda: self._build(read_dictionary(path, phones)))
         self._text, self._starts = arrays["text"], arrays["starts"]
 

@@ -3,20 +3,24 @@
 from collections.abc import Iterable
 from statistics import fmean
 
+from streamrec.adaptation.online_fmllr import RECENT_FRAMES
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.audio.recent import Recent
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
 from streamrec.listening.nbest import NBestList
 from streamrec.models.model import JOINER, Model
-from streamrec.rejection.speech_test import SpeechTest
+from streamrec.rejection.speech_test import SpeechEvidence, SpeechTest
+from streamrec.search.alignment import align_word
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import WordHypothesis
 
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
 SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
-"""After a shorter pause the sentence may go on, with the last words as its history."""
+"""After a shorter pause the sentence may go on, with the last words as its history.
+More helps a slow speaker, and carries one sentence into the next."""
 
 
 class Dictation(Listener):
@@ -25,6 +29,11 @@ class Dictation(Listener):
         self._graph = model.dictation_graph()
         self._scorer = model.new_scorer()
         self._search = BeamSearch(self._graph, model.search)
+        self._evidence = SpeechEvidence(model)
+        self._aligns = self._scorer.adapts or self._evidence.source == "frames"
+        self._scores = Recent(RECENT_FRAMES * self._aligns)
+        self._symbol_before: dict[int, int] = {}
+        """The last word's last symbol, under the frame that follows it."""
         self._origin = self._last_end = 0
         self._state: int | None = None
         self._speech_test: SpeechTest[tuple[WordHypothesis, float]] = SpeechTest()
@@ -37,6 +46,8 @@ class Dictation(Listener):
     def begin(self, position: int) -> list[Event]:
         self._origin = position
         self._scorer.begin()
+        self._scores.restart()
+        self._symbol_before = {}
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
         self._speech_test = SpeechTest(after_speech=goes_on)
         self._search.begin(or_state=self._state if goes_on else None)
@@ -46,15 +57,15 @@ class Dictation(Listener):
         return self._decode(self._scorer.push(samples))
 
     def pause(self) -> list[Event]:
-        scores = self._scorer.pause()
-        return [] if scores is None else self._decode(scores)
+        return self._decode(self._scorer.pause())
 
     def end(self) -> list[Event]:
-        self._search.step(self._scorer.flush())
+        self._step(self._scorer.flush())
         events = self._accept(self._search.finish()) + self._join_pieces()
         self._speech_test = SpeechTest()
         if self._last_end <= self._origin:
             self._scorer.discard()
+        self._scores.restart()
         return events + self._revise_guess([]) + self._close_utterance()
 
     def narrow(self, effort: float) -> None:
@@ -63,15 +74,33 @@ class Dictation(Listener):
     def _decode(self, scores: Floats) -> list[Event]:
         if not len(scores):
             return []
-        self._search.step(scores)
+        self._step(scores)
         return self._accept(self._search.commit()) + self._revise_guess(self._search.best_words())
+
+    def _step(self, scores: Floats) -> None:
+        self._scores.add(scores)
+        self._search.step(scores)
+
+    def _review(self, word: WordHypothesis, confidence: float) -> float:
+        """The evidence that a committed word is speech. If it is, the scorer learns from it."""
+        if not self._aligns or word.start < self._scores.start:
+            return self._evidence(confidence, None, [])
+        hmms, symbols = self._model.hmms, self._graph.symbols_of(word.pronunciation)
+        left = self._symbol_before.get(word.start, hmms.silence)
+        self._symbol_before = {word.end: symbols[-1]}
+        blocks = self._scores.blocks(word.start, word.end)
+        # The next word is not known yet, so silence stands in for it.
+        aligned = align_word(hmms, blocks, symbols, left, hmms.silence) if blocks else None
+        evidence = self._evidence(confidence, aligned, blocks)
+        if aligned and evidence > 0:
+            self._scorer.adapt(word.start, aligned.units, confidence)
+        return evidence
 
     def _accept(self, hypotheses: list[WordHypothesis]) -> list[Event]:
         events: list[Event] = []
         for hypothesis in hypotheses:
             self._state, confidence = hypothesis.state, self._nbest.add(hypothesis)
-            symbols = self._graph.symbols_of(hypothesis.pronunciation)
-            evidence = self._scorer.review(symbols, hypothesis.start, hypothesis.end, confidence)
+            evidence = self._review(hypothesis, confidence)
             for piece in self._speech_test.weigh((hypothesis, confidence), evidence):
                 self._pieces.append(piece)
                 self._passed += 1
@@ -96,7 +125,7 @@ class Dictation(Listener):
 
     def _revise_guess(self, words: list[int]) -> list[Event]:
         guess = [hypothesis.word for hypothesis, _ in self._pieces] + words
-        if self._scorer.tells_noise and not self._speech_test.is_speech:
+        if self._evidence.source and not self._speech_test.is_speech:
             guess = []
         if guess == self._guess:
             return []

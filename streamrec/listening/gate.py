@@ -14,7 +14,7 @@ BLOCK_SAMPLES = 4 * HOP_SAMPLES
 """The step in which everything moves. Longer ones save CPU, and add half their length in delay."""
 
 LEAD_IN_SAMPLES = 25 * HOP_SAMPLES
-"""Heard before the onset, since weak consonants lie below any energy threshold."""
+"""Heard before the onset, since weak consonants lie below any energy threshold. More costs CPU."""
 
 CLIP_SAMPLES = SAMPLE_RATE // 2
 """A stream this short may be one word with no room around it, so it is heard in any case."""

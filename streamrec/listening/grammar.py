@@ -13,9 +13,10 @@ from streamrec.listening.sentences import AcceptedSentence, Commands, SentenceFi
 from streamrec.rejection.verification import UtteranceVerifier
 
 MAX_SEGMENTS = 4
-"""A sentence may be said in so many parts."""
+"""A sentence may be said in so many parts. More follow a halting speaker, at more CPU."""
 TALK_SECONDS = 0.8
-"""Unmatched speech as long as this is talk, and not a command that will be said again."""
+"""Unmatched speech as long as this is talk, and not a command that will be said again.
+Less distrusts more of the lone words that follow."""
 HESITATION_PAUSES = 2
 """Half a sentence waits this many times `commands.pause` for its rest: that delays no answer."""
 
@@ -66,6 +67,7 @@ class GrammarListener(Listener):
         return self._release() + self._reject(len(self._unmatched))
 
     def narrow(self, effort: float) -> None:
+        self._segmenter.narrow(effort)
         self._finder.search.narrow(effort)
 
     def _take_all(self, segments: list[Segment]) -> list[Event]:

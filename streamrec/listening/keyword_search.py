@@ -1,23 +1,21 @@
 """Spots wake phrases anywhere in speech: a cheap search proposes, and verification decides."""
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.audio.recent import Recent
 from streamrec.errors import ConfigError, ModelError
 from streamrec.events import Wake
 from streamrec.features.dither import Dither
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
+from streamrec.rejection.background import loop_effort, symbol_loop
 from streamrec.rejection.verification import (
     MAX_LOOP_TOKENS,
     UtteranceVerifier,
     VerificationModel,
-    symbol_loop,
 )
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, Pronunciation, compile_graph
@@ -32,6 +30,7 @@ USUAL_SYMBOLS, MOST_SYMBOLS = 7, 11
 MEMORY_SECONDS = 5.0
 """The longest phrase, with the wait for its rivals to lose."""
 DEADLINE_SECONDS = 0.3
+"""From the end of a phrase. Less wakes sooner, and on more words that only start like it."""
 MARGIN_SECONDS = 0.03
 """Around a candidate, so that verification may move its ends."""
 
@@ -86,33 +85,32 @@ class KeywordSpotter:
         self._search = BeamSearch(phrases.keywords, keywords)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
         self._verifier = UtteranceVerifier(phrases.verification)
-        self._recent: deque[Floats] = deque()
+        self._recent = Recent(MEMORY_SECONDS * self._frame_rate)
         self.begin(0)
 
     def begin(self, position: int) -> None:
-        self._origin, self._oldest_frame, self._last_sound = position, 0, 0
-        self._recent.clear()
-        self._dither = Dither()
+        self._origin, self._last_sound = position, 0
+        self._recent.restart()
+        self._dither = Dither(always=True)
         self._scorer.begin()
         self._search.begin()
 
     def hear(self, samples: Samples) -> list[Detection]:
-        return self._decode(self._scorer.push(self._dither(samples)))
+        return self._decode(self._scorer.push(self._dither.push(samples)))
 
     def pause(self) -> list[Detection]:
-        scores = self._scorer.pause()
-        return [] if scores is None else self._decode(scores)
+        return self._decode(self._scorer.pause())
 
     def end(self) -> list[Detection]:
         return self._decode(self._scorer.flush()) + self._check_all(self._search.finish())
 
+    def narrow(self, effort: float) -> None:
+        self._search.narrow(loop_effort(self._model, effort))
+
     def _decode(self, scores: Floats) -> list[Detection]:
         if not len(scores):
             return []
-        keep_from = self._search.frame - MEMORY_SECONDS * self._frame_rate
-        while self._recent and self._oldest_frame + len(self._recent[0]) < keep_from:
-            self._oldest_frame += len(self._recent.popleft())
-        self._recent.append(scores.copy())
+        self._recent.add(scores)
         self._search.step(scores)
         return self._check_all(self._search.commit())
 
@@ -128,8 +126,8 @@ class KeywordSpotter:
 
     def _check(self, candidate: WordHypothesis) -> Detection | None:
         margin = round(MARGIN_SECONDS * self._frame_rate)
-        first = max(candidate.start - margin, self._oldest_frame)
-        scores = self._frames(first, candidate.end + margin)
+        first = max(candidate.start - margin, self._recent.start)
+        scores = self._recent.between(first, candidate.end + margin)
         self._checker.begin(candidate.word + 1)
         self._checker.step(scores)
         hypotheses = self._checker.finish()
@@ -153,13 +151,6 @@ class KeywordSpotter:
         )
         event = Wake(text=text, start=seconds(start), end=seconds(end), confidence=confidence)
         return Detection(event, end, embedded)
-
-    def _frames(self, first: int, end: int) -> Floats:
-        parts, at = [], self._oldest_frame
-        for chunk in self._recent:
-            parts.append(chunk[max(first - at, 0) : max(end - at, 0)])
-            at += len(chunk)
-        return np.concatenate(parts)
 
 
 def _pronounce(lexicon: PhraseLexicon, text: str) -> list[Pronunciation]:

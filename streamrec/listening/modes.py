@@ -10,7 +10,7 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.listening.dictation import Dictation
 from streamrec.listening.listener import Listener
-from streamrec.models import load_model
+from streamrec.models.kinds import load_model
 from streamrec.models.model import Model
 
 NewListener = Callable[[], Listener]

@@ -1,21 +1,22 @@
 """Cuts what the gate lets through into segments of speech, and keeps their scores to be judged."""
 
-from collections import deque
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.audio.recent import Recent
 from streamrec.models.model import Model
+from streamrec.rejection.background import loop_effort
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 QUIET_SECONDS = 1.0
-"""So long without a symbol ends a segment, in a room whose noise keeps the gate open."""
+"""So long without a symbol ends a segment, in a room whose noise keeps the gate open.
+Less answers sooner, and cuts into a slow sentence."""
 OVERLAP_SECONDS = 0.4
 """Such a cut may fall on the start of a word, so the next segment begins this much earlier."""
 CHECK_SECONDS = 0.2
+"""Between looks for such a quiet. Less ends a command sooner, at more CPU."""
 
 
 @dataclass(eq=False)
@@ -38,12 +39,13 @@ class Segmenter:
     """A cheap search through a loop of symbols tells speech from noise."""
 
     def __init__(self, model: Model, loop: Graph, longest_seconds: float) -> None:
-        self._scorer = model.new_command_scorer()
+        self._model, self._scorer = model, model.new_command_scorer()
         beam = model.rejection.keyword_beam
         self._search = BeamSearch(loop, SearchParams(beam, beam, max_tokens=500))
         self._refund = model.rejection.keyword_penalty - model.rejection.background_penalty
         self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
-        self._latest: deque[Floats] = deque(maxlen=round(OVERLAP_SECONDS * self._frame_rate))
+        self._overlap = round(OVERLAP_SECONDS * self._frame_rate)
+        self._latest = Recent(self._overlap)
         self._max_frames = longest_seconds * self._frame_rate
         self._segment, self._checked, self._spoke = Segment(0), 0, 0
 
@@ -55,11 +57,13 @@ class Segmenter:
         return self._add(self._scorer.push(samples))
 
     def pause(self) -> list[Segment]:
-        scores = self._scorer.pause()
-        return [] if scores is None else self._add(scores)
+        return self._add(self._scorer.pause())
 
     def end(self) -> list[Segment]:
         return self._add(self._scorer.flush()) + self._cut()
+
+    def narrow(self, effort: float) -> None:
+        self._search.narrow(loop_effort(self._model, effort))
 
     def _add(self, scores: Floats) -> list[Segment]:
         step = round(CHECK_SECONDS * self._frame_rate)
@@ -68,8 +72,8 @@ class Segmenter:
     def _step(self, scores: Floats) -> list[Segment]:
         segment = self._segment
         segment.frames += len(scores)
-        segment.scores.append(scores.copy())
-        self._latest.append(segment.scores[-1])
+        segment.scores.append(scores)
+        self._latest.add(scores)
         if segment.frames > self._max_frames:
             segment.scores, segment.too_long = [], True
         self._search.step(scores)
@@ -84,7 +88,7 @@ class Segmenter:
         in_symbol = quiet and len(self._search.best_words()) > len(self._search.best_path())
         if not quiet or in_symbol:
             return []
-        overlap = np.concatenate(self._latest)[-round(OVERLAP_SECONDS * self._frame_rate) :]
+        overlap = self._latest.between(segment.frames - self._overlap, segment.frames)
         return self._cut(len(overlap)) + self._step(overlap)
 
     def _cut(self, overlap: int = 0) -> list[Segment]:
@@ -100,5 +104,5 @@ class Segmenter:
 
     def _start_segment(self, position: int) -> None:
         self._segment, self._checked, self._spoke = Segment(position), 0, 0
-        self._latest.clear()
+        self._latest.restart()
         self._search.begin()

@@ -13,13 +13,16 @@ from streamrec.language.grammar import Grammar
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.listening.segments import Segment
-from streamrec.rejection.verification import UtteranceVerifier, VerificationModel, symbol_loop
+from streamrec.rejection.background import symbol_loop
+from streamrec.rejection.verification import UtteranceVerifier, VerificationModel
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import WordHypothesis
 
 BEAM_FACTOR = 1.6
-"""A grammar has few paths, so it can afford a wider beam than dictation."""
+"""A grammar has few paths, so it can afford a wider beam than dictation. Wider finds more
+sentences in noise, at more CPU."""
 SHORTEST_WORD_SECONDS = 0.3
+"""The least that a loss is spread over. More verifies more clicks in full, at more CPU."""
 AFTER_TALK_SPREADS = 3.0
 """A lone word just after other talk is likely to be more of it, so it must fit this much better."""
 

@@ -1,10 +1,9 @@
 """Sleeps until a wake phrase, then lets another listener hear what follows it."""
 
-from collections import deque
-
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.recent import Recent
 from streamrec.events import Event, Intent, Rejected, Word
 from streamrec.listening.dictation import Dictation
 from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
@@ -19,9 +18,8 @@ from streamrec.listening.listener import Listener
 ECHO_SECONDS = 0.2
 ECHO_LEVEL = 0.15
 """Sound this soon after a phrase, or this far below its level, is only its echo. The follower
-must not hear that alone, since it would raise it to the level of speech."""
-
-_RECENT_BLOCKS = round(MEMORY_SECONDS * SAMPLE_RATE / BLOCK_SAMPLES)
+must not hear that alone, since it would raise it to the level of speech. More of either loses a
+command that is quick or faint."""
 
 
 class WakeListener(Listener):
@@ -32,8 +30,7 @@ class WakeListener(Listener):
         self._dictating = isinstance(follower, Dictation)
         self._settings = settings = phrases.model.config.commands
         self._longest = settings.longest_dictation if self._dictating else settings.longest_command
-        self._recent: deque[Samples] = deque(maxlen=_RECENT_BLOCKS)
-        self._position = 0
+        self._recent = Recent(MEMORY_SECONDS * SAMPLE_RATE)
         self._awake: Listener | None = None
         """The follower, while it listens."""
         self._in_segment = False
@@ -42,8 +39,7 @@ class WakeListener(Listener):
         self._phrase_end, self._echo_level = 0, 0.0
 
     def begin(self, position: int) -> list[Event]:
-        self._position = position
-        self._recent.clear()
+        self._recent.restart(position)
         self._spotter.begin(position)
         if not self._awake:
             return []
@@ -51,10 +47,9 @@ class WakeListener(Listener):
         return self._watch(self._awake.begin(position))
 
     def hear(self, samples: Samples) -> list[Event]:
-        self._position += len(samples)
-        self._recent.append(samples)
+        self._recent.add(samples)
         events = self._pass_on(samples)
-        if seconds(self._position) >= self._speech_deadline:
+        if seconds(self._recent.end) >= self._speech_deadline:
             events += self._sleep()
         return events + self._wake(self._spotter.hear(samples))
 
@@ -82,6 +77,7 @@ class WakeListener(Listener):
         return self._sleep()
 
     def narrow(self, effort: float) -> None:
+        self._spotter.narrow(effort)
         if self._follower:
             self._follower.narrow(effort)
 
@@ -111,17 +107,16 @@ class WakeListener(Listener):
             return []
         if self._in_segment:
             return self._watch(self._awake.hear(samples))
-        past_echo = self._position - self._phrase_end - round(ECHO_SECONDS * SAMPLE_RATE)
+        past_echo = self._recent.end - self._phrase_end - round(ECHO_SECONDS * SAMPLE_RATE)
         if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
             return []
         self._in_segment = True
-        rest = self._since(max(self._phrase_end, self._position - len(samples) - LEAD_IN_SAMPLES))
-        events = self._awake.begin(self._position - len(rest))
+        rest = self._since(max(self._phrase_end, self._recent.end - len(samples) - LEAD_IN_SAMPLES))
+        events = self._awake.begin(self._recent.end - len(rest))
         return self._watch(events + self._awake.hear(rest))
 
     def _since(self, position: int) -> Samples:
-        recent = np.concatenate(self._recent)
-        return recent[max(0, len(recent) - self._position + position) :]
+        return self._recent.between(position, self._recent.end)
 
     def _watch(self, events: list[Event]) -> list[Event]:
         """Pass the follower's events on, and learn from them when to sleep."""

@@ -9,23 +9,23 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from streamrec.acoustic.hmms import HmmSet
 from streamrec.acoustic.sphinx.folder import (
-    _CACHE_VERSION,
+    load_packed,
     model_files,
     pack_model,
-    read_model,
-    unpack_model,
 )
 from streamrec.acoustic.sphinx.mixtures import TiedMixtures
 from streamrec.arrays import Floats
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
-from streamrec.files.cache import Arrays, cached
+from streamrec.files.cache import Arrays
 from streamrec.files.storage import atomic_write
 from streamrec.files.text import read_text
 from streamrec.models.sphinx import SphinxModel, acoustic_folder
@@ -39,9 +39,8 @@ def load(config: Config) -> SphinxModel:
     base = base_of(folder)
     if (base_folder := acoustic_folder(base)) is None:
         raise ModelError(f"{folder}: was adapted from {base}, which is gone; put that back")
-    key: list[Path | str] = [_CACHE_VERSION, folder / ARRAYS, *model_files(base_folder)]
-    packed = cached("adapted", key, lambda: _pack(folder, base_folder))
-    return SphinxModel(config, base_folder, unpack_model(packed))
+    packed = load_packed(base_folder, [folder / ARRAYS], partial(_pack, folder, base_folder))
+    return SphinxModel(config, base_folder, packed)
 
 
 def base_of(folder: Path) -> str:
@@ -77,8 +76,7 @@ def check_replaceable(out: Path) -> None:
         raise ConfigError(f"{out}: holds something else than an adapted model; give another --out")
 
 
-def _pack(folder: Path, base_folder: Path) -> Arrays:
-    hmms, stock = read_model(base_folder)
+def _pack(folder: Path, base_folder: Path, hmms: HmmSet, stock: TiedMixtures) -> Arrays:
     with _arrays(folder) as arrays:
         if arrays["base_checksum"] != _checksum(base_folder):
             raise ModelError(f"{folder}: {base_folder} has changed since; run adapt again")

@@ -3,6 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,7 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
-from streamrec.models.rejection import GAUSSIAN, RejectionParams
+from streamrec.models.rejection import RejectionParams
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams
 
@@ -23,8 +24,6 @@ JOINER = "\u2060"
 
 PRESET_EFFORT = {"fast": 0.88, "default": 1.0, "accurate": 1.22}
 """Scales a model's beams; its number of tokens goes with the fourth power."""
-
-_GRAPH_VERSION = "4"
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +38,11 @@ class Model(ABC):
     """What suits the model, before the user's settings."""
     confidence_scale: float = 10.0
     """Nats by which a rival must trail to count as e times less likely."""
-    rejection: RejectionParams = GAUSSIAN
-    """How well speech must fit a grammar or a wake phrase."""
+    score_scale: float = 1.0
+    """Brings its scores to the scale of Gaussians, for which the costs of `align` are set."""
+    rejection = RejectionParams(command_nllr=2.7, wake_nllr=2.4, spread=0.35)
+    has_phones: bool = True
+    """Whether its symbols are phones, and not letters or whole words."""
     is_costly: bool = False
     """Too costly to listen all day, so the built-in model spots the wake phrases."""
     default_lm: Path | None = None
@@ -55,13 +57,17 @@ class Model(ABC):
     def pronounce(self, word: str) -> list[Pronunciation]:
         """At least one way to say a word, by rule if need be, or else a `ModelError`."""
 
-    @abstractmethod
     def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
         """Those of an n-gram model's many words that the model knows how to say."""
+        known = {}
+        for word in words:
+            with suppress(ModelError):
+                known[word] = self.pronounce(word)
+        return known
 
     @abstractmethod
     def lexicon_key(self) -> list[Path | str]:
-        """All that the pronunciations depend on, as a key for the cache."""
+        """All that the pronunciations depend on, as a key for the cache, besides the code."""
 
     def new_command_scorer(self) -> Scorer:
         """For a grammar, whose scorer may wait for the whole sentence."""
@@ -109,7 +115,7 @@ class Model(ABC):
 
     @cached_property
     def _dictation_graph(self) -> Graph:
-        key = [_GRAPH_VERSION, self.lm or "", repr((self.hmms.symbols, list(self.fillers)))]
+        key = [self.lm or "", repr((self.hmms.symbols, list(self.fillers)))]
         if self.config.vocabulary:
             key += [Path(self.config.vocabulary), str(self.config.boost), self.config.language]
         arrays = cached("graph", key + self.lexicon_key(), self._compile_dictation)

@@ -1,72 +1,37 @@
-"""How well speech must fit a command to be taken for it, on each kind of model's own scale.
+"""How well speech must fit to be believed, on each kind of model's own scale.
 
-`listening/contest.py` defines the terms. Scores are in nats, and misfits in nats per frame.
+`rejection/verification.py` defines the terms. Scores are in nats, and negative log-likelihood
+ratios (NLLR) in nats per frame.
 """
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
 class RejectionParams:
     command_nllr: float
-    """Where a candidate is as likely other talk as a command."""
+    """Where a candidate is as likely other talk as a command. Higher accepts more of both."""
     wake_nllr: float
     """The same for a wake phrase, which is looked for everywhere, all day."""
     spread: float
-    """The further misfit that makes the odds e times worse."""
-    command_gap_weight: float
-    wake_gap_weight: float
-    background_penalty: float
+    """The further NLLR that makes the odds e times worse. More widens `--sensitivity`'s range."""
+    command_gap_weight: float = 0.5
+    wake_gap_weight: float = 0.5
+    """More of either refuses a word with one wrong sound, and a word in an accent."""
+    background_penalty: float = 8.0
     """For each symbol of the background, which would otherwise fit anything too well."""
-    background_beam: float
-    keyword_penalty: float
-    """The same for the cheap first pass. Higher finds more candidates for a wake phrase."""
-    keyword_beam: float
+    background_beam: float = 40.0
+    """Wider finds a better background, at more CPU."""
+    keyword_penalty: float = 40.0
+    keyword_beam: float = 80.0
+    """The same two for the keyword search. A higher penalty proposes more wake phrases."""
     sentence_margin: float = 0.0
-    """How much better a long sentence must fit than one word, whose misfit varies far more."""
+    """How much better a long sentence must fit than one word, whose NLLR varies far more."""
     symbol_credit: float = 0.0
-    """The further misfit that a wake phrase may have for being one symbol longer."""
+    """The further NLLR that a wake phrase may have for being one symbol longer."""
     least_speech: float = -math.inf
     """A candidate whose likeness to speech is below this may be a bark or a clatter."""
-
-
-GAUSSIAN = RejectionParams(
-    command_nllr=1.6,
-    wake_nllr=4.2,
-    spread=0.5,
-    command_gap_weight=0.1,
-    wake_gap_weight=0.75,
-    background_penalty=26.0,
-    background_beam=70.0,
-    keyword_penalty=40.0,
-    keyword_beam=80.0,
-    sentence_margin=1.0,
-    symbol_credit=0.4,
-    least_speech=-0.8,
-)
-
-TRAINED = RejectionParams(
-    command_nllr=2.7,
-    wake_nllr=2.4,
-    spread=0.35,
-    command_gap_weight=0.5,
-    wake_gap_weight=0.5,
-    background_penalty=8.0,
-    background_beam=40.0,
-    keyword_penalty=40.0,
-    keyword_beam=80.0,
-)
-"""A user's own model fits closer than the built-in one, and its symbols may be whole words."""
-
-CTC = RejectionParams(
-    command_nllr=0.8,
-    wake_nllr=0.6,
-    spread=0.1,
-    command_gap_weight=0.0,
-    wake_gap_weight=0.0,
-    background_penalty=0.5,
-    background_beam=10.0,
-    keyword_penalty=3.0,
-    keyword_beam=20.0,
-)
+    speech_evidence: Literal["frames", "confidence"] | None = None
+    """What tells dictated words from noise. With None, all are taken for speech."""

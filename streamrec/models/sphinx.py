@@ -6,17 +6,18 @@ from pathlib import Path
 
 from streamrec.acoustic.sphinx.feat_params import read_front_end
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
-from streamrec.acoustic.sphinx.scorer import SphinxScorer
-from streamrec.acoustic.sphinx.utterance_scorer import UtteranceScorer
+from streamrec.adaptation.scorer import LIVE, UTTERANCE, AdaptiveScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
+from streamrec.models.rejection import RejectionParams
 from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams
 
 SILENCE_PENALTY_NATS = 10.0
 NOISE_PENALTY_NATS = 18.0
+"""For each filler. Less lets them swallow short words; more turns breaths into words."""
 
 
 class SphinxModel(Model):
@@ -31,6 +32,19 @@ class SphinxModel(Model):
         word_penalty=3.0,
         max_delay_frames=105,
         commit_margin=72,
+    )
+    rejection = RejectionParams(
+        command_nllr=1.6,
+        wake_nllr=4.2,
+        spread=0.5,
+        command_gap_weight=0.1,
+        wake_gap_weight=0.75,
+        background_penalty=26.0,
+        background_beam=70.0,
+        sentence_margin=1.0,
+        symbol_credit=0.4,
+        least_speech=-0.8,
+        speech_evidence="frames",
     )
 
     def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:
@@ -56,11 +70,11 @@ class SphinxModel(Model):
             self._dictionary, self._extra, self.hmms.symbols, config.language
         )
 
-    def new_scorer(self) -> SphinxScorer:
-        return SphinxScorer(self.front_end, self.packed)
+    def new_scorer(self) -> AdaptiveScorer:
+        return AdaptiveScorer(self.front_end, self.packed, LIVE)
 
-    def new_command_scorer(self) -> UtteranceScorer:
-        return UtteranceScorer(self.front_end, self.packed)
+    def new_command_scorer(self) -> AdaptiveScorer:
+        return AdaptiveScorer(self.front_end, self.packed, UTTERANCE)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self.pronouncer.pronounce(word)
@@ -70,6 +84,12 @@ class SphinxModel(Model):
 
     def lexicon_key(self) -> list[Path | str]:
         return [self._dictionary, self._extra or ""]
+
+
+def load(config: Config) -> SphinxModel:
+    folder = acoustic_folder(config.model)
+    assert folder, "the table of kinds has found it"
+    return SphinxModel(config, folder)
 
 
 def acoustic_folder(model: str) -> Path | None:

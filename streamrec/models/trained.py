@@ -2,37 +2,36 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from streamrec.acoustic.gmm_scorer import GmmScorer
 from streamrec.acoustic.trained.composition import WordHmm, assemble, take_apart
 from streamrec.acoustic.trained.folder import OTHER, SILENCE, TrainedModel, load_trained
 from streamrec.acoustic.trained.garbage import USUAL_WIDTH, GarbageModel
-from streamrec.acoustic.trained.scorer import TrainedScorer
+from streamrec.arrays import Floats
 from streamrec.config import Config
 from streamrec.config.checking import did_you_mean
 from streamrec.errors import ModelError
+from streamrec.features.front_end import FrontEnd
 from streamrec.hmm.emissions import Discrete
 from streamrec.hmm.topology import in_nats, left_right
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
-from streamrec.models.rejection import TRAINED
+from streamrec.models.rejection import RejectionParams
 from streamrec.search.graph import Graph, Pronunciation
 from streamrec.search.params import SearchParams
 
 ANY = "<any>"
 """The symbol of the `GarbageModel`."""
-# Lower lets the garbage model take more short sounds, and with them short words.
 FILLER_PENALTY_NATS = 25.0
-# Under a grammar or a wake phrase. A user's own model fits closer than the built-in one.
-NLLR_NATS = 2.7
-DISCRETE_NLLR_NATS = 1.3
+"""Lower lets the garbage model take more short sounds, and with them short words."""
+NLLR_NATS, DISCRETE_NLLR_NATS = 2.7, 1.3
+"""Per frame: `RejectionParams.command_nllr` for 39 features, and for a codebook's symbols."""
 
 
 def load(config: Config) -> Model:
@@ -52,7 +51,7 @@ class _Trained(Model):
         nllr = NLLR_NATS * trained.features.width / USUAL_WIDTH
         if isinstance(trained.acoustics.emissions, Discrete):
             nllr = DISCRETE_NLLR_NATS
-        self.rejection = replace(TRAINED, command_nllr=nllr, wake_nllr=0.9 * nllr, spread=nllr / 8)
+        self.rejection = RejectionParams(nllr, wake_nllr=0.9 * nllr, spread=nllr / 8)
         self._extra = Path(config.dictionary) if config.dictionary else None
 
     def dictation_language(self) -> Automaton:
@@ -70,13 +69,6 @@ class _Trained(Model):
     def dictation_graph(self) -> Graph:
         return super().dictation_graph() if self.lm else self._loop
 
-    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
-        known = {}
-        for word in words:
-            with suppress(ModelError):
-                known[word] = self.pronounce(word)
-        return known
-
     @cached_property
     def _loop(self) -> Graph:
         return self.graph(self.dictation_language())
@@ -89,6 +81,7 @@ class WordModel(_Trained):
         beam=400, max_tokens=3000, word_penalty=5, max_delay_frames=70, commit_margin=150
     )
     confidence_scale = 50.0
+    has_phones = False
     next_word_penalty = 30.0
 
     def __init__(self, config: Config, trained: TrainedModel) -> None:
@@ -110,8 +103,13 @@ class WordModel(_Trained):
         if self._extra:
             self._words |= read_dictionary(self._extra, trained.counts)
 
-    def new_scorer(self) -> TrainedScorer:
-        return TrainedScorer(self.trained.features, self._emissions, self._garbage)
+    def new_scorer(self) -> GmmScorer:
+        return GmmScorer(FrontEnd(self.trained.features), self._scores)
+
+    def _scores(self, features: Floats) -> Floats:
+        scores = self._emissions.scores(features)
+        self._garbage.rescore(scores)
+        return scores
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         key = dictionary_key(word)
@@ -147,8 +145,8 @@ class PhoneModel(_Trained):
         self.pronouncer = Pronouncer(dictionary, self._extra, self.hmms.symbols, config.language)
         self.pronouncer.known("")  # reads the files now, since a new training deletes them
 
-    def new_scorer(self) -> TrainedScorer:
-        return TrainedScorer(self.trained.features, self.trained.acoustics.emissions)
+    def new_scorer(self) -> GmmScorer:
+        return GmmScorer(FrontEnd(self.trained.features), self.trained.acoustics.emissions.scores)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         if self.trained.spelt and not self.pronouncer.known(word):

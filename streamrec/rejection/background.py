@@ -1,30 +1,67 @@
-"""Garbage: one more symbol, which stands for any sound that is not the text.
+"""Background models, which can follow any speech, so that words can be weighed against them.
 
-It scores as a free loop over all phones does, less a handicap for each frame. The right words fit
-about as well as the loop and wrong ones far worse, whatever the voice and the microphone, so the
-search itself finds where the text stops being spoken.
+The right words fit about as well as a free loop over all phones does, and wrong ones far worse,
+whatever the voice and the microphone.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from streamrec.acoustic.hmms import HmmSet
+from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
 from streamrec.arrays import Floats
-from streamrec.language.automaton import Automaton, AutomatonBuilder
+from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
-from streamrec.search.graph import Graph, compile_graph
+from streamrec.search.graph import Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 GARBAGE = "<garbage>"
 
-LOOP_SEARCH = SearchParams(beam=30, max_tokens=60, word_penalty=4)
+LOOP_SEARCH = SearchParams(beam=30, max_tokens=60)
 """A wider one takes five times as long, and lifts all scores alike."""
+LOOP_PENALTY_NATS = 4.0
+"""For each phone of the garbage model. More makes it a weaker match for wrong text."""
+
+
+def symbol_loop(
+    model: Model, hmms: HmmSet, penalty: float, phrases: Mapping[str, Sequence[Pronunciation]]
+) -> Graph:
+    """Any run of symbols, each at a penalty, and of phrases at none. The phrases are words 0…"""
+    silent = {symbol for filler in model.fillers for symbol in filler}
+    symbols = {f"/{symbol}/": [(symbol,)] for symbol in hmms.symbols if symbol not in silent}
+    loop = AutomatonBuilder()
+    loop.set_final(0)
+    for word in (*phrases, *symbols):
+        loop.add_arc(0, word, 0, 0.0 if word in phrases else -penalty)
+    return compile_graph(hmms, loop.build(), {**symbols, **phrases}, model.fillers)
+
+
+def loop_effort(model: Model, effort: float) -> float:
+    """What to narrow a keyword search by. Its beam must stay above the penalty of a symbol, or
+    other talk could follow nothing but the phrases."""
+    least = model.rejection.keyword_penalty / model.rejection.keyword_beam
+    return least + (1 - least) * effort
+
+
+def inside_words(hmms: HmmSet) -> HmmSet:
+    """HMMs in which a word of one symbol sounds as that symbol does within a longer word."""
+    if hmms.hmm_of.shape[2] == 1:  # it has no triphones
+        return hmms
+    table, silence = hmms.hmm_of.copy(), hmms.context_class[hmms.silence]
+    table[ONLY] = table[INSIDE]
+    table[ONLY, :, silence] = table[FIRST, :, silence]
+    table[ONLY, :, :, silence] = table[LAST, :, :, silence]
+    table[ONLY, :, silence, silence] = hmms.hmm_of[ONLY, :, silence, silence]
+    return replace(hmms, hmm_of=table)
 
 
 def with_garbage(hmms: HmmSet) -> HmmSet:
-    """Garbage is the last symbol and emits the last column, -1. Its neighbours see a silence."""
+    """One more symbol, which stands for any sound that is not the text, and emits the last column.
+
+    Its neighbours see a silence. Fill that column from `PhoneLoop`, less a handicap.
+    """
     states = hmms.units.shape[1]
     chain = np.where(np.eye(states + 1) + np.eye(states + 1, k=1), 0, -np.inf).astype(np.float32)
     chain[-1] = [0, *[-np.inf] * states]
@@ -40,24 +77,12 @@ def with_garbage(hmms: HmmSet) -> HmmSet:
     )
 
 
-def best_hypotheses(
-    graph: Graph, params: SearchParams, scores: Floats, ends: bool
-) -> list[WordHypothesis]:
-    """The words on the best path through `scores`. If the sound `ends` there, so does the last."""
-    search = BeamSearch(graph, params)
-    search.step(scores)
-    return search.finish() if ends else search.best_path()
-
-
 class PhoneLoop:
     """Scores frames as the best run of phones and fillers would."""
 
     def __init__(self, model: Model) -> None:
-        hmms = model.hmms
-        phones = [symbol for symbol in hmms.symbols if (symbol,) not in model.fillers]
-        spelt = {phone: [(phone,)] for phone in phones}
         self._search = BeamSearch(
-            compile_graph(hmms, _loop(phones), spelt, model.fillers), LOOP_SEARCH
+            symbol_loop(model, model.hmms, LOOP_PENALTY_NATS, {}), LOOP_SEARCH
         )
 
     def __call__(self, scores: Floats) -> tuple[Floats, list[WordHypothesis]]:
@@ -68,11 +93,3 @@ class PhoneLoop:
             search.step(scores[frame : frame + 1])
             totals.append(search.best_score)
         return np.diff(totals).astype(np.float32), search.best_path()
-
-
-def _loop(words: list[str]) -> Automaton:
-    loop = AutomatonBuilder()
-    loop.set_final(0)
-    for word in words:
-        loop.add_arc(0, word, 0)
-    return loop.build()

@@ -1,12 +1,12 @@
 """Tells the words that were read from those that merely resemble some other sound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-
-from streamrec.alignment.passage import ScriptWord
-from streamrec.alignment.window import Window
+from typing import Protocol
 
 # What a reading must gain over garbage, in nats; a second of the right words gains about 200.
+# More keeps other talk from being timed as the text, and loses short passages that were read.
 ANYWHERE_NATS = 450.0
 IN_ORDER_NATS = 120.0
 """For one that starts where the reader was."""
@@ -23,13 +23,51 @@ MAX_SLIP_SECONDS = 1.5
 MAX_PHONE_SECONDS = 1.0
 """Music can pass for a phone, but only a very long one."""
 NOISE_SECONDS = 0.3
+"""Other sound of this length disturbs a reading. More passes over coughs, and short words."""
 PAUSE_SECONDS = 0.15
+"""A longer one ends a phrase. More trims whole clauses where less would trim words."""
+
+
+@dataclass(frozen=True)
+class ScriptWord:
+    """A word of the script in a window. Its phones part at the frames in `edges`."""
+
+    position: int
+    phones: Sequence[int]
+    edges: Sequence[int]
+    gain: float
+    """Nats by which it fits better than garbage."""
+
+    @property
+    def start(self) -> int:
+        return self.edges[0]
+
+    @property
+    def end(self) -> int:
+        return self.edges[-1]
+
+    @property
+    def fit(self) -> float:
+        """Its gain per frame."""
+        return self.gain / max(1, self.end - self.start)
+
+
+class Sound(Protocol):
+    """The frames in which the words were found."""
+
+    def __len__(self) -> int: ...
+
+    def frames(self, seconds: float) -> int: ...
+
+    def sound_seconds(self, start: int, end: int) -> float:
+        """How much of these frames holds something other than silence."""
+
 
 Joined = Callable[[ScriptWord, ScriptWord], bool]
 
 
 def trusted(
-    matches: list[ScriptWord], window: Window, cursor: int, following: bool
+    matches: list[ScriptWord], window: Sound, cursor: int, following: bool
 ) -> list[ScriptWord]:
     """`following` tells that the window starts within a reading, just before `cursor`."""
 
@@ -62,7 +100,7 @@ def trusted(
     return kept
 
 
-def _plausible(matches: list[ScriptWord], window: Window) -> list[ScriptWord]:
+def _plausible(matches: list[ScriptWord], window: Sound) -> list[ScriptWord]:
     longest, kept = window.frames(MAX_PHONE_SECONDS), []
     for run in _groups(matches, lambda a, b: a.position + 1 == b.position):
         if run[-1] is not matches[-1] and run[-1].fit < POOR_FIT_NATS:

@@ -1,77 +1,87 @@
-"""The latest frames and their scores, in which committed words are aligned state by state."""
+"""Forced alignment: which HMM state each frame of a known word belongs to.
 
-from collections import deque
+The beam search finds the words and their frames, at a cost that is linear in the sound's length.
+Viterbi then finds the states within each word.
+"""
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
-from streamrec.adaptation.occupancy import best_states
-from streamrec.arrays import Floats, Ints
-
-RECENT_FRAMES = 200
-"""A word that starts further back cannot be aligned. Each frame keeps 22 kB."""
-
-
-class _Block(NamedTuple):
-    start: int
-    features: Floats
-    scores: Floats
+from streamrec.acoustic.hmms import HmmSet
+from streamrec.arrays import Doubles, Floats, Ints
+from streamrec.hmm.graph import HmmGraph
+from streamrec.search.graph import Graph
+from streamrec.search.params import WordHypothesis
 
 
-class AlignedWord(NamedTuple):
-    """An entry per frame."""
+class StateAlignment(NamedTuple):
+    """Each array has an entry for every frame of the word."""
 
-    features: Floats
-    states: Ints
+    symbols: Ints
     """Counted along the word."""
+    states: Ints
+    """Counted along the word too."""
     units: Ints
-    gain: Floats
-    """Nats by which the state beats the best of silence and noise."""
+    emissions: Doubles
+    """The unit's log-likelihood."""
+    transitions: Doubles
+    """The log-probability of the step that follows the frame."""
+
+    @property
+    def scores(self) -> Doubles:
+        return self.emissions + self.transitions
 
 
-class RecentFrames:
-    def __init__(self, hmms: HmmSet) -> None:
-        self._hmms = hmms
-        fillers = hmms.hmm_of[:, hmms.context_class == hmms.silence]
-        self._filler_units = np.flatnonzero(np.bincount(hmms.units[fillers].ravel())).astype("i4")
-        self._blocks: deque[_Block] = deque()
-        self.clear()
+def align_word(
+    hmms: HmmSet, blocks: Sequence[Floats], symbols: Sequence[int], left: int, right: int
+) -> StateAlignment | None:
+    """`blocks` hold the scores of just the word's frames, and `left` and `right` are the symbols
+    around it. None if the frames are too few."""
+    chain = hmms.chain(symbols, left, right)
+    units, weights = hmms.units[chain].ravel(), _joined(hmms.transitions[hmms.topology[chain]])
+    scores = np.concatenate([block.take(units, axis=1) for block in blocks], dtype=np.float64)
+    source, target = np.nonzero(weights > -np.inf)
+    graph = HmmGraph(np.arange(len(units)), source, target, weights[source, target])
+    _, states = graph.viterbi(scores)
+    if not len(states):
+        return None
+    emissions = scores[np.arange(len(states)), states]
+    transitions = weights[states, np.append(states[1:], len(units))]
+    return StateAlignment(
+        states // hmms.units.shape[1], states, units[states], emissions, transitions
+    )
 
-    def clear(self) -> None:
-        self._blocks.clear()
-        self._frame, self._last_word = 0, (-1, self._hmms.silence)
 
-    def add(self, features: Floats, scores: Floats) -> None:
-        self._blocks.append(_Block(self._frame, features, scores))
-        self._frame += len(features)
-        while len(self._blocks) > 1 and self._blocks[1].start < self._frame - RECENT_FRAMES:
-            self._blocks.popleft()
+def align_words(
+    graph: Graph, scores: Floats, words: Sequence[WordHypothesis]
+) -> list[StateAlignment | None]:
+    """The words of one path through `scores`, each in the context of its neighbours."""
+    spellings = [graph.symbols_of(word.pronunciation) for word in words]
+    last_before = {word.end: symbols[-1] for word, symbols in zip(words, spellings, strict=True)}
+    first_after = {word.start: symbols[0] for word, symbols in zip(words, spellings, strict=True)}
+    silence = graph.hmms.silence
+    return [
+        align_word(
+            graph.hmms,
+            [scores[word.start : word.end]],
+            symbols,
+            last_before.get(word.start, silence),
+            first_after.get(word.end, silence),
+        )
+        for word, symbols in zip(words, spellings, strict=True)
+    ]
 
-    def align(self, symbols: Sequence[int], start: int, end: int) -> AlignedWord | None:
-        """Words must come in their order. None if too little of this one is left."""
-        last_end, last_symbol = self._last_word
-        self._last_word = end, symbols[-1]
-        chain = self._chain(symbols, last_symbol if last_end == start else self._hmms.silence)
-        blocks = [each for each in self._blocks if start - len(each.scores) < each.start < end]
-        if not blocks:
-            return None
-        word = slice(max(0, start - blocks[0].start), end - blocks[0].start)
-        units = np.concatenate((chain, self._filler_units))
-        scores = np.concatenate([each.scores.take(units, axis=1) for each in blocks])[word]
-        if start < blocks[0].start or len(scores) < len(chain):
-            return None
-        states = best_states(scores[:, : len(chain)])
-        gain = scores[np.arange(len(states)), states] - scores[:, len(chain) :].max(axis=1)
-        features = np.concatenate([each.features for each in blocks])[word]
-        return AlignedWord(features, states, chain[states], gain)
 
-    def _chain(self, symbols: Sequence[int], left: int) -> Ints:
-        """The word's units. The next word is not known yet, so silence stands in for it."""
-        classes = self._hmms.context_class[[left, *symbols, self._hmms.silence]]
-        places = [0] * len(symbols)
-        places[0] += FIRST
-        places[-1] += LAST
-        hmms = self._hmms.hmm_of[places, symbols, classes[:-2], classes[2:]]
-        return self._hmms.units[hmms].ravel()
+def _joined(matrices: Floats) -> Doubles:
+    """One matrix for HMMs in a row. As in each of theirs, the last state is the outside."""
+    count, states = len(matrices), matrices.shape[1] - 1
+    ways_in, ways_out, each = matrices[:, -1, :-1], matrices[:, :-1, -1], np.arange(count)
+    inner = np.full((count, states, count, states), -np.inf)
+    inner[each, :, each] = matrices[:, :-1, :-1]
+    inner[each[:-1], :, each[1:]] = ways_out[:-1, :, None] + ways_in[1:, None]
+    weights = np.full((count * states + 1,) * 2, -np.inf)
+    weights[:-1, :-1] = inner.reshape(count * states, -1)
+    weights[-1, :states], weights[-1 - states : -1, -1] = ways_in[0], ways_out[-1]
+    return weights

@@ -22,6 +22,7 @@ from streamrec.search.params import Detour, WordHypothesis
 RIVAL_MEMORY_FRAMES = (200, 120, 60, 0)
 """How long the word ends that lost are kept, as the source of confidence and alternatives."""
 MAX_DETOURS = 8
+"""For each word. More give further alternatives, at more CPU."""
 
 
 class Backtrack:

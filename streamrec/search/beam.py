@@ -16,6 +16,8 @@ from streamrec.search.params import SearchParams, WordHypothesis
 
 MIN_NETWORK_NODES = 2**16
 """A larger cache builds fewer nodes twice, and takes more memory."""
+MAX_ONSETS = 2**23
+"""Bounds the trie's cache of first symbols, at 8 bytes each, for alphabets of thousands."""
 
 
 class BeamSearch:
@@ -29,7 +31,8 @@ class BeamSearch:
         self._units = graph.hmms.units.max() + 1
         tokens = 4 * params.max_tokens + 1024  # room for the frame before the histogram acts
         nodes = max(MIN_NETWORK_NODES, 4 * tokens)
-        self._trie = Trie(graph, params, rows=min(nodes // 4, 2 * len(graph.final) + 4))
+        rows = min(nodes // 4, 2 * len(graph.final) + 4, MAX_ONSETS // len(graph.hmms.symbols))
+        self._trie = Trie(graph, params, rows)
         self._network = SearchNetwork(graph, self._trie, nodes)
         self._tokens = Tokens(graph.hmms, self._network, tokens)
         self._lookahead = PhoneLookAhead(graph.hmms, params.lookahead_weight)

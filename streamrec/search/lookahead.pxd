@@ -8,3 +8,4 @@ cdef class PhoneLookAhead:
     cdef float[::1] of_symbol
 
     cdef void update(self, const float* emissions) noexcept nogil
+    cdef void _keep_best(self, float overall) noexcept nogil

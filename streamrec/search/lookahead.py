@@ -12,6 +12,10 @@ from cython.cimports.libc.math import INFINITY
 
 from streamrec.acoustic.hmms import HmmSet
 
+MAX_STARTING = cython.declare(cython.int, 256)
+"""Of an alphabet of thousands, only so many may start in one frame. More would fill the search's
+caches before the best had its turn."""
+
 
 class PhoneLookAhead:
     """With a weight of 1, `of_symbol` is a true bound, which changes no result. A larger weight
@@ -31,3 +35,17 @@ class PhoneLookAhead:
             self.of_symbol[symbol], overall = best, max(overall, best)
         for symbol in range(self.of_symbol.shape[0]):
             self.of_symbol[symbol] += (self._weight - 1) * (self.of_symbol[symbol] - overall)
+        if self.of_symbol.shape[0] > MAX_STARTING:
+            self._keep_best(overall)
+
+    def _keep_best(self, overall: cython.float) -> cython.void:
+        margin: cython.float = 1024
+        count: cython.int = self.of_symbol.shape[0]
+        while count > MAX_STARTING and margin > 0.01:
+            margin, count = 0.7 * margin, 0
+            for symbol in range(self.of_symbol.shape[0]):
+                if self.of_symbol[symbol] >= overall - margin:
+                    count += 1
+        for symbol in range(self.of_symbol.shape[0]):
+            if self.of_symbol[symbol] < overall - margin:
+                self.of_symbol[symbol] = -INFINITY

@@ -242,6 +242,7 @@ class SearchNetwork:
     ) -> cython.p_const_int:
         is_last: cython.int = depth + 1 == self.trie.length(word)
         place: cython.int = 2 * is_last + (depth == 0)  # as in acoustic.hmms
+        left = min(left, self._hmm_of.shape[2] - 1)
         return cython.address(self._hmm_of[place, self.trie.symbol(word, depth), left, 0])
 
     def _left_of(self, word: cython.int, depth: cython.int) -> cython.int:

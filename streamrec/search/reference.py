@@ -126,7 +126,9 @@ class ReferenceSearch:
     def _hmm(self, at: Triphone) -> int:
         place = FIRST * (at.depth == 0) + LAST * (at.depth + 1 == len(at.symbols))
         left, right = self._hmms.context_class[at.left], self._hmms.context_class[at.right]
-        return int(self._hmms.hmm_of[place, at.symbols[at.depth], left, right])
+        return int(
+            self._hmms.hmm_of[place, at.symbols[at.depth], left % self._hmms.hmm_of.shape[2], right]
+        )
 
     def _transition(self, hmm: int, source: int, target: int) -> float:
         return float(self._hmms.transitions[self._hmms.topology[hmm], source, target])

@@ -20,7 +20,8 @@ from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import Break
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Ints, Samples
 from streamrec.errors import AudioError, ModelError
-from streamrec.features.front_end import FRAME_SAMPLES, SHIFT_SAMPLES, Analyser, FeatureSettings
+from streamrec.features.analysis import Analyser
+from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
 from streamrec.language.dictionary import Pronunciation
 from streamrec.synthesis.inventory import PAUSE, UnitInventory
 

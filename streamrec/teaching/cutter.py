@@ -1,14 +1,13 @@
 """Cuts takes out of a stream, hands free, just as the recognizer would hear them."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.config import Config
 from streamrec.detect.detector import WordDetector
-from streamrec.detect.parameters import BUILT_IN, load_parameters
+from streamrec.detect.parameters import load_parameters
 from streamrec.events import Event, SpeechEnd
 from streamrec.listening.gate import BLOCK_SAMPLES, Gate
 from streamrec.listening.listener import Listener
@@ -55,8 +54,8 @@ class _TakeListener(Listener):
 
 class TakeCutter:
     def __init__(self, config: Config) -> None:
-        path, self._word_pause = config.detector.model, config.detector.pause
-        detector = WordDetector(load_parameters(Path(path)) if path else BUILT_IN)
+        self._word_pause = config.detector.pause
+        detector = WordDetector(load_parameters(config.detector.model))
         self._listener = _TakeListener()
         self._gate = Gate(detector, self._listener, self._word_pause)
         self._rest = np.empty(0, np.float32)

@@ -18,15 +18,11 @@ from numpy.typing import NDArray
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Samples
 from streamrec.audio import read_blocks
 from streamrec.errors import AudioError
-from streamrec.features.front_end import (
-    FRAME_SAMPLES,
-    SHIFT_SAMPLES,
-    WIDE_BAND_HZ,
-    Analyser,
-    FeatureSettings,
-    Finisher,
-)
+from streamrec.features.analysis import WIDE_BAND_HZ, Analyser
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
 from streamrec.features.trimming import speech_span
+from streamrec.files.cache import code_fingerprint
 from streamrec.files.storage import atomic_write, cache_home
 from streamrec.manifest import Row
 from streamrec.training.augment import vary
@@ -77,7 +73,7 @@ class UsableTake:
         """For the recording and each copy: its features, and which frames seem to be speech."""
         table = _table(self.recording, self.digest, features)
         parts = np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1)
-        return [(Finisher(features).whole(part[:, 2:]), part[:, 1] > 0) for part in parts]
+        return [(FrontEnd(features).context.whole(part[:, 2:]), part[:, 1] > 0) for part in parts]
 
 
 @dataclass(frozen=True)
@@ -183,7 +179,8 @@ def _examine(features: FeatureSettings, recordings: list[CorpusEntry]) -> list[U
 def _table(recording: CorpusEntry, digest: str, features: FeatureSettings) -> Floats:
     """A row for each frame of each version: its number, whether it is speech, and its statics."""
     static = msgspec.structs.replace(features, deltas=0, look_ahead=0, mean=None)
-    key = digest_of(digest, static, recording.copies, recording.speech, recording.trim)
+    code = code_fingerprint("training")
+    key = digest_of(code, digest, static, recording.copies, recording.speech, recording.trim)
     path = cache_path(f"{key}.features")
     with suppress(OSError):
         data = path.read_bytes()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.errors import TextError
-from streamrec.features.front_end import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
+from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
 from streamrec.files.text import read_text
 from streamrec.language.dictionary import Dictionary, dictionary_key
 from streamrec.manifest import Row

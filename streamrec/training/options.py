@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from streamrec.features.front_end import FeatureSettings
+from streamrec.features.settings import FeatureSettings
 
 MAX_STATES = 40
 MAX_MIXTURES = 64

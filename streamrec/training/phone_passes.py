@@ -140,7 +140,7 @@ def _flat_start(
     pause[-2, [0, -1]] = pause[-2, -1] / 2  # a long pause may go round again
     phone = left_right(options.states, skips=int(options.topology == "skip"))
     matrices = [in_nats(pause), *[in_nats(phone)] * (len(symbols) - 1)]
-    return context_free(symbols, matrices, silence.joined(speech))
+    return Acoustics(context_free(symbols, matrices), silence.joined(speech))
 
 
 def _moments(shard: Shard) -> Doubles:

@@ -16,7 +16,7 @@ from streamrec.acoustic.trained.folder import (
     save_trained,
 )
 from streamrec.errors import ModelError
-from streamrec.features.front_end import FeatureSettings
+from streamrec.features.settings import FeatureSettings
 from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
 from streamrec.manifest import Row
 from streamrec.training import corpus, labels

@@ -1,26 +1,17 @@
-"""Which senone each frame of a recording belongs to, given its words.
+"""Which senone each frame of a recording belongs to, given its words."""
 
-The beam search finds the words, at a cost that is linear in the recording's length. Each word's
-states are then found by Viterbi within its own frames.
-"""
-
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
-from streamrec.acoustic.sphinx.scorer import CUTOFF_NATS, FLOOR_NATS
-from streamrec.acoustic.sphinx.senones import SenoneScorer
-from streamrec.adaptation.vtln import Vtln
-from streamrec.arrays import SAMPLE_RATE, Floats, Ints, Samples
-from streamrec.features.deltas import Deltas
-from streamrec.features.mean import CepstralMean
-from streamrec.features.mfcc import Mfcc
-from streamrec.hmm.graph import HmmGraph
+from streamrec.adaptation.scorer import LIVE, AdaptiveScorer
+from streamrec.arrays import Floats, Ints, Samples
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.sphinx import SphinxModel
+from streamrec.search.alignment import align_word
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import SearchParams
 
@@ -36,36 +27,20 @@ CHANCE_NATS = 10.0
 
 _SEARCH = SearchParams(beam=400, max_tokens=2000)
 _BLOCK_FRAMES = 200
-_MEAN_SAMPLES = 15 * SAMPLE_RATE
-_LONGEST_PIECE_FRAMES = 1000
-
-
-class _Piece(NamedTuple):
-    """A word or a pause."""
-
-    start: int
-    end: int
-    symbols: list[int]
+_LONGEST_WORD_FRAMES = 1000
+_WHOLE = replace(LIVE, mean=replace(LIVE.mean, settling_frames=math.inf, max_held_frames=1500))
+"""As in dictation, but the first words too get the mean that a stream settles on."""
 
 
 def live_features(model: SphinxModel, samples: Samples) -> Floats:
-    """A recording's features, with the cepstral mean and the warp that a stream settles on."""
-    framer, mfcc = model.front_end.framer(), Mfcc(model.front_end)
-    deltas = Deltas(model.front_end.cepstra)
-    variance = model.packed.mixtures["spread"][1, : model.front_end.cepstra]
-    mean = CepstralMean(model.packed.mixtures["speech_mean"], variance)
-    pieces = np.array_split(samples, 1 + len(samples) // _MEAN_SAMPLES)
-    blocks = [deltas.push(mfcc(framer.push(piece))) for piece in pieces]
-    blocks[-1] = np.concatenate((blocks[-1], deltas.push(mfcc(framer.flush())), deltas.flush()))
-    senones = SenoneScorer(model.packed.mixtures, CUTOFF_NATS, FLOOR_NATS)
-    tract = Vtln(model.front_end, senones, model.packed.mixtures["column"])
-    return np.concatenate([tract.apply(mean.push(block, last=True)) for block in blocks])
+    """A recording's features as dictation has them before fMLLR."""
+    scorer = AdaptiveScorer(model.front_end, model.packed, _WHOLE)
+    return scorer.warp(scorer.front_end.whole(samples))
 
 
 class SenoneLabeller:
     def __init__(self, model: SphinxModel) -> None:
-        self._model = model
-        self._score = SenoneScorer(model.packed.mixtures, CUTOFF_NATS, FLOOR_NATS)
+        self._model, self._score = model, model.new_scorer().senones
         self._columns = columns = model.packed.mixtures["column"]
         self._senone_of = np.zeros(columns.max() + 1, np.int32)
         self._senone_of[columns] = np.arange(len(columns))
@@ -74,65 +49,41 @@ class SenoneLabeller:
         """Each frame's senone or `UNALIGNED`, and the number of words that were found."""
         senones, found = np.full(len(features), UNALIGNED, np.int32), 0
         deficits: list[float] = []
-        silence = [self._model.hmms.silence]
-        pieces = self._pieces(features, words)
-        spellings = [silence, *(piece.symbols for piece in pieces), silence]
+        hmms, spans = self._model.hmms, self._spans(features, words)
+        silence = [hmms.silence]
+        spellings = [silence, *(symbols for _, _, symbols in spans), silence]
         for (start, end, symbols), left, right in zip(
-            pieces, spellings, spellings[2:], strict=False
+            spans, spellings, spellings[2:], strict=False
         ):
-            if end - start > _LONGEST_PIECE_FRAMES:
+            if end - start > _LONGEST_WORD_FRAMES:
                 continue
             scores = self._score(features[start:end])
-            units, network = _chain(self._model.hmms, [left[-1], *symbols, right[0]])
-            path = units[network.viterbi(scores[:, units].astype(np.float64))[1]]
-            if not len(path):
+            if not (aligned := align_word(hmms, [scores], symbols, left[-1], right[0])):
                 continue
-            deficit = scores[:, self._columns].max(1) - scores[np.arange(len(path)), path]
+            deficit = scores[:, self._columns].max(1) - aligned.emissions
             if symbols != silence:
                 deficits += deficit.tolist()
             if deficit.mean() <= WORD_DEFICIT_NATS:
-                senones[start:end] = self._senone_of[path]
+                senones[start:end] = self._senone_of[aligned.units]
                 found += symbols != silence
         if found and np.mean(deficits) > TEXT_DEFICIT_NATS + CHANCE_NATS / len(deficits) ** 0.5:
             return np.full_like(senones, UNALIGNED), 0
         return senones, found
 
-    def _pieces(self, features: Floats, words: Sequence[str]) -> list[_Piece]:
-        """No pieces, if the recording ends before its text does."""
+    def _spans(self, features: Floats, words: Sequence[str]) -> list[tuple[int, int, list[int]]]:
+        """The frames and symbols of each word and pause. None if the sound ends before the text."""
         sentence, state = AutomatonBuilder(), 0
         for word in words:
             sentence.add_arc(state, word, state := sentence.add_state())
         sentence.set_final(state)
         graph = self._model.graph(sentence.build())
-        search, hypotheses = BeamSearch(graph, _SEARCH), []
+        search, found = BeamSearch(graph, _SEARCH), []
         for start in range(0, len(features), _BLOCK_FRAMES):
             search.step(self._score(features[start : start + _BLOCK_FRAMES]))
-            hypotheses += search.commit()
-        hypotheses += search.finish()
+            found += search.commit()
+        found += search.finish()
         if not search.complete:
             return []
-        spelt = {
-            hypothesis.start: graph.symbols_of(hypothesis.pronunciation)
-            for hypothesis in hypotheses
-        }
-        edges = sorted({0, len(features), *spelt, *(hypothesis.end for hypothesis in hypotheses)})
-        silence = [graph.hmms.silence]
-        return [_Piece(start, end, spelt.get(start, silence)) for start, end in pairwise(edges)]
-
-
-def _chain(hmms: HmmSet, symbols: list[int]) -> tuple[Ints, HmmGraph]:
-    """The states of one word in a row, and their units. The outer two symbols are its context."""
-    length, context = len(symbols) - 2, hmms.context_class[symbols]
-    places = [ONLY] if length == 1 else [FIRST, *[INSIDE] * (length - 2), LAST]
-    chain = hmms.hmm_of[places, symbols[1:-1], context[:-2], context[2:]]
-    # A Sphinx HMM is entered at its first state, so one's exit is just the state after its last.
-    transitions = hmms.transitions[hmms.topology[chain], :-1]
-    position, source, target = np.nonzero(transitions > -np.inf)
-    first, outside = position * transitions.shape[1], length * transitions.shape[1]
-    network = HmmGraph(
-        np.arange(outside),
-        np.r_[outside, first + source],
-        np.r_[0, first + target],
-        np.r_[0, transitions[position, source, target]],
-    )
-    return hmms.units[chain].reshape(-1), network
+        spelt = {word.start: graph.symbols_of(word.pronunciation) for word in found}
+        edges = sorted({0, len(features), *spelt, *(word.end for word in found)})
+        return [(a, b, spelt.get(a, [graph.hmms.silence])) for a, b in pairwise(edges)]

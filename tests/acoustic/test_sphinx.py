@@ -1,19 +1,21 @@
-import itertools
 import shutil
 
 import numpy as np
 import pytest
-from recordings import DATA, command, hear, novel, text
+from recordings import DATA, command, hear, text
 
 from streamrec import Recognizer
-from streamrec.acoustic.sphinx.folder import TRANSITION_WEIGHT, builtin_folder, read_model
-from streamrec.acoustic.sphinx.mixtures import pack
-from streamrec.acoustic.sphinx.scorer import whole_features
+from streamrec.acoustic.sphinx.folder import (
+    TRANSITION_WEIGHT,
+    builtin_folder,
+    load_packed,
+    read_model,
+)
+from streamrec.acoustic.sphinx.mixtures import TiedMixtures, pack
 from streamrec.acoustic.sphinx.senones import KERNELS, SenoneScorer
-from streamrec.adaptation.fmllr import FmllrStatistics, as_matrix
-from streamrec.adaptation.occupancy import best_states
 from streamrec.errors import ModelError
-from streamrec.features.filterbank import MfccSettings
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.settings import MfccSettings
 
 FOLDER = builtin_folder() / "en-us"
 
@@ -52,7 +54,8 @@ def test_parameters_have_their_known_values(model):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_each_kernel_equals_the_plain_sum_however_frames_are_batched(model, kernel):
     _, mixtures, packed = model
-    features = whole_features(MfccSettings(), command())[40:180:20].copy()
+    features = FrontEnd(MfccSettings()).whole(command())
+    features = (features - features.mean(axis=0))[40:180:20].copy()
     exact = np.array([mixtures.exact_scores(frame) for frame in features])
     error = SenoneScorer(packed, 30, 200, kernel)(features)[:, packed["column"]] - exact
     assert abs(error).max() < 0.2  # each weight is rounded to a byte
@@ -103,37 +106,20 @@ def test_a_flipped_bit_fails_the_checksum(tmp_path):
         read_model(path.parent)
 
 
-def test_the_chain_alignment_equals_brute_force():
-    scores = np.random.default_rng(0).normal(size=(9, 4)).astype(np.float32)
-    paths = (np.searchsorted(c, range(9), "right") for c in itertools.combinations(range(1, 9), 3))
-    best = max(paths, key=lambda path: scores[range(9), path].sum())
-    np.testing.assert_array_equal(best_states(scores), best)
+def test_the_floor_is_the_same_however_the_features_are_split_into_streams():
+    def depth(streams):
+        """How far below a senone at the origin another one, far from it, scores there."""
+        means = np.float32([0, 30]).repeat(39).reshape(2, streams, 1, -1)
+        weights = np.ones((2, streams, 1), np.float32)
+        packed = pack(TiedMixtures(means, np.ones_like(means), weights, np.int32([0, 1])))
+        scores = SenoneScorer(packed, 4, 11)(np.zeros((1, 39), np.float32))
+        return -np.diff(scores[0, packed["column"]])[0]
+
+    assert [depth(1), depth(3)] == pytest.approx([33, 33], abs=0.5)
 
 
-def test_adaptation_undoes_a_known_distortion_and_never_lowers_the_likelihood():
-    random = np.random.default_rng(0)
-    means = random.normal(0, 3, (5000, 6)).astype(np.float32)
-    clean = means + random.normal(size=means.shape)
-    distortion = np.kron(np.eye(2), np.eye(3) + random.normal(0, 0.2, (3, 3)))
-    heard = (clean @ distortion + 2).astype(np.float32)
-    statistics = FmllrStatistics.of(heard, np.ones_like(means), means, width=3)
-    transforms = [statistics.identity()]
-    for _ in range(10):
-        transforms.append(statistics.improve(transforms[-1]))
-    assert np.diff([statistics.log_likelihood(each) for each in transforms]).min() > -1e-6
-    matrix, offset = as_matrix(transforms[-1])
-    assert abs(heard @ matrix + offset - clean).mean() < 0.05
-
-
-def test_a_voice_fits_better_once_its_words_have_been_heard():
-    def fit(recognizer):
-        scorer = recognizer._gate.listener._scorer
-        scorer.begin()
-        return scorer.push(novel()[0][0]).max(axis=1)[100:600].mean()
-
-    taught, untaught = Recognizer(), Recognizer()
-    untaught._gate.listener._scorer._fmllr.learn = lambda word: None
-    for recognizer in (taught, untaught):
-        hear(np.concatenate([samples for samples, _ in novel()[1:]]), recognizer)
-    volume = np.linalg.slogdet(taught._gate.listener._scorer._fmllr._matrix).logabsdet
-    assert fit(taught) + volume > fit(untaught) + 0.1
+def test_a_tuned_constant_is_never_served_stale_from_the_cache(monkeypatch):
+    folder = DATA / "an4_ci_cont"
+    usual = load_packed(folder).hmms.transitions
+    monkeypatch.setattr("streamrec.acoustic.sphinx.folder.TRANSITION_WEIGHT", 2 * TRANSITION_WEIGHT)
+    np.testing.assert_allclose(load_packed(folder).hmms.transitions, 2 * usual)

@@ -14,7 +14,7 @@ from streamrec.alignment.script import parse_script
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
 from streamrec.config import Config
-from streamrec.models import load_model
+from streamrec.models.kinds import load_model
 
 DATA = Path("/usr/share/pocketsphinx/test/data")
 AUSTEN = [

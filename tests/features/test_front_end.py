@@ -7,10 +7,16 @@ from sayings import in_a_room, said
 from scipy.linalg import solve_toeplitz
 
 from streamrec.features import measures
-from streamrec.features.front_end import Analyser, FeatureSettings, Finisher, extract
+from streamrec.features.deltas import RegressionDeltas
+from streamrec.features.front_end import FrontEnd
 from streamrec.features.lpcc import levinson, predictor_cepstra
-from streamrec.features.regression import RegressionDeltas
+from streamrec.features.settings import FeatureSettings
 from streamrec.features.trimming import speech_span
+
+
+def extract(samples, settings):
+    return FrontEnd(settings).whole(samples)
+
 
 EVERYTHING = {"energy": True, "magnitude": True, "crossings": True}
 SETTINGS = [
@@ -50,11 +56,11 @@ def test_regression_deltas_equal_librosa():
 @given(st.sampled_from(SETTINGS), st.lists(st.integers(0, 9000), max_size=8))
 def test_how_the_stream_is_cut_changes_no_feature(settings, cuts):
     sound = in_a_room(said("seven"), pause=0.1)
-    analyser, finisher = Analyser(settings), Finisher(settings)
-    parts = [finisher.push(analyser.push(part)) for part in np.split(sound, sorted(cuts))]
+    front_end = FrontEnd(settings)
+    parts = [front_end.push(part) for part in np.split(sound, sorted(cuts))]
     whole = extract(sound, settings)
     assert whole.shape == ((len(sound) - 400) // 160 + 1, settings.width)
-    np.testing.assert_allclose(np.vstack([*parts, finisher.flush()]), whole, atol=1e-4)
+    np.testing.assert_allclose(np.vstack([*parts, front_end.flush()]), whole, atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["mfcc", "lpcc"])

@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import get_window
 
-from streamrec.features.deltas import Deltas
-from streamrec.features.filterbank import MfccSettings, cepstral_transform
+from streamrec.adaptation.scorer import LIVE, UTTERANCE
+from streamrec.features.analysis import SphinxAnalyser
+from streamrec.features.deltas import Differences
+from streamrec.features.filterbank import cepstral_transform
 from streamrec.features.framing import window
-from streamrec.features.mean import SETTLING_FRAMES, CepstralMean
-from streamrec.features.mfcc import Mfcc
+from streamrec.features.mean import CepstralMean
+from streamrec.features.settings import MfccSettings
 from streamrec.features.warp import warp_matrix
 
 CHIRP = ((np.arange(16000) ** 2 % 4001 - 2000) / 32768).astype(np.float32)
@@ -18,12 +20,12 @@ DEFAULT = MfccSettings()
 
 
 def cepstra(pieces, settings=DEFAULT):
-    framer, mfcc = settings.framer(), Mfcc(settings)
-    return np.concatenate([*(mfcc(framer.push(piece)) for piece in pieces), mfcc(framer.flush())])
+    analyser = SphinxAnalyser(settings)
+    return np.concatenate([*map(analyser.push, pieces), analyser.flush()])
 
 
 def with_deltas(pieces):
-    deltas = Deltas(13)
+    deltas = Differences(13)
     return np.concatenate([*map(deltas.push, pieces), deltas.flush()])
 
 
@@ -79,7 +81,11 @@ def talk(frames, channel, seed=0):
     """Syllables around `channel`, a third of the time silent with another colour."""
     features = np.random.default_rng(seed).normal(0, 3, (frames, 13)).astype(np.float32)
     features[np.arange(frames) % 30 < 10] -= 40
-    return features + np.float32(channel)
+    return np.pad(features + np.float32(channel), ((0, 0), (0, 26)))
+
+
+def new_mean(policy=LIVE.mean):
+    return CepstralMean(np.zeros(13, np.float32), np.full(13, 200, np.float32), policy)
 
 
 def normalised(features, mean):
@@ -89,28 +95,35 @@ def normalised(features, mean):
 
 
 def test_the_mean_ignores_silence_and_is_right_from_the_first_frame():
-    mean = CepstralMean(np.zeros(13, np.float32), np.full(13, 200, np.float32))
-    assert not len(mean.push(talk(SETTLING_FRAMES, 60)))
+    mean = new_mean()
+    assert not len(mean.push(talk(LIVE.mean.settling_frames, 60)))
     found = normalised(talk(200, 60), mean)
-    assert len(found) == SETTLING_FRAMES + 200
+    assert len(found) == LIVE.mean.settling_frames + 200
     assert found[10:30, 0].mean() == pytest.approx(0, abs=2)
 
 
 def test_the_mean_lets_go_of_a_channel_that_changes():
-    mean = CepstralMean(np.zeros(13, np.float32), np.full(13, 200, np.float32))
+    mean = new_mean()
     normalised(talk(1200, 60), mean)
     assert mean.changes == 0
     found = normalised(talk(300, [60, *[20] * 12]), mean)
     assert mean.changes
-    assert abs(found[-20:, 1:].mean()) < 10
+    assert abs(found[-20:, 1:13].mean()) < 10
 
 
 def test_a_discarded_segment_leaves_no_trace_in_the_mean():
-    kept, disturbed = (CepstralMean(np.zeros(13, "f4"), np.full(13, 200, "f4")) for _ in "ab")
+    kept, disturbed = new_mean(), new_mean()
     for mean in (kept, disturbed):
-        mean.push(talk(600, 60), last=True)
+        mean.whole(talk(600, 60))
     disturbed.begin()
-    disturbed.push(talk(100, 75, seed=1), last=True)
+    disturbed.whole(talk(100, 75, seed=1))
     disturbed.discard()
     later = talk(40, 60, seed=2)
-    np.testing.assert_array_equal(*(m.push(later.copy(), last=True) for m in (kept, disturbed)))
+    np.testing.assert_array_equal(*(m.whole(later) for m in (kept, disturbed)))
+
+
+def test_a_command_waits_for_its_end_and_gets_one_mean():
+    mean, features = new_mean(UTTERANCE.mean), talk(300, 60)
+    assert not len(normalised(features, mean))
+    shifts = features - mean.flush()
+    np.testing.assert_allclose(shifts, shifts[:1].repeat(300, axis=0), atol=1e-4)

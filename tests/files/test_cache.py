@@ -1,8 +1,10 @@
+import shutil
 import time
 
 import numpy as np
 import pytest
 
+from streamrec.files import cache
 from streamrec.files.cache import PackedStrings, cached, pack_strings
 
 
@@ -70,3 +72,14 @@ def test_packed_strings_act_like_their_list():
     words = ["röst", "", "b"]
     packed = PackedStrings(pack_strings(words))
     assert [packed[i] for i in range(-3, 3)] == words + list(packed)
+
+
+def test_any_change_to_the_code_that_builds_arrays_builds_them_again(tmp_path, monkeypatch):
+    copy = shutil.copytree(cache._PACKAGE / "acoustic", tmp_path / "package" / "acoustic")
+    monkeypatch.setattr(cache, "_PACKAGE", copy.parent)
+    monkeypatch.setattr(cache, "code_fingerprint", cache.code_fingerprint.__wrapped__)
+    build, source = Builder(), copy / "sphinx" / "mixtures.py"
+    for floor, calls in (("1e-4", 1), ("1e-4", 1), ("2e-4", 2)):
+        source.write_text(source.read_text().replace("FLOOR = 1e-4", f"FLOOR = {floor}"))
+        cached("x", [], build)
+        assert build.calls == calls

@@ -14,7 +14,7 @@ from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError, StreamrecError
 from streamrec.manifest import Row
-from streamrec.models import load_model
+from streamrec.models.kinds import load_model
 from streamrec.training.adapt import adapt
 from streamrec.training.senone_labels import SenoneLabeller, live_features
 

@@ -13,7 +13,8 @@ from sayings import in_a_room, saved
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY
 from streamrec.errors import TextError
 from streamrec.events import Word
-from streamrec.features.front_end import FeatureSettings, extract
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.settings import FeatureSettings
 from streamrec.hmm.graph import HmmGraph
 from streamrec.manifest import Row, write_manifest
 from streamrec.recognizer import Recognizer
@@ -115,7 +116,7 @@ def test_letters_trained_in_memory_pronounce_any_word(tmp_path):
     texts = [random.permutation(chords.WORDS)[:4].tolist() for _ in range(30)]
     shards = in_memory(
         Example(
-            extract(chords.spoken(text, random)[0], features),
+            FrontEnd(features).whole(chords.spoken(text, random)[0]),
             Sentence(tuple((tuple(word),) for word in text)),
         )
         for text in texts

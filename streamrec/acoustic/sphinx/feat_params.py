@@ -5,7 +5,7 @@ from typing import Literal
 
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.errors import ModelError
-from streamrec.features.filterbank import MfccSettings
+from streamrec.features.settings import MfccSettings
 from streamrec.files.text import read_text
 
 _SUPPORTED = {

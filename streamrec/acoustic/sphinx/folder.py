@@ -1,5 +1,6 @@
 """A Sphinx acoustic model folder, as HMMs and mixtures."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,12 +16,13 @@ from streamrec.errors import ModelError
 from streamrec.files.cache import Arrays, cached, pack_strings, unpack_strings
 
 TRANSITION_WEIGHT = 2.5
-"""Frames are scored as if independent, which overstates them against durations as against words."""
+"""Frames are scored as if independent, which overstates them against durations as against words.
+More holds phones to their usual length, which costs slow and fast speakers."""
 CEPSTRAL_VARIANCE_SCALE = 1.6
 """Microphones, rooms and accents move the cepstra far more than their differences, so the
-cepstra are trusted less than the training data suggested."""
+cepstra are trusted less than the training data suggested. More forgives a room, and blurs
+vowels."""
 
-_CACHE_VERSION = "5"
 _HMM_ARRAYS = ("context_class", "hmm_of", "units", "topology", "transitions")
 
 
@@ -94,9 +96,12 @@ def unpack_model(arrays: Arrays) -> PackedModel:
     return PackedModel(HmmSet(symbols=symbols, silence=symbols.index("SIL"), **tables), arrays)
 
 
-def load_packed(folder: Path) -> PackedModel:
-    key: list[Path | str] = [_CACHE_VERSION, *model_files(folder)]
-    return unpack_model(cached("sphinx", key, lambda: pack_model(*read_model(folder))))
+def load_packed(
+    folder: Path, changes: Sequence[Path] = (), change: Callable[..., Arrays] = pack_model
+) -> PackedModel:
+    """Through the cache. `change` packs the HMMs and mixtures, by the files in `changes`."""
+    key = [*changes, *model_files(folder)]
+    return unpack_model(cached("sphinx", key, lambda: change(*read_model(folder))))
 
 
 def _describe_speech(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:

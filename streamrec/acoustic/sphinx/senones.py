@@ -33,8 +33,9 @@ class SenoneScorer:
 
     Gaussians more than `cutoff_nats` below the best of their codebook are left out. No stream
     scores more than `floor_nats` below the best Gaussian of all, so that one bad stream cannot
-    sink a senone. With both wide, the scores are exact, but for the
-    rounding of the weights. One scorer serves one thread.
+    sink a senone; a stream that holds the cepstra and both their differences has three times
+    that. With both wide, the scores are exact but for the rounding of the weights. One scorer
+    serves one thread.
     """
 
     _model: PackedMixtures
@@ -65,7 +66,7 @@ class SenoneScorer:
             weights=cython.address(weights[0]),
             first_column=cython.address(first_column[0]),
             cutoff=cutoff_nats,
-            floor=floor_nats,
+            floor=floor_nats * 3 / streams,
             densities=cython.address(densities[0]),
             peaks=cython.address(peaks[0]),
             ceilings=cython.address(ceilings[0]),

@@ -22,7 +22,7 @@ class WordHmm:
 def assemble(parts: Mapping[str, WordHmm]) -> Acoustics:
     each: list[Any] = [part.emissions for part in parts.values()]
     emissions = each[0].joined(*each[1:])
-    return context_free(list(parts), [part.transitions for part in parts.values()], emissions)
+    return Acoustics(context_free(list(parts), [p.transitions for p in parts.values()]), emissions)
 
 
 def take_apart(acoustics: Acoustics) -> dict[str, WordHmm]:
@@ -34,9 +34,7 @@ def take_apart(acoustics: Acoustics) -> dict[str, WordHmm]:
     return parts
 
 
-def context_free(
-    symbols: Sequence[str], matrices: Sequence[Doubles | Floats], emissions: Emissions
-) -> Acoustics:
+def context_free(symbols: Sequence[str], matrices: Sequence[Doubles | Floats]) -> HmmSet:
     """One HMM for each symbol, from its transitions in nats. Their states take units in turn."""
     sizes = np.array([len(matrix) - 1 for matrix in matrices])
     width = sizes.max()
@@ -46,7 +44,7 @@ def context_free(
         padded[np.ix_(places, places)] = matrix
     units = (sizes.cumsum() - sizes)[:, None] + np.minimum(np.arange(width), sizes[:, None] - 1)
     each = np.arange(len(symbols), dtype=np.int32)
-    hmms = HmmSet(
+    return HmmSet(
         symbols=tuple(symbols),
         context_class=np.zeros_like(each),
         silence=symbols.index(SILENCE),
@@ -55,4 +53,3 @@ def context_free(
         topology=each,
         transitions=transitions,
     )
-    return Acoustics(hmms, emissions)

@@ -22,7 +22,7 @@ import numpy as np
 from streamrec.acoustic.hmms import HmmSet
 from streamrec.arrays import Ints
 from streamrec.errors import ModelError
-from streamrec.features.front_end import FeatureSettings
+from streamrec.features.settings import FeatureSettings
 from streamrec.files.storage import atomic_write
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 

@@ -22,11 +22,13 @@ class _Tuning:
     """In nats per frame; for mixtures, of `USUAL_WIDTH` features."""
 
     handicap: float
+    """Below the best state. More accepts more words, untaught ones too."""
     allowance: float
     """How much of its lead over the broad density a word may lose."""
     max_bonus: float
     """Sharper models than this come from too few takes, and deserve no more trust."""
     sensitivity_range: float
+    """How far `--sensitivity` moves both, from 0 to 1."""
 
 
 _MIXTURES = _Tuning(handicap=5.5, allowance=10.0, max_bonus=2.5, sensitivity_range=8.0)

@@ -8,7 +8,6 @@ of the past. Only its first `step` frames have seen enough of what follows: they
 join the past, and the rest are computed again in the next window.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +16,6 @@ from streamrec.acoustic.scorer import Scorer
 from streamrec.acoustic.wav2vec2.kv_cache import KeyValueCache
 from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
-
-NOISE_CONFIDENCE = 0.25
-"""That of a typical word heard in noise. Higher drops more noise, and more lone words."""
-EVIDENCE_NATS = 225.0
-"""That a word is speech, for each unit of confidence above that."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +40,6 @@ class Windows:
 
 
 class Wav2Vec2Scorer(Scorer):
-    tells_noise = True
-
     def __init__(self, session: OnnxSession, windows: Windows) -> None:
         self.frame_samples = session.shape.frame_samples
         self._session, self._windows = session, windows
@@ -84,10 +76,6 @@ class Wav2Vec2Scorer(Scorer):
 
     def flush(self) -> Floats:
         return self.pause()
-
-    def review(self, symbols: Sequence[int], start: int, end: int, confidence: float) -> float:
-        """The network gives letters for barks and cries too, but is seldom sure which."""
-        return EVIDENCE_NATS * (confidence - NOISE_CONFIDENCE)
 
     def _heard(self) -> int:
         return (self._samples - self._overhang) // self.frame_samples

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from streamrec.acoustic.wav2vec2.architecture import Architecture
 from streamrec.arrays import Doubles, Floats, Samples
-from streamrec.models.wav2vec2 import store
 
 
 class OnnxSession:
-    def __init__(self, source: str | Path, threads: int = 1, quantise: bool = True) -> None:
-        """`source` is a folder, or the name of a model on Hugging Face."""
-        runtime = _import_runtime()  # first, so that its lack is known before a long download
-        folder, description = store.converted(source, quantise)
-        self.shape = description.architecture
-        self.letters = description.letters
+    def __init__(
+        self, folder: Path, shape: Architecture, letters: dict[str, int], threads: int
+    ) -> None:
+        runtime = import_runtime()
+        self.shape, self.letters = shape, letters
         options = runtime.SessionOptions()
         options.intra_op_num_threads = threads
         options.log_severity_level = 3
@@ -77,9 +76,9 @@ def mean_and_covariance(moments: Doubles) -> tuple[Doubles, Doubles]:
     return mean, moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)
 
 
-def _import_runtime() -> Any:
+def import_runtime() -> Any:
     # The official builds report usage to their maker unless this is set before they load.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    with store.needing_extra():
-        import onnxruntime
+    import onnxruntime
+
     return onnxruntime

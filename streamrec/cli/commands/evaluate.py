@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamrec.cli.options import recognition_options
-from streamrec.cli.outputs import check_file, needs_extra, save_text
+from streamrec.cli.outputs import check_file, save_text
 from streamrec.cli.training import at_work, model_options
 from streamrec.config import Config, with_settings
+from streamrec.lazy import needs_extra
 
 if TYPE_CHECKING:
     from streamrec.evaluation.running import Train

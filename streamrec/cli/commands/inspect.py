@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from streamrec.cli.options import recognition_options
-from streamrec.cli.outputs import check_file, needs_extra
+from streamrec.cli.outputs import check_file
 from streamrec.config import Config
+from streamrec.lazy import needs_extra
 
 KINDS = ("png", "svg", "pdf")
 DEFAULT_SECONDS = 20

@@ -93,7 +93,7 @@ def _script(text: str) -> "Script":
 def _lexicon(script: "Script", config: Config) -> "ScriptLexicon":
     from streamrec.alignment.lexicon import ScriptLexicon
     from streamrec.alignment.units import Units
-    from streamrec.models import load_model
+    from streamrec.models.kinds import load_model
 
     units = Units(config)
     pronounce = units.pronounce if config.model == "en-us" else load_model(config).pronounce

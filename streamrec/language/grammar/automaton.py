@@ -34,7 +34,7 @@ class Match:
     slots: dict[str, SlotValue]
 
 
-class _Intent(NamedTuple):
+class _IntentMark(NamedTuple):
     name: str
 
 
@@ -65,7 +65,7 @@ class GrammarAutomaton:
         entries = []
         for intent, sentence, self._where in rules.sentences:
             if (state := self._build(sentence, FINAL)) is not None:
-                entries.append(Arc(None, state, step=_Intent(intent)))
+                entries.append(Arc(None, state, step=_IntentMark(intent)))
         self.start = self._state(entries)
         del self._built
 
@@ -167,7 +167,7 @@ def _interpret(steps: Iterable[object]) -> Match:
     slots: dict[str, SlotValue] = {}
     stack: list[list[SlotValue]] = [[]]
     for step in steps:
-        if isinstance(step, _Intent):
+        if isinstance(step, _IntentMark):
             intent = step.name
         elif isinstance(step, str):
             stack[-1].append(step)

@@ -12,11 +12,12 @@ from streamrec.acoustic.wav2vec2.architecture import Architecture
 from streamrec.arrays import SAMPLE_RATE, Floats
 from streamrec.errors import ModelError
 from streamrec.files.text import read_text
+from streamrec.models.hub import CONFIG, WEIGHTS
 
 Weights = Callable[..., Floats]
 """`weights(name, *shape)` gives that tensor, and refuses one of another shape."""
 
-CONFIG, VOCABULARY, WEIGHTS = "config.json", "vocab.json", "model.safetensors"
+VOCABULARY = "vocab.json"
 PREPROCESSOR, TOKENIZER = "preprocessor_config.json", "tokenizer_config.json"
 PROCESSOR = "processor_config.json"
 OPTIONAL_FILES = (PREPROCESSOR, PROCESSOR, TOKENIZER)

@@ -1,14 +1,18 @@
 """Words for a model that hears letters: their spellings, and a way to spell unknown ones."""
 
+import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice, pairwise, product
+from typing import Self
 
 import numpy as np
 
 from streamrec.acoustic.wav2vec2.ctc import DELIMITER
 from streamrec.arrays import Doubles
 from streamrec.errors import ModelError
-from streamrec.language.automaton import Automaton
+from streamrec.language.automaton import EPSILON, Automaton
 from streamrec.language.dictionary import Dictionary, dictionary_key
 from streamrec.language.pronouncer import MAX_JOINED_VARIANTS, MAX_LETTERS, without_accents
 from streamrec.language.text import readings
@@ -64,33 +68,62 @@ def piece_spellings(letters: Iterable[str]) -> Dictionary:
     return {piece: [(symbol,)] for piece, symbol in symbol_of.items()}
 
 
-def letter_bigram(letters: Sequence[str], words: Iterable[str]) -> Doubles:
-    """[letter, next letter] in nats. The last row starts a word; the last column ends it."""
-    index, edge = {letter: i for i, letter in enumerate(letters)}, len(letters)
-    counts = np.ones((edge + 1, edge + 1))
-    for word in map(str.lower, words):
-        if all(letter in index for letter in word):
-            for pair in pairwise([edge, *(index[letter] for letter in word), edge]):
-                counts[pair] += 1
-    return np.log(counts / counts.sum(axis=1, keepdims=True))
+@dataclass(frozen=True)
+class LetterBigram:
+    """In nats, with one added to every count. Letters go by their index, and the one past the last
+    stands for both edges of a word."""
+
+    seen: dict[tuple[int, int], float]
+    unseen: Doubles
+    """[letter]: the score of any other letter after it."""
+
+    @classmethod
+    def of(cls, letters: Sequence[str], words: Iterable[str]) -> Self:
+        index, edge = {letter: i for i, letter in enumerate(letters)}, len(letters)
+        counts = Counter(
+            pair
+            for word in map(str.lower, words)
+            if word and all(letter in index for letter in word)
+            for pair in pairwise([edge, *(index[letter] for letter in word), edge])
+        )
+        totals = np.full(edge + 1, edge + 1.0)
+        for (letter, _), count in counts.items():
+            totals[letter] += count
+        seen = {pair: math.log((count + 1) / totals[pair[0]]) for pair, count in counts.items()}
+        return cls(seen, -np.log(totals))
 
 
-def with_spelt_words(ngrams: Automaton, letters: Sequence[str], scores: Doubles) -> Automaton:
+def with_spelt_words(
+    ngrams: Automaton, letters: Sequence[str], bigram: LetterBigram, penalty: float = 0.0
+) -> Automaton:
     """Lets any word be spelt, piece by piece, wherever the n-grams back off to no history.
 
-    `scores` is laid out as `letter_bigram` gives it.
+    Unseen pairs back off to one state, so the size follows the alphabet and not its square.
     """
-    count, states = len(letters), len(ngrams.final)
-    state_after = np.r_[states + np.arange(count), _NO_HISTORY]
-    before, after = (each.ravel()[:-1] for each in np.indices(scores.shape))  # no empty word
+    edge, anything = len(letters), len(ngrams.final)
+    known = sorted({letter for letter, _ in bigram.seen} - {edge})
+    after = {letter: anything + 1 + n for n, letter in enumerate(known)} | {edge: _NO_HISTORY}
+
+    def arc(source: int, letter: int, score: float) -> tuple[int, int, float, int]:
+        backed_off = 0 if letter in after else bigram.unseen[letter]
+        return source, len(ngrams.words) + letter, score + backed_off, after.get(letter, anything)
+
+    first = [bigram.seen.get((edge, letter), bigram.unseen[edge]) for letter in range(edge)]
+    source, word, score, target = zip(
+        *(arc(_NO_HISTORY, letter, score - penalty) for letter, score in enumerate(first)),
+        *(arc(anything, letter, 0) for letter in range(edge + 1)),
+        *(arc(after[a], b, score) for (a, b), score in bigram.seen.items() if a != edge),
+        *((after[letter], EPSILON, bigram.unseen[letter], anything) for letter in known),
+        strict=True,
+    )
     return Automaton(
         [*ngrams.words, *(letter + JOINER for letter in letters), WORD_END],
         ngrams.start,
-        np.pad(ngrams.final, (0, count), constant_values=-np.inf),
-        np.r_[ngrams.source, state_after[before]].astype(np.int32),
-        np.r_[ngrams.word, len(ngrams.words) + after].astype(np.int32),
-        np.r_[ngrams.score, scores[before, after]].astype(np.float32),
-        np.r_[ngrams.target, state_after[after]].astype(np.int32),
+        np.pad(ngrams.final, (0, 1 + len(known)), constant_values=-np.inf),
+        np.r_[ngrams.source, source].astype(np.int32),
+        np.r_[ngrams.word, word].astype(np.int32),
+        np.r_[ngrams.score, score].astype(np.float32),
+        np.r_[ngrams.target, target].astype(np.int32),
     )
 
 

@@ -14,13 +14,14 @@ from streamrec.config import Config
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import Dictionary, read_dictionary
 from streamrec.models.model import Model
-from streamrec.models.rejection import CTC
+from streamrec.models.rejection import RejectionParams
 from streamrec.models.wav2vec2.letters import (
+    LetterBigram,
     Speller,
-    letter_bigram,
     piece_spellings,
     with_spelt_words,
 )
+from streamrec.models.wav2vec2.store import open_session
 from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams
 
@@ -44,7 +45,20 @@ class Wav2Vec2Model(Model):
         commit_margin=15,
     )
     confidence_scale = 1.5
-    rejection = CTC
+    score_scale = 3.5
+    has_phones = False
+    rejection = RejectionParams(
+        command_nllr=0.8,
+        wake_nllr=0.6,
+        spread=0.1,
+        command_gap_weight=0.0,
+        wake_gap_weight=0.0,
+        background_penalty=0.5,
+        background_beam=10.0,
+        keyword_penalty=3.0,
+        keyword_beam=20.0,
+        speech_evidence="confidence",
+    )
     is_costly = True
 
     def __init__(self, config: Config, session: OnnxSession) -> None:
@@ -71,7 +85,7 @@ class Wav2Vec2Model(Model):
         return spelt | piece_spellings(self._letters)
 
     def lexicon_key(self) -> list[Path | str]:
-        return [self._dictionary or "", f"letters 1 {UNKNOWN_WORD_NATS}"]
+        return [self._dictionary or ""]
 
     def word_frames(self, start: int, end: int) -> tuple[float, float]:
         return max(0, start - START_LAG_FRAMES), end - END_LAG_FRAMES
@@ -81,12 +95,11 @@ class Wav2Vec2Model(Model):
         if self.lm is None:
             nothing = AutomatonBuilder()
             nothing.set_final(0)
-            free = np.zeros((len(self._letters) + 1,) * 2)
+            free = LetterBigram({}, np.zeros(len(self._letters) + 1))
             return with_spelt_words(nothing.build(), self._letters, free)
         ngrams = super().dictation_language()
-        scores = letter_bigram(self._letters, ngrams.words)
-        scores[-1] -= UNKNOWN_WORD_NATS
-        return with_spelt_words(ngrams, self._letters, scores)
+        bigram = LetterBigram.of(self._letters, ngrams.words)
+        return with_spelt_words(ngrams, self._letters, bigram, UNKNOWN_WORD_NATS)
 
     def _own_spellings(self) -> Dictionary:
         """Entries in phones are for another model, such as the one that spots a wake phrase."""
@@ -109,5 +122,5 @@ def load(config: Config) -> Wav2Vec2Model:
     folder = Path(config.model)
     name = DEFAULT_REPOSITORY if config.model == DEFAULT_NAME else config.model
     return Wav2Vec2Model(
-        config, OnnxSession(folder if folder.is_dir() else name, config.neural.threads)
+        config, open_session(folder if folder.is_dir() else name, config.neural.threads)
     )

@@ -14,14 +14,18 @@ from pathlib import Path
 import msgspec
 
 from streamrec.acoustic.wav2vec2.architecture import Architecture
+from streamrec.acoustic.wav2vec2.session import OnnxSession, import_runtime
 from streamrec.arrays import Floats
 from streamrec.errors import ModelError
 from streamrec.files.cache import fingerprint
 from streamrec.files.storage import atomic_write, cache_home
+from streamrec.lazy import needs_extra
+from streamrec.models.hub import CONFIG, WEIGHTS, Repository
 from streamrec.models.wav2vec2 import checkpoint
 
 FORMAT_VERSION = 1
-"""Raise it whenever the conversion changes."""
+"""Raise it whenever the conversion changes; a test notices. The code's own fingerprint is not in
+the key, since every upgrade would then need the download again."""
 _DESCRIPTION = "network.json"
 _FILES = ("front.onnx", "front.weights", "encoder.onnx", "encoder.weights")
 
@@ -46,22 +50,33 @@ def converted(source: str | Path, quantise: bool = True) -> tuple[Path, Descript
     return folder, _read(folder) or _convert(source, folder, quantise)
 
 
-@contextmanager
-def needing_extra() -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise ModelError(
-            f"a wav2vec2 model needs the extra `neural` ({error.name} is missing): in streamrec's "
-            "source folder, run `pip install '.[neural]'` or `make run MODEL=wav2vec2`"
-        ) from None
+def open_session(source: str | Path, threads: int = 1, quantise: bool = True) -> OnnxSession:
+    """`source` is a folder, or the name of a model on Hugging Face."""
+    with needs_extra("neural", ModelError):
+        import_runtime()  # first, so that its lack is known before a long download
+    folder, description = converted(source, quantise)
+    return OnnxSession(folder, description.architecture, description.letters, threads)
+
+
+def _download(name: str) -> Path:
+    """The weights come last, once the model is known to fit."""
+    repository = Repository(name)
+    folder = repository.folder
+    checkpoint.read_architecture(folder, name)
+    repository.fetch(checkpoint.VOCABULARY)
+    for file in checkpoint.OPTIONAL_FILES:
+        repository.fetch(file, optional=True)
+    checkpoint.read_letters(folder, name, checkpoint.read_architecture(folder, name))
+    if repository.fetch_weights() is None:
+        raise ModelError(f"{name}: {checkpoint.NEEDS_SAFETENSORS}")
+    return folder
 
 
 def _files_of(folder: Path) -> list[Path]:
     checkpoint.read_architecture(folder, str(folder))
-    if not (folder / checkpoint.WEIGHTS).exists():
+    if not (folder / WEIGHTS).exists():
         raise ModelError(f"{folder}: {checkpoint.NEEDS_SAFETENSORS}")
-    names = [checkpoint.CONFIG, checkpoint.VOCABULARY, checkpoint.WEIGHTS]
+    names = [CONFIG, checkpoint.VOCABULARY, WEIGHTS]
     return [
         folder / name for name in (*names, *checkpoint.OPTIONAL_FILES) if (folder / name).exists()
     ]
@@ -87,12 +102,11 @@ def _read(folder: Path) -> Description | None:
 
 def _convert(source: str | Path, folder: Path, quantise: bool) -> Description:
     name = str(source)
-    with needing_extra():
-        from streamrec.models import hub
+    with needs_extra("neural", ModelError):
         from streamrec.models.wav2vec2 import convert
 
-        origin = hub.download(source) if isinstance(source, str) else source
-        weights = checkpoint.WeightFile(origin / checkpoint.WEIGHTS)
+        origin = _download(source) if isinstance(source, str) else source
+        weights = checkpoint.WeightFile(origin / WEIGHTS)
     shape = checkpoint.read_architecture(origin, name)
     letters = checkpoint.read_letters(origin, name, shape)
     log.info("converting %s; this happens once", name)

@@ -17,6 +17,7 @@ import msgspec
 from streamrec import logs
 from streamrec.errors import StreamrecError
 from streamrec.events import Event
+from streamrec.files.storage import atomic_write
 from streamrec.service.plugins.loading import PluginSpec, bind_options, load_plugin
 from streamrec.transport.endpoints import Endpoints
 from streamrec.transport.keys import Curve
@@ -75,11 +76,10 @@ class _Bookmark:
             "cursor": msgspec.Raw(self._done),
         }
         # No fsync: it would cost a disk write for each word, to save one repeat after a power cut.
-        draft = self._path.with_suffix(".tmp")
         try:
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft.write_bytes(msgspec.json.encode(fields))
-            draft.replace(self._path)
+            with atomic_write(self._path, durable=False) as file:
+                file.write(msgspec.json.encode(fields))
         except OSError as error:
             if not self._warned:
                 log.warning("cannot save its place, so may repeat events: %s", logs.describe(error))

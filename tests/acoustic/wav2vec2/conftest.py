@@ -1,7 +1,7 @@
 import pytest
 from tiny_wav2vec2 import VARIANTS, write_checkpoint
 
-from streamrec.acoustic.wav2vec2.session import OnnxSession
+from streamrec.models.wav2vec2.store import open_session
 
 
 @pytest.fixture(autouse=True)
@@ -17,4 +17,4 @@ def variant(request):
 
 @pytest.fixture
 def network(tmp_path, cache, variant):
-    return OnnxSession(write_checkpoint(tmp_path / "model", variant), quantise=False)
+    return open_session(write_checkpoint(tmp_path / "model", variant), quantise=False)

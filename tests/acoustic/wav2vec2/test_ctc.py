@@ -1,7 +1,8 @@
 """The search over the CTC topology, against every labelling of the frames."""
 
 import math
-from itertools import groupby, product
+import tracemalloc
+from itertools import groupby, pairwise, product
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from streamrec.acoustic.wav2vec2.ctc import BLANK, DELIMITER, ctc_hmms
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import JOINER
-from streamrec.models.wav2vec2.letters import piece_spellings, with_spelt_words
+from streamrec.models.wav2vec2.letters import LetterBigram, piece_spellings, with_spelt_words
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import compile_graph
 from streamrec.search.params import SearchParams
@@ -41,7 +42,9 @@ def search_for(spelling):
         builder.add_arc(0, word, 0, score)
     language = builder.build()
     if spelling is not None:
-        language = with_spelt_words(language, "ab", spelling)
+        unseen = spelling.min(axis=1)
+        seen = {pair: each for pair, each in np.ndenumerate(spelling) if each > unseen[pair[0]]}
+        language = with_spelt_words(language, "ab", LetterBigram(seen, unseen))
     spellings = {word: [(*word, DELIMITER)] for word in WORDS} | piece_spellings("ab")
     graph = compile_graph(ctc_hmms(COLUMNS), language, spellings, {(BLANK,): 0.0})
     return BeamSearch(graph, SearchParams(beam=1e4))
@@ -70,3 +73,24 @@ def test_a_word_runs_from_its_first_letter_to_its_delimiter():
     labels = [COLUMNS[each.strip(".")] for each in "..aa.b  ...a. .."]
     search.step(20 * np.eye(4, dtype=np.float32)[labels])
     assert [(hit.start, hit.end) for hit in search.finish()] == [(2, 8), (11, 14)]
+
+
+def test_thousands_of_characters_take_little_memory_and_are_told_apart():
+    letters = [chr(0x4E00 + n) for n in range(6000)]
+    columns = {token: column for column, token in enumerate(["", " ", *letters])}
+    tracemalloc.start()
+    nothing = AutomatonBuilder()
+    nothing.set_final(0)
+    bigram = LetterBigram.of(letters, map("".join, pairwise(letters)))
+    language = with_spelt_words(nothing.build(), letters, bigram)
+    graph = compile_graph(ctc_hmms(columns), language, piece_spellings(letters), {(BLANK,): 0.0})
+    search = BeamSearch(graph, SearchParams(beam=20, max_tokens=1000, lm_weight=0.5))
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 150e6
+    a, b, c = letters[5], letters[4000], letters[5999]
+    scores = np.zeros((10, len(columns)), np.float32)
+    scores[range(10), [columns[each] for each in ("", a, a, b, "", b, " ", c, " ", "")]] = 30
+    search.step(scores)
+    text = "".join(f"{graph.words[each.word]} " for each in search.finish())
+    assert text.replace(f"{JOINER} ", "").split() == [a + b + b, c]

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from tiny_wav2vec2 import sound, write_checkpoint
 
-from streamrec.acoustic.wav2vec2.session import OnnxSession
+from streamrec.models.wav2vec2.store import open_session
 
 # Frames 0, 12 and 24 of `sound(8080)`, from Wav2Vec2ForCTC in transformers 5.27.1.
 FROM_TRANSFORMERS = {
@@ -31,7 +31,7 @@ def test_the_converted_network_scores_as_transformers_does(network, variant):
 
 
 def test_eight_bits_change_the_scores_only_a_little(network, variant, tmp_path):
-    quantised = OnnxSession(write_checkpoint(tmp_path / "model", variant))
+    quantised = open_session(write_checkpoint(tmp_path / "model", variant))
     difference = quantised.score_whole(sound(8080)) - network.score_whole(sound(8080))
     assert 0 < np.abs(difference).max() < 0.15
 
@@ -49,10 +49,10 @@ def test_digital_silence_gives_numbers(network):
 
 def test_running_needs_no_converter_and_leaves_no_telemetry(tmp_path, cache):
     folder = write_checkpoint(tmp_path / "model")
-    OnnxSession(folder)
+    open_session(folder)
     script = (
-        "import pathlib, sys; from streamrec.acoustic.wav2vec2.session import Network;"
-        "Network(pathlib.Path(sys.argv[1]));"
+        "import pathlib, sys; from streamrec.models.wav2vec2.store import open_session;"
+        "open_session(pathlib.Path(sys.argv[1]));"
         "print(*{'torch', 'onnx', 'huggingface_hub', 'safetensors'} & set(sys.modules))"
     )
     environment = {k: v for k, v in os.environ.items() if k != "ORT_DISABLE_TELEMETRY"}

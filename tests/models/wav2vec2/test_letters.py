@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamrec.errors import ModelError
-from streamrec.models.wav2vec2.letters import Speller, letter_bigram
+from streamrec.models.wav2vec2.letters import LetterBigram, Speller
 
 
 def spellings(word, letters=f"{ascii_lowercase}'", own=None):
@@ -41,5 +41,7 @@ def test_a_word_that_cannot_be_spelt_is_an_error(word, message):
 
 
 def test_the_letter_bigram_counts_only_words_that_can_be_spelt():
-    probabilities = np.exp(letter_bigram("ab", ["AB", "a", "<s>", "b."]))
+    bigram = LetterBigram.of("ab", ["AB", "a", "<s>", "b."])
+    scores = [[bigram.seen.get((a, b), bigram.unseen[a]) for b in range(3)] for a in range(3)]
+    probabilities = np.exp(scores)
     np.testing.assert_allclose(probabilities * [[5], [4], [5]], [[1, 2, 2], [1, 1, 2], [3, 1, 1]])

@@ -10,9 +10,9 @@ from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.events import Intent, Partial, Utterance, Wake, Word
-from streamrec.models import load_model
+from streamrec.models.kinds import load_model
 from streamrec.recognizer import Recognizer
-from streamrec.rejection.speech_test import SpeechTest
+from streamrec.rejection.speech_test import SpeechEvidence, SpeechTest
 
 DATA = Path("/usr/share/pocketsphinx/test/data")
 LONG = "librivox/sense_and_sensibility_01_austen_64kb-0870.wav"
@@ -68,8 +68,8 @@ def test_the_network_does_not_run_in_silence(recognizer, monkeypatch):
 
 
 def test_a_word_of_which_the_search_is_unsure_counts_as_noise(tmp_path):
-    scorer = load_model(Config(model=str(write_checkpoint(tmp_path)))).new_scorer()
-    unsure, sure = (scorer.review([3, 1], 0, 10, confidence) for confidence in (0.15, 0.6))
+    evidence = SpeechEvidence(load_model(Config(model=str(write_checkpoint(tmp_path)))))
+    unsure, sure = (evidence(confidence, None, []) for confidence in (0.15, 0.6))
     assert SpeechTest().weigh("oh", unsure) == []
     assert SpeechTest().weigh("go", sure) == ["go"]
 
@@ -111,3 +111,11 @@ def test_a_model_with_other_letters_spells_freely_without_the_english_n_grams(tm
     assert model.pronounce("Båba") == [("b", "å", "b", "a", "_")]
     assert set(text(hear(Recognizer(model=folder), np.r_[QUIET, go_forward()]))) <= set("abå ")
     assert model.new_scorer().push(sound(48000)).shape[1] == 6
+
+
+def test_a_model_with_thousands_of_characters_loads_and_listens(tmp_path):
+    letters = [chr(0x4E00 + n) for n in range(4000)]
+    folder = write_checkpoint(tmp_path, tokens=["<pad>", "|", *letters])
+    events = hear(Recognizer(model=str(folder)), go_forward()[:11_000])
+    assert events[-1].type == "speech.end"
+    assert set(text(events)) <= {*letters, " "}

@@ -4,17 +4,25 @@ import os
 import subprocess
 import sys
 import threading
+import zlib
 from hashlib import sha256
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
 from safetensors.numpy import load_file, save_file
 from tiny_wav2vec2 import write_checkpoint
 
-from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.errors import ModelError
-from streamrec.models.wav2vec2.store import converted
+from streamrec.models.wav2vec2 import convert, onnx_graph
+from streamrec.models.wav2vec2.store import FORMAT_VERSION, converted, open_session
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "streamrec"
 
 
 @pytest.fixture
@@ -36,6 +44,12 @@ def test_the_tokenizer_names_the_blank_and_the_delimiter(tmp_path):
     tokenizer = {"pad_token": {"content": "[PAD]"}, "word_delimiter_token": "#"}
     (folder / "tokenizer_config.json").write_text(json.dumps(tokenizer))
     assert converted(folder)[1].letters == {"": 5, " ": 3, "a": 0, "b": 2}
+
+
+def test_a_change_to_the_converter_comes_with_a_new_version_of_its_files():
+    """If what it writes has changed, raise `FORMAT_VERSION`. Then put the new checksum here."""
+    source = b"".join(Path(each.__file__).read_bytes() for each in (convert, onnx_graph))
+    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 1132268335)
 
 
 def test_a_model_is_converted_once_and_again_when_it_changes(folder):
@@ -110,7 +124,7 @@ def test_a_full_disk_leaves_nothing_behind(folder, cache, monkeypatch):
 def test_a_missing_extra_is_named(folder, monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ModelError, match=r"pip install '\.\[neural\]'"):
-        OnnxSession(folder)
+        open_session(folder)
 
 
 class Hub(BaseHTTPRequestHandler):

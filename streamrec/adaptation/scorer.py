@@ -1,0 +1,96 @@
+"""Scores with a Sphinx model, and fits the features to whoever is speaking."""
+
+import math
+from dataclasses import dataclass
+
+from streamrec.acoustic.gmm_scorer import GmmScorer
+from streamrec.acoustic.sphinx.folder import PackedModel
+from streamrec.acoustic.sphinx.senones import SenoneScorer
+from streamrec.adaptation.online_fmllr import OnlineFmllr
+from streamrec.adaptation.vtln import Vtln, VtlnPolicy
+from streamrec.arrays import Floats, Ints
+from streamrec.features.dither import Dither
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.mean import CepstralMean, MeanPolicy
+from streamrec.features.settings import MfccSettings
+from streamrec.features.stage import Batch, Stage
+
+
+@dataclass(frozen=True)
+class ScoringPolicy:
+    mean: MeanPolicy
+    vtln: VtlnPolicy
+    cutoff_nats: float
+    """Gaussians this far below their codebook's best are skipped: exactness against time."""
+    floor_nats: float
+    """No stream scores further below the best Gaussian. Less forgives more, and blurs more."""
+    batch_frames: int = 0
+    """If given, sound is scored in such steps, and each segment as if by a new speaker."""
+
+
+LIVE = ScoringPolicy(
+    MeanPolicy(settling_frames=120, max_held_frames=400, prior_frames=40),
+    VtlnPolicy(least_frames=16, evidence_frames=120),
+    cutoff_nats=4.5,
+    floor_nats=11.0,
+)
+"""For dictation: each frame is scored at once, with what has been learnt so far."""
+
+UTTERANCE = ScoringPolicy(
+    MeanPolicy(math.inf, max_held_frames=400, prior_frames=60, level_below_peak_c0=20),
+    VtlnPolicy(least_frames=60, evidence_frames=40),
+    cutoff_nats=6.0,
+    floor_nats=16.0,
+    batch_frames=50,
+)
+"""For commands, of which no word is published before the last. It waits for the whole command and
+fits that alone, so it does not matter who spoke before. It prunes less, since no language model
+mends a near miss."""
+
+
+class AdaptiveScorer(GmmScorer):
+    """The cepstral mean, then VTLN, then fMLLR. When the mean shows another speaker, all three
+    start again."""
+
+    adapts = True
+
+    def __init__(self, settings: MfccSettings, model: PackedModel, policy: ScoringPolicy) -> None:
+        self._per_segment = bool(policy.batch_frames)
+        self.senones = SenoneScorer(model.mixtures, policy.cutoff_nats, policy.floor_nats)
+        variance = model.mixtures["spread"][1, : settings.cepstra]
+        self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
+        self._vtln = Vtln(settings, self.senones, model.mixtures["column"], policy.vtln)
+        self._fmllr = OnlineFmllr(model.mixtures)
+        self._speaker = self._mean.changes
+        before: list[Stage] = [Dither(always=self._per_segment)]
+        if self._per_segment:
+            before.insert(0, Batch(policy.batch_frames * settings.shift_samples))
+        super().__init__(FrontEnd(settings, before, after=[self._mean]), self._adapted_scores)
+
+    def begin(self) -> None:
+        super().begin()
+        self._fmllr.begin()
+        if self._per_segment:
+            self._mean.forget()
+            self._vtln.forget()
+        self._mean.begin()
+
+    def adapt(self, start: int, units: Ints, confidence: float) -> None:
+        self._fmllr.learn(start, units, confidence)
+
+    def discard(self) -> None:
+        self._mean.discard()
+        if self._mean.is_fresh:
+            self._vtln.forget()
+
+    def warp(self, features: Floats) -> Floats:
+        """What the front end gave, fitted to the speaker's vocal tract."""
+        if self._speaker != self._mean.changes:
+            self._speaker = self._mean.changes
+            self._vtln.forget()
+            self._fmllr.forget()
+        return self._vtln.apply(features)
+
+    def _adapted_scores(self, features: Floats) -> Floats:
+        features = self.warp(features)
+        return self.senones(features if self._per_segment else self._fmllr.apply(features))

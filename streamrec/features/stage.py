@@ -1,0 +1,73 @@
+"""What every step between samples and features has in common."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from streamrec.arrays import Floats
+
+_WHOLE_BLOCK_ROWS = 160_000
+"""A recording goes through in blocks, so that its frames are never all in memory at once."""
+
+
+class Stage(ABC):
+    """Turns rows (samples or frames) into other rows, and may hold some back until more come."""
+
+    @abstractmethod
+    def push(self, rows: Floats) -> Floats:
+        """The rows that are ready."""
+
+    @abstractmethod
+    def flush(self) -> Floats:
+        """The segment has ended: all rows that were held back. The next push starts another."""
+
+    def drain(self) -> Floats | None:
+        """Speech has paused: the rows that need wait no longer, if the stage has such."""
+        return None
+
+    def whole(self, rows: Floats) -> Floats:
+        """One segment from start to end."""
+        starts = range(0, max(1, len(rows)), _WHOLE_BLOCK_ROWS)
+        blocks = [self.push(np.ascontiguousarray(rows[i : i + _WHOLE_BLOCK_ROWS])) for i in starts]
+        return np.concatenate([*blocks, self.flush()])
+
+
+class Chain(Stage):
+    """Stages in a row."""
+
+    def __init__(self, *stages: Stage) -> None:
+        self._stages = stages
+
+    def push(self, rows: Floats) -> Floats:
+        for stage in self._stages:
+            rows = stage.push(rows)
+        return rows
+
+    def flush(self) -> Floats:
+        rows = self._stages[0].flush()
+        for stage in self._stages[1:]:
+            rows = np.concatenate((stage.push(rows), stage.flush()))
+        return rows
+
+    def drain(self) -> Floats | None:
+        rows = None
+        for stage in self._stages:
+            rows = stage.drain() if rows is None else stage.push(rows)
+        return rows
+
+
+class Batch(Stage):
+    """Passes samples on only so many at a time, which saves CPU where nobody waits for them."""
+
+    def __init__(self, samples: int) -> None:
+        self._size, self._count = samples, 0
+        self._held = [np.empty(0, np.float32)]
+
+    def push(self, rows: Floats) -> Floats:
+        self._held.append(rows)
+        self._count += len(rows)
+        return self.flush() if self._count >= self._size else rows[:0]
+
+    def flush(self) -> Floats:
+        samples, self._held, self._count = np.concatenate(self._held), self._held[:1], 0
+        return samples

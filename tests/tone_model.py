@@ -1,0 +1,54 @@
+"""A whole kind of acoustic model in one file: its words are tunes of two pure tones."""
+
+import numpy as np
+
+from streamrec.acoustic.scorer import NO_SCORES, Scorer
+from streamrec.acoustic.trained.composition import context_free
+from streamrec.acoustic.trained.folder import SILENCE
+from streamrec.errors import ModelError
+from streamrec.hmm.topology import in_nats, left_right
+from streamrec.models.model import Model
+from streamrec.search.params import SearchParams
+
+TONES_HZ = {"low": 400, "high": 1200}
+TUNES = {"up": ("low", "high"), "down": ("high", "low")}
+
+
+class ToneScorer(Scorer):
+    frame_samples = 160
+
+    def begin(self):
+        self._rest = np.empty(0, np.float32)
+
+    def push(self, samples):
+        pending = np.r_[self._rest, samples]
+        frames, self._rest = np.split(pending, [len(pending) // 160 * 160])
+        spectra = abs(np.fft.rfft(frames.reshape(-1, 160))) ** 2
+        powers = np.c_[np.ones(len(spectra)), spectra[:, [hz // 100 for hz in TONES_HZ.values()]]]
+        return np.log(powers / powers.sum(axis=1, keepdims=True)).astype(np.float32, order="C")
+
+    def flush(self):
+        return NO_SCORES
+
+
+class ToneModel(Model):
+    own_search = SearchParams(beam=50, word_penalty=5)
+
+    def __init__(self, config):
+        super().__init__(config)
+        self.hmms = context_free([SILENCE, *TONES_HZ], [in_nats(left_right(1))] * 3)
+        self.fillers = {(SILENCE,): 0.0}
+
+    def new_scorer(self):
+        return ToneScorer()
+
+    def pronounce(self, word):
+        if word not in TUNES:
+            raise ModelError(f"no tune is called {word}")
+        return [TUNES[word]]
+
+    def lexicon_key(self):
+        return [repr(TUNES)]
+
+
+load = ToneModel
