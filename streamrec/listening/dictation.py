@@ -89,8 +89,13 @@ class Dictation(Listener):
         left = self._symbol_before.get(word.start, hmms.silence)
         self._symbol_before = {word.end: symbols[-1]}
         blocks = self._scores.blocks(word.start, word.end)
-        # The next word is not known yet, so silence stands in for it.
-        aligned = align_word(hmms, blocks, symbols, left, hmms.silence) if blocks else None
+        # The next word is not known yet, so silence stands in for it. Durations would hide a
+        # noise's lingering in one state.
+        aligned = (
+            align_word(hmms, blocks, symbols, left, hmms.silence, durations=False)
+            if blocks
+            else None
+        )
         evidence = self._evidence(confidence, aligned, blocks)
         if aligned and evidence > 0:
             self._scorer.adapt(word.start, aligned.units, confidence)

@@ -41,7 +41,7 @@ class SphinxModel(Model):
         wake_gap_weight=0.75,
         background_penalty=26.0,
         background_beam=70.0,
-        sentence_margin=1.0,
+        sentence_margin=1.35,
         symbol_credit=0.4,
         least_speech=-0.8,
         speech_evidence="frames",

@@ -35,12 +35,20 @@ class StateAlignment(NamedTuple):
 
 
 def align_word(
-    hmms: HmmSet, blocks: Sequence[Floats], symbols: Sequence[int], left: int, right: int
+    hmms: HmmSet,
+    blocks: Sequence[Floats],
+    symbols: Sequence[int],
+    left: int,
+    right: int,
+    durations: bool = True,
 ) -> StateAlignment | None:
     """`blocks` hold the scores of just the word's frames, and `left` and `right` are the symbols
-    around it. None if the frames are too few."""
+    around it. Without `durations`, any transition that exists is free. None if the frames are too
+    few."""
     chain = hmms.chain(symbols, left, right)
     units, weights = hmms.units[chain].ravel(), _joined(hmms.transitions[hmms.topology[chain]])
+    if not durations:
+        weights[weights > -np.inf] = 0
     scores = np.concatenate([block.take(units, axis=1) for block in blocks], dtype=np.float64)
     source, target = np.nonzero(weights > -np.inf)
     graph = HmmGraph(np.arange(len(units)), source, target, weights[source, target])
