@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from typing import TextIO
 
 from streamrec.errors import StreamrecError
 
@@ -28,14 +29,11 @@ def describe(error: BaseException) -> str:
     return f"unexpected {type(error).__name__}: {error}; `streamrec --verbose …` shows where"
 
 
-class _StderrHandler(logging.Handler):
+class _StderrHandler(logging.StreamHandler[TextIO]):
     def emit(self, record: logging.LogRecord) -> None:
-        try:
-            # Looked up each time, since a live display replaces it to keep its place.
-            sys.stderr.write(self.format(record) + "\n")
-            sys.stderr.flush()
-        except Exception:
-            self.handleError(record)
+        # Looked up each time, since a live display replaces it to keep its place.
+        self.stream = sys.stderr
+        super().emit(record)
 
 
 class _Formatter(logging.Formatter):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamrec.errors import TextError
-from streamrec.files.storage import atomic_write
+from streamrec.files.storage import write_whole
 from streamrec.files.suffixes import AUDIO_SUFFIXES
 from streamrec.files.text import read_text
 
@@ -125,8 +125,7 @@ def write_manifest(path: Path, rows: Iterable[Row]) -> None:
         file = file.relative_to(folder) if file.is_relative_to(folder) else file
         cells = [str(file), row.text, row.speaker, *(row.extra.get(name, "") for name in further)]
         writer.writerow(f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells)
-    with atomic_write(path) as output:
-        output.write(table.getvalue().encode())
+    write_whole(path, table.getvalue().encode())
 
 
 def recordings_in(folder: Path) -> list[Path]:

@@ -1,6 +1,6 @@
 """MLLR and MAP estimates of tied mixtures, from frames whose senones are known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,32 +17,21 @@ WEIGHT_PRIOR_FRAMES = 20.0
 _BLOCK_FRAMES = 4000
 
 
-@dataclass
 class GaussianStatistics:
-    """Expected counts of each Gaussian, and the frames summed with the same weights."""
-
-    senone_counts: Doubles
-    """[senone, stream, Gaussian]"""
-    counts: Doubles
-    """[codebook, stream, Gaussian]"""
-    sums: Doubles
-    """[codebook, stream, Gaussian, dimension]"""
-    log_likelihood: float = 0.0
-    frames: int = 0
-
-
-class Accumulator:
-    """Shares each frame out among the Gaussians of its senone, and gathers the statistics."""
+    """Shares each frame out among the Gaussians of its senone. It gathers the expected count of
+    each Gaussian, and the frames summed with the same weights."""
 
     def __init__(self, mixtures: TiedMixtures) -> None:
         self._mixtures = mixtures
         precision = 1 / mixtures.variances.astype(np.float64).clip(VARIANCE_FLOOR)
         self._constant = mixtures.log_normalisers() - (mixtures.means**2 * precision).sum(3) / 2
-        self._slopes = np.concatenate((mixtures.means * precision, -precision / 2), 3).swapaxes(
-            2, 3
-        )
-        shapes = mixtures.weights.shape, mixtures.means.shape[:3], mixtures.means.shape
-        self.statistics = GaussianStatistics(*(np.zeros(shape) for shape in shapes))  # type: ignore[arg-type]
+        slopes = np.concatenate((mixtures.means * precision, -precision / 2), 3)
+        self._slopes = slopes.swapaxes(2, 3)
+        self.senone_counts = np.zeros(mixtures.weights.shape)
+        """[senone, stream, Gaussian]"""
+        self.counts, self.sums = np.zeros(mixtures.means.shape[:3]), np.zeros(mixtures.means.shape)
+        """[codebook, stream, Gaussian], and the sums for each dimension too."""
+        self.log_likelihood, self.frames = 0.0, 0
 
     def add(self, features: Floats, senones: Ints) -> None:
         """Count frames, [frame, dimension], each of which belongs to one of `senones`."""
@@ -51,7 +40,7 @@ class Accumulator:
             self._add_block(features[block], senones[block])
 
     def _add_block(self, features: Floats, senones: Ints) -> None:
-        total, codebooks = self.statistics, self._mixtures.codebook[senones]
+        codebooks = self._mixtures.codebook[senones]
         streams = features.reshape(len(features), self._constant.shape[1], -1).swapaxes(0, 1)
         for codebook in np.unique(codebooks):
             x, owners = streams[:, codebooks == codebook], senones[codebooks == codebook]
@@ -61,11 +50,11 @@ class Accumulator:
             shares = np.exp(terms - peaks) * self._mixtures.weights[owners].swapaxes(0, 1)
             likelihoods = shares.sum(2, keepdims=True)
             shares /= likelihoods
-            np.add.at(total.senone_counts, owners, shares.swapaxes(0, 1))
-            total.counts[codebook] += shares.sum(1)
-            total.sums[codebook] += shares.swapaxes(1, 2) @ x
-            total.log_likelihood += float((peaks + np.log(likelihoods)).sum())
-        total.frames += len(features)
+            np.add.at(self.senone_counts, owners, shares.swapaxes(0, 1))
+            self.counts[codebook] += shares.sum(1)
+            self.sums[codebook] += shares.swapaxes(1, 2) @ x
+            self.log_likelihood += float((peaks + np.log(likelihoods)).sum())
+        self.frames += len(features)
 
 
 def mllr(mixtures: TiedMixtures, seen: GaussianStatistics) -> TiedMixtures:

@@ -1,4 +1,5 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
 # mypy: disable-error-code="valid-type"
 """Which Gaussians of a known senone explain each frame."""
 
@@ -38,8 +39,6 @@ class Occupancy:
         sums: cython.float[:, :, ::1] = result
         codebooks: cython.long[::1] = np.searchsorted(self._first_column, columns, "right") - 1
         width: cython.int = self._gaussians.shape[3] // 2
-        t: cython.Py_ssize_t
-        stream: cython.int
         for t in range(features.shape[0]):
             for stream in range(self._gaussians.shape[1]):
                 x = cython.address(features[t, stream * width])
@@ -56,9 +55,6 @@ class Occupancy:
     ) -> cython.float:
         sums = cython.declare(cython.float[16])
         peak: cython.float = -INFINITY
-        group: cython.int
-        i: cython.int
-        k: cython.int
         for group in range(self._gaussians.shape[2]):
             rows = cython.address(self._gaussians[codebook, stream, group, 0, 0])
             for k in range(16):
@@ -83,7 +79,6 @@ class Occupancy:
         count: cython.int = self._densities.shape[0]
         at: cython.Py_ssize_t = (first * self._gaussians.shape[1] + stream * width) * count
         total: cython.float = 0
-        k: cython.int
         for k in range(count):
             share: cython.float = 0
             if self._densities[k] >= peak - NEGLIGIBLE_NATS:
@@ -102,8 +97,6 @@ class Occupancy:
         precision: cython.p_float,
         pull: cython.p_float,
     ) -> cython.void:
-        k: cython.int
-        i: cython.int
         for k in range(self._densities.shape[0]):
             if self._densities[k] > 0.002 * total:
                 terms = cython.address(self._gaussians[codebook, stream, k // 16, 1, k % 16])

@@ -8,23 +8,19 @@ import numpy as np
 from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.locator import Locator
 from streamrec.alignment.passage import PassageSearch
-from streamrec.alignment.recording import Progress, Recording, quietly
+from streamrec.alignment.recording import Recording
 from streamrec.alignment.result import Alignment
 from streamrec.alignment.script import Mismatch, Script
 from streamrec.alignment.window import SECONDS, Window
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.config import Config
-from streamrec.language.spelling import find_rules, load_spelling
+from streamrec.language.spelling import optional_spelling
 from streamrec.models.kinds import load_model
 from streamrec.models.model import Model
 from streamrec.models.sphinx import SphinxModel
-from streamrec.rejection.passages import (
-    ANYWHERE_NATS,
-    MAX_SLIP_WORDS,
-    NOISE_SECONDS,
-    ScriptWord,
-    trusted,
-)
+from streamrec.rejection import passages
+from streamrec.rejection.passages import ScriptWord, trusted
+from streamrec.training.progress import Progress, Report
 
 HANDICAP_NATS = 2.2
 """Per frame, of garbage against the phone loop. More aligns worse speech, and more wrong text."""
@@ -49,17 +45,13 @@ MAX_WORDS_PER_SECOND = 4
 
 
 def align_with(
-    config: Config,
-    recording: Recording,
-    script: Script,
-    tolerance: float = 1.0,
-    progress: Progress = quietly,
+    config: Config, recording: Recording, script: Script, tolerance: float, progress: Report
 ) -> Alignment:
     """With the model and the language that `config` names."""
     model = load_model(config)
     if config.dictionary:
         model.pronounce_known(["a"])  # a fault in the file must not pass for an unknown word
-    spelling = load_spelling(config.language) if find_rules(config.language) else None
+    spelling = optional_spelling(config.language)
     lexicon = ScriptLexicon(script, model.pronounce, spelling.code if spelling else config.language)
     if spelling and isinstance(model, SphinxModel) and spelling.phones <= set(model.hmms.symbols):
         tolerance *= spelling.tolerance
@@ -67,16 +59,12 @@ def align_with(
 
 
 def align(
-    recording: Recording,
-    lexicon: ScriptLexicon,
-    model: Model,
-    tolerance: float = 1.0,
-    progress: Progress = quietly,
+    recording: Recording, lexicon: ScriptLexicon, model: Model, tolerance: float, progress: Report
 ) -> Alignment:
     """`tolerance` scales how badly speech may fit its words."""
     aligner, checked = TextAligner(model, lexicon, tolerance), False
     for seconds in aligner.follow(recording.blocks()):
-        progress("aligning", seconds, recording.seconds)
+        progress(Progress("aligning", seconds, recording.seconds or 0))
         if seconds > PATIENCE_SECONDS and not (aligner.is_sure or checked):
             checked = True
             if not _may_be_read_later(recording, TextAligner(model, lexicon, tolerance), seconds):
@@ -131,7 +119,7 @@ class TextAligner:
         nearby = self._positions(self._cursor, 0)
         matches = self._search(window, nearby, jumps=False)
         skips = any(a.position + 1 != b.position for a, b in pairwise(matches))
-        if not skips and not self._unexplained(window, matches, NOISE_SECONDS):
+        if not skips and not self._unexplained(window, matches, passages.NOISE_SECONDS):
             return matches
         nearby = self._positions(self._cursor, WORDS_BEHIND)
         matches = self._search(window, nearby, jumps=True)
@@ -142,9 +130,7 @@ class TextAligner:
         return matches if further <= nearby else self._search(window, nearby | further, jumps=True)
 
     def _search(self, window: Window, positions: set[int], jumps: bool) -> list[ScriptWord]:
-        found = self._passages.find(
-            window.scores, window.is_last, self._cursor, sorted(positions), jumps
-        )
+        found = self._passages.find(window.scores, window.is_last, self._cursor, positions, jumps)
         return trusted(found, window, self._cursor, self._following)
 
     def _positions(self, place: int, behind: int) -> set[int]:
@@ -164,23 +150,18 @@ class TextAligner:
         """Where the next window starts: in the last pause, so that no word loses its context."""
         if window.is_last:
             return len(window)
-        latest, earliest = (
-            len(window) - window.frames(LOOK_AHEAD_SECONDS),
-            window.frames(SECONDS / 2),
-        )
+        earliest = window.frames(SECONDS / 2)
+        latest = len(window) - window.frames(LOOK_AHEAD_SECONDS)
         starts = [*(match.start for match in matches[1:]), len(window)]
         gaps = [(m.end, min(start, latest)) for m, start in zip(matches, starts, strict=False)]
         gaps = [(0, min(matches[0].start, latest) if matches else latest), *gaps]
-        cuts = [
-            (end > start, max(start, end - window.frames(1.0)))
-            for start, end in gaps
-            if earliest <= end and start <= end
-        ]
+        gaps = [(start, end) for start, end in gaps if end >= max(earliest, start)]
+        cuts = [(end > start, max(start, end - window.frames(1.0))) for start, end in gaps]
         return max(cuts)[1] if cuts else latest
 
     def _accept(self, window: Window, matches: list[ScriptWord], cut: int) -> None:
         settled = [match for match in matches if match.end <= cut]
-        self.is_sure |= sum(match.gain for match in settled) >= 2 * ANYWHERE_NATS
+        self.is_sure |= sum(match.gain for match in settled) >= 2 * passages.ANYWHERE_NATS
         reached = 0.0
         for match in settled:
             start, end = self._model.word_frames(match.start, match.end)
@@ -192,5 +173,5 @@ class TextAligner:
         self._cursor = settled[-1].position + 1 if settled else self._cursor
         upcoming = matches[len(settled) :][:1]
         self._following = bool(settled) and any(
-            0 <= match.position - self._cursor <= MAX_SLIP_WORDS for match in upcoming
+            0 <= match.position - self._cursor <= passages.MAX_SLIP_WORDS for match in upcoming
         )

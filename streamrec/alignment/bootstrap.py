@@ -17,7 +17,7 @@ from streamrec.acoustic.trained.folder import SILENCE, Acoustics
 from streamrec.alignment.aligner import TextAligner, align
 from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.pauses import FRAME_SECONDS, Chunk, align_by_pauses, word_lengths
-from streamrec.alignment.recording import Progress, Recording, quietly
+from streamrec.alignment.recording import Recording
 from streamrec.alignment.result import Alignment, TimedWord
 from streamrec.alignment.script import Mismatch, Script
 from streamrec.alignment.units import Units
@@ -32,8 +32,10 @@ from streamrec.models.trained import PhoneModel
 from streamrec.training.corpus import NARROW_BAND_HZ, is_narrow_band
 from streamrec.training.embedded import Example, accumulate
 from streamrec.training.options import PhoneOptions
-from streamrec.training.phone_passes import MemoryShard, fit_phones, in_memory
+from streamrec.training.phone_passes import fit_phones, in_memory
 from streamrec.training.phones import save_phones
+from streamrec.training.progress import Progress, Report
+from streamrec.training.schedule import Runner
 from streamrec.training.sentences import Sentence
 
 DRAFT_SECONDS = 20 * 60
@@ -61,6 +63,7 @@ _DRAFTS = (
     PhoneOptions(mixtures=2, triphones=False, iterations=2),
 )
 _LAST = PhoneOptions(mixtures=8, iterations=2)
+_NOTATION = re.compile(r"[\s#;/(|)?>→]")  # what a dictionary would not read as part of a word
 
 Span = tuple[float, float, range]
 """From and to, in seconds, and the positions of the words said."""
@@ -70,7 +73,7 @@ class Bootstrap:
     """Trains when it is made."""
 
     def __init__(
-        self, recording: Recording, script: Script, units: Units, progress: Progress = quietly
+        self, recording: Recording, script: Script, units: Units, progress: Report
     ) -> None:
         self._recording, self._units, self._progress = recording, units, progress
         chunks = align_by_pauses(recording, script, progress)
@@ -104,17 +107,11 @@ class Bootstrap:
     def save(self, folder: Path) -> None:
         """As a model that listens for the words of the book, unless given another language."""
         lexicon = self._lexicon
-        words = {
-            key: lexicon.said(key)
-            for key in lexicon.keys
-            if lexicon.said(key) and key == key.lower() and not re.search(r"[\s#;/(|)?>→]", key)
-        }
+        plain = (key for key in lexicon.keys if key == key.lower() and not _NOTATION.search(key))
+        words = {key: ways for key in plain if (ways := lexicon.said(key))}
         counts = Counter(key for key in map(lexicon.key, range(len(lexicon.ids))) if key in words)
-        further = {
-            word: ways
-            for word, ways in self._units.further_words().items()
-            if any(map(self._phones.issuperset, ways))
-        }
+        others = self._units.further_words().items()
+        further = {word: ways for word, ways in others if any(map(self._phones.issuperset, ways))}
         dictionary = further | words
         save_phones(self._acoustics, self._settings, dictionary, counts, folder, self._units.spelt)
 
@@ -133,20 +130,18 @@ class Bootstrap:
     def _train(
         self, number: int, examples: list[Example], options: PhoneOptions, start: Acoustics | None
     ) -> Acoustics:
-        return fit_phones(
-            in_memory(examples),
-            self._phones,
-            options,
-            start=start,
-            progress=lambda now: self._progress(_stage("training", number), now.done, now.total),
-        )
+        runner = Runner(progress=lambda now: self._tell("training", number, now.done, now.total))
+        return fit_phones(in_memory(examples), self._phones, options, start=start, runner=runner)
 
     def _draft_alignment(self, number: int, acoustics: Acoustics, limit: float) -> Alignment:
         aligner = TextAligner(_Draft(self._settings, acoustics, self._units), self._lexicon)
         total = min(limit, self._recording.seconds or limit)
         for seconds in aligner.follow(_first(limit, self._recording.blocks())):
-            self._progress(_stage("aligning", number), seconds, total)
+            self._tell("aligning", number, seconds, total)
         return aligner.alignment
+
+    def _tell(self, work: str, number: int, done: float, total: float) -> None:
+        self._progress(Progress(f"{work}, round {number} of {len(_DRAFTS) + 1}", done, total))
 
     def _mismatch(self) -> Mismatch:
         return Mismatch(
@@ -183,12 +178,8 @@ def _lead_over_nonsense(acoustics: Acoustics, examples: list[Example]) -> float:
     """
     sample = examples[:: len(examples) // JUDGED_EXAMPLES + 1]
     backwards = [Example(each.features, Sentence(each.sentence.words[::-1])) for each in sample]
-    right, wrong = (accumulate(acoustics, MemoryShard(e)).statistics for e in (sample, backwards))
+    right, wrong = (accumulate(acoustics, e).statistics for e in (sample, backwards))
     return (right.log_likelihood - wrong.log_likelihood) / max(1, right.frames)
-
-
-def _stage(work: str, number: int) -> str:
-    return f"{work}, round {number} of {len(_DRAFTS) + 1}"
 
 
 def _first(seconds: float, blocks: Iterable[Samples]) -> Iterator[Samples]:
@@ -199,7 +190,7 @@ def _first(seconds: float, blocks: Iterable[Samples]) -> Iterator[Samples]:
             return
 
 
-def _analyse(recording: Recording, progress: Progress) -> tuple[FeatureSettings, Floats]:
+def _analyse(recording: Recording, progress: Report) -> tuple[FeatureSettings, Floats]:
     """The features that a live stream of the recording would give, and their settings."""
     narrow = is_narrow_band(np.concatenate(list(_first(60, recording.blocks()))))
     settings = FeatureSettings(highest_hz=NARROW_BAND_HZ if narrow else None)
@@ -207,15 +198,13 @@ def _analyse(recording: Recording, progress: Progress) -> tuple[FeatureSettings,
     for block in _first(TRAINING_SECONDS, recording.blocks()):
         parts.append(analyser.push(block))
         frames += len(parts[-1])
-        progress("listening", frames * FRAME_SECONDS, min(TRAINING_SECONDS, recording.seconds or 0))
+        total = min(TRAINING_SECONDS, recording.seconds or 0)
+        progress(Progress("listening", frames * FRAME_SECONDS, total))
     static = np.concatenate(parts)
     mean = static[static[:, 0] > np.quantile(static[:, 0], 0.3)].mean(axis=0, dtype=np.float64)
     settings = msgspec.structs.replace(settings, mean=tuple(mean.tolist()))
-    context, features, done = (
-        FrontEnd(settings).context,
-        np.zeros((frames, settings.width), "f4"),
-        0,
-    )
+    context = FrontEnd(settings).context
+    features, done = np.zeros((frames, settings.width), "f4"), 0
     for part in parts:
         ready = context.push(np.ascontiguousarray(part))
         features[done : (done := done + len(ready))] = ready

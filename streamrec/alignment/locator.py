@@ -37,11 +37,8 @@ class Locator:
 
     def places(self, scores: Floats, cursor: int) -> list[int]:
         """Likely positions of the first word in `scores`. Of equals, the next after `cursor`."""
-        heard = np.array(
-            [hypothesis.word for hypothesis in best_hypotheses(self._graph, SEARCH, scores, False)],
-            int,
-        )
-        starts, weights = self._votes(heard, cursor)
+        heard = best_hypotheses(self._graph, SEARCH, scores, ends=False)
+        starts, weights = self._votes(np.array([each.word for each in heard], int), cursor)
         totals = np.concatenate(([0], weights.cumsum()))
         first, end = np.searchsorted(starts, [starts - DRIFT_WORDS, starts + DRIFT_WORDS + 1])
         support = np.where(end - first >= MIN_PAIRS, totals[end] - totals[first], 0)

@@ -1,7 +1,7 @@
 """Searches a window for a few hundred words of the script, which need not be read as written."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -48,12 +48,19 @@ class PassageSearch:
         self.fillers = {**model.fillers, (GARBAGE,): GARBAGE_NATS}
 
     def find(
-        self, scores: Floats, ends: bool, cursor: int, positions: Sequence[int], jumps: bool
+        self, scores: Floats, ends: bool, cursor: int, positions: set[int], jumps: bool
     ) -> list[ScriptWord]:
         """The likeliest reading of the words at `positions`, by a reader who was at `cursor`."""
-        graph, position_of = self._compile(cursor, positions, jumps)
-        hypotheses = best_hypotheses(graph, TEXT_SEARCH, scores, ends)
-        return list(_timed(graph, scores, hypotheses, position_of))
+        graph, position_of = self._compile(cursor, sorted(positions), jumps)
+        words = best_hypotheses(graph, TEXT_SEARCH, scores, ends)
+        found = []
+        for word, aligned in zip(words, align_words(graph, scores, words), strict=True):
+            if aligned:
+                phones = graph.symbols_of(word.pronunciation)
+                edges = word.start + aligned.symbols.searchsorted(np.arange(len(phones) + 1))
+                gain = float((aligned.scores - scores[word.start : word.end, -1]).sum())
+                found.append(ScriptWord(position_of[word.state], phones, edges.tolist(), gain))
+        return found
 
     def _compile(
         self, cursor: int, positions: Sequence[int], jumps: bool
@@ -66,11 +73,8 @@ class PassageSearch:
             before[position] = text.add_state()
         said = {key: self._lexicon.said(key) for key in map(self._lexicon.key, positions)}
         for position in positions:
-            key, source, target = (
-                self._lexicon.key(position),
-                before[position],
-                before[position + 1],
-            )
+            key = self._lexicon.key(position)
+            source, target = before[position], before[position + 1]
             text.add_arc(source, key, target)
             text.add_arc(source, None, target, -SKIP_NATS if said[key] else 0)
             if jumps:
@@ -85,14 +89,3 @@ class PassageSearch:
 
     def _edge_cost(self, position: int) -> float:
         return MID_SENTENCE_NATS * (1 - self._script.break_before(position) / Break.SENTENCE)
-
-
-def _timed(
-    graph: Graph, scores: Floats, words: list[WordHypothesis], position_of: dict[int, int]
-) -> Iterator[ScriptWord]:
-    for word, aligned in zip(words, align_words(graph, scores, words), strict=True):
-        if aligned:
-            phones = graph.symbols_of(word.pronunciation)
-            edges = word.start + aligned.symbols.searchsorted(np.arange(len(phones) + 1))
-            gain = (aligned.scores - scores[word.start : word.end, -1]).sum()
-            yield ScriptWord(position_of[word.state], phones, edges.tolist(), float(gain))

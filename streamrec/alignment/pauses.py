@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamrec.alignment.recording import Progress, Recording, quietly
+from streamrec.alignment.recording import Recording
 from streamrec.alignment.script import Break, Mismatch, Script
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.events import Event, Unaligned, Utterance
 from streamrec.features.analysis import Analyser
 from streamrec.features.settings import SHIFT_SAMPLES, FeatureSettings
+from streamrec.training.progress import Progress, Report
 
 FRAME_SECONDS = SHIFT_SAMPLES / SAMPLE_RATE
 MIN_PAUSE_SECONDS = 0.2
@@ -57,14 +58,12 @@ class Chunk:
     confidence: float
 
 
-def align_by_pauses(
-    recording: Recording, script: Script, progress: Progress = quietly
-) -> list[Chunk]:
+def align_by_pauses(recording: Recording, script: Script, progress: Report) -> list[Chunk]:
     analyser, levels, frames = Analyser(FeatureSettings()), [], 0
     for block in recording.blocks():
         levels.append(analyser.push(block)[:, 0].copy())
         frames += len(levels[-1])
-        progress("finding pauses", frames * FRAME_SECONDS, recording.seconds)
+        progress(Progress("finding pauses", frames * FRAME_SECONDS, recording.seconds or 0))
     speech = find_speech(np.concatenate(levels))
     if not len(speech):
         raise Mismatch(f"{recording.name}: no speech stands out from the background")
@@ -169,10 +168,8 @@ class _Matching:
         starts = (ends[:, None] - 1 - np.arange(reach)).clip(0)
         earlier = k - 1 - np.arange(min(k, MAX_PAUSES_WITHIN))
         span = ends[0] - reach, self._width + reach - 1
-        rows = [
-            np.maximum(*(self._row(t, i, *span) for t in (self._tied, self._loose)))
-            for i in earlier.tolist()
-        ]
+        tables = self._tied, self._loose
+        rows = [np.maximum(*(self._row(t, i, *span) for t in tables)) for i in earlier.tolist()]
         before = sliding_window_view(np.array(rows), reach, axis=1)[..., ::-1]
         expected = self._expected[ends, None] - self._expected[starts]
         seconds = (self._heard[k] - self._heard[earlier])[:, None, None]
@@ -210,9 +207,7 @@ class _Matching:
                     continue
             scores = self._chunk_scores(k)[:, column]
             pauses, breaks = np.add(np.unravel_index(scores.argmax(), scores.shape), 1)
-            weights = np.exp(scores - scores.max())
+            confidence = round(1 / float(np.exp(scores - scores.max()).sum()), 3)
             first, end = self._positions[[j - breaks, j]].tolist()
-            yield Chunk(
-                first, end, self._speech[k - pauses : k], round(1 / float(weights.sum()), 3)
-            )
+            yield Chunk(first, end, self._speech[k - pauses : k], confidence)
             k, j = k - pauses, j - breaks

@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -12,17 +12,11 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_blocks
 from streamrec.audio.files import STANDARD_INPUT
+from streamrec.audio.recent import Recent
 from streamrec.errors import AudioError
 from streamrec.files.suffixes import RAW_SUFFIXES
 
-Progress = Callable[[str, float, float | None], None]
-"""Told a stage's name, how much of it is done, and of how much, if that is known."""
-
 log = logging.getLogger(__name__)
-
-
-def quietly(stage: str, done: float, total: float | None) -> None:
-    """The `Progress` that shows nothing."""
 
 
 class Recording:
@@ -67,15 +61,11 @@ class Recording:
 
     def excerpts(self, spans: list[tuple[int, int]]) -> Iterator[Samples]:
         """The samples from each start up to its end, as far as there are any. Starts must rise."""
-        blocks, held, reached = self.blocks(), np.empty(0, np.float32), 0
+        blocks, recent = self.blocks(), Recent(max((b - a for a, b in spans), default=0))
         for start, end in spans:
-            parts = [held]
-            while reached < end and (block := next(blocks, None)) is not None:
-                reached += len(block)
-                parts = [*parts, block] if reached > start else []
-            held = np.concatenate([held[:0], *parts])
-            held = held[max(0, start - reached + len(held)) :]
-            yield held[: end - start].copy()
+            while recent.end < end and (block := next(blocks, None)) is not None:
+                recent.add(block)
+            yield np.concatenate([np.empty(0, np.float32), *recent.blocks(start, end)])
 
 
 def _declared_seconds(path: Path) -> float | None:

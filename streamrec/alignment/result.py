@@ -87,21 +87,15 @@ class Alignment:
                 if word.position in missing:
                     text = self.script.text(missing.pop(word.position), word.position)
                     yield Unaligned(text=text, at=at)
-                at, text = word.end, self.script.words[word.position]
+                start, at, text = word.start, word.end, self.script.words[word.position]
                 confidence = round(1 / (1 + math.exp(-max(word.fit, -20))), 3)
-                words.append(
-                    Word(text=text, start=word.start, end=at, confidence=confidence, at=at)
-                )
+                words.append(Word(text=text, start=start, end=at, confidence=confidence, at=at))
                 yield words[-1]
                 for phone, start, end in zip(word.phones, word.edges, word.edges[1:], strict=False):
                     yield Phone(text=phone, start=start, end=end, at=at)
-            yield Utterance(
-                text=" ".join(word.text for word in words),
-                start=words[0].start,
-                end=at,
-                confidence=round(fmean(word.confidence for word in words), 3),
-                at=at,
-            )
+            text, start = " ".join(word.text for word in words), words[0].start
+            confidence = round(fmean(word.confidence for word in words), 3)
+            yield Utterance(text=text, start=start, end=at, confidence=confidence, at=at)
         for end, first in missing.items():
             yield Unaligned(text=self.script.text(first, end), at=at)
 

@@ -134,7 +134,5 @@ def _likeliest_code_page(path: Path, spelling: Spelling | None) -> str:
         return "cp1252"
     with path.open("rb") as file:
         head = file.read(2**16)
-    return max(
-        spelling.encodings,
-        key=lambda page: sum(map(spelling.has_rule, head.decode(page, "ignore").lower())),
-    )
+    texts = {page: head.decode(page, "ignore").lower() for page in spelling.encodings}
+    return max(texts, key=lambda page: sum(map(spelling.has_rule, texts[page])))

@@ -10,7 +10,7 @@ from streamrec.alignment.lexicon import MAX_VARIANTS
 from streamrec.config import Config
 from streamrec.language.dictionary import Dictionary, Pronunciation, read_dictionary
 from streamrec.language.pronouncer import Pronouncer
-from streamrec.language.spelling import find_rules, load_spelling
+from streamrec.language.spelling import optional_spelling
 from streamrec.language.text import readings
 
 ENGLISH_PHONES = (
@@ -28,7 +28,7 @@ class Units:
     def __init__(self, config: Config) -> None:
         extra = Path(config.dictionary) if config.dictionary else None
         self._english, self._own = None, Dictionary()
-        self.spelling = load_spelling(config.language) if find_rules(config.language) else None
+        self.spelling = optional_spelling(config.language)
         self.language = self.spelling.code if self.spelling else config.language
         self.spelt = config.language != "en" and not self.spelling
         if config.language == "en":
@@ -46,14 +46,11 @@ class Units:
             return self._own[word]
         # Only a number needs reading; a word's combining marks would not survive it.
         spoken = readings(word, self.language) if any(map(str.isdigit, word)) else [word]
-        return [
-            phones
-            for reading in spoken
-            for parts in islice(
-                product(*map(self._say, reading.replace("-", " ").split())), MAX_VARIANTS
-            )
-            if (phones := sum(parts, ()))
-        ]
+        found = []
+        for reading in spoken:
+            choices = product(*map(self._say, reading.replace("-", " ").split()))
+            found += [sum(parts, ()) for parts in islice(choices, MAX_VARIANTS) if any(parts)]
+        return found
 
     def further_words(self) -> Dictionary:
         """What a saved model can say besides the words of its book."""

@@ -97,9 +97,8 @@ def _record(
     """Raises if the device does not open, and otherwise never returns."""
     chosen = choose(_inputs(sounddevice), device)
     rate, offered = rate or chosen["rate"], chosen["channels"]
-    counts = (
-        [channels] if channels else [offered] if offered <= _MOST_REAL_CHANNELS else [2, offered]
-    )
+    plausible = [offered] if offered <= _MOST_REAL_CHANNELS else [2, offered]
+    counts = [channels] if channels else plausible
     ended = threading.Event()
     written, last_call = 0, 0.0
 

@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import soundfile
 
@@ -37,13 +38,10 @@ class SoundFile(soundfile.SoundFile):  # type: ignore[misc]
 
     def frames_in_blocks(self) -> Iterator[Floats]:
         done = 0
-        try:
+        with suppress(soundfile.LibsndfileError):
             while len(block := self.read(_BLOCK_FRAMES, dtype="float32")):
                 done += len(block)
                 yield block
-        except soundfile.LibsndfileError:
-            pass
-        else:
             if not self._truncated(done):
                 return
         raise AudioError(f"truncated or damaged after {done / self.samplerate:.2f} s")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.files.storage import atomic_write
+from streamrec.files.storage import write_whole
 
 
 def wav_bytes(samples: Samples) -> bytes:
@@ -19,5 +19,4 @@ def wav_bytes(samples: Samples) -> bytes:
 
 
 def write_wav(path: Path, samples: Samples) -> None:
-    with atomic_write(path) as file:
-        file.write(wav_bytes(samples))
+    write_whole(path, wav_bytes(samples))

@@ -1,19 +1,20 @@
-"""What `train words` and `train phones` share: their options, and the progress bar."""
+"""The options that `train words` and `train phones` share, and the progress bar of long work."""
 
 import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamrec.cli.options import Command
+from streamrec.cli.paths import PATH, path_option
 
 if TYPE_CHECKING:
-    from streamrec.training.schedule import Progress, Report
+    from streamrec.training.progress import Progress, Report
     from streamrec.training.workers import Workers
 
 # Starting processes takes about a second, which a smaller job never wins back.
@@ -23,10 +24,8 @@ log = logging.getLogger(__name__)
 
 _FEATURES = ("kind", "cepstra", "energy", "magnitude", "crossings", "deltas", "remove_dc")
 _OPTIONS: list[Callable[[Command], Command]] = [
-    click.argument("manifest", type=click.Path(path_type=Path)),
-    click.option(
-        "--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="The model."
-    ),
+    click.argument("manifest", type=PATH),
+    path_option("--out", "DIR", "The model.", required=True),
     click.option("--covariance", type=click.Choice(["diagonal", "full"]), help="Of each Gaussian."),
     click.option("--features", "kind", type=click.Choice(["mfcc", "lpcc"]), help="The cepstra."),
     click.option(
@@ -53,14 +52,25 @@ def training_options(function: Command) -> Command:
     return function
 
 
-def model_options(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags that were given, with those of the front end gathered under `features`."""
+def trainer(flags: dict[str, Any]) -> Callable[..., object]:
+    """`train_phones` if the flags name a dictionary, or else `train_words`, with their options.
+
+    It takes the rows and the folder, and the rest by keyword.
+    """
     from streamrec.features.settings import FeatureSettings
+    from streamrec.training.options import PhoneOptions, WordOptions
 
     given = {name: value for name, value in flags.items() if value is not None}
     chosen = {name: given.pop(name) for name in (*_FEATURES, "highest_hz") if name in given}
-    features: FeatureSettings = FeatureSettings(**chosen)
-    return {"features": features, **given}
+    given["features"] = FeatureSettings(**chosen)
+    if dictionary := given.pop("dictionary", None):
+        from streamrec.training.phones import train_phones
+
+        options = PhoneOptions(**given)
+        return lambda rows, out, **how: train_phones(rows, dictionary, out, options, **how)
+    from streamrec.training.words import train_words
+
+    return partial(train_words, fresh=given.pop("fresh", False), options=WordOptions(**given))
 
 
 @contextmanager
@@ -73,13 +83,16 @@ def at_work(
         raise click.UsageError("--jobs is for local cores; leave it out with --scheduler")
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     jobs = jobs or (cores if rows >= MIN_ROWS_FOR_PROCESSES else 1)
-    watched = sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
-    with open_workers(jobs, scheduler) as workers, _bar() if watched else _lines() as report:
+    with open_workers(jobs, scheduler) as workers, progress_bar(otherwise=_lines()) as report:
         yield report, workers
 
 
 @contextmanager
-def _bar() -> Iterator["Report"]:
+def progress_bar(otherwise: "Report") -> Iterator["Report"]:
+    """Gives `otherwise` if nobody is watching."""
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        yield otherwise
+        return
     from rich import progress as rich
     from rich.console import Console
 
@@ -94,16 +107,15 @@ def _bar() -> Iterator["Report"]:
         task = bar.add_task("starting", total=None, likelihood="")
 
         def show(now: "Progress") -> None:
-            if now.total != bar.tasks[0].total:
+            if now.total != (bar.tasks[0].total or 0) or now.done < bar.tasks[0].completed:
                 bar.reset(task, likelihood="")
             shown: dict[str, Any] = {"description": now.stage, "likelihood": _likelihood(now)}
-            bar.update(task, completed=now.done, total=now.total, **shown)
+            bar.update(task, completed=now.done, total=now.total or None, **shown)
 
         yield show
 
 
-@contextmanager
-def _lines() -> Iterator["Report"]:
+def _lines() -> "Report":
     """For a log file: a line for each pass."""
     shown = None
 
@@ -113,10 +125,9 @@ def _lines() -> Iterator["Report"]:
             shown = now.log_likelihood
             log.info("%3d%% %s: %s", 100 * now.done // now.total, now.stage, _likelihood(now))
 
-    yield show
+    return show
 
 
 def _likelihood(now: "Progress") -> str:
-    return (
-        "" if now.log_likelihood is None else f"log-likelihood {now.log_likelihood:.2f} per frame"
-    )
+    nats = now.log_likelihood
+    return "" if nats is None else f"log-likelihood {nats:.2f} per frame"

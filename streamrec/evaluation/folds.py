@@ -38,12 +38,8 @@ def speaker_folds(rows: Sequence[Row]) -> list[Fold]:
 
 
 def _split(rows: Sequence[Row], fold_of_row: list[str], names: list[str]) -> list[Fold]:
-    placed = list(zip(rows, fold_of_row, strict=True))
-    return [
-        Fold(
-            name,
-            [row for row, fold in placed if fold != name],
-            [row for row, fold in placed if fold == name],
-        )
-        for name in names
-    ]
+    folds = [Fold(name, [], []) for name in names]
+    for row, own in zip(rows, fold_of_row, strict=True):
+        for fold in folds:
+            (fold.test if fold.name == own else fold.train).append(row)
+    return folds

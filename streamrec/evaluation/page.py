@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.evaluation.report import Confusion, Errors, RecordingScore, Report
+from streamrec.evaluation.report import Confusion, RecordingScore, Report
 from streamrec.evaluation.summary import groups, headlines, matrix_labels, percent
 
 MAX_BARS = 12
@@ -56,7 +56,8 @@ def _section(title: str, note: str, body: str) -> str:
 def _plots(report: Report) -> Iterator[str]:
     for name, errors in groups(report):
         note = "The line is the 95% interval." + _shown(MAX_BARS, len(errors))
-        yield _section(f"Word error by {name.lower()}", note, _error_bars(errors))
+        bars = ((who, e.rate or 0, percent(e.rate), e.interval) for who, e in errors.items())
+        yield _section(f"Word error by {name.lower()}", note, _bars(bars))
     wrong = [word for word in report.words if word.error]
     yield _section(
         "Hardest words",
@@ -78,10 +79,6 @@ def _plots(report: Report) -> Iterator[str]:
 
 def _shown(most: int, count: int) -> str:
     return f" The first {most} of {count:,}." if count > most else ""
-
-
-def _error_bars(errors: dict[str, Errors]) -> str:
-    return _bars((name, e.rate or 0, percent(e.rate), e.interval) for name, e in errors.items())
 
 
 def _bars(all_bars: Iterable[Bar], scale: float = 0) -> str:

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from streamrec.acoustic.trained.folder import DESCRIPTION_NAME, load_trained
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_blocks
+from streamrec.audio.recent import Recent
 from streamrec.config import Config
 from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import HOP_SAMPLES, load_parameters
@@ -46,18 +47,16 @@ class Excerpt:
 def read_excerpt(source: str, start: float, end: float) -> Excerpt:
     first = max(0, int(start) - CONTEXT_SECONDS) * SAMPLE_RATE
     last = round((end + CONTEXT_SECONDS) * SAMPLE_RATE)
-    blocks, position = [], 0
+    recent = Recent(last - first)
     for block in read_blocks(source):
-        if position + len(block) > first:
-            blocks.append(block[max(0, first - position) : last - position])
-        if (position := position + len(block)) >= last:
+        recent.add(block)
+        if recent.end >= last:
             break
-    length = position / SAMPLE_RATE
+    length = recent.end / SAMPLE_RATE
     if length - start < 0.05:
         raise ConfigError(f"{source}: ends at {length:.2f} s, so there is nothing to draw")
-    return Excerpt(
-        np.concatenate(blocks), first / SAMPLE_RATE, start, min(end, length), length > end
-    )
+    origin = first / SAMPLE_RATE
+    return Excerpt(recent.between(first, last), origin, start, min(end, length), length > end)
 
 
 def draw(excerpt: Excerpt, config: Config, title: str) -> Figure:
@@ -97,11 +96,11 @@ def _waveform(panel: Axes, excerpt: Excerpt) -> None:
 
 
 def _spectrogram(panel: Axes, excerpt: Excerpt) -> None:
-    framer = Framer(400, HOP_SAMPLES)
+    framer = Framer(np.hamming(400), HOP_SAMPLES)
     frames = np.concatenate((framer.push(excerpt.samples), framer.flush()))
     decibels = 20 * np.log10(np.abs(np.fft.rfft(frames, 512)) + 1)
     top = max(_RANGE_DB, decibels.max())
-    _image(panel, excerpt, decibels, SAMPLE_RATE / 2000, "magma", (top - _RANGE_DB, top))
+    _image(panel, excerpt, decibels, SAMPLE_RATE / 2000, cmap="magma", clim=(top - _RANGE_DB, top))
     panel.set_ylabel("spectrum, kHz")
 
 
@@ -112,21 +111,14 @@ def _features(panel: Axes, excerpt: Excerpt, config: Config) -> None:
     features = FrontEnd(settings or MfccSettings()).whole(excerpt.samples)
     kind = settings.kind if settings else "mfcc"
     standard = (features - features.mean(0)) / (features.std(0) + 1e-6)
-    _image(panel, excerpt, standard, features.shape[1], "RdBu_r", (-3, 3))
+    _image(panel, excerpt, standard, features.shape[1], cmap="RdBu_r", clim=(-3, 3))
     panel.set_ylabel(f"{kind.upper()} features")
 
 
-def _image(
-    panel: Axes,
-    excerpt: Excerpt,
-    frames: Floats,
-    height: float,
-    colours: str,
-    limits: tuple[float, float],
-) -> None:
+def _image(panel: Axes, excerpt: Excerpt, frames: Floats, height: float, **colouring: Any) -> None:
     start = excerpt.origin + 0.0075  # a frame is drawn at its middle
     extent = start, start + len(frames) * HOP_SAMPLES / SAMPLE_RATE, 0, height
-    panel.imshow(frames.T, colours, aspect="auto", origin="lower", extent=extent, clim=limits)
+    panel.imshow(frames.T, aspect="auto", origin="lower", extent=extent, **colouring)
 
 
 def _detector(panel: Axes, excerpt: Excerpt, config: Config, events: list[Event]) -> None:
@@ -160,9 +152,8 @@ def _words(panel: Axes, excerpt: Excerpt, events: list[Event]) -> None:
         text = f"({event.reason})" if isinstance(event, Rejected) else event.text
         shade = 0.12 + 0.4 * getattr(event, "confidence", 0.3)
         panel.barh(lane, end - start, 0.7, start, color=_GREY if rejected else _BLUE, alpha=shade)
-        panel.plot(
-            [end, at], [lane - 0.42] * 2, color=_ORANGE, lw=1, marker="o", markevery=[1], ms=4
-        )
+        below = [lane - 0.42] * 2
+        panel.plot([end, at], below, color=_ORANGE, lw=1, marker="o", markevery=[1], ms=4)
         middle = (max(start, excerpt.start) + min(end, excerpt.end)) / 2
         panel.text(middle, lane, text, ha="center", va="center", parse_math=False, clip_on=True)
     note = "darker is surer; a dot marks the commit" if heard else "no words were heard"

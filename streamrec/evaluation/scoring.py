@@ -4,20 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from statistics import fmean
 
 import jiwer
 import numpy as np
 
-from streamrec.evaluation.report import (
-    Confusion,
-    Delay,
-    Errors,
-    OtherSounds,
-    Pair,
-    RecordingScore,
-    Report,
-    WordScore,
-)
+from streamrec.evaluation import report
+from streamrec.evaluation.report import Errors, Pair, RecordingScore, Report, WordScore
 from streamrec.manifest import Row
 
 Words = Sequence[str]
@@ -69,7 +62,7 @@ def score(
         word_error=count_errors(recordings),
         worst_word=words[0] if words and words[0].error else None,
         top_n=_top_n([each for each in outcomes if each.said]),
-        other_sounds=OtherSounds(len(wordless), sum(bool(each.heard) for each in wordless)),
+        other_sounds=report.OtherSounds(len(wordless), sum(bool(each.heard) for each in wordless)),
         delay=_delay([delay for each in outcomes for delay in each.delays]),
         audio_seconds=sum(each.seconds for each in outcomes),
         cpu_seconds=sum(each.cpu_seconds for each in outcomes),
@@ -89,15 +82,12 @@ def align(said: Words, heard: Words) -> list[Pair]:
     if not said or not heard:
         return list(zip_longest(said, heard, fillvalue=""))
     (chunks,) = jiwer.process_words(" ".join(said), " ".join(heard)).alignments
-    return [
-        pair
-        for chunk in chunks
-        for pair in zip_longest(
-            said[chunk.ref_start_idx : chunk.ref_end_idx],
-            heard[chunk.hyp_start_idx : chunk.hyp_end_idx],
-            fillvalue="",
-        )
-    ]
+    pairs: list[Pair] = []
+    for chunk in chunks:
+        spoken = said[chunk.ref_start_idx : chunk.ref_end_idx]
+        found = heard[chunk.hyp_start_idx : chunk.hyp_end_idx]
+        pairs += zip_longest(spoken, found, fillvalue="")
+    return pairs
 
 
 def count_errors(recordings: Sequence[RecordingScore]) -> Errors:
@@ -162,8 +152,8 @@ def _word_scores(pairs: Counter[Pair]) -> list[WordScore]:
     return sorted(scores.values(), key=lambda w: (-_wilson(w.said - w.right, w.said)[0], w.word))
 
 
-def _confusions(pairs: Counter[Pair]) -> list[Confusion]:
-    return [Confusion(said, heard, count) for (said, heard), count in pairs.most_common()]
+def _confusions(pairs: Counter[Pair]) -> list[report.Confusion]:
+    return [report.Confusion(said, heard, count) for (said, heard), count in pairs.most_common()]
 
 
 def _phone_pairs(recordings: list[RecordingScore], phones: Phones) -> Counter[Pair]:
@@ -187,26 +177,20 @@ def _top_n(outcomes: list[Outcome]) -> list[float]:
     if not outcomes:
         return []
     most = max((len(readings) for each in outcomes for readings in each.readings), default=1)
-    return [
-        sum(_among_best(each, n) for each in outcomes) / len(outcomes) for n in range(1, most + 1)
-    ]
+    return [fmean(_among_best(each, n) for each in outcomes) for n in range(1, most + 1)]
 
 
 def _among_best(outcome: Outcome, n: int) -> bool:
     """Whether the text can be put together from one of the `n` best readings of each utterance."""
     said, reached = list(outcome.said), {0}
     for readings in outcome.readings:
-        reached = {
-            start + len(words)
-            for start in reached
-            for words in readings[:n]
-            if said[start : start + len(words)] == list(words)
-        }
+        best = [list(words) for words in readings[:n]]
+        reached = {at + len(w) for at in reached for w in best if said[at : at + len(w)] == w}
     return len(said) in reached or said == list(outcome.heard)
 
 
-def _delay(delays: list[float]) -> Delay | None:
+def _delay(delays: list[float]) -> report.Delay | None:
     if not delays:
         return None
     median, p95 = np.quantile(delays, [0.5, 0.95]).tolist()
-    return Delay(float(np.mean(delays)), median, p95, max(delays))
+    return report.Delay(float(np.mean(delays)), median, p95, max(delays))

@@ -38,11 +38,9 @@ def headlines(report: Report) -> Iterator[Figure]:
     if delay := report.delay:
         detail = f"mean; median {delay.median:.2f} s, 95% within {delay.p95:.2f} s"
         yield Figure("Commit delay", f"{delay.mean:.2f} s", detail)
-    if report.audio_seconds:
-        detail = (
-            f"of one core; {report.cpu_seconds:.1f} s for {report.audio_seconds:.0f} s of sound"
-        )
-        yield Figure("CPU", percent(report.cpu_seconds / report.audio_seconds), detail)
+    if seconds := report.audio_seconds:
+        detail = f"of one core; {report.cpu_seconds:.1f} s for {seconds:.0f} s of sound"
+        yield Figure("CPU", percent(report.cpu_seconds / seconds), detail)
 
 
 def groups(report: Report) -> Iterator[tuple[str, dict[str, Errors]]]:

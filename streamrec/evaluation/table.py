@@ -7,15 +7,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from streamrec.evaluation import summary
 from streamrec.evaluation.report import Confusion, Report
-from streamrec.evaluation.summary import (
-    groups,
-    headlines,
-    interval,
-    matrix_labels,
-    mistakes,
-    percent,
-)
+from streamrec.evaluation.summary import interval, mistakes, percent
 
 MAX_ROWS = 10
 MAX_WORDS_IN_MATRIX = 12
@@ -31,16 +25,16 @@ def print_report(report: Report) -> None:
 
 
 def _tables(report: Report) -> Iterator[Table]:
-    summary = Table.grid(padding=(0, 2))
-    for name, value, detail in headlines(report):
-        summary.add_row(name, Text(value, "bold", justify="right"), Text(detail, "dim"))
-    yield summary
-    for name, errors in groups(report):
+    grid = Table.grid(padding=(0, 2))
+    for name, value, detail in summary.headlines(report):
+        grid.add_row(name, Text(value, "bold", justify="right"), Text(detail, "dim"))
+    yield grid
+    for name, errors in summary.groups(report):
         rows = [(k, str(e.words), percent(e.rate), interval(e)) for k, e in errors.items()]
         if len(rows) > MAX_ROWS:
             rows[MAX_ROWS:] = [(f"and {len(rows) - MAX_ROWS} more", "", "", "")]
         yield _table((name, "Words", "Error", "95% interval"), rows)
-    labels = matrix_labels(report.word_confusions, MAX_WORDS_IN_MATRIX + 1)
+    labels = summary.matrix_labels(report.word_confusions, MAX_WORDS_IN_MATRIX + 1)
     if 1 < len(labels) <= MAX_WORDS_IN_MATRIX:
         yield _matrix(labels, report.word_confusions)
     elif mistakes(report.word_confusions):
@@ -51,19 +45,15 @@ def _tables(report: Report) -> Iterator[Table]:
 
 def _matrix(labels: list[str], confusions: list[Confusion]) -> Table:
     counts = {(cell.said, cell.heard): str(cell.count) for cell in confusions}
-    rows = (
-        [said or "(added)", *(counts.get((said, heard), "·") for heard in [*labels, ""])]
-        for said in [*labels, ""]
-    )
+    axis = [*labels, ""]
+    rows = ([row or "(added)", *(counts.get((row, heard), "·") for heard in axis)] for row in axis)
     return _table(("Said \\ heard", *labels, "(missed)"), rows)
 
 
 def _commonest(kind: str, confusions: list[Confusion]) -> Table:
-    rows = (
-        (cell.said or "(added)", cell.heard or "(missed)", str(cell.count))
-        for cell in mistakes(confusions)[:MAX_ROWS]
-    )
-    return _table((f"{kind} said", "KeptRecording", "Times"), rows)
+    cells = mistakes(confusions)[:MAX_ROWS]
+    rows = ((cell.said or "(added)", cell.heard or "(missed)", str(cell.count)) for cell in cells)
+    return _table((f"{kind} said", "Heard", "Times"), rows)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:

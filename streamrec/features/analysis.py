@@ -4,7 +4,7 @@ import numpy as np
 
 from streamrec.arrays import Floats, Samples
 from streamrec.features import measures
-from streamrec.features.framing import Framer, window
+from streamrec.features.framing import Framer
 from streamrec.features.lpcc import Lpcc
 from streamrec.features.mfcc import Mfcc
 from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings, MfccSettings
@@ -20,9 +20,8 @@ class SphinxAnalyser(Stage):
 
     def __init__(self, settings: MfccSettings) -> None:
         self._mfcc = Mfcc(settings)
-        self._framer = Framer(
-            settings.frame_samples, settings.shift_samples, settings.window, settings.pre_emphasis
-        )
+        window = np.hamming(settings.frame_samples)
+        self._framer = Framer(window, settings.shift_samples, settings.pre_emphasis)
 
     def push(self, rows: Samples) -> Floats:
         return self._mfcc(self._framer.push(rows))
@@ -36,8 +35,8 @@ class Analyser(Stage):
 
     def __init__(self, settings: FeatureSettings) -> None:
         self._settings = settings
-        self._framer = Framer(FRAME_SAMPLES, SHIFT_SAMPLES, "rectangular", 0)
-        self._window = window("hamming", FRAME_SAMPLES - 1)
+        self._framer = Framer(np.ones(FRAME_SAMPLES), SHIFT_SAMPLES, pre_emphasis=0)
+        self._window = np.hamming(FRAME_SAMPLES - 1).astype(np.float32)
         highest_hz = settings.highest_hz or WIDE_BAND_HZ
         self._cepstra: Mfcc | Lpcc
         if settings.kind == "lpcc":

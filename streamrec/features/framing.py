@@ -1,34 +1,19 @@
-"""Cuts a stream into overlapping frames, and the window functions that taper them."""
+"""Cuts a stream into overlapping frames."""
 
 import numpy as np
 
-from streamrec.arrays import Floats
-from streamrec.features.settings import WindowName
+from streamrec.arrays import Doubles, Floats
 
 INT16_SCALE = 32768.0
 """Frames are on the scale of 16-bit samples, for which the Sphinx models were trained."""
 
 
-def window(name: WindowName, length: int) -> Floats:
-    """A symmetric window."""
-    phase = np.linspace(0, np.pi, length)
-    shapes = {
-        "rectangular": np.ones(length),
-        "hamming": 0.54 - 0.46 * np.cos(2 * phase),
-        "hann": 0.5 - 0.5 * np.cos(2 * phase),
-        "cosine": np.sin(phase),
-    }
-    return shapes[name].astype(np.float32)
-
-
 class Framer:
     """Pre-emphasised, windowed frames, [frame, sample], however the stream is cut into calls."""
 
-    def __init__(
-        self, length: int, shift: int, shape: WindowName = "hamming", pre_emphasis: float = 0.97
-    ) -> None:
-        self._length, self._shift = length, shift
-        self._window = window(shape, length) * np.float32(INT16_SCALE)
+    def __init__(self, window: Doubles, shift: int, pre_emphasis: float = 0.97) -> None:
+        self._length, self._shift = len(window), shift
+        self._window = window.astype(np.float32) * np.float32(INT16_SCALE)
         self._pre_emphasis = np.float32(pre_emphasis)
         self.reset()
 

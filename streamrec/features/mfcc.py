@@ -1,4 +1,5 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+# cython: infer_types=True
 # mypy: disable-error-code="valid-type"
 """Mel-frequency cepstra of windowed frames, with noise suppression."""
 
@@ -44,8 +45,6 @@ class NoiseSuppressor:
     @cython.cfunc
     def apply(self, energies: cython.double[::1]) -> cython.void:
         filters: cython.int = energies.shape[0]
-        i: cython.int
-        j: cython.int
         for i in range(filters):
             if not self._started:
                 self._power[i] = energies[i]
@@ -110,8 +109,6 @@ class Mfcc:
             raise ValueError("the frames are longer than the FFT")
         result = np.empty((frames.shape[0], self._transform.shape[0]), np.float32)
         cepstra: cython.float[:, ::1] = result
-        t: cython.Py_ssize_t
-        i: cython.Py_ssize_t
         for t in range(frames.shape[0]):
             for i in range(frames.shape[1]):
                 self._frame[i] = frames[t, i]
@@ -124,7 +121,6 @@ class Mfcc:
 
     @cython.cfunc
     def _sum_filters(self) -> cython.void:
-        i: cython.Py_ssize_t
         k: cython.Py_ssize_t
         for i in range(self._filters.shape[0]):
             energy: cython.double = 0
@@ -136,8 +132,6 @@ class Mfcc:
 
     @cython.cfunc
     def _write_cepstra(self, cepstra: cython.float[::1]) -> cython.void:
-        i: cython.Py_ssize_t
-        n: cython.Py_ssize_t
         for i in range(self._energies.shape[0]):
             self._energies[i] = log(self._energies[i] + ENERGY_FLOOR)
         for n in range(cepstra.shape[0]):

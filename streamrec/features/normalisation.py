@@ -1,4 +1,4 @@
-# cython: boundscheck=False, wraparound=False, cdivision=True
+# cython: boundscheck=False, wraparound=False, cdivision=True, infer_types=True
 # mypy: disable-error-code="valid-type"
 """Online normalisation of a trained model's features: of the loudness, and if asked the channel.
 
@@ -54,7 +54,6 @@ class OnlineNormaliser:
         result = np.empty((frames.shape[0], frames.shape[1]), np.float32)
         ready: cython.float[:, ::1] = result
         count: cython.Py_ssize_t = 0
-        t: cython.Py_ssize_t
         for t in range(frames.shape[0]):
             self._hear(frames[t])
             if self._heard - self._released == self._held.shape[0]:
@@ -66,7 +65,6 @@ class OnlineNormaliser:
         """The frames that were waiting for look-ahead. The segment may go on."""
         result = np.empty((self._heard - self._released, self._held.shape[1]), np.float32)
         ready: cython.float[:, ::1] = result
-        t: cython.Py_ssize_t
         for t in range(ready.shape[0]):
             self._release(ready[t])
         return result
@@ -79,7 +77,6 @@ class OnlineNormaliser:
 
     @cython.cfunc
     def _hear(self, frame: cython.const[cython.float][::1]) -> cython.void:
-        i: cython.Py_ssize_t
         for i in range(frame.shape[0]):
             self._held[self._heard % self._held.shape[0], i] = frame[i]
         for i in range(self._peak.shape[0]):
@@ -99,7 +96,6 @@ class OnlineNormaliser:
     @cython.cfunc
     def _release(self, out: cython.float[::1]) -> cython.void:
         row: cython.Py_ssize_t = self._released % self._held.shape[0]
-        i: cython.Py_ssize_t
         for i in range(self._peak.shape[0]):
             reference: cython.double = max(self._peak[i], self._valley[i] + HEADROOM_NATS)
             out[i] = max(self._held[row, i] - reference, -RANGE_NATS)

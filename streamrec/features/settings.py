@@ -5,8 +5,6 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-WindowName = Literal["rectangular", "hamming", "hann", "cosine"]
-
 FRAME_SAMPLES = 400
 SHIFT_SAMPLES = 160
 """The framing of every trained model. It is part of their stored format."""
@@ -19,7 +17,6 @@ class MfccSettings:
     frame_samples: int = 410
     shift_samples: int = 160
     fft_size: int = 512
-    window: WindowName = "hamming"
     pre_emphasis: float = 0.97
     filters: int = 25
     lowest_hz: float = 130.0

@@ -161,10 +161,7 @@ def _load(path: Path) -> Arrays:
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     with suppress(OSError):  # the cache may be read-only
         os.utime(path)
-    return {
-        name: np.ndarray(shape, dtype, mapped, offset)
-        for name, (dtype, shape, offset) in layout.items()
-    }
+    return {name: np.ndarray(shape, kind, mapped, at) for name, (kind, shape, at) in layout.items()}
 
 
 def _evict(folder: Path) -> None:

@@ -41,3 +41,22 @@ def atomic_write(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, data: bytes, durable: bool = True) -> None:
+    """`atomic_write` of bytes that are at hand."""
+    with atomic_write(path, durable) as file:
+        file.write(data)
+
+
+@contextmanager
+def locked(folder: Path, shared: bool = False) -> Iterator[None]:
+    """Waits for other holders, in any process. Readers may hold a `shared` lock together."""
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

@@ -26,11 +26,6 @@ def nearest(points: Points, centres: Points) -> Labels:
     return ((centres**2).sum(1) / 2 - points @ centres.T).argmin(1)
 
 
-def distortion(points: Points, labels: Labels) -> float:
-    """The sum of squared distances from each point to the mean of its cluster."""
-    return float(((points - _centres(points, labels, labels.max() + 1)[labels]) ** 2).sum())
-
-
 def kmeans(points: Points, clusters: int, random: np.random.Generator) -> Doubles:
     """Cluster centres, from k-means++ seeds."""
     seeds = [points[random.integers(len(points))]]

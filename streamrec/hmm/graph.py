@@ -68,9 +68,8 @@ class HmmGraph:
             raise ValueError("the lengths do not add up to the frames")
         best = np.ascontiguousarray(scores.T).max(0)
         densities = np.exp(np.maximum(scores - best[:, None], LOWEST_NATS))
-        ScaledTrellis(*self._layout, max(lengths)).expect(
-            densities, edges, totals, occupancy, taken
-        )
+        scaled = ScaledTrellis(*self._layout, max(lengths))
+        scaled.expect(densities, edges, totals, occupancy, taken)
         totals += np.bincount(np.repeat(np.arange(len(lengths)), lengths), best, len(lengths))
         for index in np.flatnonzero(totals == -np.inf).tolist():
             frames, alpha = slice(*edges[index : index + 2]), self._rows(lengths[index])

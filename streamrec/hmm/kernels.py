@@ -1,4 +1,4 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, infer_types=True
 """The recursions over a trellis, in nats, so that no sequence is too long or too unlikely.
 
 State N, one past the emitting states, is the outside: every path starts and ends there. The arcs
@@ -9,6 +9,8 @@ then one for each frame.
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, exp, log
+
+from streamrec.arrays import Doubles, Ints
 
 # A term this far below the largest cannot change a sum of doubles.
 NEGLIGIBLE_NATS = cython.declare(cython.double, 37.0)
@@ -24,20 +26,13 @@ class Trellis:
     _column: cython.int[::1]
     _outside: cython.Py_ssize_t
 
-    def __init__(
-        self,
-        first: cython.int[::1],
-        source: cython.int[::1],
-        weight: cython.double[::1],
-        column: cython.int[::1],
-    ) -> None:
+    def __init__(self, first: Ints, source: Ints, weight: Doubles, column: Ints) -> None:
         """State j emits column `column[j]` of the scores."""
         self._first, self._source, self._weight, self._column = first, source, weight, column
         self._outside = len(column)
 
     def forward(self, scores: cython.double[:, ::1], alpha: cython.double[:, ::1]) -> float:
         """Fills the trellis `alpha`, and returns the log-likelihood of all paths together."""
-        total: cython.double
         with cython.nogil:
             total = self._sweep(scores, alpha, False)
         return total
@@ -48,7 +43,6 @@ class Trellis:
         """Fills `path` with the likeliest states, if there is a way, and returns their score."""
         best: cython.double = self._sweep(scores, delta, True)
         state: cython.Py_ssize_t = self._outside
-        t: cython.Py_ssize_t
         if best > -INFINITY:
             for t in range(scores.shape[0], 0, -1):
                 state = self._source[self._best_arc(cython.address(delta[t, 0]), state)]
@@ -70,9 +64,6 @@ class Trellis:
         """
         gamma: cython.double[:, ::1] = np.zeros((2, self._outside + 1))
         t: cython.Py_ssize_t = scores.shape[0]
-        state: cython.Py_ssize_t
-        column: cython.Py_ssize_t
-        share: cython.double
         with cython.nogil:
             counts: cython.p_double = cython.address(taken[0])
             before: cython.p_double = cython.address(alpha[t, 0])
@@ -96,8 +87,6 @@ class Trellis:
     def _sweep(
         self, scores: cython.double[:, ::1], rows: cython.double[:, ::1], best_only: cython.bint
     ) -> cython.double:
-        t: cython.Py_ssize_t
-        state: cython.Py_ssize_t
         for state in range(self._outside):
             rows[0, state] = -INFINITY
         rows[0, self._outside] = 0
@@ -116,7 +105,6 @@ class Trellis:
         """-1 if no arc brings anything."""
         best: cython.double = -INFINITY
         winner: cython.Py_ssize_t = -1
-        arc: cython.Py_ssize_t
         for arc in range(self._first[state], self._first[state + 1]):
             score: cython.double = before[self._source[arc]] + self._weight[arc]
             if score > best:
@@ -137,7 +125,6 @@ class Trellis:
         if best_only:
             return best
         others: cython.double = 0
-        arc: cython.Py_ssize_t
         for arc in range(self._first[state], self._first[state + 1]):
             behind: cython.double = best - before[self._source[arc]] - self._weight[arc]
             if arc != winner and behind < NEGLIGIBLE_NATS:
@@ -157,7 +144,6 @@ class Trellis:
         earlier: cython.p_double,
         taken: cython.p_double,
     ) -> cython.void:
-        arc: cython.Py_ssize_t
         for arc in range(self._first[state], self._first[state + 1]):
             behind: cython.double = arrived - before[self._source[arc]] - self._weight[arc]
             if behind < NEGLIGIBLE_NATS:

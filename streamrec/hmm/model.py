@@ -86,11 +86,8 @@ class Hmm:
 
     def updated(self, statistics: Statistics) -> Self:
         counts = statistics.transitions * (self.transitions > 0)
-        return replace(
-            self,
-            transitions=normalised(counts, self.transitions),
-            emissions=self.emissions.updated(statistics.emissions),
-        )
+        emissions = self.emissions.updated(statistics.emissions)
+        return replace(self, transitions=normalised(counts, self.transitions), emissions=emissions)
 
     @cached_property
     def _arcs(self) -> Doubles:

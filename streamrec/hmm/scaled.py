@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-# cython: initializedcheck=False
+# cython: initializedcheck=False, infer_types=True
 # mypy: disable-error-code="valid-type"
 """Forward-backward in scaled probabilities, which needs no logarithm for each state.
 
@@ -11,7 +11,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, log
 
-from streamrec.arrays import Doubles
+from streamrec.arrays import Doubles, Ints
 
 TINY = cython.declare(cython.double, 1e-290)
 MAX_RECOVERY = cython.declare(cython.double, 1e270)
@@ -37,12 +37,7 @@ class ScaledTrellis:
     _counts: cython.double[::1]
 
     def __init__(
-        self,
-        first: cython.int[::1],
-        source: cython.int[::1],
-        weight: cython.double[::1],
-        column: cython.int[::1],
-        frames: int,
+        self, first: Ints, source: Ints, weight: Doubles, column: Ints, frames: int
     ) -> None:
         self._first, self._source, self._column = first, source, column
         self._chance, self._outside = np.exp(weight), len(column)
@@ -62,8 +57,6 @@ class ScaledTrellis:
 
         One that cannot be done exactly gets -inf, and adds nothing.
         """
-        index: cython.Py_ssize_t
-        arc: cython.Py_ssize_t
         for index in range(totals.shape[0]):
             start: cython.Py_ssize_t = edges[index]
             end: cython.Py_ssize_t = edges[index + 1]
@@ -84,8 +77,6 @@ class ScaledTrellis:
     ) -> cython.double:
         """Each row is multiplied by its gain, so that it sums to 1."""
         total: cython.double = 0
-        t: cython.Py_ssize_t
-        state: cython.Py_ssize_t
         self._alpha[0, :] = 0
         self._alpha[0, self._outside] = 1
         for t in range(frames):
@@ -117,8 +108,6 @@ class ScaledTrellis:
         frames: cython.Py_ssize_t,
         occupancy: cython.double[:, ::1],
     ) -> cython.bint:
-        t: cython.Py_ssize_t
-        state: cython.Py_ssize_t
         if self._gain[frames] > MAX_RECOVERY:
             return False
         self._counts[:] = 0
@@ -168,8 +157,6 @@ def sum_by_symbol(
     """[symbol, column]: the sum of the rows of each symbol's frames."""
     result = np.zeros((size, rows.shape[1]))
     sums: cython.double[:, ::1] = result
-    t: cython.Py_ssize_t
-    column: cython.Py_ssize_t
     for t in range(min(symbols.shape[0], rows.shape[0])):
         if not 0 <= symbols[t] < sums.shape[0]:
             raise ValueError("a symbol is out of range")

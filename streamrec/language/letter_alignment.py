@@ -33,9 +33,7 @@ def align_letters(
             chunks = _viterbi(letters[::stride], phones[::stride], scores, phone_count)
             np.add.at(counts, (letters[::stride], chunks), 1)
         scores = np.log(counts / counts.sum(axis=1, keepdims=True))
-    return [
-        (letters, _viterbi(letters, phones, scores, phone_count)) for letters, phones in batches
-    ]
+    return [(spelt, _viterbi(spelt, said, scores, phone_count)) for spelt, said in batches]
 
 
 def chunk_phones(chunk: int, phone_count: int) -> tuple[int, ...]:

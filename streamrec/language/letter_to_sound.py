@@ -27,6 +27,7 @@ MAX_VARIANTS = 3
 
 _START, _END = 0, 1
 Indices = NDArray[np.int64]
+ByLength = list[Indices]
 
 
 class LetterToSound:
@@ -46,10 +47,8 @@ class LetterToSound:
         nodes, scores = np.array([1 + _START]), np.zeros(1)
         said: list[Pronunciation] = [()]
         for choices in [*(self._graphones[letter] for letter in word[::-1]), np.array([_END])]:
-            origin, graphone = (
-                np.repeat(np.arange(len(nodes)), len(choices)),
-                np.tile(choices, len(nodes)),
-            )
+            origin = np.repeat(np.arange(len(nodes)), len(choices))
+            graphone = np.tile(choices, len(nodes))
             nodes, steps = self._follow(nodes[origin], graphone)
             scores = scores[origin] + steps
             kept = np.argsort(-scores, kind="stable")[:BEAM]
@@ -96,22 +95,19 @@ def learn(dictionary: Dictionary) -> Arrays:
     for chunk, letter in (divmod(int(code) - 2, len(letters)) for code in used[2:]):
         sounds = " ".join(phones[phone] for phone in chunk_phones(chunk, len(phones)))
         graphones.append(f"{letters[letter]}\t{sounds}")
-    return {
-        "graphones": pack_strings(graphones),
-        **_estimate(*_count(stream, len(used)), len(used)),
-    }
+    ngrams = _estimate(*_count(stream, len(used)), len(used))
+    return {"graphones": pack_strings(graphones), **ngrams}
 
 
-def _count(stream: Indices, size: int) -> tuple[list[Indices], list[Indices], list[Indices]]:
+def _count(stream: Indices, size: int) -> tuple[ByLength, ByLength, ByLength]:
     """For each length: the keys of its n-grams, their suffixes' nodes, and Kneser-Ney's counts."""
     keys, suffixes = [], []
-    counts: list[Indices] = []
+    counts: ByLength = []
     ends = np.arange(len(stream))  # where an n-gram of the current length ends
     node_at, first_node = np.zeros(len(stream), np.int64), 1
     for _ in range(ORDER):
-        unique, inverse, count = np.unique(
-            node_at[ends - 1] * size + stream[ends], return_inverse=True, return_counts=True
-        )
+        found = node_at[ends - 1] * size + stream[ends]
+        unique, inverse, count = np.unique(found, return_inverse=True, return_counts=True)
         suffix = np.empty(len(unique), np.int64)
         suffix[inverse] = node_at[ends]
         if counts:  # a shorter n-gram counts the different graphones before it, if any can be
@@ -126,9 +122,7 @@ def _count(stream: Indices, size: int) -> tuple[list[Indices], list[Indices], li
     return keys, suffixes, counts
 
 
-def _estimate(
-    keys: list[Indices], suffixes: list[Indices], counts: list[Indices], size: int
-) -> Arrays:
+def _estimate(keys: ByLength, suffixes: ByLength, counts: ByLength, size: int) -> Arrays:
     """Interpolated Kneser-Ney with three discounts, stored in back-off form."""
     nodes = 1 + sum(map(len, keys))
     probability, backoff = np.full(nodes, 1 / size), np.ones(nodes)

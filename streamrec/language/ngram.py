@@ -55,15 +55,6 @@ class NGramModel:
             rows = np.where((keys[found] == wanted) & (rows >= 0), found, -1)
         return rows
 
-    def log_probability(self, words: Sequence[str]) -> float:
-        """Of the last word, given those before it, in nats."""
-        ids = np.array([[self.word_ids[word] for word in words[-len(self.orders) :]]], np.int32)
-        if (row := self.find(ids)[0]) >= 0:
-            return float(self.orders[ids.size - 1].score[row])
-        history = self.find(ids[:, :-1])[0]
-        backoff = self.orders[ids.size - 2].backoff[history] if history >= 0 else 0.0
-        return float(backoff) + self.log_probability(words[1 - ids.size :])
-
     def to_automaton(self) -> Automaton:
         """A state per history that has successors, an arc per n-gram, an epsilon per back-off.
 

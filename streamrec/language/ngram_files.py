@@ -97,9 +97,8 @@ def _parse_trie(file: BinaryReader) -> NGramModel:
     counts = file.ints(file.take(1)[0])
     require(1 <= len(counts) <= MAX_ORDER and min(counts) >= 0, "its header is wrong")
     file.take(4 * (len(counts) > 1))
-    values = [
-        file.array("f4", 2**_TRIE_INDEX_BITS) * _TRIE_NATS for _ in range(2 * len(counts) - 3)
-    ]
+    tables = range(2 * len(counts) - 3)
+    values = [file.array("f4", 2**_TRIE_INDEX_BITS) * _TRIE_NATS for _ in tables]
     unigrams = file.array("f4,f4,i4", counts[0] + 1)
     ids = np.arange(counts[0], dtype=np.int32)[:, None]
     orders = [Grams(ids, unigrams["f0"][:-1] * _TRIE_NATS, unigrams["f1"][:-1] * _TRIE_NATS)]

@@ -2,7 +2,6 @@
 
 import re
 from decimal import Decimal
-from itertools import chain
 
 MAX_DIGITS = 12
 """A longer number is read digit by digit."""
@@ -37,7 +36,7 @@ def numeral(digits: str, language: str = "en") -> list[str]:
     value = int(digits)
     years = _spell(value, language, "year") if 1100 <= value < 2100 else []
     codes = digit_by_digit(digits, language) if len(digits) > 2 else []
-    return _distinct(list(chain(years, cardinal(value, language), codes)))
+    return _distinct(years + cardinal(value, language) + codes)
 
 
 def decimal(whole: str, fraction: str, language: str = "en") -> list[str]:

@@ -55,9 +55,8 @@ def add_terms(ngrams: Automaton, terms: Sequence[Term], boost: float = 0.0) -> A
     arcs, states = [], len(ngrams.final)
     for term in others:
         inner = range(states, states := states + len(term) - 1)
-        for source, word, target in zip(
-            [_NO_HISTORY, *inner], term, [*inner, _NO_HISTORY], strict=True
-        ):
+        sources, targets = [_NO_HISTORY, *inner], [*inner, _NO_HISTORY]
+        for source, word, target in zip(sources, term, targets, strict=True):
             if word not in ids:
                 ids[word] = len(words)
                 words.append(word)

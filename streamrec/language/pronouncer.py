@@ -4,7 +4,7 @@ import logging
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Collection, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, product
 from pathlib import Path
 
@@ -12,12 +12,7 @@ import numpy as np
 
 from streamrec.errors import ModelError
 from streamrec.files.cache import Arrays, cached, pack_strings, unpack_strings
-from streamrec.language.dictionary import (
-    Dictionary,
-    Pronunciation,
-    dictionary_key,
-    read_dictionary,
-)
+from streamrec.language.dictionary import Dictionary, Pronunciation, dictionary_key, read_dictionary
 from streamrec.language.letter_to_sound import LetterToSound, learn
 from streamrec.language.spelling import Spelling, find_rules, load_spelling
 from streamrec.language.text import readings
@@ -87,11 +82,8 @@ class Pronouncer:
         if len(word) > MAX_LETTERS:
             raise ModelError(f'"{word[:30]}…" is longer than the limit of {MAX_LETTERS} letters')
         code = self._spelling.code if self._spelling else self._language
-        found = [
-            pronunciation
-            for reading in readings(word, code)
-            for pronunciation in _join(map(self._part, reading.replace("-", " ").split()))
-        ]
+        parts = (reading.replace("-", " ").split() for reading in readings(word, code))
+        found = [phones for each in parts for phones in _join(map(self._part, each))]
         if not found:
             raise ModelError(f'cannot pronounce "{word}"; add it to a file given with --dictionary')
         return list(dict.fromkeys(found))[:MAX_JOINED_VARIANTS]
@@ -130,9 +122,8 @@ class Pronouncer:
     @cached_property
     def _rules(self) -> LetterToSound:
         key: list[Path | str] = [self._base, *sorted(self._phones)]
-        return LetterToSound(
-            cached("letter-to-sound", key, lambda: learn(read_dictionary(self._base, self._phones)))
-        )
+        dictionary = partial(read_dictionary, self._base, self._phones)
+        return LetterToSound(cached("letter-to-sound", key, lambda: learn(dictionary())))
 
     @cached_property
     def _own(self) -> Dictionary:
@@ -169,9 +160,8 @@ class _Index:
 
     @staticmethod
     def _build(entries: Dictionary) -> Arrays:
-        text = pack_strings(
-            f"{word}\t{'|'.join(map(' '.join, entries[word]))}" for word in sorted(entries)
-        )
+        lines = (f"{word}\t{'|'.join(map(' '.join, entries[word]))}" for word in sorted(entries))
+        text = pack_strings(lines)
         starts = np.r_[0, np.flatnonzero(text == ord("\n")) + 1].astype(np.int32)
         return {"text": text, "starts": starts}
 

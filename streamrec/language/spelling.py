@@ -52,7 +52,6 @@ class _Rule:
 class Spelling:
     """The rules of one language."""
 
-    path: Path
     code: str
     """Names the language to whatever spells out its numbers."""
     tolerance: float = 1.0
@@ -105,6 +104,11 @@ def load_spelling(language: str) -> Spelling | None:
     )
 
 
+def optional_spelling(language: str) -> Spelling | None:
+    """The same for a caller that can do without: None too for a language that has no rules."""
+    return load_spelling(language) if find_rules(language) else None
+
+
 def find_rules(language: str) -> Path | None:
     """A user's own file for a code comes before the bundled one."""
     if "/" in language or language.endswith(SUFFIX):
@@ -114,7 +118,7 @@ def find_rules(language: str) -> Path | None:
 
 
 def read_spelling(path: Path) -> Spelling:
-    spelling = Spelling(path, code=path.stem.lower())
+    spelling = Spelling(code=path.stem.lower())
     classes: dict[str, frozenset[str]] = {}
     for number, line in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
         line = line.partition("#")[0].strip()

@@ -78,7 +78,7 @@ class GrammarListener(Listener):
         if segment.spoken_frames * self._frame_samples >= TALK_SECONDS * SAMPLE_RATE:
             self._talk_end = self._end_of(segment)
         if segment.too_long:
-            return self.finish() + self._rejection(segment, "too long")
+            return [*self.finish(), self._rejection(segment, "too long")]
         if self._held and (longer := self._find([*self._held.segments, segment]).sentence):
             return self._hold(longer)
         events = self._release()
@@ -114,15 +114,12 @@ class GrammarListener(Listener):
         for _ in range(count):
             segment = self._unmatched.pop(0)
             if segment.spoken_frames or self._verifier.is_speech(np.concatenate(segment.scores)):
-                events += self._rejection(segment, "no match")
+                events.append(self._rejection(segment, "no match"))
         return events
 
-    def _rejection(self, segment: Segment, reason: str) -> list[Event]:
-        return [
-            Rejected(
-                start=seconds(segment.start), end=seconds(self._end_of(segment)), reason=reason
-            )
-        ]
+    def _rejection(self, segment: Segment, reason: str) -> Event:
+        start, end = seconds(segment.start), seconds(self._end_of(segment))
+        return Rejected(start=start, end=end, reason=reason)
 
     def _end_of(self, segment: Segment) -> int:
         return segment.start + segment.frames * self._frame_samples

@@ -12,11 +12,7 @@ from streamrec.language.automaton import AutomatonBuilder
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.rejection.background import loop_effort, symbol_loop
-from streamrec.rejection.verification import (
-    MAX_LOOP_TOKENS,
-    UtteranceVerifier,
-    VerificationModel,
-)
+from streamrec.rejection.verification import MAX_LOOP_TOKENS, UtteranceVerifier, VerificationModel
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
@@ -78,11 +74,9 @@ class KeywordSpotter:
         self._phrases, self._model = phrases, phrases.model
         self._scorer = self._model.new_scorer()
         self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
-        beam, deadline = self._model.rejection.keyword_beam, DEADLINE_SECONDS * self._frame_rate
-        keywords = SearchParams(
-            beam, beam, MAX_LOOP_TOKENS, max_delay_frames=deadline, commit_margin=beam
-        )
-        self._search = BeamSearch(phrases.keywords, keywords)
+        beam, delay = self._model.rejection.keyword_beam, DEADLINE_SECONDS * self._frame_rate
+        loop = SearchParams(beam, beam, MAX_LOOP_TOKENS, max_delay_frames=delay, commit_margin=beam)
+        self._search = BeamSearch(phrases.keywords, loop)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
         self._verifier = UtteranceVerifier(phrases.verification)
         self._recent = Recent(MEMORY_SECONDS * self._frame_rate)
@@ -116,12 +110,10 @@ class KeywordSpotter:
 
     def _check_all(self, hypotheses: list[WordHypothesis]) -> list[Detection]:
         found = []
-        for hypothesis in hypotheses:
-            if hypothesis.word < len(self._phrases.texts) and (
-                detection := self._check(hypothesis)
-            ):
+        for each in hypotheses:
+            if each.word < len(self._phrases.texts) and (detection := self._check(each)):
                 found.append(detection)
-            self._last_sound = hypothesis.end
+            self._last_sound = each.end
         return found
 
     def _check(self, candidate: WordHypothesis) -> Detection | None:
@@ -145,10 +137,8 @@ class KeywordSpotter:
             return None
         frames = self._model.word_frames(first + hypotheses[0].start, first + hypotheses[0].end)
         start, end = (self._origin + round(t * self._scorer.frame_samples) for t in frames)
-        text, confidence = (
-            self._phrases.texts[candidate.word],
-            round(verification.confidence(nllr), 3),
-        )
+        text = self._phrases.texts[candidate.word]
+        confidence = round(verification.confidence(nllr), 3)
         event = Wake(text=text, start=seconds(start), end=seconds(end), confidence=confidence)
         return Detection(event, end, embedded)
 

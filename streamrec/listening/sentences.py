@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,24 +50,14 @@ class AcceptedSentence:
     def events(self, grammar: Grammar) -> list[Event]:
         match = grammar.match([word.text for word in self.words])
         assert match, "the search follows the grammar"
-        text, start, end = (
-            " ".join(w.text for w in self.words),
-            self.words[0].start,
-            self.words[-1].end,
-        )
-        confidence = round(self.confidence, 3)
-        return [
-            *self.words,
-            Utterance(text=text, start=start, end=end, confidence=confidence),
-            Intent(
-                name=match.intent,
-                slots=match.slots,
-                text=text,
-                start=start,
-                end=end,
-                confidence=confidence,
-            ),
-        ]
+        said: dict[str, Any] = {
+            "text": " ".join(word.text for word in self.words),
+            "start": self.words[0].start,
+            "end": self.words[-1].end,
+            "confidence": round(self.confidence, 3),
+        }
+        intent = Intent(name=match.intent, slots=match.slots, **said)
+        return [*self.words, Utterance(**said), intent]
 
 
 class SentenceResult(NamedTuple):
@@ -81,10 +71,8 @@ class SentenceFinder:
         self._model, self._graph = commands.model, commands.graph
         self._verification, self._verifier = commands.verification, verifier
         beam = BEAM_FACTOR * self._model.search.beam
-        self.search = BeamSearch(
-            self._graph,
-            replace(self._model.search, beam=beam, word_beam=beam, lookahead_weight=1.0),
-        )
+        params = replace(self._model.search, beam=beam, word_beam=beam, lookahead_weight=1.0)
+        self.search = BeamSearch(self._graph, params)
 
     def find(self, segments: Sequence[Segment]) -> SentenceResult:
         scores = np.concatenate([chunk for segment in segments for chunk in segment.scores])
@@ -118,22 +106,17 @@ class SentenceFinder:
         whole = nllrs.whole + handicap / len(hypotheses) ** 2
         if not self._verification.accepts(whole):
             return None
-        words = [
-            self._word(hypothesis, segments, self._verification.confidence(nllr))
-            for hypothesis, nllr in zip(hypotheses, nllrs.words, strict=True)
-        ]
+        words = [self._word(w, segments, n) for w, n in zip(hypotheses, nllrs.words, strict=True)]
         confidence = self._verification.confidence(whole)
         return AcceptedSentence(segments, words, confidence, self._has_arcs(hypotheses[-1].state))
 
-    def _word(
-        self, hypothesis: WordHypothesis, segments: Sequence[Segment], confidence: float
-    ) -> Word:
-        start, end = self._model.word_frames(hypothesis.start, hypothesis.end)
+    def _word(self, word: WordHypothesis, segments: Sequence[Segment], nllr: float) -> Word:
+        start, end = self._model.word_frames(word.start, word.end)
         return Word(
-            text=self._graph.words[hypothesis.word],
-            start=self._time(start, hypothesis.start + 1, segments),
-            end=self._time(end, hypothesis.end, segments),
-            confidence=round(confidence, 3),
+            text=self._graph.words[word.word],
+            start=self._time(start, word.start + 1, segments),
+            end=self._time(end, word.end, segments),
+            confidence=round(self._verification.confidence(nllr), 3),
         )
 
     def _time(self, frame: float, frames_heard: int, segments: Sequence[Segment]) -> float:

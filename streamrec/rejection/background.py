@@ -4,7 +4,6 @@ The right words fit about as well as a free loop over all phones does, and wrong
 whatever the voice and the microphone.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from streamrec.arrays import Floats
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
-from streamrec.search.graph import Graph, Pronunciation, compile_graph
+from streamrec.search.graph import Graph, Pronunciations, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 GARBAGE = "<garbage>"
@@ -25,9 +24,7 @@ LOOP_PENALTY_NATS = 4.0
 """For each phone of the garbage model. More makes it a weaker match for wrong text."""
 
 
-def symbol_loop(
-    model: Model, hmms: HmmSet, penalty: float, phrases: Mapping[str, Sequence[Pronunciation]]
-) -> Graph:
+def symbol_loop(model: Model, hmms: HmmSet, penalty: float, phrases: Pronunciations) -> Graph:
     """Any run of symbols, each at a penalty, and of phrases at none. The phrases are words 0…"""
     silent = {symbol for filler in model.fillers for symbol in filler}
     symbols = {f"/{symbol}/": [(symbol,)] for symbol in hmms.symbols if symbol not in silent}
@@ -81,9 +78,8 @@ class PhoneLoop:
     """Scores frames as the best run of phones and fillers would."""
 
     def __init__(self, model: Model) -> None:
-        self._search = BeamSearch(
-            symbol_loop(model, model.hmms, LOOP_PENALTY_NATS, {}), LOOP_SEARCH
-        )
+        loop = symbol_loop(model, model.hmms, LOOP_PENALTY_NATS, {})
+        self._search = BeamSearch(loop, LOOP_SEARCH)
 
     def __call__(self, scores: Floats) -> tuple[Floats, list[WordHypothesis]]:
         """How much the best path gained in each frame, and its phones."""

@@ -63,12 +63,11 @@ class Sound(Protocol):
         """How much of these frames holds something other than silence."""
 
 
+Words = list[ScriptWord]
 Joined = Callable[[ScriptWord, ScriptWord], bool]
 
 
-def trusted(
-    matches: list[ScriptWord], window: Sound, cursor: int, following: bool
-) -> list[ScriptWord]:
+def trusted(matches: Words, window: Sound, cursor: int, following: bool) -> Words:
     """`following` tells that the window starts within a reading, just before `cursor`."""
 
     def one_reading(a: ScriptWord, b: ScriptWord) -> bool:
@@ -81,7 +80,7 @@ def trusted(
     def one_phrase(a: ScriptWord, b: ScriptWord) -> bool:
         return a.position + 1 == b.position and b.start - a.end <= window.frames(PAUSE_SECONDS)
 
-    readings, kept = _groups(_plausible(matches, window), one_reading), list[ScriptWord]()
+    readings, kept = _groups(_plausible(matches, window), one_reading), Words()
     for index, reading in enumerate(readings):
         before = readings[index - 1][-1].end if index else 0
         after = readings[index + 1][0].start if index + 1 < len(readings) else len(window)
@@ -100,7 +99,7 @@ def trusted(
     return kept
 
 
-def _plausible(matches: list[ScriptWord], window: Sound) -> list[ScriptWord]:
+def _plausible(matches: Words, window: Sound) -> Words:
     longest, kept = window.frames(MAX_PHONE_SECONDS), []
     for run in _groups(matches, lambda a, b: a.position + 1 == b.position):
         if run[-1] is not matches[-1] and run[-1].fit < POOR_FIT_NATS:
@@ -111,9 +110,7 @@ def _plausible(matches: list[ScriptWord], window: Sound) -> list[ScriptWord]:
     return kept
 
 
-def _trimmed(
-    words: list[ScriptWord], joined: Joined, nats: float, start: bool, end: bool, keep: int
-) -> list[ScriptWord]:
+def _trimmed(words: Words, joined: Joined, nats: float, start: bool, end: bool, keep: int) -> Words:
     """Without the groups at the `start` and the `end` that gain less than `nats`."""
     groups = _groups(words, joined)
     while end and len(groups) > keep and _gain(groups[-1]) < nats:
@@ -123,19 +120,17 @@ def _trimmed(
     return [match for group in groups for match in group]
 
 
-def _without_false_start(
-    kept: list[ScriptWord], position: int, one_phrase: Joined
-) -> list[ScriptWord]:
+def _without_false_start(kept: Words, position: int, one_phrase: Joined) -> Words:
     """A short phrase that is about to be read again was a stumble, or only sounded like it."""
     last = _groups(kept, one_phrase)[-1] if kept else []
     is_false = 0 < len(last) <= MAX_SLIP_WORDS and 0 <= last[0].position - position < MAX_SLIP_WORDS
     return kept[: -len(last)] if is_false else kept
 
 
-def _groups(matches: list[ScriptWord], joined: Joined) -> list[list[ScriptWord]]:
+def _groups(matches: Words, joined: Joined) -> list[Words]:
     cuts = [n for n in range(1, len(matches)) if not joined(matches[n - 1], matches[n])]
     return [matches[a:b] for a, b in pairwise([0, *cuts, len(matches)]) if a < b]
 
 
-def _gain(matches: list[ScriptWord]) -> float:
+def _gain(matches: Words) -> float:
     return sum(match.gain for match in matches)

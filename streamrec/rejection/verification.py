@@ -45,9 +45,8 @@ class VerificationModel:
     def __init__(self, model: Model, even_nllr: float, gap_weight: float) -> None:
         self.model, self.gap_weight, self._even_nllr = model, gap_weight, even_nllr
         self.units = np.unique(model.hmms.units)
-        self.background = symbol_loop(
-            model, inside_words(model.hmms), model.rejection.background_penalty, {}
-        )
+        penalty = model.rejection.background_penalty
+        self.background = symbol_loop(model, inside_words(model.hmms), penalty, {})
         self.fillers = symbol_loop(model, model.hmms, math.inf, {})
 
     def confidence(self, nllr: float) -> float:
@@ -88,9 +87,8 @@ class UtteranceVerifier:
         frames = np.array([hypothesis.end - hypothesis.start for hypothesis in hypotheses])
         spellings = [graph.symbols_of(hypothesis.pronunciation) for hypothesis in hypotheses]
         gaps = self._gaps(scores, graph, hypotheses)
-        nllrs = (
-            self._losses(scores, hypotheses, total) / frames + self._verification.gap_weight * gaps
-        )
+        nllrs = self._losses(scores, hypotheses, total) / frames
+        nllrs += self._verification.gap_weight * gaps
         if self._rejection.least_speech > -math.inf:
             self._fillers.begin()
             self._fillers.step(scores)

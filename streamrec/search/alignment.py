@@ -57,9 +57,8 @@ def align_word(
         return None
     emissions = scores[np.arange(len(states)), states]
     transitions = weights[states, np.append(states[1:], len(units))]
-    return StateAlignment(
-        states // hmms.units.shape[1], states, units[states], emissions, transitions
-    )
+    places = states // hmms.units.shape[1]
+    return StateAlignment(places, states, units[states], emissions, transitions)
 
 
 def align_words(
@@ -69,17 +68,12 @@ def align_words(
     spellings = [graph.symbols_of(word.pronunciation) for word in words]
     last_before = {word.end: symbols[-1] for word, symbols in zip(words, spellings, strict=True)}
     first_after = {word.start: symbols[0] for word, symbols in zip(words, spellings, strict=True)}
-    silence = graph.hmms.silence
-    return [
-        align_word(
-            graph.hmms,
-            [scores[word.start : word.end]],
-            symbols,
-            last_before.get(word.start, silence),
-            first_after.get(word.end, silence),
-        )
-        for word, symbols in zip(words, spellings, strict=True)
-    ]
+    silence, aligned = graph.hmms.silence, []
+    for word, symbols in zip(words, spellings, strict=True):
+        left, right = last_before.get(word.start, silence), first_after.get(word.end, silence)
+        frames = scores[word.start : word.end]
+        aligned.append(align_word(graph.hmms, [frames], symbols, left, right))
+    return aligned
 
 
 def _joined(matrices: Floats) -> Doubles:

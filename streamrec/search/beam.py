@@ -52,9 +52,8 @@ class BeamSearch:
         and in a second state too if there is one."""
         state = self.graph.start if state is None else state
         self._other_start = state if or_state is None else or_state
-        if min(state, self._other_start) < 0 or max(state, self._other_start) >= len(
-            self.graph.final
-        ):
+        states = len(self.graph.final)
+        if not (0 <= state < states and 0 <= self._other_start < states):
             raise ValueError("the language has no such state")
         self._tokens.clear()
         self._tree.reset(state)
@@ -97,9 +96,8 @@ class BeamSearch:
 
     def best_path(self) -> list[WordHypothesis]:
         """The uncommitted words that the best token has left behind."""
-        return [
-            self._tree.hypothesis(t, INFINITY, []) for t in self._tree.pending(self._best_trace())
-        ]
+        traces = self._tree.pending(self._best_trace())
+        return [self._tree.hypothesis(trace, INFINITY, []) for trace in traces]
 
     def best_words(self) -> list[int]:
         """The same as word ids, with the word that the token is in, once that is known."""
@@ -159,9 +157,8 @@ class BeamSearch:
             self._follow_links(way_out.node, way_out.score, self._trace_word(way_out))
 
     def _may_start(self, symbol: cython.int, score: cython.float) -> cython.bint:
-        return (
-            score + self._lookahead.of_symbol[symbol] >= self._entry_threshold + self._tokens.offset
-        )
+        needed = self._entry_threshold + self._tokens.offset
+        return score + self._lookahead.of_symbol[symbol] >= needed
 
     def _trace_word(self, way_out: Exit) -> cython.int:
         node = self._network.nodes + way_out.node

@@ -20,6 +20,7 @@ from streamrec.files.cache import Arrays, PackedStrings, pack_strings
 from streamrec.language.automaton import EPSILON, Automaton
 
 Pronunciation = tuple[str, ...]
+Pronunciations = Mapping[str, Sequence[Pronunciation]]
 Fillers = Mapping[Pronunciation, float]
 """Silences and noises, which may stand between any two words, each with its penalty in nats."""
 
@@ -77,10 +78,7 @@ class Graph:
 
 
 def compile_graph(
-    hmms: HmmSet,
-    automaton: Automaton,
-    pronunciations: Mapping[str, Sequence[Pronunciation]],
-    fillers: Fillers,
+    hmms: HmmSet, automaton: Automaton, pronunciations: Pronunciations, fillers: Fillers
 ) -> Graph:
     """Words of the automaton that have no pronunciation are left out."""
     entries = [

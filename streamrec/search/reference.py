@@ -5,13 +5,13 @@ It has no trie, no look-ahead and no pruning, so it is only fit for small langua
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
 from streamrec.arrays import Floats
 from streamrec.language.automaton import EPSILON, Automaton
-from streamrec.search.graph import Fillers, Pronunciation
+from streamrec.search.graph import Fillers, Pronunciations
 from streamrec.search.params import SearchParams
 
 
@@ -44,7 +44,7 @@ class ReferenceSearch:
         self,
         hmms: HmmSet,
         automaton: Automaton,
-        pronunciations: Mapping[str, Sequence[Pronunciation]],
+        pronunciations: Pronunciations,
         fillers: Fillers,
         params: SearchParams,
     ) -> None:
@@ -126,9 +126,8 @@ class ReferenceSearch:
     def _hmm(self, at: Triphone) -> int:
         place = FIRST * (at.depth == 0) + LAST * (at.depth + 1 == len(at.symbols))
         left, right = self._hmms.context_class[at.left], self._hmms.context_class[at.right]
-        return int(
-            self._hmms.hmm_of[place, at.symbols[at.depth], left % self._hmms.hmm_of.shape[2], right]
-        )
+        table = self._hmms.hmm_of
+        return int(table[place, at.symbols[at.depth], left % table.shape[2], right])
 
     def _transition(self, hmm: int, source: int, target: int) -> float:
         return float(self._hmms.transitions[self._hmms.topology[hmm], source, target])

@@ -143,12 +143,10 @@ async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -
         response.headers["Content-Security-Policy"] = site.content_policy
 
     guard = web.middleware(partial(_guard, site))
-    application = web.Application(middlewares=[guard], client_max_size=site.max_body_bytes)
-    application.add_routes(site.routes)
-    application.on_response_prepare.append(add_headers)
-    runner = web.AppRunner(
-        application, handler_cancellation=True, shutdown_timeout=_FAREWELL_SECONDS
-    )
+    app = web.Application(middlewares=[guard], client_max_size=site.max_body_bytes)
+    app.add_routes(site.routes)
+    app.on_response_prepare.append(add_headers)
+    runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=_FAREWELL_SECONDS)
     await runner.setup()
     assert runner.server
     connect = partial(_HttpConnection, runner.server, site.patience_seconds)

@@ -1,7 +1,6 @@
 """All that serves events, wherever they come from: sockets, replay, history and plugins."""
 
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -16,7 +15,7 @@ from streamrec.transport import control, replay
 from streamrec.transport.authenticator import Authenticator
 from streamrec.transport.endpoints import Endpoints, claim
 from streamrec.transport.publisher import Publisher
-from streamrec.transport.requests import Answer, Handler, Responder
+from streamrec.transport.requests import Answer, Handlers, Responder
 from streamrec.transport.socket_loop import SocketLoop
 
 if TYPE_CHECKING:
@@ -31,11 +30,7 @@ class EventServer:
     """Binds the sockets. Add your own to `loop`, then `start`."""
 
     def __init__(
-        self,
-        endpoints: Endpoints,
-        commands: Mapping[str, Handler],
-        name: str = "",
-        is_hub: bool = False,
+        self, endpoints: Endpoints, commands: Handlers, name: str = "", is_hub: bool = False
     ) -> None:
         self.name, self._is_hub = name_or_host(name), is_hub
         self.endpoints = endpoints
@@ -59,12 +54,10 @@ class EventServer:
     def __exit__(self, *_: object) -> None:
         with self._resources:
             self.loop.flush()
-            began = time.monotonic()
+            began, replays = time.monotonic(), self._replays
             self._supervisor.close()
             deadline = time.monotonic() + _MAX_FAREWELL_SECONDS
-            while time.monotonic() < min(
-                max(began, self._replays.asked_at) + _QUIET_SECONDS, deadline
-            ):
+            while time.monotonic() < min(max(began, replays.asked_at) + _QUIET_SECONDS, deadline):
                 time.sleep(_QUIET_SECONDS / 4)
 
     def start(self) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 
 from streamrec.errors import ConfigError
 from streamrec.logs import describe
-from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record
+from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record, Types
 
 FORMAT_VERSION = 1
 MAX_UNWRITTEN_EVENTS = 10_000
@@ -75,9 +75,7 @@ class History:
     def runs(self) -> dict[str, float]:
         return dict(self._select("SELECT run, time FROM runs"))
 
-    def records(
-        self, run: str, after: int, since: float, types: frozenset[str]
-    ) -> Iterator[Record]:
+    def records(self, run: str, after: int, since: float, types: Types) -> Iterator[Record]:
         if since:  # by the index, so that a run of months is not read from its start
             first = "SELECT min(seq) FROM events INDEXED BY events_by_time WHERE time>=? AND run=?"
             if (seq := next(iter(self._select(first, since, run)), [None])[0]) is None:

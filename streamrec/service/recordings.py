@@ -19,11 +19,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.recent import Recent
 from streamrec.audio.wav import write_wav
 from streamrec.config.keep import KeepSettings
 from streamrec.errors import AudioError
 from streamrec.events import Event, SpeechEnd, Wake, Word
-from streamrec.files.storage import atomic_write, state_home
+from streamrec.files.storage import state_home, write_whole
 
 FORMAT_VERSION = 1
 MAX_SECONDS = 30  # longer speech is no use as an example, and is not kept
@@ -57,10 +58,8 @@ class RecordingStore:
         name = f"{int(now * 1000):013d}-{os.urandom(3).hex()}"
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         write_wav(self.recording(name), samples)
-        with atomic_write(self.folder / f"{name}.json") as file:
-            file.write(
-                msgspec.json.encode(KeptRecording(FORMAT_VERSION, name, now, text, confidence))
-            )
+        entry = KeptRecording(FORMAT_VERSION, name, now, text, confidence)
+        write_whole(self.folder / f"{name}.json", msgspec.json.encode(entry))
         self.tidy()
 
     def entries(self) -> list[KeptRecording]:
@@ -101,30 +100,24 @@ class RecordingKeeper:
     def __init__(self, settings: KeepSettings) -> None:
         self._store = RecordingStore(settings)
         self._disk = ThreadPoolExecutor(1, "keeper")
-        self._blocks: deque[Samples] = deque()
-        self._first = self._position = 0  # the samples that the blocks span
+        self._recent = Recent((MAX_SECONDS + 10) * SAMPLE_RATE)
         self._ended: deque[SpeechEnd] = deque()
         self._words: deque[Word | Wake] = deque(maxlen=20 * MAX_SECONDS)
         self._tidy_at = 0.0
 
     def hear(self, samples: NDArray[Any], events: Iterable[Event], position: int) -> None:
         """The recognizer took `samples`, gave `events`, and now stands at sample `position`."""
-        if position - len(samples) != self._position:  # audio was lost or muted
+        if position - len(samples) != self._recent.end:  # audio was lost or muted
             self._keep_until(np.inf)
-            self._blocks.clear()
-            self._first = position - len(samples)
+            self._recent.restart(position - len(samples))
         scale = np.float32(1 / 32768 if samples.dtype == np.int16 else 1)
-        self._blocks.append(samples.astype(np.float32) * scale)
-        self._position = position
+        self._recent.add(samples.astype(np.float32) * scale)
         for event in events:
             if isinstance(event, Word | Wake):
                 self._words.append(event)
             elif isinstance(event, SpeechEnd):
                 self._ended.append(event)
         self._keep_until(position / SAMPLE_RATE - _WAIT_FOR_WORDS_SECONDS)
-        needed = position - (MAX_SECONDS + 10) * SAMPLE_RATE
-        while self._first + len(self._blocks[0]) < needed:
-            self._first += len(self._blocks.popleft())
         if time.monotonic() >= self._tidy_at:
             self._tidy_at = time.monotonic() + _TIDY_EVERY_SECONDS
             self._disk.submit(self._store.tidy)
@@ -138,11 +131,11 @@ class RecordingKeeper:
         while self._ended and max(self._ended[0].at, self._ended[0].end) <= seconds:
             speech = self._ended.popleft()
             words = [w for w in self._words if w.start < speech.end and w.end > speech.start]
-            start = round((speech.start - MARGIN_SECONDS) * SAMPLE_RATE) - self._first
-            end = round((speech.end + MARGIN_SECONDS) * SAMPLE_RATE) - self._first
-            if speech.end - speech.start <= MAX_SECONDS and end > 0 and self._blocks:
-                samples = np.concatenate(self._blocks)[max(start, 0) : end].copy()
-                self._disk.submit(self._store_or_warn, samples, words)
+            start = round((speech.start - MARGIN_SECONDS) * SAMPLE_RATE)
+            end = round((speech.end + MARGIN_SECONDS) * SAMPLE_RATE)
+            blocks = self._recent.blocks(start, end)
+            if blocks and speech.end - speech.start <= MAX_SECONDS:
+                self._disk.submit(self._store_or_warn, np.concatenate(blocks), words)
 
     def _store_or_warn(self, samples: Samples, words: list[Word | Wake]) -> None:
         confidence = min((word.confidence for word in words), default=0.0)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamrec.bundled import bundled
 from streamrec.errors import StreamrecError
-from streamrec.files.storage import atomic_write, config_home
+from streamrec.files.storage import config_home, write_whole
 
 NAME = "streamrec.service"
 _SYSTEMCTL_SECONDS = 30
@@ -41,8 +41,7 @@ def _quote(word: str) -> str:
 def install(config_file: Path | None = None) -> bool:
     """Write, enable and start the unit. False if no user manager runs to start it now."""
     _link_path().parent.mkdir(parents=True, exist_ok=True)
-    with atomic_write(unit_path()) as file:
-        file.write(unit_text(config_file).encode())
+    write_whole(unit_path(), unit_text(config_file).encode())
     _link_path().unlink(missing_ok=True)
     _link_path().symlink_to(unit_path())  # all that `enable` does, and it needs no manager
     if systemctl("daemon-reload").returncode:

@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from streamrec.alignment.lexicon import ScriptLexicon
 from streamrec.alignment.recording import Recording
@@ -74,13 +75,11 @@ def synthesise(
     phrases = [(_slots(inventory, lexicon, words), pause) for words, pause in _phrases(lexicon)]
     takes = sorted({take for slots, _ in phrases for slot in slots for take in slot.takes.tolist()})
     sounds = _load(inventory, recording, takes)
-    parts = [_room_tone(inventory, recording)]
-    quiet = parts[0]
+    quiet = _room_tone(inventory, recording)
+    parts, endless = [quiet], np.r_[quiet, quiet[::-1]]
     for slots, pause in phrases:
         parts.append(_splice(_choose(inventory, slots, sounds, join), sounds))
-        parts.append(
-            np.resize(np.r_[quiet, quiet[::-1]], round(PAUSE_SECONDS[pause] * SAMPLE_RATE))
-        )
+        parts.append(np.resize(endless, round(PAUSE_SECONDS[pause] * SAMPLE_RATE)))
     return np.concatenate(parts)
 
 
@@ -100,10 +99,8 @@ def _slots(inventory: UnitInventory, lexicon: ScriptLexicon, words: list[str]) -
     padded, slots = np.array([PAUSE, *symbols, PAUSE]), list[_Slot]()
     for index, symbol in enumerate(symbols):
         takes = np.flatnonzero(inventory.symbol == symbol).astype(np.int32)
-        wrong = (
-            padded[index : index + 3 : 2]
-            != np.array([inventory.before[takes], inventory.after[takes]]).T
-        )
+        neighbours = np.array([inventory.before[takes], inventory.after[takes]]).T
+        wrong = padded[index : index + 3 : 2] != neighbours
         costs = WRONG_NEIGHBOUR_COST * (0.75 * wrong + 0.25 * wrong[:, ::-1])
         costs += (DOUBT_COST * inventory.doubt[takes, None]) / 2
         costs += OTHER_WORD_COST / 2 * ~np.isin(takes, own_takes[index])[:, None]
@@ -166,9 +163,8 @@ def _choose(
         if earlier is not None and ends is not None:
             between = _distances(ends, spectra[:, :1]).min(axis=(2, 3)) + JOIN_COST
             between += END_JOIN_COST * (join == "middle")
-            between *= (earlier.takes[:, None] + 1 != slot.takes) | (
-                inventory.before[slot.takes] == PAUSE
-            )
+            after_pause = inventory.before[slot.takes] == PAUSE
+            between *= (earlier.takes[:, None] + 1 != slot.takes) | after_pause
         totals = advance(between, slot.costs[:, 0])
         within = _distances(spectra[:, 1:-1], spectra[:, 1:-1]).min(axis=(2, 3))
         within += JOIN_COST if join == "middle" else np.inf
@@ -195,10 +191,8 @@ def _splice(halves: list[tuple[int, int]], sounds: dict[int, _Sound]) -> Samples
             continue
         distances = _distances(a.spectra[None, 1:-1], b.spectra[None, 1:-1])[0, 0]
         leave, enter = np.add(np.unravel_index(distances.argmin(), distances.shape), 1)
-        pieces += [
-            (a.samples, a.points[0], a.points[leave]),
-            (b.samples, b.points[enter], b.points[-1]),
-        ]
+        pieces.append((a.samples, a.points[0], a.points[leave]))
+        pieces.append((b.samples, b.points[enter], b.points[-1]))
     fade = np.linspace(0, 1, 2 * FADE_SAMPLES, dtype=np.float32)
     parts, tail = list[Samples](), np.zeros_like(fade)
     for samples, start, end in pieces:
@@ -213,12 +207,9 @@ def _splice(halves: list[tuple[int, int]], sounds: dict[int, _Sound]) -> Samples
 def _in_phase(samples: Samples, start: int, tail: Samples) -> int:
     """The point near `start` around which `samples` differ least from `tail`."""
     reach = SLIDE_SAMPLES + FADE_SAMPLES
-    shifted = np.lib.stride_tricks.sliding_window_view(
-        samples[start - reach : start + reach], len(tail)
-    )
-    errors = ((shifted - tail) ** 2).sum(axis=1) + 1e-12 * abs(
-        np.arange(len(shifted)) - SLIDE_SAMPLES
-    )
+    shifted = sliding_window_view(samples[start - reach : start + reach], len(tail))
+    tie_break = 1e-12 * abs(np.arange(len(shifted)) - SLIDE_SAMPLES)
+    errors = ((shifted - tail) ** 2).sum(axis=1) + tie_break
     return start - SLIDE_SAMPLES + int(errors.argmin())
 
 

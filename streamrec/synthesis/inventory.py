@@ -1,7 +1,7 @@
 """An aligned recording as a stock of phones to cut new speech from."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,23 +60,14 @@ def read_inventory(path: Path) -> UnitInventory:
             source, confidence = line.source, line.confidence
         elif line.type == "phone" and sayings:
             sayings[-1][2].append(line.text)
-            symbol = symbols.setdefault(line.text, len(symbols))
-            rows.append((symbol, line.start, line.end, confidence))
+            number = symbols.setdefault(line.text, len(symbols))
+            rows.append((number, line.start, line.end, confidence))
     if not rows:
         raise TextError(f"{path}: holds no phones; make it with `streamrec align --format jsonl`")
     words = defaultdict(list)
     for word, first, phones in sayings:
         if phones:
             words[word].append((first, tuple(phones)))
-    return _voice(source, symbols, dict(words), rows)
-
-
-def _voice(
-    source: str,
-    symbols: dict[str, int],
-    words: dict[str, list[tuple[int, Pronunciation]]],
-    rows: Sequence[tuple[int, float, float, float]],
-) -> UnitInventory:
     table = np.array(rows)
     symbol, spans = table[:, 0].astype(np.int32), (table[:, 1:3] * SAMPLE_RATE).round().astype(int)
     touches = spans[:-1, 1] == spans[1:, 0]
@@ -86,7 +77,7 @@ def _voice(
     # A take that is a little longer than usual is clearer than one that is a little shorter.
     usual = np.array([np.quantile(length[symbol == each], 0.6) for each in range(len(symbols))])
     doubt = abs(length - usual[symbol]) + 1 - table[:, 3].clip(0, 1)
-    return UnitInventory(source, symbols, words, symbol, spans, before, after, doubt)
+    return UnitInventory(source, symbols, dict(words), symbol, spans, before, after, doubt)
 
 
 def _lines(path: Path) -> Iterator[_Line]:
@@ -100,9 +91,7 @@ def _lines(path: Path) -> Iterator[_Line]:
             raise TextError(
                 f"{path}:{number}: not an event; give the output of `align --format jsonl`"
             ) from None
-        if (
-            line.type == "phone"
-            and not 0 <= line.start <= line.end <= line.start + MAX_PHONE_SECONDS < 1e7
-        ):
+        possible = 0 <= line.start <= line.end <= line.start + MAX_PHONE_SECONDS < 1e7
+        if line.type == "phone" and not possible:
             raise TextError(f"{path}:{number}: a phone cannot have these times")
         yield line

@@ -1,7 +1,5 @@
 """A folder of takes with its manifest, which `record` and `teach` fill and training reads."""
 
-import fcntl
-import os
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -12,7 +10,7 @@ from pathlib import Path
 from streamrec.arrays import Samples
 from streamrec.audio.wav import write_wav
 from streamrec.errors import ConfigError
-from streamrec.files.storage import state_home
+from streamrec.files.storage import locked, state_home
 from streamrec.manifest import MANIFEST_NAME, Row, folder_rows, read_table, write_manifest
 
 TAKES_PER_WORD = 5
@@ -67,14 +65,10 @@ class Takes:
     @contextmanager
     def _editing(self) -> Iterator[list[Row]]:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = os.open(self.folder, os.O_RDONLY)
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with locked(self.folder):
             rows = self.rows()
             yield rows
             write_manifest(self.manifest, rows)
-        finally:
-            os.close(lock)
 
 
 def clean_text(text: str) -> str:

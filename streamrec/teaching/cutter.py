@@ -99,8 +99,6 @@ class TakeCutter:
 
 def _is_whole_saying(event: Event) -> bool:
     """Speech that was there before the prompt has lost its start, or is not meant for it."""
-    return (
-        isinstance(event, SpeechEnd)
-        and event.start >= ROOM_SECONDS / 2
-        and event.end - event.start >= MIN_SPEECH_SECONDS
-    )
+    if not isinstance(event, SpeechEnd):
+        return False
+    return event.start >= ROOM_SECONDS / 2 and event.end - event.start >= MIN_SPEECH_SECONDS

@@ -99,10 +99,9 @@ class Lesson:
         else:
             consumer = TakeCutter(self._config)
             consumer.expect(text)
-        self._stream = stream = _Upload(
-            secrets.token_hex(4), converter, consumer, clean_text(text or "")
-        )
-        return stream.name
+        name = secrets.token_hex(4)
+        self._stream = _Upload(name, converter, consumer, clean_text(text or ""))
+        return name
 
     def hear(self, name: str, sound: Floats | None) -> Feedback:
         """None ends the stream. A take that is cut off by that is dropped, with the click in it."""
@@ -201,8 +200,7 @@ def _outline(path: Path) -> dict[str, Any]:
 @lru_cache(20_000)
 def _outline_of(path: Path, version: int) -> dict[str, Any]:
     samples = read_audio(path)
-    peaks = np.array(
-        [np.abs(part).max(initial=1e-6) for part in np.array_split(samples, OUTLINE_PEAKS)]
-    )
+    parts = np.array_split(samples, OUTLINE_PEAKS)
+    peaks = np.array([np.abs(part).max(initial=1e-6) for part in parts])
     heights = (96 * (peaks / peaks.max()) ** 0.7).astype(int).tolist()
     return {"seconds": round(len(samples) / SAMPLE_RATE, 2), "peaks": heights}

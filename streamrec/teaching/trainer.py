@@ -17,7 +17,7 @@ from streamrec.events import Word
 from streamrec.language.dictionary import dictionary_key
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
-from streamrec.training.schedule import Progress
+from streamrec.training.progress import Progress
 from streamrec.training.warning_capture import captured_warnings
 from streamrec.training.words import train_words
 
@@ -99,9 +99,7 @@ class Trainer:
 
 def _contents(rows: Sequence[Row]) -> list[tuple[Path, str]]:
     """The file's time too, since a deleted take's name is used again."""
-    return [
-        (row.path, f"{row.text} {row.path.exists() and row.path.stat().st_mtime}") for row in rows
-    ]
+    return [(r.path, f"{r.text} {r.path.exists() and r.path.stat().st_mtime}") for r in rows]
 
 
 def _verdict(words: int, doubts: int) -> str:

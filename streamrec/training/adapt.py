@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.acoustic.sphinx.folder import pack_model, read_model, unpack_model
-from streamrec.adaptation.mllr_map import Accumulator, map_estimate, mllr
+from streamrec.adaptation.mllr_map import GaussianStatistics, map_estimate, mllr
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
 from streamrec.config import Config
@@ -17,7 +17,7 @@ from streamrec.language.text import spoken_words
 from streamrec.manifest import Row
 from streamrec.models import adapted
 from streamrec.models.sphinx import SphinxModel, acoustic_folder
-from streamrec.training.schedule import Progress, Report, quietly
+from streamrec.training.progress import Progress, Report, quietly
 from streamrec.training.senone_labels import UNALIGNED, SenoneLabeller, live_features
 
 METHODS = {"both": (mllr, mllr, map_estimate), "mllr": (mllr, mllr), "map": (map_estimate,)}
@@ -39,11 +39,7 @@ class Adapted:
 
 
 def adapt(
-    rows: Sequence[Row],
-    out: Path,
-    config: Config,
-    method: str = "both",
-    progress: Report = quietly,
+    rows: Sequence[Row], out: Path, config: Config, method: str = "both", progress: Report = quietly
 ) -> Adapted:
     """Fit the Sphinx model of `config` to the voice in `rows`, and save it as the folder `out`."""
     adapted.check_replaceable(out)
@@ -58,11 +54,11 @@ def adapt(
         packed = pack_model(hmms, mixtures) | {"speech_mean": speech_mean}
         model = SphinxModel(config, folder, unpack_model(packed))
         model.pronouncer = pronouncer  # which tells of each guess once
-        aligner, accumulator = SenoneLabeller(model), Accumulator(mixtures)
-        seen, found, problems = accumulator.statistics, [], []
+        aligner, seen = SenoneLabeller(model), GaussianStatistics(mixtures)
+        found, problems = [], []
         for number, row in enumerate(rows, 1):
             try:
-                found.append(_learn(row, model, aligner, accumulator))
+                found.append(_learn(row, model, aligner, seen))
             except (AudioError, ModelError) as error:
                 problems.append(row.blame(error))
             total = len(updates) * len(rows)
@@ -87,7 +83,7 @@ def _stock_model(model: str) -> tuple[str, Path]:
     return model, folder
 
 
-def _learn(row: Row, model: SphinxModel, aligner: SenoneLabeller, accumulator: Accumulator) -> int:
+def _learn(row: Row, model: SphinxModel, aligner: SenoneLabeller, seen: GaussianStatistics) -> int:
     """Count the frames of the row's words that were found, and tell how many those are."""
     samples, words = read_audio(row.path), spoken_words(row.text, model.config.language)
     if len(samples) < _MIN_SAMPLES:
@@ -100,5 +96,5 @@ def _learn(row: Row, model: SphinxModel, aligner: SenoneLabeller, accumulator: A
         raise AudioError(f"{row.path}: is too short for its text, or says something else")
     # Digital silence has no slope at all, and would draw the pauses' Gaussians towards it.
     usable = (senones != UNALIGNED) & features[:, model.front_end.cepstra :].any(axis=1)
-    accumulator.add(features[usable], senones[usable])
+    seen.add(features[usable], senones[usable])
     return found

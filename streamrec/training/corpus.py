@@ -27,9 +27,9 @@ from streamrec.files.storage import atomic_write, cache_home
 from streamrec.manifest import Row
 from streamrec.training.augment import vary
 from streamrec.training.embedded import Example
-from streamrec.training.schedule import Progress, Report
+from streamrec.training.progress import Progress
+from streamrec.training.schedule import Runner
 from streamrec.training.sentences import Sentence
-from streamrec.training.workers import Workers
 
 RECIPE = 2
 """Raise it whenever features or training change, so that nothing stale is reused."""
@@ -76,12 +76,15 @@ class UsableTake:
         return [(FrontEnd(features).context.whole(part[:, 2:]), part[:, 1] > 0) for part in parts]
 
 
+Surveyed = list[tuple[Row, UsableTake]]
+
+
 @dataclass(frozen=True)
 class FileShard:
     takes: Sequence[UsableTake]
     features: FeatureSettings
 
-    def load(self) -> Iterator[Example]:
+    def __iter__(self) -> Iterator[Example]:
         for take in self.takes:
             for frames, _ in take.versions(self.features):
                 yield Example(frames, take.recording.sentence)
@@ -101,16 +104,14 @@ def into_shards(takes: Iterable[UsableTake], features: FeatureSettings) -> list[
 
 
 def survey(
-    recordings: Sequence[tuple[Row, CorpusEntry]],
-    features: FeatureSettings,
-    workers: Workers,
-    progress: Report,
-) -> list[tuple[Row, UsableTake]]:
+    recordings: Sequence[tuple[Row, CorpusEntry]], features: FeatureSettings, runner: Runner
+) -> Surveyed:
     """Fills the cache. A recording that is of no use is reported by its row and left out."""
     _evict()
     starts = range(0, len(recordings), RECORDINGS_PER_TASK)
     groups = [recordings[start : start + RECORDINGS_PER_TASK] for start in starts]
-    results = workers.map(partial(_examine, features), ([r for _, r in each] for each in groups))
+    tasks = ([entry for _, entry in group] for group in groups)
+    results = runner.workers.map(partial(_examine, features), tasks)
     takes = []
     for start, group, findings in zip(starts, groups, results, strict=True):
         for (row, _), finding in zip(group, findings, strict=True):
@@ -118,7 +119,7 @@ def survey(
                 skip(row, finding)
             else:
                 takes.append((row, finding))
-        progress(Progress("features", start + len(group), len(recordings)))
+        runner.progress(Progress("features", start + len(group), len(recordings)))
     return takes
 
 
@@ -186,16 +187,15 @@ def _table(recording: CorpusEntry, digest: str, features: FeatureSettings) -> Fl
         data = path.read_bytes()
         if len(data) > 4 and zlib.crc32(data[4:]).to_bytes(4) == data[:4]:
             return np.frombuffer(data, "<f4", offset=4).reshape(-1, 2 + features.static_width)
-    table = _analyse(recording, static, np.random.default_rng(int(digest, 16)))
+    table = _analyse(recording, static, int(digest, 16))
     data = table.astype("<f4").tobytes()
     with suppress(OSError), atomic_write(path) as file:  # without a cache it is only slower
         file.write(zlib.crc32(data).to_bytes(4) + data)
     return table
 
 
-def _analyse(
-    recording: CorpusEntry, features: FeatureSettings, random: np.random.Generator
-) -> Floats:
+def _analyse(recording: CorpusEntry, features: FeatureSettings, seed: int) -> Floats:
+    random = np.random.default_rng(seed)
     samples = _read(recording.path)
     if len(samples) < FRAME_SAMPLES + (MIN_FRAMES - 1) * SHIFT_SAMPLES:
         raise AudioError(f"{recording.path}: too short, at {len(samples) / SAMPLE_RATE:.3f} s")
@@ -204,10 +204,8 @@ def _analyse(
         raise AudioError(f"{recording.path}: silent, or only steady noise")
     if recording.trim:
         first = max(0, span[0] - MARGIN_SAMPLES)
-        samples, span = (
-            samples[first : span[1] + MARGIN_SAMPLES],
-            (span[0] - first, span[1] - first),
-        )
+        samples = samples[first : span[1] + MARGIN_SAMPLES]
+        span = span[0] - first, span[1] - first
     versions = [(samples, span), *(vary(samples, span, random) for _ in range(recording.copies))]
     analyser, tables = Analyser(features), []
     for number, (sound, (start, end)) in enumerate(versions):

@@ -18,7 +18,7 @@ from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, SILENCE, SPEECH, 
 from streamrec.errors import AudioError, TextError
 from streamrec.hmm.graph import HmmGraph
 from streamrec.manifest import Row
-from streamrec.training.labels import PAUSES, SUFFIXES, read_labels
+from streamrec.training.labels import PAUSES, find_labels, read_labels
 
 UNKNOWN = -1
 ITERATIONS = 20
@@ -50,8 +50,7 @@ def observe_row(row: Row, method: str | None) -> Observed:
     symbols = observe(samples).astype(np.uint8)
     if len(symbols) < _MIN_HOPS or not samples.any():
         raise AudioError(f"{row.path}: is {'too short' if samples.any() else 'digital silence'}")
-    beside = (row.path.with_suffix(suffix) for suffix in SUFFIXES)
-    labels = row.file("labels") or next((path for path in beside if path.is_file()), None)
+    labels = find_labels(row)
     states = np.full(len(symbols), UNKNOWN if row.text else SILENCE, np.int8)
     if row.text and method == "auto":
         if len(samples) > MAX_WORD_SECONDS * SAMPLE_RATE:

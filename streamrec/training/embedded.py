@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
@@ -24,10 +24,8 @@ class Example:
     sentence: Sentence
 
 
-class Shard(Protocol):
-    """A part of the corpus, small enough to hold in memory, that any worker can load."""
-
-    def load(self) -> Iterable[Example]: ...
+Shard = Iterable[Example]
+"""A part of the corpus, small enough to hold in memory, that any worker can read many times."""
 
 
 @dataclass
@@ -47,7 +45,7 @@ def accumulate(acoustics: Acoustics, shard: Shard) -> Accumulators:
     total = Statistics(emissions.empty_statistics(), np.zeros(hmms.transitions.shape))
     contexts = np.zeros(hmms.hmm_of.shape)
     sayings = defaultdict(list)
-    for example in shard.load():
+    for example in shard:
         sayings[example.sentence].append(example.features)
     for sentence, sequences in sayings.items():
         chain = SentenceGraph(hmms, sentence)

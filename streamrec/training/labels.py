@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSet
 from streamrec.files.text import read_text
 from streamrec.language.dictionary import Dictionary, dictionary_key
 from streamrec.manifest import Row
-from streamrec.training.corpus import FileShard, UsableTake, into_shards
+from streamrec.training.corpus import FileShard, Surveyed, UsableTake, into_shards
 from streamrec.training.embedded import Example
 from streamrec.training.sentences import Sentence
 
@@ -47,29 +47,29 @@ class TimedShard:
     files: FileShard
     segments: list[list[LabelledSpan]]
 
-    def load(self) -> Iterator[Example]:
-        for whole, segments in zip(self.files.load(), self.segments, strict=True):
+    def __iter__(self) -> Iterator[Example]:
+        for whole, segments in zip(self.files, self.segments, strict=True):
             yield from (Example(whole.features[a:b], sentence) for a, b, sentence in segments)
 
 
 def timed_shards(
-    usable: Sequence[tuple[Row, UsableTake]],
-    entries: Dictionary,
-    phones: Collection[str],
-    features: FeatureSettings,
+    usable: Surveyed, entries: Dictionary, phones: Collection[str], features: FeatureSettings
 ) -> list[TimedShard]:
     """None at all if no row has labels. A faulty label file is reported, and its text is used."""
     segments = [_segments(row, take, entries, phones) for row, take in usable]
     if not any(segments):
         return []
     log.info("%d of %d recordings have time labels", sum(map(bool, segments)), len(segments))
-    rest = iter(segments)
-    return [
-        TimedShard(
-            files, [next(rest) or [(0, t.frames, t.recording.sentence)] for t in files.takes]
-        )
-        for files in into_shards((take for _, take in usable), features)
-    ]
+    takes = [take for _, take in usable]
+    wholes = ([(0, take.frames, take.recording.sentence)] for take in takes)
+    spans = (own or whole for own, whole in zip(segments, wholes, strict=True))
+    return [TimedShard(f, [next(spans) for _ in f.takes]) for f in into_shards(takes, features)]
+
+
+def find_labels(row: Row) -> Path | None:
+    """The file that the row names, or else one beside its recording."""
+    beside = (row.path.with_suffix(suffix) for suffix in SUFFIXES)
+    return row.file("labels") or next(filter(Path.is_file, beside), None)
 
 
 def read_labels(path: Path) -> list[Label]:
@@ -120,9 +120,7 @@ def _read_htk(text: str, path: Path) -> list[Label]:
 def _segments(
     row: Row, take: UsableTake, entries: Dictionary, phones: Collection[str]
 ) -> list[LabelledSpan]:
-    beside = (row.path.with_suffix(suffix) for suffix in SUFFIXES)
-    path = row.file("labels") or next((path for path in beside if path.is_file()), None)
-    if path is None:
+    if (path := find_labels(row)) is None:
         return []
     try:
         labels = read_labels(path)

@@ -43,16 +43,14 @@ def kneser_ney(sentences: Sentences, order: int) -> NGramModel:
 
 def mix(own: NGramModel, other: NGramModel, weight: float) -> NGramModel:
     """One model that gives weight · own + (1 − weight) · other to each n-gram listed in either."""
-    words = list(dict.fromkeys([*other.words, *own.words]))
-    listed = [[_numbers(m.words, words)[each.words] for each in m.orders] for m in (own, other)]
+    models, words = (own, other), list(dict.fromkeys([*other.words, *own.words]))
+    listed = [[_numbers(m.words, words)[each.words] for each in m.orders] for m in models]
     order = max(map(len, listed))
     both = (np.concatenate([part[n] for part in listed if n < len(part)]) for n in range(order))
     mixed = _blank_model(words, both)
     for n, grams in enumerate(mixed.orders):
-        probability = weight * probabilities(own, _numbers(words, own.words)[grams.words])
-        probability += (1 - weight) * probabilities(
-            other, _numbers(words, other.words)[grams.words]
-        )
+        ours, theirs = (probabilities(m, _numbers(words, m.words)[grams.words]) for m in models)
+        probability = weight * ours + (1 - weight) * theirs
         grams.score[:] = np.log(probability.clip(_NEVER))
         if n > 0:  # each history gets the back-off weight that makes it sum to one
             history, size = mixed.find(grams.words[:, :-1]), len(mixed.orders[n - 1].words)

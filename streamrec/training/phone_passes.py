@@ -1,9 +1,8 @@
 """The course of a phone training: flat start, mixture splitting, then triphones."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from streamrec.training import triphones
 from streamrec.training.corpus import SHARD_FRAMES
 from streamrec.training.embedded import Accumulators, Example, Shard, update
 from streamrec.training.options import PhoneOptions
-from streamrec.training.schedule import Pass, Report, quietly, run_passes
-from streamrec.training.workers import IN_PROCESS, Workers
+from streamrec.training.schedule import PLAIN, Pass, Runner, run_passes
+from streamrec.training.workers import Workers
 
 VARIANCE_FLOOR = 0.03
 """As a share of the variance of all frames."""
@@ -29,21 +28,13 @@ SILENCE_STATES = 3
 MIN_FRAMES_FOR_AXES = 10_000
 
 
-@dataclass(frozen=True)
-class MemoryShard:
-    examples: Sequence[Example]
-
-    def load(self) -> Sequence[Example]:
-        return self.examples
-
-
-def in_memory(examples: Iterable[Example]) -> list[MemoryShard]:
+def in_memory(examples: Iterable[Example]) -> list[list[Example]]:
     groups: dict[int, list[Example]] = {}
     frames = 0
     for example in examples:
         groups.setdefault(frames // SHARD_FRAMES, []).append(example)
         frames += len(example.features)
-    return [MemoryShard(group) for group in groups.values()]
+    return list(groups.values())
 
 
 def fit_phones(
@@ -53,9 +44,7 @@ def fit_phones(
     *,
     start: Acoustics | None = None,
     timed: Sequence[Shard] = (),
-    workers: Workers = IN_PROCESS,
-    progress: Report = quietly,
-    checkpoint: Path | None = None,
+    runner: Runner = PLAIN,
 ) -> Acoustics:
     """HMMs for `phones` and for silence. The first column of the features must be a level.
 
@@ -64,8 +53,8 @@ def fit_phones(
     """
     symbols = [SILENCE, *sorted(set(phones) - {SILENCE})]
     passes = list(_passes(shards, timed, options, start))
-    flat = partial(_flat_start, shards, symbols, options, workers)
-    return run_passes(lambda: start or flat(), passes, workers, progress, checkpoint)
+    flat = partial(_flat_start, shards, symbols, options, runner.workers)
+    return run_passes(lambda: start or flat(), passes, runner)
 
 
 def reestimate(acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
@@ -146,7 +135,7 @@ def _flat_start(
 def _moments(shard: Shard) -> Doubles:
     """[power 0 to 2, quiet frames or all, dimension]"""
     total = np.zeros(())
-    for example in shard.load():
+    for example in shard:
         frames = example.features.astype(np.float64)
         quiet = frames[frames[:, 0] <= np.quantile(frames[:, 0], QUIET_SHARE)]
         total = total + np.array([[(x**n).sum(0) for x in (quiet, frames)] for n in range(3)])

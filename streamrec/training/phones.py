@@ -9,12 +9,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained.folder import (
-    Acoustics,
-    TrainedModel,
-    check_destination,
-    save_trained,
-)
+from streamrec.acoustic.trained import folder
+from streamrec.acoustic.trained.folder import Acoustics, TrainedModel
 from streamrec.errors import ModelError
 from streamrec.features.settings import FeatureSettings
 from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
@@ -23,7 +19,8 @@ from streamrec.training import corpus, labels
 from streamrec.training.corpus import CorpusEntry, UsableTake
 from streamrec.training.options import PhoneOptions
 from streamrec.training.phone_passes import fit_phones
-from streamrec.training.schedule import Report, quietly
+from streamrec.training.progress import Report, quietly
+from streamrec.training.schedule import Runner
 from streamrec.training.sentences import Sentence
 from streamrec.training.workers import IN_PROCESS, Workers
 
@@ -40,11 +37,11 @@ def train_phones(
 ) -> TrainedModel:
     """Rows that are of no use are logged as warnings and skipped."""
     options = options or PhoneOptions()
-    check_destination(out)
+    folder.check_destination(out)
     entries = read_dictionary(dictionary)
     features = corpus.with_band(options.features, rows)
     recordings = [(row, found) for row in rows if (found := _recording(row, entries))]
-    surveyed = corpus.survey(recordings, features, workers, progress)
+    surveyed = corpus.survey(recordings, features, Runner(workers, progress))
     usable = [(row, take) for row, take in surveyed if _long_enough(row, take, options)]
     spoken = [take for _, take in usable if take.recording.sentence.words]
     if not spoken:
@@ -60,15 +57,8 @@ def train_phones(
     identity = [(take.digest, take.recording.sentence) for take in takes]
     key = corpus.digest_of(options, features, identity, [shard.segments for shard in timed])
     checkpoint = corpus.cache_path(f"{key}.checkpoint")
-    acoustics = fit_phones(
-        corpus.into_shards(takes, features),
-        phones,
-        options,
-        timed=timed,
-        workers=workers,
-        progress=progress,
-        checkpoint=checkpoint,
-    )
+    shards, runner = corpus.into_shards(takes, features), Runner(workers, progress, checkpoint)
+    acoustics = fit_phones(shards, phones, options, timed=timed, runner=runner)
     model = save_phones(acoustics, features, entries, counts, out)
     checkpoint.unlink(missing_ok=True)
     log.info("%s: %d phones from %d of %d rows", out, len(phones), len(takes), len(rows))
@@ -91,7 +81,7 @@ def save_phones(
         message = 'never heard %s, so %d words such as "%s" are left out of the dictionary'
         log.warning(message, " ".join(unheard), len(lost), lost[0])
     model = TrainedModel("phones", features, acoustics, dict(sorted(counts.items())), spelt)
-    save_trained(model, out, "".join(format_entry(*entry) for entry in sayable.items()))
+    folder.save_trained(model, out, "".join(format_entry(*entry) for entry in sayable.items()))
     return model
 
 

@@ -11,25 +11,10 @@ from streamrec.acoustic.trained.folder import Acoustics
 from streamrec.errors import ModelError
 from streamrec.files.storage import atomic_write
 from streamrec.training.embedded import Accumulators, Shard, accumulate
+from streamrec.training.progress import Progress, Report, quietly
 from streamrec.training.workers import IN_PROCESS, Workers
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Progress:
-    stage: str
-    done: int
-    total: int
-    log_likelihood: float | None = None
-    """Per frame, in the last whole pass."""
-
-
-Report = Callable[[Progress], None]
-
-
-def quietly(progress: Progress) -> None:
-    """Reports to nobody."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +24,27 @@ class Pass:
     update: Callable[[Acoustics, Accumulators], Acoustics]
 
 
-def run_passes(
-    start: Callable[[], Acoustics],
-    passes: Sequence[Pass],
-    workers: Workers = IN_PROCESS,
-    progress: Report = quietly,
-    checkpoint: Path | None = None,
-) -> Acoustics:
-    """The name of `checkpoint` must stand for all that the result depends on."""
+@dataclass(frozen=True)
+class Runner:
+    """Where a training works, whom it tells, and where it keeps its place."""
+
+    workers: Workers = IN_PROCESS
+    progress: Report = quietly
+    checkpoint: Path | None = None
+    """Its name must stand for all that the result depends on."""
+
+
+PLAIN = Runner()
+
+
+def run_passes(start: Callable[[], Acoustics], passes: Sequence[Pass], runner: Runner) -> Acoustics:
+    checkpoint, progress = runner.checkpoint, runner.progress
     finished, acoustics = _resume(checkpoint) or (0, start())
     total = sum(len(each.shards) for each in passes)
     done = sum(len(each.shards) for each in passes[:finished])
     likelihood = None
     for number, step in enumerate(passes[finished:], finished + 1):
-        parts = workers.map(partial(accumulate, acoustics), step.shards)
+        parts = runner.workers.map(partial(accumulate, acoustics), step.shards)
         evidence = next(parts)
         for part in parts:
             evidence += part

@@ -51,10 +51,8 @@ class SenoneLabeller:
         deficits: list[float] = []
         hmms, spans = self._model.hmms, self._spans(features, words)
         silence = [hmms.silence]
-        spellings = [silence, *(symbols for _, _, symbols in spans), silence]
-        for (start, end, symbols), left, right in zip(
-            spans, spellings, spellings[2:], strict=False
-        ):
+        spelt = [silence, *(symbols for _, _, symbols in spans), silence]
+        for (start, end, symbols), left, right in zip(spans, spelt, spelt[2:], strict=False):
             if end - start > _LONGEST_WORD_FRAMES:
                 continue
             scores = self._score(features[start:end])

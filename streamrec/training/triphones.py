@@ -70,13 +70,9 @@ def tie(acoustics: Acoustics, sayings: Doubles) -> Acoustics:
     hmms = acoustics.hmms
     topologies = hmms.topology[hmms.hmm_of]
     rows = np.column_stack([topologies.ravel(), units.reshape(topologies.size, -1)])
-    distinct, hmm_of = np.unique(rows, axis=0, return_inverse=True)
-    tied = replace(
-        hmms,
-        hmm_of=hmm_of.reshape(topologies.shape).astype(np.int32),
-        topology=distinct[:, 0].copy(),
-        units=distinct[:, 1:].copy(),
-    )
+    kinds, inverse = np.unique(rows, axis=0, return_inverse=True)
+    hmm_of = inverse.reshape(topologies.shape).astype(np.int32)
+    tied = replace(hmms, hmm_of=hmm_of, topology=kinds[:, 0].copy(), units=kinds[:, 1:].copy())
     roots = np.arange(len(parents))
     for unit in np.flatnonzero(parents >= 0):
         roots[unit] = roots[parents[unit]]

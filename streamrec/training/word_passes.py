@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +16,7 @@ from streamrec.hmm.topology import free, in_nats, left_right
 from streamrec.training.corpus import UsableTake, into_shards
 from streamrec.training.embedded import Accumulators, update
 from streamrec.training.options import MAX_STATES, WordOptions
-from streamrec.training.schedule import Pass, Report, quietly, run_passes
-from streamrec.training.workers import IN_PROCESS, Workers
+from streamrec.training.schedule import PLAIN, Pass, Runner, run_passes
 
 PASSES = 5
 FRAMES_PER_STATE = 3.5
@@ -46,23 +44,20 @@ class _Sample:
 def fit_words(
     vocabulary: Vocabulary,
     options: WordOptions,
-    *,
     frames_per_state: float = FRAMES_PER_STATE,
     silence: WordHmm | None = None,
-    workers: Workers = IN_PROCESS,
-    progress: Report = quietly,
-    checkpoint: Path | None = None,
+    runner: Runner = PLAIN,
 ) -> Acoustics:
     """A given `silence` stays as it is, and lends its floor, so that the words are independent."""
 
     def start() -> Acoustics:
-        samples = list(workers.map(partial(_sample, options), vocabulary.values()))
+        samples = list(runner.workers.map(partial(_sample, options), vocabulary.values()))
         pause = silence or _start_silence(samples, options)
         jobs = [
             (word, sample, state_count(word, takes, options, frames_per_state), len(takes))
             for (word, takes), sample in zip(vocabulary.items(), samples, strict=True)
         ]
-        started = workers.map(partial(_start_word, options, pause.emissions), jobs)
+        started = runner.workers.map(partial(_start_word, options, pause.emissions), jobs)
         return assemble({SILENCE: pause, **dict(zip(vocabulary, started, strict=True))})
 
     def reestimate(acoustics: Acoustics, evidence: Accumulators) -> Acoustics:
@@ -73,7 +68,7 @@ def fit_words(
 
     shards = into_shards((t for takes in vocabulary.values() for t in takes), options.features)
     passes = [Pass("words", shards, reestimate)] * PASSES
-    return run_passes(start, passes, workers, progress, checkpoint)
+    return run_passes(start, passes, runner)
 
 
 def state_count(

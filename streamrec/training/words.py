@@ -8,22 +8,17 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from streamrec.acoustic.trained import folder
 from streamrec.acoustic.trained.composition import WordHmm, assemble, take_apart
-from streamrec.acoustic.trained.folder import (
-    OTHER,
-    SILENCE,
-    TrainedModel,
-    check_destination,
-    load_trained,
-    save_trained,
-)
+from streamrec.acoustic.trained.folder import OTHER, SILENCE, TrainedModel
 from streamrec.errors import ModelError
 from streamrec.language.dictionary import dictionary_key
 from streamrec.manifest import Row
 from streamrec.training import corpus, word_passes
-from streamrec.training.corpus import CorpusEntry, UsableTake
+from streamrec.training.corpus import CorpusEntry, Surveyed, UsableTake
 from streamrec.training.options import WordOptions
-from streamrec.training.schedule import Report, quietly
+from streamrec.training.progress import Report, quietly
+from streamrec.training.schedule import Runner
 from streamrec.training.selection import cross_validate
 from streamrec.training.sentences import Sentence
 from streamrec.training.word_passes import Vocabulary, fit_words
@@ -60,42 +55,33 @@ def train_words(
     already in `out` lends the words whose takes have not changed.
     """
     options = options or WordOptions()
-    check_destination(out)
+    folder.check_destination(out)
     features = corpus.with_band(options.features, [row for row in rows if row.text.strip()])
     options = msgspec.structs.replace(options, features=features)
-    vocabulary = _gather(rows, options, workers, progress)
+    vocabulary = _gather(rows, options, Runner(workers, progress))
     digests = {
         word: corpus.digest_of([(take.digest, take.recording.copies) for take in takes])
         for word, takes in vocabulary.items()
     }
     provenance = _Provenance(corpus.digest_of(options), len(vocabulary), digests)
-    parts, provenance.founders = ({}, len(vocabulary)) if fresh else _reusable(out, provenance)
-    if options.codebook or options.cross_validate:  # both depend on every word
-        parts, provenance.founders = {}, len(vocabulary)
+    parts: dict[str, WordHmm] = {}
+    if not (fresh or options.codebook or options.cross_validate):  # those two depend on every word
+        parts, provenance.founders = _reusable(out, provenance)
 
     changed = {word: takes for word, takes in vocabulary.items() if word not in parts}
     silence = parts.get(SILENCE)
     lent = silence and assemble({SILENCE: silence}).to_bytes()
     checkpoint = corpus.cache_path(f"{corpus.digest_of(provenance, [*changed], lent)}.checkpoint")
     if changed:
-        length = word_passes.FRAMES_PER_STATE
+        length, runner = word_passes.FRAMES_PER_STATE, Runner(workers, progress, checkpoint)
         if options.cross_validate:
-            options, length = cross_validate(vocabulary, options, workers, progress)
-        trained = fit_words(
-            changed,
-            options,
-            frames_per_state=length,
-            silence=silence,
-            workers=workers,
-            progress=progress,
-            checkpoint=checkpoint,
-        )
-        parts |= take_apart(trained)
+            options, length = cross_validate(vocabulary, options, runner)
+        parts |= take_apart(fit_words(changed, options, length, silence, runner))
     acoustics = assemble({word: parts[word] for word in (SILENCE, *vocabulary)})
     counts = {word: len(takes) for word, takes in vocabulary.items() if word != OTHER}
     notes = msgspec.structs.asdict(provenance)
     model = TrainedModel("words", features, acoustics, counts, provenance=notes)
-    save_trained(model, out)
+    folder.save_trained(model, out)
     checkpoint.unlink(missing_ok=True)
     new, used = len(changed.keys() - {OTHER}), sum(map(len, vocabulary.values()))
     message = "%s: %d words trained and %d kept, from %d of %d rows"
@@ -103,9 +89,7 @@ def train_words(
     return model
 
 
-def _gather(
-    rows: Sequence[Row], options: WordOptions, workers: Workers, progress: Report
-) -> Vocabulary:
+def _gather(rows: Sequence[Row], options: WordOptions, runner: Runner) -> Vocabulary:
     """Each word's usable takes, sorted by speaker. A word is written as in its first row."""
     spelling = {"": OTHER, OTHER: OTHER, SILENCE: OTHER}
     words = [spelling.setdefault(dictionary_key(r.text), " ".join(r.text.split())) for r in rows]
@@ -120,7 +104,7 @@ def _gather(
         recording = CorpusEntry(row.path.absolute(), Sentence((((word,),),)), copies, word != OTHER)
         recordings.append((row, recording))
     found = defaultdict(list)
-    for row, take in corpus.survey(recordings, options.features, workers, progress):
+    for row, take in corpus.survey(recordings, options.features, runner):
         found[take.recording.sentence.words[0][0][0]].append((row, take))
     for word in sorted(counts.keys() - found.keys() - {OTHER}):
         log.warning('"%s" has no usable take, and is left out', word)
@@ -129,9 +113,7 @@ def _gather(
     return {word: _long_enough(word, found[word], options) for word in sorted(found)}
 
 
-def _long_enough(
-    word: str, found: list[tuple[Row, UsableTake]], options: WordOptions
-) -> list[UsableTake]:
+def _long_enough(word: str, found: Surveyed, options: WordOptions) -> list[UsableTake]:
     takes = [take for _, take in found]
     states = word_passes.state_count(word, takes, options, word_passes.FRAMES_PER_STATE)
     needed = {"left-right": states, "skip": (states + 1) // 2, "free": 1}[options.topology]
@@ -148,7 +130,7 @@ def _reusable(out: Path, wanted: _Provenance) -> tuple[dict[str, WordHmm], int]:
     """The HMMs in `out` that still hold, and the founders. Once the words have doubled, none do."""
     nothing: tuple[dict[str, WordHmm], int] = {}, len(wanted.takes)
     try:
-        model, _ = load_trained(out)
+        model, _ = folder.load_trained(out)
         old = msgspec.convert(model.provenance, _Provenance)
     except (ModelError, msgspec.ValidationError):
         return nothing

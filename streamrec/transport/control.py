@@ -1,7 +1,6 @@
 """Commands for a running daemon, over a socket that only its user can open."""
 
 import socket
-from collections.abc import Mapping
 from concurrent.futures import Future
 from typing import Any
 
@@ -10,7 +9,7 @@ import msgspec
 from streamrec.config import ConfigSource
 from streamrec.errors import ConfigError
 from streamrec.transport.endpoints import Endpoints, configured, resolve
-from streamrec.transport.requests import Answer, Handler, NoAnswer, Responder, ask
+from streamrec.transport.requests import Answer, Handlers, NoAnswer, Responder, ask
 from streamrec.transport.socket_loop import SocketLoop
 
 _TIMEOUT_SECONDS = 10.0
@@ -22,7 +21,7 @@ class Command(msgspec.Struct, omit_defaults=True):
     model: str = ""
 
 
-def serve(loop: SocketLoop, endpoints: Endpoints, handlers: Mapping[str, Handler]) -> None:
+def serve(loop: SocketLoop, endpoints: Endpoints, handlers: Handlers) -> None:
     def dispatch(request: Command) -> Answer | Future[Answer]:
         if request.command not in handlers:
             raise ConfigError(f"no such command; there are {', '.join(handlers)}")

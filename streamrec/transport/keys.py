@@ -15,7 +15,7 @@ from typing import NamedTuple
 import zmq
 
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.files.storage import atomic_write, config_home
+from streamrec.files.storage import config_home, write_whole
 from streamrec.files.text import read_text
 
 _MAX_FILE_BYTES = 2**16
@@ -97,10 +97,9 @@ def make_keys(folder: Path, name: str) -> Path:
     with owner_only():
         folder.mkdir(parents=True, exist_ok=True)
         if not secret_file:
-            with atomic_write(folder / f"{name}.key_secret") as file:
-                file.write(f'{public}    secret-key = "{secret.decode()}"\n'.encode())
-    with atomic_write(public_file) as file:
-        file.write(public.encode())
+            both = f'{public}    secret-key = "{secret.decode()}"\n'
+            write_whole(folder / f"{name}.key_secret", both.encode())
+    write_whole(public_file, public.encode())
     return public_file
 
 

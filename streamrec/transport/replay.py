@@ -21,6 +21,9 @@ MAX_RUNS = 1024
 _BALE_EVENTS = 50  # better compression against more to unpack for one event
 
 
+Types = frozenset[str]
+
+
 class Record(NamedTuple):
     """An event as it was sent."""
 
@@ -43,7 +46,7 @@ class Query(msgspec.Struct, omit_defaults=True):
     """For each of these runs, the events with a higher `seq`."""
     since: float | None = None
     """For all other runs, the events from this Unix time on."""
-    types: frozenset[str] = frozenset()
+    types: Types = frozenset()
     """Empty for all."""
     list_runs: bool = False
 
@@ -56,9 +59,7 @@ class Store(Protocol):
     def runs(self) -> dict[str, float]:
         """Each run, with a time that none of its events is later than."""
 
-    def records(
-        self, run: str, after: int, since: float, types: frozenset[str]
-    ) -> Iterator[Record]:
+    def records(self, run: str, after: int, since: float, types: Types) -> Iterator[Record]:
         """In the order of `seq`."""
 
 
@@ -125,9 +126,7 @@ class Memory:
     def runs(self) -> dict[str, float]:
         return self._latest
 
-    def records(
-        self, run: str, after: int, since: float, types: frozenset[str]
-    ) -> Iterator[Record]:
+    def records(self, run: str, after: int, since: float, types: Types) -> Iterator[Record]:
         shelves = (shelf for kind, shelf in self._runs.get(run, {}).items() if kind in types)
         return heapq.merge(*(each.records(after, since) for each in shelves), key=attrgetter("seq"))
 

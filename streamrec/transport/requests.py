@@ -1,7 +1,7 @@
 """One JSON object asked, one answered: both ends of the control and replay sockets."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from streamrec.transport.socket_loop import SocketLoop
 T = TypeVar("T")
 Answer = dict[str, Any]
 Handler = Callable[[Any], Answer | Future[Answer]]
+Handlers = Mapping[str, Handler]
 
 MAX_REQUEST_BYTES = 2**16
 _HANG_UP_BYTES = 2**24  # past this, a request is not even received

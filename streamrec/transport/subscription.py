@@ -137,13 +137,12 @@ class Subscription:
 
     def _catch_up(self, run: str | None) -> Iterator[Event]:
         """Fetch what is missing of one run, or of all."""
+        daemon = self._endpoints
         while True:
             after = {r: p.seq for r, p in self.cursor.runs.items() if run in (None, r)}
             query = Query(after, None if run else self.cursor.since, self.types)
             try:
-                answer = ask(
-                    self._endpoints.replay, query, _REPLAY_TIMEOUT_SECONDS, self._endpoints.curve
-                )
+                answer = ask(daemon.replay, query, _REPLAY_TIMEOUT_SECONDS, daemon.curve)
             except StreamrecError as error:
                 if self._looks_back:
                     self._on_loss(f"cannot fetch earlier events: {error}")

@@ -15,6 +15,7 @@ from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.models.kinds import load_model
+from streamrec.training.progress import quietly
 
 DATA = Path("/usr/share/pocketsphinx/test/data")
 AUSTEN = [
@@ -57,11 +58,10 @@ def save(tmp_path):
 
 @pytest.fixture
 def aligned(model, save):
-    def run(pieces, text, **options):
+    def run(pieces, text, tolerance=1.0, progress=quietly):
         with Recording(save(pieces)) as recording:
-            return align(
-                recording, ScriptLexicon(parse_script(text), model.pronounce), model, **options
-            )
+            lexicon = ScriptLexicon(parse_script(text), model.pronounce)
+            return align(recording, lexicon, model, tolerance, progress)
 
     return run
 

@@ -142,7 +142,7 @@ def test_the_wrong_text_is_refused_after_a_part_of_the_recording(austen, aligned
     monkeypatch.setattr(aligner, "PATIENCE_SECONDS", 10)
     pieces, reached = [samples for _, samples in austen] * 3, []
     with pytest.raises(Mismatch, match=r"the text is not the text of .*book\.wav"):
-        aligned(pieces, unread(400), progress=lambda _, seconds, __: reached.append(seconds))
+        aligned(pieces, unread(400), progress=lambda now: reached.append(now.done))
     assert max(reached) < 30
 
 

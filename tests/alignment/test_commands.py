@@ -24,6 +24,7 @@ from streamrec.language.automaton import AutomatonBuilder
 from streamrec.search.beam import BeamSearch
 from streamrec.synthesis.concatenation import synthesise
 from streamrec.synthesis.inventory import read_inventory
+from streamrec.training.progress import quietly
 
 
 @pytest.fixture
@@ -118,7 +119,9 @@ def test_a_foreign_text_is_aligned_by_its_spelling_rules(espeak, save):
     pieces = [np.pad(espeak(part, "pl"), SAMPLE_RATE // 4) for part in words]
     noise = np.random.default_rng(0).normal(0, 0.002, sum(map(len, pieces)))
     with Recording(save([np.concatenate(pieces) + noise])) as recording:
-        alignment = align_with(Config(language="pl"), recording, parse_script(" ".join(words)))
+        alignment = align_with(
+            Config(language="pl"), recording, parse_script(" ".join(words)), 1, quietly
+        )
     starts = {alignment.script.words[word.position]: word.start for word in alignment}
     wanted = np.cumsum([0, *map(len, pieces[:2])]) / SAMPLE_RATE + 0.25
     assert [starts[part.split()[0]] for part in words] == pytest.approx(wanted, abs=0.12)

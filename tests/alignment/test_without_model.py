@@ -10,12 +10,13 @@ from streamrec.arrays import SAMPLE_RATE
 from streamrec.config import Config
 from streamrec.models import sphinx
 from streamrec.recognizer import Recognizer
+from streamrec.training.progress import quietly
 
 
 def by_pauses(path, sentences):
     script = parse_script(" ".join(sentences))
     with Recording(path) as recording:
-        chunks = align_by_pauses(recording, script)
+        chunks = align_by_pauses(recording, script, quietly)
     return {script.text(c.first, c.end): (c.speech[0, 0], c.speech[-1, 1]) for c in chunks}
 
 
@@ -51,7 +52,7 @@ def test_a_book_in_a_language_without_rules_gives_times_and_a_recognizer(
     sentences, samples, spans = finnish_book
     script = parse_script(" ".join(sentences))
     with Recording(save([samples])) as recording:
-        trained = Bootstrap(recording, script, Units(Config(language="fi")))
+        trained = Bootstrap(recording, script, Units(Config(language="fi")), quietly)
         found = {
             e.text: (e.start, e.end) for e in trained.align().events() if e.type == "utterance"
         }
@@ -68,10 +69,10 @@ def test_a_bootstrap_refuses_the_wrong_text_of_the_right_length(finnish_book, sa
     sentences, samples, _ = finnish_book
     script = parse_script(" ".join(sentence[-2::-1] + "." for sentence in sentences).title())
     with Recording(save([samples])) as recording, pytest.raises(Mismatch, match="not the text"):
-        Bootstrap(recording, script, Units(Config(language="fi"))).align()
+        Bootstrap(recording, script, Units(Config(language="fi")), quietly).align()
 
 
 def test_a_bootstrap_refuses_a_recording_too_short_to_learn_from(austen, save):
     texts, pieces = zip(*austen, strict=True)
     with Recording(save(pieces)) as recording, pytest.raises(Mismatch, match="too little"):
-        Bootstrap(recording, parse_script(" ".join(texts)), Units(Config()))
+        Bootstrap(recording, parse_script(" ".join(texts)), Units(Config()), quietly)

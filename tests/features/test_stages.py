@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import get_window
 
 from streamrec.adaptation.scorer import LIVE, UTTERANCE
 from streamrec.features.analysis import SphinxAnalyser
 from streamrec.features.deltas import Differences
 from streamrec.features.filterbank import cepstral_transform
-from streamrec.features.framing import window
 from streamrec.features.mean import CepstralMean
 from streamrec.features.settings import MfccSettings
 from streamrec.features.warp import warp_matrix
@@ -56,15 +54,6 @@ def test_cutting_the_stream_changes_no_bit(cuts):
     np.testing.assert_array_equal(cepstra(np.split(CHIRP[:4000], sorted(cuts))), whole)
     pieces = np.split(whole, sorted(cut // 160 for cut in cuts))
     np.testing.assert_array_equal(with_deltas(pieces), with_deltas([whole]))
-
-
-@pytest.mark.parametrize("name", ["rectangular", "hamming", "hann"])
-def test_windows_equal_scipys(name):
-    np.testing.assert_allclose(window(name, 410), get_window(name, 410, fftbins=False), atol=1e-6)
-
-
-def test_the_cosine_window_is_the_root_of_the_hann_window():
-    np.testing.assert_allclose(window("cosine", 410) ** 2, window("hann", 410), atol=1e-6)
 
 
 def test_a_warp_moves_a_formant():

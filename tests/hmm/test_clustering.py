@@ -1,17 +1,14 @@
 import numpy as np
 import pytest
 
-from streamrec.hmm.clustering import (
-    bees,
-    distortion,
-    even_segments,
-    kmeans,
-    lbg,
-    nearest,
-    segmental_kmeans,
-)
+from streamrec.hmm.clustering import bees, even_segments, kmeans, lbg, nearest, segmental_kmeans
 
 CORNERS = np.array([[0, 0], [3, 9], [10, 1], [12, 14]])
+
+
+def distortion(points, labels):
+    clusters = (points[labels == label] for label in set(labels))
+    return sum(((each - each.mean(0)) ** 2).sum() for each in clusters)
 
 
 def cluster(method, points, size):

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from backoff import log_probability
 from recordings import DATA
 
 from streamrec.acoustic.sphinx.folder import builtin_folder
@@ -47,7 +48,7 @@ def arpa(tmp_path):
 
 
 def log10(model, words):
-    return model.log_probability(words.split()) / math.log(10)
+    return log_probability(model, words.split()) / math.log(10)
 
 
 def path_score(automaton, words):
@@ -92,7 +93,7 @@ def test_the_automaton_scores_sentences_as_the_model_does(arpa):
         automaton = model.to_automaton()
         for words in itertools.product(vocabulary, repeat=3):
             full = ["<s>", *words, "</s>"]
-            expected = sum(model.log_probability(full[:end]) for end in range(2, 6))
+            expected = sum(log_probability(model, full[:end]) for end in range(2, 6))
             assert path_score(automaton, words) == pytest.approx(expected, abs=1e-4)
 
 

@@ -9,7 +9,7 @@ from sayings import REAL_SPEECH, saved
 from streamrec.acoustic.sphinx.mixtures import TiedMixtures
 from streamrec.acoustic.sphinx.senones import SenoneScorer
 from streamrec.adaptation import mllr_map
-from streamrec.adaptation.mllr_map import Accumulator, map_estimate, mllr
+from streamrec.adaptation.mllr_map import GaussianStatistics, map_estimate, mllr
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError, StreamrecError
@@ -31,9 +31,9 @@ def statistics(model, truth, senones, random):
     chosen = (truth.weights[senones].cumsum(2) < random.random((len(senones), 2, 1))).sum(2)
     where = truth.codebook[senones, None], np.arange(2), chosen
     frames = random.normal(truth.means[where], np.sqrt(truth.variances[where])).reshape(-1, 4)
-    accumulator = Accumulator(model)
-    accumulator.add(frames, senones)
-    return accumulator.statistics, frames
+    seen = GaussianStatistics(model)
+    seen.add(frames, senones)
+    return seen, frames
 
 
 def test_the_likelihood_of_the_statistics_is_that_of_the_definition():
@@ -54,9 +54,9 @@ def test_mllr_recovers_a_known_map_even_for_sounds_that_were_never_heard():
 def test_map_weighs_the_frames_against_the_prior_and_leaves_the_unheard_alone():
     model = small_mixtures(np.random.default_rng(2))
     model.means[0, :, 0] = 50  # far from the others, so that the frames are all its own
-    accumulator, frames = Accumulator(model), int(mllr_map.MEAN_PRIOR_FRAMES)
-    accumulator.add(np.tile(model.means[0, :, 0].ravel() + 0.2, (frames, 1)), np.zeros(frames, int))
-    found = map_estimate(model, accumulator.statistics)
+    seen, frames = GaussianStatistics(model), int(mllr_map.MEAN_PRIOR_FRAMES)
+    seen.add(np.tile(model.means[0, :, 0].ravel() + 0.2, (frames, 1)), np.zeros(frames, int))
+    found = map_estimate(model, seen)
     assert found.means[0, :, 0] == pytest.approx(model.means[0, :, 0] + 0.1, abs=0.01)
     assert found.means[1:] == pytest.approx(model.means[1:])
     assert (found.weights[0, :, 0] > model.weights[0, :, 0]).all()

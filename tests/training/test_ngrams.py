@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pocketsphinx
 import pytest
+from backoff import log_probability
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,7 +16,7 @@ def texts(letters):
 
 
 def probability(model, words):
-    return math.exp(model.log_probability(words.split()))
+    return math.exp(log_probability(model, words.split()))
 
 
 def assert_every_history_sums_to_one(model):

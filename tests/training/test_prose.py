@@ -2,6 +2,7 @@ import math
 import textwrap
 
 import pytest
+from backoff import log_probability
 from live import streamrec
 
 from streamrec.errors import TextError
@@ -45,6 +46,6 @@ def test_train_lm_writes_a_mixture_that_the_recognizer_reads(tmp_path):
     done = streamrec("train", "lm", "b", "--out", "ab.arpa", *mixing, cwd=tmp_path, check=True)
     base, mixed = read_ngram(tmp_path / "a.arpa"), read_ngram(tmp_path / "ab.arpa")
     gram = ["open", "the", "gate"]
-    expected = math.log(0.75) + base.log_probability(gram)
-    assert mixed.log_probability(gram) == pytest.approx(expected, abs=1e-4)
+    expected = math.log(0.75) + log_probability(base, gram)
+    assert log_probability(mixed, gram) == pytest.approx(expected, abs=1e-4)
     assert "0.0% of the words are unknown" in done.stdout

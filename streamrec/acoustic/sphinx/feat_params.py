@@ -1,5 +1,6 @@
 """`feat.params`: the front end that a Sphinx model was trained with."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -31,11 +32,9 @@ def read_front_end(path: Path) -> MfccSettings:
             raise ModelError(f"{path}: -{name} {given[name]} is not supported, only {only}")
 
     def number(name: str, default: float, lowest: float, highest: float) -> float:
-        try:
+        with suppress(ValueError):
             if lowest <= (value := float(given.get(name, default))) <= highest:
                 return value
-        except ValueError:
-            pass
         raise ModelError(f"{path}: -{name} must be a number from {lowest:g} to {highest:g}")
 
     frame_samples = round(number("wlen", 0.025625, 0.02, 0.1) * SAMPLE_RATE)

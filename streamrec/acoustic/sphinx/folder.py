@@ -49,9 +49,8 @@ def builtin_folder() -> Path:
 
 def model_files(folder: Path) -> list[Path]:
     weights = "mixture_weights" if (folder / "mixture_weights").exists() else "sendump"
-    return [
-        folder / name for name in ("mdef", "means", "variances", "transition_matrices", weights)
-    ]
+    names = "mdef", "means", "variances", "transition_matrices", weights
+    return [folder / name for name in names]
 
 
 def read_model(folder: Path) -> tuple[HmmSet, TiedMixtures]:

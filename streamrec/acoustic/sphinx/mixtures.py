@@ -46,10 +46,11 @@ def pack(mixtures: TiedMixtures) -> Arrays:
 
     `column` tells where each senone's score comes out: a codebook's senones lie side by side.
     """
-    codebooks = len(mixtures.means)
+    order = np.argsort(mixtures.codebook, kind="stable")
+    ends = np.bincount(mixtures.codebook, minlength=len(mixtures.means)).cumsum()
     column = np.zeros(len(mixtures.codebook), np.int32)
     first_column, weights = [0], []
-    for senones in _members(mixtures.codebook, codebooks):
+    for senones in np.split(order, ends[:-1]):
         column[senones] = first_column[-1] + np.arange(len(senones))
         block = _padded(_padded(mixtures.weights[senones], 0, 1.0), 2, 0.0)
         weights.append(block.transpose(1, 2, 0).reshape(-1))
@@ -60,11 +61,6 @@ def pack(mixtures: TiedMixtures) -> Arrays:
         "first_column": np.array(first_column, np.int32),
         "column": column,
     }
-
-
-def _members(codebook: Ints, count: int) -> list[Ints]:
-    order = np.argsort(codebook, kind="stable").astype(np.int32)
-    return np.split(order, np.cumsum(np.bincount(codebook, minlength=count))[:-1])
 
 
 def _pack_gaussians(mixtures: TiedMixtures) -> Floats:

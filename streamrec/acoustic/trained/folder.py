@@ -4,14 +4,11 @@
 content. It is replaced last and atomically, so the folder always holds one whole model.
 """
 
-import fcntl
 import io
 import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -23,7 +20,7 @@ from streamrec.acoustic.hmms import HmmSet
 from streamrec.arrays import Ints
 from streamrec.errors import ModelError
 from streamrec.features.settings import FeatureSettings
-from streamrec.files.storage import atomic_write
+from streamrec.files.storage import locked, write_whole
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 
 DESCRIPTION_NAME = "model.json"
@@ -79,9 +76,8 @@ class Acoustics:
                 table, floor = arrays["probabilities"], float(arrays["floor"])
                 emissions = Discrete(table, floor, arrays["codebook"], arrays["scale"])
             else:
-                emissions = Mixtures(
-                    **{f.name: arrays[f.name] for f in fields(Mixtures) if f.name in arrays}
-                )
+                names = {each.name for each in fields(Mixtures)} & arrays.keys()
+                emissions = Mixtures(**{name: arrays[name] for name in names})
             _check_indices(hmms, len(emissions))
         except (KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise ValueError(str(error)) from None
@@ -128,22 +124,15 @@ def save_trained(model: TrainedModel, folder: Path, dictionary: str | None = Non
     """`dictionary` is the text of a phone model's. Files that are not the model's are left be."""
     check_destination(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder, fcntl.LOCK_EX):
-        description = _Description(
-            VERSION,
-            model.kind,
-            _write_part(folder, "hmms-{}.npz", model.acoustics.to_bytes()),
-            dictionary and _write_part(folder, "dictionary-{}.txt", dictionary.encode()),
-            model.spelt,
-            model.features,
-            model.counts,
-            model.provenance,
-        )
-        with atomic_write(folder / DESCRIPTION_NAME) as file:
-            file.write(msgspec.json.format(msgspec.json.encode(description)) + b"\n")
-        current = description.hmms, description.dictionary
+    with locked(folder):
+        hmms = _write_part(folder, "hmms-{}.npz", model.acoustics.to_bytes())
+        words = dictionary and _write_part(folder, "dictionary-{}.txt", dictionary.encode())
+        facts = model.spelt, model.features, model.counts, model.provenance
+        description = _Description(VERSION, model.kind, hmms, words, *facts)
+        text = msgspec.json.format(msgspec.json.encode(description))
+        write_whole(folder / DESCRIPTION_NAME, text + b"\n")
         for path in folder.iterdir():
-            if re.match(_PART_NAME, path.name) and path.name not in current:
+            if re.match(_PART_NAME, path.name) and path.name not in (hmms, words):
                 path.unlink()
 
 
@@ -151,13 +140,13 @@ def load_trained(folder: Path) -> tuple[TrainedModel, Path | None]:
     """The model, and its dictionary if it has one."""
     path = folder / DESCRIPTION_NAME
     try:
-        with _locked(folder, fcntl.LOCK_SH):
-            described = _read_description(path)
-            path = folder / described.hmms
+        with locked(folder, shared=True):
+            stored = _read_description(path)
+            path = folder / stored.hmms
             acoustics = Acoustics.from_bytes(path.read_bytes())
         # Parameters that do not fit each other or the features fail here, not in mid-speech.
-        scores, _ = acoustics.emissions.evaluate(np.zeros((1, described.features.width)))
-        if described.kind == "words" and described.counts.keys() - set(acoustics.hmms.symbols):
+        scores, _ = acoustics.emissions.evaluate(np.zeros((1, stored.features.width)))
+        if stored.kind == "words" and stored.counts.keys() - set(acoustics.hmms.symbols):
             raise ValueError("a word has no HMM")
         if not np.isfinite(scores).all():
             raise ValueError("a density is not finite")
@@ -166,14 +155,9 @@ def load_trained(folder: Path) -> tuple[TrainedModel, Path | None]:
     except (ValueError, IndexError, msgspec.MsgspecError) as error:
         raise ModelError(f"{path}: damaged ({error}); train the model again") from None
     model = TrainedModel(
-        described.kind,
-        described.features,
-        acoustics,
-        described.counts,
-        described.spelt,
-        described.provenance,
+        stored.kind, stored.features, acoustics, stored.counts, stored.spelt, stored.provenance
     )
-    return model, folder / described.dictionary if described.dictionary else None
+    return model, folder / stored.dictionary if stored.dictionary else None
 
 
 def _read_description(path: Path) -> _Description:
@@ -192,19 +176,8 @@ def _read_description(path: Path) -> _Description:
 def _write_part(folder: Path, pattern: str, data: bytes) -> str:
     # A zip archive's own CRCs cancel its content out of a CRC of the whole.
     name = pattern.format(f"{zlib.adler32(data):08x}")
-    with atomic_write(folder / name) as file:
-        file.write(data)
+    write_whole(folder / name, data)
     return name
-
-
-@contextmanager
-def _locked(folder: Path, mode: int) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, mode)
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def _check_indices(hmms: HmmSet, units: int) -> None:

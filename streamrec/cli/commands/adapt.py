@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from streamrec.cli.options import config_options
+from streamrec.cli.paths import PATH, path_option
 from streamrec.cli.training import at_work
 from streamrec.config import ConfigSource
 
@@ -14,10 +15,8 @@ log = logging.getLogger(__name__)
 
 
 @click.command("adapt")
-@click.argument("manifest", type=click.Path(path_type=Path))
-@click.option(
-    "--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="The new model."
-)
+@click.argument("manifest", type=PATH)
+@path_option("--out", "DIR", "The new model.", required=True)
 @click.option(
     "--method",
     type=click.Choice(["both", "mllr", "map"], case_sensitive=False),

@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, TextIO
 import click
 
 from streamrec.cli.options import config_options
-from streamrec.config import Config, ConfigSource
+from streamrec.cli.paths import PATH, path_option
+from streamrec.cli.training import progress_bar
+from streamrec.config import ConfigSource
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Stamper, Utterance, Word
 from streamrec.files.storage import atomic_write
 from streamrec.files.transcripts import FORMATS, LINE_CHARACTERS, SUFFIXES, open_writer
 
 if TYPE_CHECKING:
-    from streamrec.alignment.recording import Progress, Recording
     from streamrec.alignment.result import Alignment
-    from streamrec.alignment.script import Script
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ pronunciation_options = config_options(
 
 @click.command("align")
 @click.argument("audio")
-@click.argument("text", type=click.Path(path_type=Path))
+@click.argument("text", type=PATH)
 @click.option(
     "--format",
     type=click.Choice(FORMATS, case_sensitive=False),
@@ -49,12 +49,7 @@ pronunciation_options = config_options(
 )
 @click.option("--pauses", is_flag=True, help="Use no model: time phrases by pauses and lengths.")
 @click.option("--bootstrap", is_flag=True, help="Use no stock model: train one on the recording.")
-@click.option(
-    "--save",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="Keep the model that --bootstrap trains, for --model.",
-)
+@path_option("--save", "DIR", "Keep the model that --bootstrap trains, for --model.")
 @click.option(
     "--tolerance",
     type=click.FloatRange(0.1, 10),
@@ -83,18 +78,31 @@ def command(
     """
     from streamrec.alignment.recording import Recording
     from streamrec.alignment.script import read_script
-    from streamrec.language.spelling import find_rules, load_spelling
+    from streamrec.language.spelling import optional_spelling
+    from streamrec.training.progress import quietly
 
     config, format = source.load(), format or _format_of(out)
     _check_choices(format, pauses, bootstrap, save, "model" in source.overrides)
     _check_destinations(out, save, [Path(audio), text])
-    spelling = load_spelling(config.language) if find_rules(config.language) else None
+    spelling = optional_spelling(config.language)
     script = read_script(text, encoding, spelling)
-    with Recording(audio) as recording, _progress() as progress:
+    with Recording(audio) as recording, progress_bar(otherwise=quietly) as progress:
         if pauses:
-            events = _by_pauses(recording, script, format, progress)
+            from streamrec.alignment.pauses import align_by_pauses, chunk_events
+
+            events = chunk_events(align_by_pauses(recording, script, progress), script)
+            if format not in ("jsonl", "textgrid"):
+                events = _as_cues(events, wrapped=format != "text")
         elif bootstrap:
-            events = _told(_bootstrapped(recording, script, config, save, tolerance, progress))
+            from streamrec.alignment.bootstrap import Bootstrap
+            from streamrec.alignment.units import Units
+
+            trained = Bootstrap(recording, script, Units(config), progress)
+            alignment = trained.align(tolerance)
+            if save:
+                trained.save(save)
+                log.info("saved; recognise with `streamrec run --model %s`", save)
+            events = _told(alignment)
         else:
             from streamrec.alignment.aligner import align_with
 
@@ -136,34 +144,6 @@ def _check_destinations(out: Path | None, save: Path | None, inputs: list[Path])
         check_destination(save)
 
 
-def _bootstrapped(
-    recording: "Recording",
-    script: "Script",
-    config: Config,
-    save: Path | None,
-    tolerance: float,
-    progress: "Progress",
-) -> "Alignment":
-    from streamrec.alignment.bootstrap import Bootstrap
-    from streamrec.alignment.units import Units
-
-    trained = Bootstrap(recording, script, Units(config), progress)
-    alignment = trained.align(tolerance)
-    if save:
-        trained.save(save)
-        log.info("saved; recognise with `streamrec run --model %s`", save)
-    return alignment
-
-
-def _by_pauses(
-    recording: "Recording", script: "Script", format: str, progress: "Progress"
-) -> Iterable[Event]:
-    from streamrec.alignment.pauses import align_by_pauses, chunk_events
-
-    events = chunk_events(align_by_pauses(recording, script, progress), script)
-    return events if format in ("jsonl", "textgrid") else _as_cues(events, format != "text")
-
-
 def _as_cues(events: Iterable[Event], wrapped: bool) -> Iterator[Event]:
     """Lines and cues are made of words. A phrase passes as one, since its words have no times."""
     for event in events:
@@ -173,7 +153,7 @@ def _as_cues(events: Iterable[Event], wrapped: bool) -> Iterator[Event]:
         yield event
 
 
-def _told(alignment: "Alignment") -> Iterable[Event]:
+def _told(alignment: "Alignment") -> Iterator[Event]:
     found, total = alignment.words_found, len(alignment.script)
     if found < total:
         message = "%s of %s words have no times; jsonl lists them as `unaligned` events"
@@ -190,23 +170,3 @@ def _opened(out: Path | None) -> Iterator[TextIO]:
         stream = io.TextIOWrapper(file, "utf-8", errors="surrogateescape")
         yield stream
         stream.detach()
-
-
-@contextmanager
-def _progress() -> Iterator["Progress"]:
-    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
-        yield lambda stage, done, total: None
-        return
-    from rich import progress as rich
-    from rich.console import Console
-
-    columns = rich.Progress.get_default_columns()
-    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("starting", total=None)
-
-        def show(stage: str, done: float, total: float | None) -> None:
-            if stage != bar.tasks[0].description:
-                bar.reset(task, description=stage)
-            bar.update(task, completed=done, total=total)
-
-        yield show

@@ -1,5 +1,7 @@
 """`streamrec devices`."""
 
+import json
+
 import click
 
 from streamrec.errors import AudioError
@@ -12,8 +14,6 @@ def command(as_json: bool) -> None:
 
     A star marks the default. `run --input` takes a number, or any part of a name.
     """
-    import json
-
     from streamrec.audio.microphone import list_devices
 
     if not (devices := list_devices()):

@@ -1,5 +1,6 @@
 """`streamrec doctor`."""
 
+import os
 import sys
 
 import click
@@ -22,8 +23,6 @@ def command(source: ConfigSource, seconds: float) -> None:
 
     Speak while it runs, so that it can judge the level.
     """
-    import os
-
     from streamrec.service.doctor import examine
 
     failed = False

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streamrec.cli.options import recognition_options
-from streamrec.cli.outputs import check_file
+from streamrec.cli.paths import check_file, path_option
 from streamrec.config import Config
 from streamrec.lazy import needs_extra
 
@@ -21,13 +21,7 @@ log = logging.getLogger(__name__)
 
 @click.command("inspect")
 @click.argument("file")
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="PICTURE",
-    help="A .png, .svg or .pdf file.",
-)
+@path_option("--out", "PICTURE", "A .png, .svg or .pdf file.", required=True)
 @click.option("--start", type=_TIME, default=0, metavar="SECONDS", help="Default: 0.")
 @click.option("--end", type=_TIME, metavar="SECONDS", help=f"Default: {DEFAULT_SECONDS} s later.")
 @recognition_options

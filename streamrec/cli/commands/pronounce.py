@@ -1,9 +1,13 @@
 """`streamrec pronounce`."""
 
+import logging
+from pathlib import Path
+
 import click
 
 from streamrec.cli.options import config_options
 from streamrec.config import ConfigSource
+from streamrec.errors import ConfigError
 
 
 @click.command("pronounce")
@@ -19,10 +23,6 @@ def command(phrases: tuple[str, ...], source: ConfigSource) -> None:
 
     The output is a dictionary: save it, correct it, and give it with --dictionary.
     """
-    import logging
-    from pathlib import Path
-
-    from streamrec.errors import ConfigError
     from streamrec.language.dictionary import format_entry
     from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.models.kinds import load_model
@@ -40,9 +40,8 @@ def command(phrases: tuple[str, ...], source: ConfigSource) -> None:
             click.echo(f"# {' '.join(phrase.split())}: {' | '.join(map(' '.join, readings))}")
         words += [word for reading in readings for word in reading]
     if not phrases:
-        words = sorted(
-            filter(lexicon.is_guessed, lexicon.read_grammar(Path(config.grammar)).places)
-        )
+        grammar = lexicon.read_grammar(Path(config.grammar))
+        words = sorted(filter(lexicon.is_guessed, grammar.places))
         click.echo(f"# {config.grammar}: words that no dictionary has: {len(words)}")
     for word in dict.fromkeys(words):
         note = "  # by rule" if lexicon.is_guessed(word) else ""

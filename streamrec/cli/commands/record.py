@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from streamrec.cli.options import config_options
+from streamrec.cli.paths import path_option
 from streamrec.config import ConfigSource
 from streamrec.errors import AudioError
 
@@ -18,18 +19,10 @@ log = logging.getLogger(__name__)
 
 @click.command("record")
 @click.argument("words", nargs=-1, metavar="[WORD]...")
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="For the takes and their manifest. Default: the folder that `teach` uses.",
+@path_option(
+    "--out", "DIR", "For the takes and their manifest. Default: the folder that `teach` uses."
 )
-@click.option(
-    "--prompts",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Words or sentences to say, one on each line.",
-)
+@path_option("--prompts", "FILE", "Words or sentences to say, one on each line.")
 @click.option(
     "--takes",
     "wanted",
@@ -60,9 +53,8 @@ def command(
     config, takes = source.load(), Takes(out or default_folder())
     texts = _texts(words, prompts) or [row.text for row in takes.rows() if row.text] or _ask()
     sentences = 2 * sum(map(is_sentence, texts)) > len(texts)
-    script = PromptList(
-        takes, texts, wanted or (1 if sentences else TAKES_PER_WORD), speaker.strip()
-    )
+    wanted = wanted or (1 if sentences else TAKES_PER_WORD)
+    script = PromptList(takes, texts, wanted, speaker.strip())
     if not script.waiting:
         log.info("%s has all these takes already; a higher --takes records more", takes.folder)
         return

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from streamrec.cli.paths import path_option
 from streamrec.config import ConfigSource
 
 log = logging.getLogger(__name__)
@@ -17,21 +18,17 @@ def command() -> None:
 
 
 @command.command()
-@click.option(
-    "--config",
-    "config_file",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="The settings to run with. Default: ~/.config/streamrec/config.toml.",
+@path_option(
+    "--config", "FILE", "The settings to run with. Default: ~/.config/streamrec/config.toml."
 )
-def install(config_file: Path | None) -> None:
+def install(config: Path | None) -> None:
     """Start the daemon now, and at each login."""
     from streamrec.service import unit
 
-    ConfigSource(config_file).load()
+    ConfigSource(config).load()
     if os.environ.get("SUDO_USER"):
         log.warning("under sudo, the service is not yours and cannot reach your sound server")
-    started = unit.install(config_file)
+    started = unit.install(config)
     click.echo(f"Installed {unit.unit_path()}")
     if started:
         click.echo("It is running: try `streamrec tail`.")

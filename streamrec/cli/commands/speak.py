@@ -1,20 +1,22 @@
 """`streamrec speak`."""
 
+import io
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import click
 
 from streamrec.cli.commands.align import pronunciation_options
-from streamrec.config import Config, ConfigSource
+from streamrec.cli.paths import PATH
+from streamrec.config import ConfigSource
 from streamrec.errors import AudioError, ConfigError, TextError
-from streamrec.files.storage import atomic_write
+from streamrec.files.storage import write_whole
 
 if TYPE_CHECKING:
-    from streamrec.alignment.lexicon import ScriptLexicon
     from streamrec.alignment.script import Script
+    from streamrec.synthesis.concatenation import Join
 
 MAX_WORDS = 2000
 """A quarter of an hour of speech, which is made in memory."""
@@ -22,7 +24,7 @@ _CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".ogg": "OGG", ".mp3": "MP3", ".a
 
 
 @click.command("speak")
-@click.argument("alignment", type=click.Path(path_type=Path))
+@click.argument("alignment", type=PATH)
 @click.argument("text")
 @click.option(
     "--out",
@@ -40,30 +42,29 @@ _CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".ogg": "OGG", ".mp3": "MP3", ".a
 @click.option("--audio", metavar="FILE", help="The recording, if it has moved since `align`.")
 @pronunciation_options
 def command(
-    alignment: Path,
-    text: str,
-    out: Path,
-    join: Literal["middle", "end"],
-    audio: str | None,
-    source: ConfigSource,
+    alignment: Path, text: str, out: Path, join: "Join", audio: str | None, source: ConfigSource
 ) -> None:
     """Say new sentences in the voice of an aligned recording.
 
     ALIGNMENT is the output of `align --format jsonl`. TEXT is what to say, or a file that holds it.
     """
-    import io
-
     import soundfile
 
+    from streamrec.alignment.lexicon import ScriptLexicon
     from streamrec.alignment.recording import Recording
+    from streamrec.alignment.units import Units
     from streamrec.arrays import SAMPLE_RATE
+    from streamrec.models.kinds import load_model
     from streamrec.synthesis.concatenation import synthesise
     from streamrec.synthesis.inventory import read_inventory
 
     container = "WAV" if str(out) == "-" else _CONTAINERS.get(out.suffix.lower())
     if container is None:
         raise ConfigError(f"{out}: give --out a name that ends in {', '.join(_CONTAINERS)}")
-    lexicon, inventory = _lexicon(_script(text), source.load()), read_inventory(alignment)
+    script, config = _script(text), source.load()
+    units = Units(config)
+    pronounce = units.pronounce if config.model == "en-us" else load_model(config).pronounce
+    lexicon, inventory = ScriptLexicon(script, pronounce, units.language), read_inventory(alignment)
     audio = audio or _find_recording(inventory.source, alignment)
     if out.resolve() == Path(audio).resolve():
         raise ConfigError(f"{out} is the recording itself; give --out another name")
@@ -75,9 +76,8 @@ def command(
             sound.write(samples[start : start + SAMPLE_RATE])
     if str(out) == "-":
         sys.stdout.buffer.write(encoded.getvalue())
-        return
-    with atomic_write(out) as file:
-        file.write(encoded.getvalue())
+    else:
+        write_whole(out, encoded.getvalue())
 
 
 def _script(text: str) -> "Script":
@@ -88,16 +88,6 @@ def _script(text: str) -> "Script":
     if len(script) > MAX_WORDS:
         raise TextError(f"{script.name}: longer than the limit of {MAX_WORDS:,} words")
     return script
-
-
-def _lexicon(script: "Script", config: Config) -> "ScriptLexicon":
-    from streamrec.alignment.lexicon import ScriptLexicon
-    from streamrec.alignment.units import Units
-    from streamrec.models.kinds import load_model
-
-    units = Units(config)
-    pronounce = units.pronounce if config.model == "en-us" else load_model(config).pronounce
-    return ScriptLexicon(script, pronounce, units.language)
 
 
 def _find_recording(source: str, alignment: Path) -> str:

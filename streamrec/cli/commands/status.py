@@ -28,7 +28,11 @@ def command(endpoints: Endpoints, as_json: bool) -> None:
 def _rows(status: Answer) -> Iterator[tuple[str, str]]:
     yield "state", status["state"] + (f": {status['detail']}" if status["detail"] else "")
     yield "name", status.get("name", "")
-    yield from _room_rows(status) if "links" in status else _hearing_rows(status)
+    if "links" in status:
+        for link in status["links"]:
+            yield "room", f"{link['name'] or '?'}: {link['state']}, on {link['endpoint']}"
+    else:
+        yield from _hearing_rows(status)
     yield "endpoint", status["endpoint"]
     yield "settings", status["config"] or "the defaults"
     uptime = timedelta(seconds=round(status["uptime"]))
@@ -47,8 +51,3 @@ def _hearing_rows(status: Answer) -> Iterator[tuple[str, str]]:
     yield "model", status["model"]
     strain = f", {status['backlog']:.1f} s behind, searching at {status['effort']:.0%}"
     yield "load", f"{status['load']:.1%} of a core" + strain * (status["effort"] < 1)
-
-
-def _room_rows(status: Answer) -> Iterator[tuple[str, str]]:
-    for link in status["links"]:
-        yield "room", f"{link['name'] or '?'}: {link['state']}, on {link['endpoint']}"

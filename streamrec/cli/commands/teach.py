@@ -10,19 +10,15 @@ from pathlib import Path
 import click
 
 from streamrec.cli.options import ENDPOINT, config_options
+from streamrec.cli.paths import PATH, path_option
 from streamrec.config import ConfigSource
 
 log = logging.getLogger(__name__)
 
 
 @click.command("teach")
-@click.argument("folder", required=False, type=click.Path(path_type=Path))
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="For the model. Default: FOLDER/_model.",
-)
+@click.argument("folder", required=False, type=PATH)
+@path_option("--out", "DIR", "For the model. Default: FOLDER/_model.")
 @click.option("--speaker", default="", metavar="NAME", help="Noted with each new take.")
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="Default: any free one.")
 @click.option("--open/--no-open", "browse", default=None, help="A browser. Default: on a desktop.")

@@ -8,9 +8,9 @@ from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key
 from streamrec.language.grammar.acceptor import to_automaton
 from streamrec.language.grammar.automaton import GrammarAutomaton, Match
-from streamrec.language.grammar.expressions import GrammarError
 from streamrec.language.grammar.jsgf import is_jsgf, read_jsgf
 from streamrec.language.grammar.rhasspy import read_rhasspy
+from streamrec.language.grammar.syntax import GrammarError
 from streamrec.language.text import readings
 
 __all__ = ["Grammar", "GrammarError", "Match"]

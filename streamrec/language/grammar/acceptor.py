@@ -10,6 +10,8 @@ WORK_PER_STATE = 30
 MIN_WORK = 200_000
 """Merging paths can blow up, so it is given up after this much work, or so much for each state."""
 
+Scores = dict[int, float]
+"""By state."""
 Subset = frozenset[tuple[int, float]]
 """States of the network, each with how far it lies behind the best of them."""
 Arcs = list[list[tuple[str | None, int, float]]]
@@ -42,7 +44,7 @@ def to_automaton(
     return builder.build()
 
 
-def _determinise(network: GrammarAutomaton) -> tuple[Arcs, dict[int, float]] | None:
+def _determinise(network: GrammarAutomaton) -> tuple[Arcs, Scores] | None:
     """One state for each set of places where a sentence may have got to; None if too many."""
     work = max(MIN_WORK, WORK_PER_STATE * len(network.arcs))
     subsets: list[Subset] = [frozenset([(network.start, 0.0)])]
@@ -66,7 +68,7 @@ def _determinise(network: GrammarAutomaton) -> tuple[Arcs, dict[int, float]] | N
     return _merge_equal_states(arcs, finals)
 
 
-def _merge_equal_states(arcs: Arcs, finals: dict[int, float]) -> tuple[Arcs, dict[int, float]]:
+def _merge_equal_states(arcs: Arcs, finals: Scores) -> tuple[Arcs, Scores]:
     """States with the same future become one, so that the search keeps one token for them."""
     same_as: dict[int, int] = {}
     seen: dict[object, int] = {}
@@ -97,24 +99,18 @@ def _targets_first(arcs: Arcs) -> list[int]:
     return order
 
 
-def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, dict[int, float]]:
+def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, Scores]:
     """The network as it is, except that a repetition starts again only with a word."""
     arcs: Arcs = [[(None, network.start + 1, 0.0)]]
     for state, leaving in enumerate(network.arcs):
         arcs.append([(arc.word, arc.target + 1, arc.score) for arc in leaving])
         if state in network.loops:
             again = _moves(network, _closure(network, {leaving[0].target: 0.0}, stop=state))
-            arcs[-1][:1] = [
-                (word, target + 1, score)
-                for word, targets in again.items()
-                for target, score in targets.items()
-            ]
+            arcs[-1][:1] = [(word, to + 1, again[word][to]) for word in again for to in again[word]]
     return arcs, {FINAL + 1: 0.0}
 
 
-def _closure(
-    network: GrammarAutomaton, scores: dict[int, float], stop: int = -1
-) -> dict[int, float]:
+def _closure(network: GrammarAutomaton, scores: Scores, stop: int = -1) -> Scores:
     """`scores`, with every state added that they lead to without a word."""
     stack = list(scores)
     while stack:
@@ -127,9 +123,9 @@ def _closure(
     return scores
 
 
-def _moves(network: GrammarAutomaton, scores: dict[int, float]) -> dict[str, dict[int, float]]:
+def _moves(network: GrammarAutomaton, scores: Scores) -> dict[str, Scores]:
     """For each word, the states that it leads to and their best scores."""
-    moves: defaultdict[str, dict[int, float]] = defaultdict(dict)
+    moves: defaultdict[str, Scores] = defaultdict(dict)
     for state, so_far in scores.items():
         for word, target, score, _ in network.arcs[state]:
             if word is not None and so_far + score > moves[word].get(target, -1e30):
@@ -137,7 +133,7 @@ def _moves(network: GrammarAutomaton, scores: dict[int, float]) -> dict[str, dic
     return moves
 
 
-def _follow(arcs: Arcs, start: int, words: list[str]) -> dict[int, float]:
+def _follow(arcs: Arcs, start: int, words: list[str]) -> Scores:
     """The states that `words` lead to from `start`, and their best scores."""
     ends = {start: 0.0}
     for wanted in words:

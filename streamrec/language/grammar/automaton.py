@@ -1,23 +1,13 @@
 """A grammar as a network of states, in which a path is a sentence together with its meaning."""
 
 import logging
-from collections.abc import Callable, Iterable
-from collections.abc import Sequence as Many
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from streamrec.events import SlotValue
-from streamrec.language.grammar.expressions import (
-    Choice,
-    Expression,
-    GrammarError,
-    Meaning,
-    Reference,
-    Repeat,
-    Rules,
-    Sequence,
-    Text,
-)
+from streamrec.language.grammar import syntax
+from streamrec.language.grammar.syntax import Expression, GrammarError, Meaning, Rules
 from streamrec.language.grammar.values import joined
 
 MAX_ARCS = 1_000_000
@@ -69,7 +59,7 @@ class GrammarAutomaton:
         self.start = self._state(entries)
         del self._built
 
-    def match(self, words: Many[str]) -> Match | None:
+    def match(self, words: Sequence[str]) -> Match | None:
         """The meaning of the best path for `words`. Of equal paths, the first written wins."""
         paths = self._spread([(self.start, 0.0, None)])
         for word in words:
@@ -104,7 +94,7 @@ class GrammarAutomaton:
 
     def _build(self, expression: Expression, after: int) -> int | None:
         """The state from which `expression` leads to `after`; None if it matches nothing."""
-        if isinstance(expression, Text):
+        if isinstance(expression, syntax.Text):
             return self._text(expression, after)
         key = expression, after
         if key not in self._built:
@@ -115,18 +105,18 @@ class GrammarAutomaton:
     def _compound(self, expression: Expression, after: int) -> int | None:
         state: int | None = after
         match expression:
-            case Reference(rule):
+            case syntax.Reference(rule):
                 return self._build(self._definitions[rule], after)
-            case Sequence(items):
+            case syntax.Sequence(items):
                 for item in reversed(items):
                     state = None if state is None else self._build(item, state)
-            case Choice(options, scores):
+            case syntax.Choice(options, scores):
                 arcs = []
                 for index, option in enumerate(options):
                     if (state := self._build(option, after)) is not None:
                         arcs.append(Arc(None, state, scores[index] if scores else 0.0))
                 return self._state(arcs) if arcs else None
-            case Repeat(body):
+            case syntax.Repeat(body):
                 loop = self._state([Arc(None, after)])
                 if (state := self._build(body, loop)) is not None:
                     self.arcs[loop].insert(0, Arc(None, state))
@@ -136,7 +126,7 @@ class GrammarAutomaton:
                 return None if state is None else self._state([Arc(None, state, step=_OPEN)])
         return state
 
-    def _text(self, text: Text, after: int) -> int:
+    def _text(self, text: syntax.Text, after: int) -> int:
         arcs = []
         for reading in self._readings(text.written):
             first, *others = words = reading.split()

@@ -8,19 +8,9 @@ from pathlib import Path
 
 from streamrec.events import SlotValue
 from streamrec.files.text import read_text
-from streamrec.language.grammar.expressions import (
-    NOTHING,
-    Choice,
-    Expression,
-    GrammarError,
-    Meaning,
-    Reference,
-    Repeat,
-    Rules,
-    Sequence,
-    optional,
-)
+from streamrec.language.grammar import syntax
 from streamrec.language.grammar.rhasspy import MAX_BYTES
+from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
 from streamrec.language.grammar.template import TemplateParser, Token
 from streamrec.language.grammar.values import converter, word_or_number
 
@@ -62,7 +52,7 @@ def read_jsgf(path: Path) -> Rules:
             file.take(token, files[found])
         file.define_in(rules)
     for name, where in first.public.items():
-        rules.sentences.append((name, Reference(f"{first.name}.{name}", where), where))
+        rules.sentences.append((name, syntax.Reference(f"{first.name}.{name}", where), where))
     return rules
 
 
@@ -109,28 +99,28 @@ class _File(TemplateParser):
     def item(self, token: Token) -> Expression:
         text, where = token.text, token.where
         if text.startswith('"'):
-            return Sequence([word_or_number(word, where) for word in _unescape(text).split()])
+            return syntax.Sequence([word_or_number(w, where) for w in _unescape(text).split()])
         if not text.startswith("<"):
             return word_or_number(text, where)
         name = text[1:-1].strip()
         if name in ("NULL", "VOID"):
-            return NOTHING if name == "NULL" else Choice([])
-        rule, *rivals = sorted(
-            self._visible.get(name, [name if "." in name else f"{self.name}.{name}"])
-        )
+            return syntax.NOTHING if name == "NULL" else syntax.Choice([])
+        qualified = name if "." in name else f"{self.name}.{name}"
+        rule, *rivals = sorted(self._visible.get(name, [qualified]))
         if rivals:
             raise GrammarError(f"{where}: {text} is ambiguous; write <{rule}> or <{rivals[0]}>")
-        return Reference(rule, where)
+        return syntax.Reference(rule, where)
 
     def suffix(self, body: Expression, token: Token) -> Expression:
         if token.text in "*+":
-            return Repeat(body) if token.text == "+" else optional(Repeat(body))
+            repeated = syntax.Repeat(body)
+            return repeated if token.text == "+" else syntax.optional(repeated)
         tag = _TAG.fullmatch(_unescape(token.text).strip())
         if not tag or not tag["name"].strip():
             raise GrammarError(f"{token.where}: write a tag as {{name}} or {{name:value}}")
         value: list[SlotValue] | None = [tag["value"].strip(" ;\"'")] if tag["value"] else None
         converters = [converter(name, token.where) for name in tag["converters"].split("!")[1:]]
-        return Meaning(body, token.where, value, converters, tag["name"].strip())
+        return syntax.Meaning(body, token.where, value, converters, tag["name"].strip())
 
     def _declare(self, statement: list[Token]) -> None:
         where = statement[0].where

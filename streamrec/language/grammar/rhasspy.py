@@ -7,16 +7,8 @@ from pathlib import Path
 
 from streamrec.events import SlotValue
 from streamrec.files.text import read_text
-from streamrec.language.grammar.expressions import (
-    NOTHING,
-    Choice,
-    Expression,
-    GrammarError,
-    Meaning,
-    Reference,
-    Rules,
-    Text,
-)
+from streamrec.language.grammar import syntax
+from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
 from streamrec.language.grammar.template import TemplateParser, Token
 from streamrec.language.grammar.values import converter, number_range, word_or_number
 
@@ -90,17 +82,17 @@ class _Reader(TemplateParser):
     def item(self, token: Token) -> Expression:
         text, where = token.text, token.where
         if not text:
-            return NOTHING
+            return syntax.NOTHING
         if text.startswith("<"):
             name = text[1:-1].strip()
-            return Reference(name if "." in name else f"{self._intent}.{name}", where)
+            return syntax.Reference(name if "." in name else f"{self._intent}.{name}", where)
         if bounds := _RANGE.fullmatch(text) or _NUMBER_SLOT.fullmatch(text):
             return number_range([each for each in bounds.groups() if each], where, self._language)
         if re.match(r"-?\d+\.\.-?\d", text):
             raise GrammarError(f'{where}: "{text}" is not a range; write it as 0..100 or 0..100,5')
         if text.startswith("$") and not re.fullmatch(r"\$[\d.,]*", text):
             self._slots_wanted.append(token)
-            return Reference(text, where)
+            return syntax.Reference(text, where)
         return word_or_number(text.strip('"“”,?!'), where)
 
     def suffix(self, body: Expression, token: Token) -> Expression:
@@ -112,9 +104,9 @@ class _Reader(TemplateParser):
             raise GrammarError(f"{token.where}: the tag {token.text} needs a name")
         if value.startswith("(") and value.endswith(")"):
             value = value[1:-1].strip()
-        replacement: list[SlotValue] = [value] if value else []
+        values: list[SlotValue] = [value] if value else []
         conversions = [converter(name.strip(), token.where) for name in converters]
-        return Meaning(body, token.where, replacement if colon else None, conversions, tag)
+        return syntax.Meaning(body, token.where, values if colon else None, conversions, tag)
 
     def _slot(self, name: str, where: str) -> Expression:
         path = self._folder / "slots" / name
@@ -124,9 +116,10 @@ class _Reader(TemplateParser):
                 options = [self.parse(_tokens(line, place)) for line, place in _entries(file)]
                 if not options:
                     log.warning("%s is empty, so $%s matches nothing", file, name)
-                return Choice(options)
+                return syntax.Choice(options)
         if name in _BUILT_IN_SLOTS and self._language == "en":
-            return Choice([Text(word, where) for word in _BUILT_IN_SLOTS[name].split()])
+            words = _BUILT_IN_SLOTS[name].split()
+            return syntax.Choice([syntax.Text(word, where) for word in words])
         program = name.partition(",")[0]
         if not _SLOT_NAME.fullmatch(program):
             raise GrammarError(f'{where}: "${name}" does not name a file inside slots/')

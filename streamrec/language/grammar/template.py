@@ -5,15 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from streamrec.language.grammar.expressions import (
-    MAX_NESTING,
-    Choice,
-    Expression,
-    GrammarError,
-    Sequence,
-    optional,
-    too_deep,
-)
+from streamrec.language.grammar import syntax
+from streamrec.language.grammar.syntax import Expression, GrammarError
 
 _CLOSERS = {"(": ")", "[": "]"}
 
@@ -54,13 +47,13 @@ class TemplateParser(ABC):
             items = []
             while self._tokens and not self._next_is("|", ")", "]"):
                 items.append(self._unit(depth))
-            options.append(items[0] if len(items) == 1 else Sequence(items))
+            options.append(items[0] if len(items) == 1 else syntax.Sequence(items))
             if not self._next_is("|"):
                 break
             self._tokens.pop()
         if weights:
             return _weighted(options, weights)
-        return options[0] if len(options) == 1 and depth == 0 else Choice(options)
+        return options[0] if len(options) == 1 and depth == 0 else syntax.Choice(options)
 
     def _unit(self, depth: int) -> Expression:
         token = self._tokens.pop()
@@ -74,11 +67,11 @@ class TemplateParser(ABC):
         while self._next_is("suffix"):
             body = self.suffix(body, self._tokens.pop())
         # A tag goes inside an optional part, so that it fills no slot when the part is left out.
-        return optional(body) if token.kind == "[" else body
+        return syntax.optional(body) if token.kind == "[" else body
 
     def _group(self, opener: Token, depth: int) -> Expression:
-        if depth > MAX_NESTING:
-            raise too_deep(opener.where)
+        if depth > syntax.MAX_NESTING:
+            raise syntax.too_deep(opener.where)
         body = self._alternatives(depth)
         if not self._next_is(closer := _CLOSERS[opener.kind]):
             raise GrammarError(f'{opener.where}: "{opener.kind}" is not closed by a "{closer}"')
@@ -86,7 +79,7 @@ class TemplateParser(ABC):
         return body
 
 
-def _weighted(options: list[Expression], tokens: list[Token]) -> Choice:
+def _weighted(options: list[Expression], tokens: list[Token]) -> syntax.Choice:
     """Scores are relative to the heaviest option, which then costs what an unweighted one does."""
     where = tokens[0].where
     if len(tokens) != len(options):
@@ -96,7 +89,7 @@ def _weighted(options: list[Expression], tokens: list[Token]) -> Choice:
         raise GrammarError(f"{where}: at least one weight must be above zero")
     kept = [(option, weight) for option, weight in zip(options, weights, strict=True) if weight]
     scores = [math.log(weight) - math.log(heaviest) for _, weight in kept]
-    return Choice([option for option, _ in kept], scores)
+    return syntax.Choice([option for option, _ in kept], scores)
 
 
 def _weight(token: Token) -> float:

@@ -7,16 +7,8 @@ from functools import cache
 
 from streamrec.events import SlotValue
 from streamrec.language import numbers
-from streamrec.language.grammar.expressions import (
-    Choice,
-    Converter,
-    Expression,
-    GrammarError,
-    Meaning,
-    Sequence,
-    Text,
-    optional,
-)
+from streamrec.language.grammar import syntax
+from streamrec.language.grammar.syntax import Choice, Expression, GrammarError, Meaning, Text
 
 MAX_LISTED_NUMBERS = 10_000
 """In a range that has a step or is not in English. Other ranges are built digit by digit."""
@@ -35,7 +27,7 @@ def word_or_number(written: str, where: str) -> Expression:
     return Meaning(Text(written, where), where, [int(written)])
 
 
-def converter(name: str, where: str) -> Converter:
+def converter(name: str, where: str) -> syntax.Converter:
     if name not in _CONVERSIONS:
         raise GrammarError(
             f'{where}: no converter named "!{name}": converter programs are never run; '
@@ -83,8 +75,8 @@ def _number(value: int, where: str, language: str) -> Expression:
     return Meaning(Choice([_words(reading, where) for reading in readings]), where, [value])
 
 
-def _words(text: str, where: str) -> Sequence:
-    return Sequence([Text(word, where) for word in text.split()])
+def _words(text: str, where: str) -> syntax.Sequence:
+    return syntax.Sequence([Text(word, where) for word in text.split()])
 
 
 class _EnglishNumbers:
@@ -98,7 +90,7 @@ class _EnglishNumbers:
         options = [self._between(max(low, 0), high)] if high >= 0 else []
         if low < 0:
             minus = Choice([self._silent("minus"), self._silent("negative")])
-            size = Sequence([minus, self._between(max(-high, 1), -low)])
+            size = syntax.Sequence([minus, self._between(max(-high, 1), -low)])
             options.append(Meaning(size, self._where, converters=[lambda each: [-int(each[0])]]))
         return Choice(options)
 
@@ -127,13 +119,14 @@ class _EnglishNumbers:
             count = Choice([count, Meaning(Text("a", self._where), self._where, [1])])
         items = [count, self._silent(_SCALES[scale])]
         if most > 0:
-            rest = Sequence([optional(self._silent("and")), self._between(max(least, 1), most)])
-            items.append(rest if least > 0 else optional(rest))
+            joiner = syntax.optional(self._silent("and"))
+            rest = syntax.Sequence([joiner, self._between(max(least, 1), most)])
+            items.append(rest if least > 0 else syntax.optional(rest))
 
         def total(parts: list[SlotValue]) -> list[SlotValue]:
             return [int(parts[0]) * scale + sum(map(int, parts[1:]))]
 
-        return Meaning(Sequence(items), self._where, converters=[total])
+        return Meaning(syntax.Sequence(items), self._where, converters=[total])
 
     def _silent(self, word: str) -> Expression:
         return Meaning(Text(word, self._where), self._where, [])

@@ -52,9 +52,8 @@ class Deduplicator:
         moments = {"sent": event.time} | ({} if arrived is None else {"arrived": arrived})
         for clock, moment in moments.items():
             for step in (-1, 0, 1):
-                then, first = self._firsts.get(
-                    (command, clock, moment // window + step), (0, event)
-                )
+                key = command, clock, moment // window + step
+                then, first = self._firsts.get(key, (0, event))
                 if first.run != event.run and abs(moment - then) <= window:
                     return first
         for clock, moment in moments.items():

@@ -39,16 +39,14 @@ class Link:
         return self.asked_at is not None and time.monotonic() - self.asked_at < PATIENCE_SECONDS
 
 
+OnPage = Callable[[Link, ReplayPage, float], None]
+"""It is also told when the page's question was put."""
+
+
 class Fetcher:
     """One socket reaches every room. A question to one that is away waits for its return."""
 
-    def __init__(
-        self,
-        loop: SocketLoop,
-        rooms: Sequence[Endpoints],
-        on_page: Callable[[Link, ReplayPage, float], None],
-    ) -> None:
-        """`on_page` is also told when its question was put."""
+    def __init__(self, loop: SocketLoop, rooms: Sequence[Endpoints], on_page: OnPage) -> None:
         self._on_page = on_page
         self._links = {room.replay.encode(): Link(room) for room in rooms}
         self.links = list(self._links.values())

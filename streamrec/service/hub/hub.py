@@ -50,9 +50,8 @@ class Hub:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._reloads.put(None))
         commands: dict[str, Handler] = {"status": self._status, "reload": self._order_reload}
-        self._server = server = EventServer(
-            self._endpoints, commands, self._config.name, is_hub=True
-        )
+        name = self._config.name
+        self._server = server = EventServer(self._endpoints, commands, name, is_hub=True)
         with server, merged(server.loop.context, self._rooms) as events:
             self._merger = Merger(server, events, self._rooms, self._config.hub)
             server.configure(self._config, self._folder)
@@ -77,12 +76,10 @@ class Hub:
         self._server.loop.later(4 * _TICK_SECONDS, self._count_rooms)
         away = {room["endpoint"] for room in self._merger.report() if room["state"] == "away"}
         self._ready.result().gauges.rooms = len(self._rooms) - len(away)
-        for endpoint in (away & self._away) - self._reported:
-            log.warning(
-                "nothing comes from %s; is it running, and are the keys exchanged?", endpoint
-            )
-        for endpoint in self._reported - away:
-            log.info("hearing %s", endpoint)
+        for room in (away & self._away) - self._reported:
+            log.warning("nothing comes from %s; is it running, and are the keys exchanged?", room)
+        for room in self._reported - away:
+            log.info("hearing %s", room)
         self._reported, self._away = away & self._away, away
 
     def _obey(self) -> None:

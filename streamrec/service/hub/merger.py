@@ -9,6 +9,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import zmq
@@ -93,12 +94,10 @@ class Merger:
                 self._take_live(event, body)
 
     def _checked(self, body: bytes) -> Event | None:
-        try:
+        with suppress(ValueError):
             event = decode(body)
             if 0 < event.seq < 2**63 and len(event.run) <= 64:
                 return event
-        except ValueError:
-            pass
         if not self._warned:
             log.warning("a room sends events that this release cannot read; they are left out")
         self._warned = True

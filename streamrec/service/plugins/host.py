@@ -17,7 +17,7 @@ import msgspec
 from streamrec import logs
 from streamrec.errors import StreamrecError
 from streamrec.events import Event
-from streamrec.files.storage import atomic_write
+from streamrec.files.storage import write_whole
 from streamrec.service.plugins.loading import PluginSpec, bind_options, load_plugin
 from streamrec.transport.endpoints import Endpoints
 from streamrec.transport.keys import Curve
@@ -60,26 +60,18 @@ class _Bookmark:
             self.start = msgspec.json.decode(path.read_bytes(), type=PluginPlace)
         except (OSError, ValueError, msgspec.DecodeError):
             self.start = PluginPlace(Cursor(since))
-        self._done = msgspec.json.encode(self.start.cursor)
-
-    def attempt(self, count: int) -> None:
-        self._save(count)
+        self._done = msgspec.Raw(msgspec.json.encode(self.start.cursor))
 
     def advance(self, cursor: Cursor) -> None:
-        self._done = msgspec.json.encode(cursor)
-        self._save(0)
+        self._done = msgspec.Raw(msgspec.json.encode(cursor))
+        self.save(attempts=0)
 
-    def _save(self, attempts: int) -> None:
-        fields = {
-            "version": FORMAT_VERSION,
-            "attempts": attempts,
-            "cursor": msgspec.Raw(self._done),
-        }
+    def save(self, attempts: int) -> None:
+        fields = {"version": FORMAT_VERSION, "attempts": attempts, "cursor": self._done}
         # No fsync: it would cost a disk write for each word, to save one repeat after a power cut.
         try:
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with atomic_write(self._path, durable=False) as file:
-                file.write(msgspec.json.encode(fields))
+            write_whole(self._path, msgspec.json.encode(fields), durable=False)
         except OSError as error:
             if not self._warned:
                 log.warning("cannot save its place, so may repeat events: %s", logs.describe(error))
@@ -94,7 +86,7 @@ def _deliver(events: Iterator[Event], cursor: Cursor, bookmark: _Bookmark) -> It
             yield event
             continue
         if attempts < MAX_ATTEMPTS:
-            bookmark.attempt(attempts + 1)
+            bookmark.save(attempts + 1)
             yield event
         else:
             log.error("skips `%s` event %d, on which it keeps failing", event.type, event.seq)
@@ -128,12 +120,9 @@ def main() -> int:
         options = bind_options(run, orders.plugin)
         bookmark = _Bookmark(Path(orders.progress_file), orders.since)
         endpoints = Endpoints(orders.events, orders.replay, Path(), orders.curve)
-        with Subscription(
-            endpoints, types, rooms=orders.plugin.rooms, cursor=bookmark.start.cursor
-        ) as subscription:
-            run(
-                _deliver(_follow(subscription, dismissed), subscription.cursor, bookmark), **options
-            )
+        cursor = bookmark.start.cursor
+        with Subscription(endpoints, types, rooms=orders.plugin.rooms, cursor=cursor) as events:
+            run(_deliver(_follow(events, dismissed), events.cursor, bookmark), **options)
     except (StreamrecError, OSError) as error:
         log.error("%s", logs.describe(error))
         return getattr(error, "exit_status", 1)

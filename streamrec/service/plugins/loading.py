@@ -54,13 +54,10 @@ def find_plugins(tables: dict[str, Table], folder: Path) -> list[PluginSpec]:
         if not common.enabled:
             continue
         check_types(common.types or ())
-        options = {
-            key: value for key, value in table.items() if key not in _Common.__struct_fields__
-        }
+        options = {key: table[key] for key in table if key not in _Common.__struct_fields__}
         target = _locate(name, common.use or name, folder)
-        specs.append(
-            spec := PluginSpec(name, target, options, str(folder), common.types, common.rooms)
-        )
+        spec = PluginSpec(name, target, options, str(folder), common.types, common.rooms)
+        specs.append(spec)
         if Path(target).parent == bundled("plugins"):
             bind_options(load_plugin(spec)[0], spec)
     return specs

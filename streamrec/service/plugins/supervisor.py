@@ -44,12 +44,11 @@ class Supervisor:
         One whose options and file are unchanged is left running.
         """
         since = time.time() - 0.001  # events carry their time to the millisecond
-        plugins = {
-            spec.name: old
-            if (old := self._plugins.get(spec.name)) and old.runs(spec)
-            else _Plugin(spec, self._endpoints, self._name, since)
-            for spec in specs
-        }
+        plugins = {}
+        for spec in specs:
+            old = self._plugins.get(spec.name)
+            kept = old if old and old.runs(spec) else None
+            plugins[spec.name] = kept or _Plugin(spec, self._endpoints, self._name, since)
         return partial(self._arrange, plugins)
 
     def report(self) -> dict[str, dict[str, Any]]:
@@ -86,10 +85,8 @@ class _Plugin:
     def __init__(self, spec: PluginSpec, endpoints: Endpoints, name: str, since: float) -> None:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
-        level = log.getEffectiveLevel()
-        orders = Orders(
-            spec, endpoints.events, endpoints.replay, endpoints.curve, str(progress), since, level
-        )
+        sockets = endpoints.events, endpoints.replay, endpoints.curve
+        orders = Orders(spec, *sockets, str(progress), since, log.getEffectiveLevel())
         self._orders = msgspec.json.encode(orders) + b"\n"
         self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
         self._restarts = 0

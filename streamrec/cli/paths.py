@@ -1,11 +1,22 @@
-"""For commands that work long and then write one file."""
+"""The files that a command is given, and those that it writes after long work."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import click
+
+from streamrec.cli.options import Command
 from streamrec.errors import ConfigError
 from streamrec.files.storage import atomic_write
+
+PATH = click.Path(path_type=Path)
+
+
+def path_option(
+    flag: str, metavar: str, help: str, required: bool = False
+) -> Callable[[Command], Command]:
+    return click.option(flag, type=PATH, metavar=metavar, help=help, required=required)
 
 
 def check_file(out: Path, inputs: Iterable[Path]) -> None:

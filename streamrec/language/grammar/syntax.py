@@ -118,10 +118,8 @@ class _Checker:
     def _rule_height(self, reference: Reference, depth: int) -> int:
         name, where = reference.rule, reference.where
         if name in self._open:
-            cycle = " -> ".join(
-                f"<{_short(each)}>" for each in self._open[self._open.index(name) :]
-            )
-            raise GrammarError(f"{where}: rules may not form a cycle: {cycle} -> <{_short(name)}>")
+            cycle = [f"<{_short(each)}>" for each in (*self._open[self._open.index(name) :], name)]
+            raise GrammarError(f"{where}: rules may not form a cycle: {' -> '.join(cycle)}")
         if name not in self._definitions:
             raise GrammarError(f"{where}: no rule named <{_short(name)}>{self._suggestion(name)}")
         if name not in self._heights:
