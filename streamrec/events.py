@@ -26,6 +26,10 @@ class Event(msgspec.Struct, kw_only=True, tag_field="type"):
     time: float = 0.0
     at: float = 0.0
 
+    def __post_init__(self) -> None:
+        if getattr(self, "written", None) == "":  # also in an event from an earlier release
+            self.written = self.text  # type: ignore[attr-defined]
+
     @property
     def type(self) -> str:
         return str(self.__struct_config__.tag)
@@ -53,6 +57,8 @@ class Partial(Event, kw_only=True, tag="partial"):
     transient = True
 
     text: str
+    written: str = ""
+    """As people write it, with capitals and marks where the model gives them."""
 
 
 class Word(Event, kw_only=True, tag="word"):
@@ -62,6 +68,8 @@ class Word(Event, kw_only=True, tag="word"):
     start: float
     end: float
     confidence: float
+    written: str = ""
+    """As people write it, with capitals and marks where the model gives them."""
 
 
 class Alternative(msgspec.Struct):
@@ -79,6 +87,10 @@ class Utterance(Event, kw_only=True, tag="utterance"):
     end: float
     confidence: float
     alternatives: list[Alternative] = []
+    written: str = ""
+    """As people write it, with capitals and marks where the model gives them."""
+    language: str = ""
+    """The code of the language that was used."""
 
 
 class Intent(Event, kw_only=True, tag="intent"):
@@ -154,6 +166,9 @@ class Unaligned(Event, kw_only=True, tag="unaligned"):
     text: str
 
 
+_ADDED_FIELDS = ("written", "language")
+"""Events that an earlier release sent or stored lack these."""
+
 TYPES: dict[str, type[Event]] = {
     str(kind.__struct_config__.tag): kind for kind in Event.__subclasses__()
 }
@@ -199,7 +214,8 @@ def schema() -> dict[str, Any]:
     generated = msgspec.json.schema(Union[*TYPES.values()])
     for kind in TYPES.values():
         # msgspec tells what a reader may leave out, but a sender leaves out nothing.
-        generated["$defs"][kind.__name__]["required"] = ["type", *kind.__struct_fields__]
+        fields = [name for name in kind.__struct_fields__ if name not in _ADDED_FIELDS]
+        generated["$defs"][kind.__name__]["required"] = ["type", *fields]
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": dialect, "title": "A streamrec event", **generated}
 

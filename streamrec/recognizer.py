@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from streamrec.config import Config, with_settings
 from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import DetectorParameters, load_parameters
 from streamrec.errors import AudioError
-from streamrec.events import Event
+from streamrec.events import Event, Utterance
 from streamrec.features.highpass import HighPass
 from streamrec.listening.gate import BLOCK_SAMPLES, Gate, seconds
-from streamrec.listening.listener import Listener
+from streamrec.listening.listener import Background, Listener
 from streamrec.listening.modes import load_listeners
 
 _OFFSET_CORNER_HZ = 10.0
@@ -33,8 +34,8 @@ class _Loaded:
     new_listener: Callable[[], Listener]
 
     @classmethod
-    def load(cls, config: Config) -> "_Loaded":
-        return cls(config, load_parameters(config.detector.model), load_listeners(config))
+    def load(cls, config: Config, live: bool = True) -> "_Loaded":
+        return cls(config, load_parameters(config.detector.model), load_listeners(config, live))
 
 
 class Recognizer:
@@ -49,7 +50,7 @@ class Recognizer:
     def _start(self, loaded: _Loaded) -> None:
         self._loaded = loaded
         self._replacement: deque[_Loaded] = deque(maxlen=1)
-        self._effort = 1.0
+        self._effort, self._background = 1.0, Background()
         self._high_pass = HighPass(_OFFSET_CORNER_HZ)
         self._rest = np.empty(0, np.float32)
         detector, listener = WordDetector(loaded.detector), loaded.new_listener()
@@ -125,12 +126,28 @@ class Recognizer:
         self._loaded = loaded
         self._gate.listener = loaded.new_listener()
         self._gate.pause_seconds = loaded.config.detector.pause
+        self._gate.listener.work_in(self._background)
         self.narrow(self._effort)
 
     def _dated(self, events: list[Event]) -> list[Event]:
         for event in events:
             event.at = seconds(self._gate.position)
+            if isinstance(event, Utterance) and not event.language:
+                event.language = Path(self._loaded.config.language).stem
         return events
+
+
+def for_recordings(config: Config) -> Recognizer:
+    """One whose words may come as late as is fastest, unless `config.live` says otherwise."""
+    recognizer = Recognizer.__new__(Recognizer)
+    recognizer._start(_Loaded.load(config, config.live))
+    return recognizer
+
+
+def work_in(recognizer: Recognizer, background: Background) -> None:
+    """Lend it a thread for the passes of a large model."""
+    recognizer._background = background
+    recognizer._gate.listener.work_in(background)
 
 
 def hand_over(recognizer: Recognizer, successor: Recognizer) -> None:

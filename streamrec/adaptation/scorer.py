@@ -1,7 +1,7 @@
 """Scores with a Sphinx model, and fits the features to whoever is speaking."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamrec.acoustic.gmm_scorer import GmmScorer
 from streamrec.acoustic.sphinx.folder import PackedModel
@@ -35,6 +35,9 @@ LIVE = ScoringPolicy(
     floor_nats=11.0,
 )
 """For dictation: each frame is scored at once, with what has been learnt so far."""
+
+EAGER = replace(LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames=20))
+"""For a guess that a second pass will correct: not even the first words wait for the mean."""
 
 UTTERANCE = ScoringPolicy(
     MeanPolicy(math.inf, max_held_frames=400, prior_frames=60, level_below_peak_c0=20),

@@ -44,7 +44,7 @@ class Config(Section, frozen=True):
     model: Annotated[
         str,
         Meta(
-            description="`en-us`, `wav2vec2`, a Sphinx folder, or one from `train` or `adapt`.",
+            description="`en-us`, `whisper`, `wav2vec2`, or a model's folder.",
             extra=NAME_OR_PATH,
         ),
     ] = "en-us"
@@ -67,7 +67,7 @@ class Config(Section, frozen=True):
     language: Annotated[
         str,
         Meta(
-            description="Spelling rules for words that the dictionary lacks: a code, or a file.",
+            description="A code, or a file of spelling rules. With Whisper, a code or `auto`.",
             extra=NAME_OR_PATH,
         ),
     ] = "en"
@@ -118,3 +118,7 @@ class Config(Section, frozen=True):
             examples=["[plugins.captions]", 'file = "~/captions.txt"'],
         ),
     ] = field(default_factory=dict)
+    live: Annotated[
+        bool,
+        Meta(description="Have `transcribe` run Whisper as the daemon does, not the fastest way."),
+    ] = False

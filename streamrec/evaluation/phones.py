@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from streamrec.config import Config
 from streamrec.models.kinds import load_model
+from streamrec.whisper.names import is_whisper
 
 
 def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Sequence[str]]:
@@ -11,8 +12,8 @@ def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Seque
 
     A model of whole words or of letters has no phones, so the English dictionary stands in.
     """
-    model = load_model(config)
-    if not model.has_phones:
+    model = None if is_whisper(config.model) else load_model(config)
+    if not (model and model.has_phones):
         if config.language != "en":
             return {}
         model = load_model(Config())

@@ -56,7 +56,9 @@ class Gate:
             self._end = self.position - self.detector.hops_since_change * HOP_SAMPLES
             events += self.listener.pause()
         paused = self._end is not None and seconds(self.position - self._end) >= self.pause_seconds
-        if paused or self.position - self._start >= MAX_SEGMENT_SAMPLES:
+        if (
+            paused and not self.listener.holds_open
+        ) or self.position - self._start >= MAX_SEGMENT_SAMPLES:
             events += self._close()
         return events
 

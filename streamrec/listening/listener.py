@@ -1,9 +1,30 @@
 """The interface between the detector's gate and whatever makes sense of speech."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import TypeVar
 
 from streamrec.arrays import Samples
 from streamrec.events import Event
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Background:
+    """Where a listener's long computations run: at once, unless its owner lends an executor."""
+
+    executor: Executor | None = None
+    may_lag: bool = False
+    """Whether to hear on while a result is late. The events then depend on the machine's speed."""
+
+    def submit(self, work: Callable[..., T], *arguments: object) -> Future[T]:
+        if self.executor:
+            return self.executor.submit(work, *arguments)
+        (future := Future[T]()).set_result(work(*arguments))
+        return future
 
 
 class Listener(ABC):
@@ -26,6 +47,14 @@ class Listener(ABC):
     @abstractmethod
     def narrow(self, effort: float) -> None:
         """Scale the beam by `effort`, at most 1, to keep up on a busy machine."""
+
+    @property
+    def holds_open(self) -> bool:
+        """Whether the segment must go on, though the word detector hears no more speech."""
+        return False
+
+    def work_in(self, background: Background) -> None:  # noqa: B027
+        """From now on."""
 
     def pause(self) -> list[Event]:
         """Speech seems to have stopped, though the segment may still go on."""

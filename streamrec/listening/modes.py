@@ -10,22 +10,51 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.listening.dictation import Dictation
 from streamrec.listening.listener import Listener
-from streamrec.models.kinds import load_model
+from streamrec.models.kinds import BUILT_IN, load_model
 from streamrec.models.model import Model
+from streamrec.whisper.names import is_whisper
 
 NewListener = Callable[[], Listener]
 
 
-def load_listeners(config: Config) -> NewListener:
-    """Do all the loading and checking, and return what makes a listener for each stream."""
+def load_listeners(config: Config, live: bool = True) -> NewListener:
+    """Do all the loading and checking, and return what makes a listener for each stream.
+
+    Unless `live`, words may come as late as is fastest.
+    """
     if config.grammar and config.dictate:
         raise ConfigError("--grammar and --dictate exclude each other; give only one")
+    dictates = not config.grammar and (config.dictate or not config.wake)
+    follower = None
+    if is_whisper(config.model):
+        follower = _whisper(config, live or bool(config.wake)) if dictates else None
+        if follower and not config.wake:
+            return follower
+        config = replace(
+            config, model=BUILT_IN, language="en" if config.language == "auto" else config.language
+        )
     model = load_model(config)
-    if not config.wake:
-        return _commands(model) if config.grammar else _dictation(model)
-    follower = _commands(model) if config.grammar else _dictation(model) if config.dictate else None
-    wake_model = config.commands.wake_model or ("en-us" if model.is_costly else "")
+    if config.grammar or (dictates and not follower):
+        follower = _commands(model) if config.grammar else _dictation(model)
+    if follower and not config.wake:
+        return follower
+    wake_model = config.commands.wake_model or (BUILT_IN if model.is_costly else "")
     return _wake(load_model(replace(config, model=wake_model)) if wake_model else model, follower)
+
+
+def _whisper(config: Config, live: bool) -> NewListener:
+    from streamrec.listening.whisper_files import WhisperOnFiles
+    from streamrec.listening.whisper_live import LiveWhisper
+    from streamrec.models import sphinx
+    from streamrec.whisper.model import WhisperModel
+
+    model, english = WhisperModel(config), None
+    if not live:
+        return partial(WhisperOnFiles, model)
+    if model.language in ("en", "auto"):
+        english = sphinx.load(Config(preset="fast"))
+        english.dictation_graph()
+    return partial(LiveWhisper, model, english)
 
 
 def _dictation(model: Model) -> NewListener:

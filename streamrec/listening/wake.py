@@ -5,7 +5,6 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.recent import Recent
 from streamrec.events import Event, Intent, Rejected, Word
-from streamrec.listening.dictation import Dictation
 from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
 from streamrec.listening.keyword_search import (
     MEMORY_SECONDS,
@@ -13,7 +12,7 @@ from streamrec.listening.keyword_search import (
     KeywordSpotter,
     WakePhrases,
 )
-from streamrec.listening.listener import Listener
+from streamrec.listening.listener import Background, Listener
 
 ECHO_SECONDS = 0.2
 ECHO_LEVEL = 0.15
@@ -27,7 +26,7 @@ class WakeListener(Listener):
 
     def __init__(self, phrases: WakePhrases, follower: Listener | None) -> None:
         self._spotter, self._follower = KeywordSpotter(phrases), follower
-        self._dictating = isinstance(follower, Dictation)
+        self._dictating = phrases.model.config.dictate
         self._settings = settings = phrases.model.config.commands
         self._longest = settings.longest_dictation if self._dictating else settings.longest_command
         self._recent = Recent(MEMORY_SECONDS * SAMPLE_RATE)
@@ -80,6 +79,14 @@ class WakeListener(Listener):
         self._spotter.narrow(effort)
         if self._follower:
             self._follower.narrow(effort)
+
+    @property
+    def holds_open(self) -> bool:
+        return bool(self._awake and self._in_segment and self._awake.holds_open)
+
+    def work_in(self, background: Background) -> None:
+        if self._follower:
+            self._follower.work_in(background)
 
     def _wake(self, detections: list[Detection]) -> list[Event]:
         events: list[Event] = []

@@ -48,9 +48,13 @@ def load_model(config: Config) -> Model:
         if kind.claims(name):
             return import_module(kind.module).load(config)
     if not Path(name).is_dir():
-        raise ConfigError(f"{name}: no such model; give en-us, wav2vec2 or a model's folder")
+        raise ConfigError(
+            f"{name}: no such model; give en-us, whisper, wav2vec2 or a model's folder"
+        )
     if other := model_type(Path(name)):
-        raise ModelError(f"{name}: a model of another kind ({other}); give a wav2vec2 CTC model")
+        raise ModelError(
+            f"{name}: a model of another kind ({other}); give a Whisper or wav2vec2 model"
+        )
     markers = ", ".join(kind.markers[0] for kind in KINDS)
     raise ModelError(f"{name}: holds no model: it has none of {markers}, or they are damaged")
 

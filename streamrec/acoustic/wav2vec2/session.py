@@ -1,32 +1,21 @@
 """Runs a converted network. It holds no state, so any number of streams can share it."""
 
-import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from streamrec.acoustic.wav2vec2.architecture import Architecture
 from streamrec.arrays import Doubles, Floats, Samples
+from streamrec.onnx_runtime import open_graph
 
 
 class OnnxSession:
     def __init__(
         self, folder: Path, shape: Architecture, letters: dict[str, int], threads: int
     ) -> None:
-        runtime = import_runtime()
         self.shape, self.letters = shape, letters
-        options = runtime.SessionOptions()
-        options.intra_op_num_threads = threads
-        options.log_severity_level = 3
-        options.enable_mem_pattern = False  # it would keep a plan for every length of window
-        options.enable_cpu_mem_arena = False  # it would keep what the longest window took
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        # Without VNNI, x86's quickest 8-bit product overflows; this picks a safe one there.
-        options.add_session_config_entry("session.x64quantprecision", "1")
         self._encoder, self._front = (
-            runtime.InferenceSession(folder / name, options, ["CPUExecutionProvider"])
-            for name in ("encoder.onnx", "front.onnx")
+            open_graph(folder / name, threads) for name in ("encoder.onnx", "front.onnx")
         )
         layers = range(self.shape.num_hidden_layers)
         self._past_names = [f"past_{kind}{layer}" for layer in layers for kind in ("key", "value")]
@@ -74,11 +63,3 @@ class OnnxSession:
 def mean_and_covariance(moments: Doubles) -> tuple[Doubles, Doubles]:
     mean = moments[0, 1:] / moments[0, 0]
     return mean, moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)
-
-
-def import_runtime() -> Any:
-    # The official builds report usage to their maker unless this is set before they load.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    import onnxruntime
-
-    return onnxruntime

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from streamrec.cli.options import recognition_options, suggest_better_model
-from streamrec.config import Config
+from streamrec.cli.options import recognition_source_options, suggest_better_model
+from streamrec.config import ConfigSource
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Stamper
 from streamrec.files.transcripts import (
@@ -23,6 +23,8 @@ from streamrec.files.transcripts import (
 
 if TYPE_CHECKING:
     from streamrec.recognizer import Recognizer
+
+_LIVE = {"is_flag": True, "help": "Run Whisper as the daemon would, not the fastest way."}
 
 log = logging.getLogger(__name__)
 
@@ -41,17 +43,19 @@ log = logging.getLogger(__name__)
     metavar="DIR",
     help="Write a file for each recording here, instead of to standard output.",
 )
-@recognition_options
-def command(files: tuple[str, ...], format: str, out_dir: Path | None, config: Config) -> None:
+@recognition_source_options(live=_LIVE)
+def command(
+    files: tuple[str, ...], format: str, out_dir: Path | None, source: ConfigSource
+) -> None:
     """Recognise recordings at full speed.
 
     A FILE of `-` is standard input: WAV, or raw 16 kHz mono signed 16-bit little-endian.
     """
     _check_destination(files, format, out_dir)
-    suggest_better_model(config)
-    from streamrec.recognizer import Recognizer
+    suggest_better_model(config := source.load())
+    from streamrec.recognizer import for_recordings
 
-    recognizer, stamper, failed = Recognizer(config), Stamper(), False
+    recognizer, stamper, failed = for_recordings(config), Stamper(), False
     for file in files:
         out = io.StringIO() if out_dir else sys.stdout
         writer = open_writer(format, out, file, labelled=len(files) > 1 and not out_dir)

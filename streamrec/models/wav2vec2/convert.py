@@ -11,8 +11,8 @@ import numpy as np
 
 from streamrec.acoustic.wav2vec2.architecture import Architecture
 from streamrec.arrays import Floats
-from streamrec.models.wav2vec2.checkpoint import Weights
-from streamrec.models.wav2vec2.onnx_graph import GraphWriter, Value
+from streamrec.models.onnx_graph import GraphWriter, Value
+from streamrec.models.weights import Weights
 
 _CONV_NORM_EPSILON = 1e-5
 _LEVEL_EPSILON = 1e-7

@@ -13,8 +13,8 @@ Value = str
 """The name of a tensor in the graph."""
 Operand = Value | NDArray[Any] | float | list[int]
 
-_RUNTIME_DOMAIN = "com.microsoft"
-_OPSETS = {"": 20, _RUNTIME_DOMAIN: 1}
+RUNTIME_DOMAIN = "com.microsoft"
+_OPSETS = {"": 20, RUNTIME_DOMAIN: 1}
 _IR_VERSION = 9
 _SMALL_BYTES = 1024  # shapes and axes must stay in the graph, where shape inference reads them
 _ALIGNMENT = 4096
@@ -31,8 +31,10 @@ class GraphWriter:
         self._constants: list[Any] = []
         self._inputs: list[Any] = []
 
-    def input(self, name: str, *shape: int | str) -> Value:
-        self._inputs.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, shape))
+    def input(self, name: str, *shape: int | str, whole: bool = False) -> Value:
+        """Of floats, or of `whole` numbers."""
+        kind = TensorProto.INT64 if whole else TensorProto.FLOAT
+        self._inputs.append(helper.make_tensor_value_info(name, kind, shape))
         return name
 
     def op(self, kind: str, *operands: Operand, **attributes: Any) -> Value:
@@ -49,7 +51,7 @@ class GraphWriter:
             # The runtime picks one scale for all rows, so a loud frame would blur the quiet ones.
             peak = self.op("Max", self.op("ReduceMax", self.op("Abs", rows), [-1]), 1e-12)
             level = self.op("Div", rows, peak)
-            product = self.op("DynamicQuantizeMatMul", level, steps, scale, domain=_RUNTIME_DOMAIN)
+            product = self.op("DynamicQuantizeMatMul", level, steps, scale, domain=RUNTIME_DOMAIN)
             product = self.op("Mul", product, peak)
         else:
             product = self.op("MatMul", rows, weight.T)
@@ -59,7 +61,7 @@ class GraphWriter:
         renames = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
         results = [helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in outputs]
         nodes = self._nodes + renames
-        graph = helper.make_graph(nodes, "wav2vec2", self._inputs, results, self._constants)
+        graph = helper.make_graph(nodes, "network", self._inputs, results, self._constants)
         opsets: Sequence[Any] = [helper.make_opsetid(*opset) for opset in _OPSETS.items()]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
         return model.SerializeToString()

@@ -1,0 +1,214 @@
+"""Whisper on a live stream: it reads the last seconds again and again, and commits what is safe.
+
+    ... history | committed words | tentative words | only the first pass has heard this
+                ^ the window starts                 ^ the last pass ended
+
+A pass's result counts from a fixed time after its start, by the stream's clock. So it can run on
+another thread while the first pass goes on, and the events are the same as if it had not.
+"""
+
+from concurrent.futures import Future
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from streamrec.arrays import Samples
+from streamrec.events import Event, Partial
+from streamrec.files.spacing import join_words
+from streamrec.listening.first_pass import FirstPass, RoughWord
+from streamrec.listening.listener import Background
+from streamrec.listening.second_pass import FORGET_SAMPLES, SecondPass, samples_in
+from streamrec.models.sphinx import SphinxModel
+from streamrec.whisper.decoding import PassResult, run_pass
+from streamrec.whisper.model import WhisperModel
+from streamrec.whisper.words import WhisperWord
+
+STEP_SECONDS = {"fast": 1.2, "default": 0.64, "accurate": 0.48}
+"""Between two passes. CPU goes with its inverse, and half of it adds to every word's delay."""
+PASS_SAMPLES = samples_in(0.16)
+"""The time that a pass is allowed. It adds to every word's delay."""
+PAUSE_PASS_SAMPLES = samples_in(0.4)
+"""So far into a pause a pass starts at once, to be done when the utterance ends."""
+COVERED_SAMPLES = samples_in(0.15)
+"""A pass that heard so much after the last speech has heard all of it."""
+
+LEAST_FUTURE_SAMPLES = samples_in(0.45)
+"""The sound after a word that any pass must have heard. More makes fewer errors, later."""
+MAX_DELAY_SECONDS = 2.0
+SURE_CONFIDENCE = 0.85
+"""A word that is less likely waits until two passes agree on it, or until the deadline."""
+
+WINDOW_SAMPLES, CONTEXT_SAMPLES = samples_in(9), samples_in(5)
+"""A window longer than the one is cut to about the other. More make fewer errors, at more CPU."""
+STUCK_SAMPLES = samples_in(2.5)
+"""So much speech without a word after the committed ones: Whisper takes them for the end."""
+MAX_WINDOW_SAMPLES = samples_in(28)
+NEAR_SAMPLES = samples_in(0.3)
+"""How far apart the two passes may put the same word."""
+
+
+class _Pass(NamedTuple):
+    future: Future[PassResult]
+    due: int
+
+
+class LiveWhisper(SecondPass):
+    def __init__(self, model: WhisperModel, english: SphinxModel | None) -> None:
+        super().__init__(model)
+        self._first_pass = FirstPass(english) if english else None
+        self._step = self._full_step = samples_in(STEP_SECONDS[model.config.preset])
+        delay = MAX_DELAY_SECONDS if model.config.max_delay is None else model.config.max_delay
+        self._deadline = min(delay, 20) * samples_in(1) - PASS_SAMPLES - self._step
+        """The sound after a word with which it is committed in any case."""
+        self._background = Background()
+        self._running: _Pass | None = None
+        self._started = self._read_to = 0
+        """Where the window ended when the last pass started, and for the last that was taken."""
+        self._partial = ""
+
+    def narrow(self, effort: float) -> None:
+        self._step = round(self._full_step / effort)
+        if self._first_pass:
+            self._first_pass.search.narrow(max(effort, 0.7))
+
+    def work_in(self, background: Background) -> None:
+        self._background = background
+
+    def resume(self, gap: int) -> list[Event]:
+        if gap >= FORGET_SAMPLES:
+            self.transcript.forget_before(self.window.end)
+        elif gap >= CONTEXT_SAMPLES or self.transcript.tracker.is_automatic:
+            self.transcript.drop_before(self.window.end)
+        self._started = self._read_to = self.window.end
+        return []
+
+    def advance(self, samples: Samples, has_paused: bool) -> list[Event]:
+        if self._first_pass and self.transcript.tracker.language in ("en", ""):
+            self._first_pass.hear(samples, self.window.end - len(samples))
+        events = self._collect(must=len(self.window) >= MAX_WINDOW_SAMPLES)
+        if not self._running:
+            if has_paused and self._read_to >= self.last_speech + COVERED_SAMPLES:
+                return events + self._end_utterance()
+            if self._is_due():
+                self._start_pass()
+        return events + self._revise_partial()
+
+    def end(self) -> list[Event]:
+        if not self.in_utterance:
+            return []
+        events = self._collect(must=True)
+        while self._read_to < min(self.last_speech + COVERED_SAMPLES, self.window.end):
+            self._start_pass()
+            events += self._collect(must=True)
+        return events + self._end_utterance()
+
+    def _is_due(self) -> bool:
+        now = self.window.end
+        if self._read_to >= self.last_speech + COVERED_SAMPLES:
+            return False
+        if now - self.last_speech >= PAUSE_PASS_SAMPLES or now - self._started >= 2 * self._step:
+            return True
+        if now - self._started < self._step:
+            return False
+        # A pass pays only once some word has ended that it could commit.
+        rough = self._rough_words(self.transcript.settled)
+        return rough is None or any(now - word.end >= LEAST_FUTURE_SAMPLES for word in rough)
+
+    def _start_pass(self) -> None:
+        self._started = self.window.end
+        future = self._background.submit(run_pass, self.network, self.transcript.request())
+        self._running = _Pass(future, self._started + PASS_SAMPLES)
+
+    def _collect(self, must: bool) -> list[Event]:
+        """The words of the running pass, if it is time for them."""
+        if not self._running:
+            return []
+        future, due = self._running
+        if not must and (self.window.end < due or (self._background.may_lag and not future.done())):
+            return []
+        self._running, result, earlier = None, future.result(), self.transcript.tentative
+        if not self.take(result):
+            return []
+        self._read_to = result.request.end
+        rough = self._rough_words(self.transcript.settled - NEAR_SAMPLES) or []
+        words = self.transcript.tentative = [_retimed(word, rough) for word in result.words]
+        count = 0
+        if not self.transcript.tracker.is_in_doubt(result.languages, len(result.request.samples)):
+            while count < len(words) and self._is_safe(count, words, earlier, rough):
+                count += 1
+        events = self.publish(self.transcript.commit(count))
+        self._shorten_window()
+        return events
+
+    def _is_safe(
+        self, n: int, words: list[WhisperWord], earlier: list[WhisperWord], rough: list[RoughWord]
+    ) -> bool:
+        word, future = words[n], self._read_to - words[n].end
+        if future >= self._deadline:
+            return True
+        # A last word's mark is not known: Whisper ends any window with a full stop.
+        if future < LEAST_FUTURE_SAMPLES or n + 1 == len(words):
+            return False
+        agreed = any(_is_same(word, other) for others in (earlier, rough) for other in others)
+        return agreed or word.confidence >= SURE_CONFIDENCE
+
+    def _shorten_window(self) -> None:
+        transcript, end = self.transcript, self._read_to
+        is_stuck = min(end, self.last_speech) - transcript.settled > STUCK_SAMPLES
+        if is_stuck and not transcript.tentative:
+            transcript.drop_before(max(transcript.settled, end - CONTEXT_SAMPLES))
+        elif len(self.window) > WINDOW_SAMPLES:
+            words = transcript.committed + transcript.tentative[:1]
+            cuts = [
+                ((a.end + b.start) // 2, b.start - a.end)
+                for a, b in pairwise(words)
+                if end - WINDOW_SAMPLES + self._step <= a.end <= end - CONTEXT_SAMPLES
+            ]
+            if cuts:
+                transcript.drop_before(max(cuts, key=lambda cut: (cut[1], cut[0]))[0])
+            else:
+                old = [
+                    word.end for word in transcript.committed if word.end <= end - CONTEXT_SAMPLES
+                ]
+                transcript.drop_before(max(old, default=0))
+        if len(self.window) > MAX_WINDOW_SAMPLES - CONTEXT_SAMPLES:
+            transcript.drop_before(self.window.end - MAX_WINDOW_SAMPLES + CONTEXT_SAMPLES)
+
+    def _end_utterance(self) -> list[Event]:
+        transcript, self.in_utterance = self.transcript, False
+        events = self.publish(transcript.commit(self.spoken(transcript.tentative)))
+        transcript.tentative = []
+        if self._first_pass:
+            self._first_pass.end()
+        return events + self._revise_partial() + self.close_utterance()
+
+    def _rough_words(self, after: int) -> list[RoughWord] | None:
+        """None where the first pass does not know the language."""
+        if self._first_pass and self.transcript.tracker.language in ("en", ""):
+            return self._first_pass.words_after(after)
+        return None
+
+    def _revise_partial(self) -> list[Event]:
+        tentative = self.transcript.tentative
+        reached = tentative[-1].end if tentative else self.transcript.settled
+        after = max(reached, self._read_to - LEAST_FUTURE_SAMPLES)
+        rough = [word.text for word in self._rough_words(after) or [] if self.in_utterance]
+        marked = [word.written for word in tentative]
+        marked[-1:] = [last.rstrip(".…。") for last in marked[-1:]]
+        if (written := join_words(marked + rough)) == self._partial:
+            return []
+        self._partial = written
+        return [Partial(text=" ".join([word.text for word in tentative] + rough), written=written)]
+
+
+def _is_same(word: WhisperWord, other: WhisperWord | RoughWord) -> bool:
+    return word.text == other.text and abs(word.end - other.end) <= NEAR_SAMPLES
+
+
+def _retimed(word: WhisperWord, rough: list[RoughWord]) -> WhisperWord:
+    """With the first pass's times, where that has heard the same word."""
+    same = [other for other in rough if _is_same(word, other)]
+    if not same:
+        return word
+    nearest = min(same, key=lambda other: abs(other.end - word.end))
+    return replace(word, start=nearest.start, end=nearest.end)

@@ -1,0 +1,38 @@
+"""ONNX Runtime, set up as every network here needs it."""
+
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+CPU, CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
+
+
+def import_runtime() -> Any:
+    # The official builds report usage to their maker unless this is set before they load.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    return onnxruntime
+
+
+def open_graph(path: Path, threads: int = 1, provider: str = CPU) -> Any:
+    """An `InferenceSession`. Any number of threads may run it at once, and it frees the GIL."""
+    runtime = import_runtime()
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 3
+    options.enable_mem_pattern = False  # it would keep a plan for every length of window
+    options.enable_cpu_mem_arena = False  # it would keep what the longest window took
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    if not _has_vnni():  # x86's quickest 8-bit product then overflows; the safe one is slower
+        options.add_session_config_entry("session.x64quantprecision", "1")
+    return runtime.InferenceSession(path, options, list(dict.fromkeys((provider, CPU))))
+
+
+@cache
+def _has_vnni() -> bool:
+    try:
+        return "avx512_vnni" in Path("/proc/cpuinfo").read_text()
+    except OSError:
+        return False

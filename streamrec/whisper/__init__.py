@@ -1,0 +1,1 @@
+"""Whisper, the second pass: its files, its network, and the words that it reads in a window."""

@@ -1,0 +1,75 @@
+"""What one stream has said so far, as the next pass of Whisper needs it."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamrec.whisper.decoding import PassRequest, PassResult
+from streamrec.whisper.language import LanguageTracker
+from streamrec.whisper.window import SoundWindow
+from streamrec.whisper.words import WhisperWord
+
+HISTORY_TOKENS = 32
+"""Of the text before the window, as its prompt. More keeps names and style steadier, and costs
+CPU in every pass."""
+MAX_KNOWN_TOKENS = 160
+"""With the prompt, they must leave the decoder room for new ones."""
+
+
+class RunningTranscript:
+    """Times are on the clock of `window`. `terms` stand first in every prompt."""
+
+    def __init__(self, language: str, terms: Sequence[int]) -> None:
+        self.window, self.tracker, self._terms = SoundWindow(), LanguageTracker(language), terms
+        self.committed: list[WhisperWord] = []
+        """Those that still lie in the window."""
+        self.tentative: list[WhisperWord] = []
+        self._history: deque[int] = deque(maxlen=HISTORY_TOKENS)
+
+    @property
+    def settled(self) -> int:
+        """Up to when the sound has its words."""
+        return max(self.window.start, self.committed[-1].end if self.committed else 0)
+
+    def request(self) -> PassRequest:
+        while sum(len(word.tokens) for word in self.committed) > MAX_KNOWN_TOKENS:
+            self.drop_before(self.committed[len(self.committed) // 2].end)
+        return PassRequest(
+            self.window.samples(),
+            self.window.start,
+            self.tracker.language,
+            self.tracker.is_automatic,
+            prompt=[*self._terms, *self._history],
+            known=tuple(self.committed),
+            guess=[token for word in self.tentative for token in word.tokens],
+        )
+
+    def take(self, result: PassResult) -> bool:
+        """Its words become the tentative ones; unless they are in the wrong language."""
+        self.tracker.observe(result.languages, len(result.request.samples))
+        if self.tracker.language != result.language:
+            self.forget_before(self.settled)
+            self.tentative = []
+            return False
+        self.tentative = result.words
+        if result.late_marks:
+            last = self.committed[-1]
+            self.committed[-1] = replace(last, tokens=last.tokens + result.late_marks)
+        return True
+
+    def commit(self, count: int) -> list[WhisperWord]:
+        """The first so many tentative words."""
+        words, self.tentative = self.tentative[:count], self.tentative[count:]
+        self.committed += words
+        return words
+
+    def drop_before(self, time: int) -> None:
+        """The earlier sound leaves the window, and its words become history."""
+        self.window.drop_before(time)
+        while self.committed and self.committed[0].start + self.committed[0].end <= 2 * time:
+            self._history += self.committed.pop(0).tokens
+
+    def forget_before(self, time: int) -> None:
+        """The same, but what follows has nothing to do with it."""
+        self.drop_before(time)
+        self._history.clear()
