@@ -23,6 +23,8 @@ def samples_in(seconds: float) -> int:
 
 LEAD_IN_SAMPLES = samples_in(0.4)
 """Heard before Silero's onset, which comes late for a weak consonant. More costs CPU."""
+ONSET_LAG_SAMPLES = samples_in(0.1)
+"""By how much that onset usually comes after the start of a word."""
 BRIDGE_SAMPLES = samples_in(1.5)
 """A shorter gap in the speech is heard too. More keeps words that Silero missed, and costs CPU."""
 PAUSE_SAMPLES = samples_in(0.7)
@@ -31,8 +33,6 @@ FORGET_SAMPLES = samples_in(30)
 """After so long a silence, what was said is no guide to what follows."""
 LINE_WORDS = 20
 """From so many words on, an utterance ends with its sentence."""
-
-_SENTENCE_ENDS = tuple(".?!。？！؟।")
 
 
 class SecondPass(Listener):
@@ -78,7 +78,12 @@ class SecondPass(Listener):
             samples, self.in_utterance = self._unheard.between(first, now), True
         self.window.add(samples, now - len(samples))
         self._heard = now
-        self.last_speech = self.window.end - (now - self._vad.last_speech)
+        onset, reached = (
+            self.window.end - now + t for t in (self._vad.onset, self._vad.last_speech)
+        )
+        if onset - ONSET_LAG_SAMPLES > self.last_speech:
+            self.window.pauses.append((self.last_speech, onset - ONSET_LAG_SAMPLES))
+        self.last_speech = reached
         return events + self.advance(samples, now - self._vad.last_speech >= self._pause)
 
     @abstractmethod
@@ -118,8 +123,7 @@ class SecondPass(Listener):
             events.append(event)
             self._words.append(event)
             self._tokens += word.tokens
-            ends_sentence = word.written.rstrip('"”»').endswith(_SENTENCE_ENDS)
-            if len(self._words) >= (LINE_WORDS if ends_sentence else MAX_UTTERANCE_WORDS):
+            if len(self._words) >= (LINE_WORDS if word.ends_sentence else MAX_UTTERANCE_WORDS):
                 events += self.close_utterance()
         return events
 

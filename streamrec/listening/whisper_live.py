@@ -23,7 +23,7 @@ from streamrec.whisper.decoding import PassResult, run_pass
 from streamrec.whisper.model import WhisperModel
 from streamrec.whisper.words import WhisperWord
 
-STEP_SECONDS = {"fast": 1.2, "default": 0.64, "accurate": 0.48}
+STEP_SECONDS = {"fast": 1.2, "default": 0.72, "accurate": 0.48}
 """Between two passes. CPU goes with its inverse, and half of it adds to every word's delay."""
 PASS_SAMPLES = samples_in(0.16)
 """The time that a pass is allowed. It adds to every word's delay."""
@@ -33,13 +33,17 @@ COVERED_SAMPLES = samples_in(0.15)
 """A pass that heard so much after the last speech has heard all of it."""
 
 LEAST_FUTURE_SAMPLES = samples_in(0.45)
-"""The sound after a word that any pass must have heard. More makes fewer errors, later."""
-MAX_DELAY_SECONDS = 2.0
-SURE_CONFIDENCE = 0.85
-"""A word that is less likely waits until two passes agree on it, or until the deadline."""
+"""The sound after a word that a pass must have heard, however sure it is. More makes fewer errors,
+later. The less sure it is, the nearer to the deadline the word waits."""
+MAX_DELAY_SECONDS = 2.8
+OPENING_SAMPLES = samples_in(3)
+"""In a shorter window Whisper is sure of wrong words, so all wait. More delays the first words."""
+AGREED_DOUBT = 0.5
+"""The share of its doubt that is left to a word that the last pass, or the first pass, has too."""
 
-WINDOW_SAMPLES, CONTEXT_SAMPLES = samples_in(9), samples_in(5)
-"""A window longer than the one is cut to about the other. More make fewer errors, at more CPU."""
+WINDOW_SAMPLES, CONTEXT_SAMPLES = samples_in(16), samples_in(4)
+"""A window longer than the one is cut, to no less than the other, and then encoded anew. More of
+either make fewer errors, at more CPU and memory."""
 STUCK_SAMPLES = samples_in(2.5)
 """So much speech without a word after the committed ones: Whisper takes them for the end."""
 MAX_WINDOW_SAMPLES = samples_in(28)
@@ -129,11 +133,11 @@ class LiveWhisper(SecondPass):
         self._running, result, earlier = None, future.result(), self.transcript.tentative
         if not self.take(result):
             return []
-        self._read_to = result.request.end
+        self._read_to = result.end
         rough = self._rough_words(self.transcript.settled - NEAR_SAMPLES) or []
         words = self.transcript.tentative = [_retimed(word, rough) for word in result.words]
         count = 0
-        if not self.transcript.tracker.is_in_doubt(result.languages, len(result.request.samples)):
+        if not self.transcript.tracker.is_in_doubt(result.languages, result.end - result.start):
             while count < len(words) and self._is_safe(count, words, earlier, rough):
                 count += 1
         events = self.publish(self.transcript.commit(count))
@@ -144,13 +148,16 @@ class LiveWhisper(SecondPass):
         self, n: int, words: list[WhisperWord], earlier: list[WhisperWord], rough: list[RoughWord]
     ) -> bool:
         word, future = words[n], self._read_to - words[n].end
-        if future >= self._deadline:
-            return True
         # A last word's mark is not known: Whisper ends any window with a full stop.
-        if future < LEAST_FUTURE_SAMPLES or n + 1 == len(words):
-            return False
-        agreed = any(_is_same(word, other) for others in (earlier, rough) for other in others)
-        return agreed or word.confidence >= SURE_CONFIDENCE
+        doubt = 1 if n + 1 == len(words) else 1 - word.confidence
+        if self._read_to - self.window.start < OPENING_SAMPLES:
+            doubt = 1
+        if doubt < 1 and any(
+            _is_same(word, other) for others in (earlier, rough) for other in others
+        ):
+            doubt *= AGREED_DOUBT
+        least = min(LEAST_FUTURE_SAMPLES, self._deadline)
+        return future >= least + doubt * (self._deadline - least)
 
     def _shorten_window(self) -> None:
         transcript, end = self.transcript, self._read_to
@@ -158,21 +165,21 @@ class LiveWhisper(SecondPass):
         if is_stuck and not transcript.tentative:
             transcript.drop_before(max(transcript.settled, end - CONTEXT_SAMPLES))
         elif len(self.window) > WINDOW_SAMPLES:
-            words = transcript.committed + transcript.tentative[:1]
-            cuts = [
-                ((a.end + b.start) // 2, b.start - a.end)
-                for a, b in pairwise(words)
-                if end - WINDOW_SAMPLES + self._step <= a.end <= end - CONTEXT_SAMPLES
-            ]
-            if cuts:
-                transcript.drop_before(max(cuts, key=lambda cut: (cut[1], cut[0]))[0])
-            else:
-                old = [
-                    word.end for word in transcript.committed if word.end <= end - CONTEXT_SAMPLES
-                ]
-                transcript.drop_before(max(old, default=0))
+            transcript.drop_before(
+                self._best_cut(end - WINDOW_SAMPLES * 2 // 3, end - CONTEXT_SAMPLES)
+            )
         if len(self.window) > MAX_WINDOW_SAMPLES - CONTEXT_SAMPLES:
             transcript.drop_before(self.window.end - MAX_WINDOW_SAMPLES + CONTEXT_SAMPLES)
+
+    def _best_cut(self, earliest: int, latest: int) -> int:
+        """Between two sentences, or else in the longest pause; but never past a tentative word."""
+        words = self.transcript.committed + self.transcript.tentative[:1]
+        cuts = [
+            (a.end >= earliest, a.ends_sentence, b.start - a.end, (a.end + b.start) // 2)
+            for a, b in pairwise(words)
+            if a.end <= latest
+        ]
+        return max(cuts)[-1] if cuts else 0
 
     def _end_utterance(self) -> list[Event]:
         transcript, self.in_utterance = self.transcript, False

@@ -77,6 +77,17 @@ class _TransformerWriter:
             return [stacked]
         return [op("Slice", stacked, [i * heads], [(i + 1) * heads]) for i in range(count)]
 
+    def after_earlier(
+        self, key: Value, value: Value, layer: int, heads: int
+    ) -> tuple[Value, Value]:
+        """The keys and values of all rows: the earlier ones, which are inputs, and these."""
+
+        def joined(kind: str, new: Value) -> Value:
+            earlier = self.graph.input(f"past_{kind}{layer}", heads, "past", self.size // heads)
+            return self.op("Concat", earlier, new, axis=1)
+
+        return joined("key", key), joined("value", value)
+
     def attend(self, query: Value, keys: Value, values: Value, bias: Value) -> tuple[Value, Value]:
         """The mixed rows, and the weights of the mix as [head, row, key]."""
         op = self.op
@@ -86,24 +97,27 @@ class _TransformerWriter:
 
 
 class _EncoderWriter(_TransformerWriter):
-    """mel [bin, frame], positions [row], bias [row] -> keys and values [head, row, channel]
+    """mel [bin, frame], and each layer's keys and values of earlier rows -> those of the new rows,
+    for its own layers and for the decoder's, all as [head, row, channel]
 
-    A row whose position lies past the spectrogram is padding, like the last frame of that. `bias`
-    is added to every attention to a row, so that one row can stand for many.
+    Each new row takes one of the convolved `frames`, and one of the `positions`. `bias` is added
+    to every attention to a row, earlier or new, so that one row can stand for many.
     """
 
     def write(self) -> bytes:
         op, shape, size = self.op, self.shape, self.size
-        rows, bias = self._embed(), self.graph.input("bias", "row")
+        rows, bias = self._embed(), self.graph.input("bias", "all")
+        outputs: dict[str, Value] = {}
         for layer in range(shape.encoder_layers):
             name, heads = f"model.encoder.layers.{layer}", shape.encoder_attention_heads
             normed = self.norm(rows, f"{name}.self_attn_layer_norm")
             stacked = self.project(normed, f"{name}.self_attn", "qkv", (size // heads) ** -0.5)
-            query, keys, values = self.by_head(stacked, 3, heads)
-            mixed, _ = self.attend(query, keys, values, bias)
+            query, key, value = self.by_head(stacked, 3, heads)
+            outputs |= {f"key{layer}": key, f"value{layer}": value}
+            mixed, _ = self.attend(query, *self.after_earlier(key, value, layer, heads), bias)
             rows = op("Add", rows, self.dense(mixed, f"{name}.self_attn.out_proj", size, size))
             rows = self.feed_forward(rows, name, shape.encoder_ffn_dim)
-        rows, outputs = self.norm(rows, "model.encoder.layer_norm"), dict[str, Value]()
+        rows = self.norm(rows, "model.encoder.layer_norm")
         for layer in range(shape.decoder_layers):
             stacked = self.project(rows, f"model.decoder.layers.{layer}.encoder_attn", "kv")
             keys, values = self.by_head(stacked, 2, shape.decoder_attention_heads)
@@ -124,11 +138,8 @@ class _EncoderWriter(_TransformerWriter):
             )
             inputs = size
         frames = op("Transpose", op("Squeeze", channels, [0]))
+        frames = op("Gather", frames, self.graph.input("frames", "row", whole=True))
         positions = self.graph.input("positions", "row", whole=True)
-        # The very last frame has seen the convolution's own zeros.
-        frames = op(
-            "Gather", frames, op("Min", positions, op("Sub", op("Shape", frames, end=1), [2]))
-        )
         table = self.weights(
             "model.encoder.embed_positions.weight", self.shape.max_source_positions, size
         )
@@ -177,11 +188,10 @@ class _DecoderWriter(_TransformerWriter):
         name, heads = f"model.decoder.layers.{layer}.self_attn", self.shape.decoder_attention_heads
         normed = self.norm(rows, f"{name}_layer_norm")
         stacked = self.project(normed, name, "qkv", (self.size // heads) ** -0.5)
-        query, *new = self.by_head(stacked, 3, heads)
-        for kind, each in zip(("key", "value"), new, strict=True):
-            past = self.graph.input(f"text_{kind}{layer}", heads, "past", self.size // heads)
-            outputs[f"{kind}{layer}"] = self.op("Concat", past, each, axis=1)
-        mixed, _ = self.attend(query, outputs[f"key{layer}"], outputs[f"value{layer}"], mask)
+        query, key, value = self.by_head(stacked, 3, heads)
+        keys, values = self.after_earlier(key, value, layer, heads)
+        outputs |= {f"key{layer}": keys, f"value{layer}": values}
+        mixed, _ = self.attend(query, keys, values, mask)
         return self.op("Add", rows, self.dense(mixed, f"{name}.out_proj", self.size, self.size))
 
     def _attend_to_sound(self, rows: Value, layer: int, bias: Value) -> tuple[Value, Value]:

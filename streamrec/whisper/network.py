@@ -21,7 +21,8 @@ DENSE_PADDING_FRAMES = 16
 PADDING_ROWS = 48
 """After so many frames of padding, so many rows stand for the rest. More of either come closer to
 the whole window, and each costs as much as 20 ms of sound."""
-WEIGHT = 1.0
+_CONVOLUTION_REACH = 2
+"""In frames, each way, with that of the spectrogram."""
 
 
 class Encoding(NamedTuple):
@@ -29,6 +30,8 @@ class Encoding(NamedTuple):
     """What the decoder needs of the sound."""
     frames: int
     """The first so many rows are the sound itself."""
+    cache: list[Floats]
+    """The encoder's own keys and values of every row."""
 
 
 class DecoderStep(NamedTuple):
@@ -49,41 +52,66 @@ class WhisperNetwork:
             open_graph(folder / name, threads, provider)
             for name in ("encoder.onnx", "decoder.onnx")
         )
-        names = [f"{kind}{n}" for n in range(shape.decoder_layers) for kind in ("key", "value")]
-        self._sound_names = [f"sound_{name}" for name in names]
-        self._text_names = [f"text_{name}" for name in names]
+        self._sound_names = _names("sound_", shape.decoder_layers)
 
-    def encode(self, samples: Samples) -> Encoding:
-        """Of at most 30 s."""
-        last, frames = self.shape.max_source_positions, -(-len(samples) // FRAME_SAMPLES)
-        dense = min(frames + DENSE_PADDING_FRAMES, last)
-        sparse = min(PADDING_ROWS, last - dense)
-        stride = (last - dense) / max(1, sparse)
-        positions = np.r_[np.arange(dense), dense + stride * (np.arange(sparse) + 0.5)]
-        bias = np.r_[np.zeros(dense), np.full(sparse, WEIGHT * np.log(max(1, stride)))].astype(
-            np.float32
+    def encode(self, samples: Samples, earlier: Encoding | None = None, kept: int = 0) -> Encoding:
+        """Of at most 30 s. The first `kept` frames are not computed, but taken from an `earlier`
+        encoding of less of the same sound; they never learn what followed since."""
+        shape, frames = self.shape, -(-len(samples) // FRAME_SAMPLES)
+        dense = min(frames + DENSE_PADDING_FRAMES, shape.max_source_positions)
+        sparse = min(PADDING_ROWS, shape.max_source_positions - dense)
+        stride = max(1, (shape.max_source_positions - dense) / max(1, sparse))
+        positions = np.r_[
+            np.arange(kept, dense), dense + stride * (np.arange(sparse) + 0.5)
+        ].astype(np.int64)
+        bias = np.r_[np.zeros(dense), np.full(sparse, np.log(stride))].astype(np.float32)
+        padded = np.pad(samples, (0, (dense + _CONVOLUTION_REACH) * FRAME_SAMPLES - len(samples)))
+        first = max(0, kept - _CONVOLUTION_REACH)
+        past = [each[:, :kept] for each in earlier.cache] if earlier else []
+        inputs = {
+            "mel": log_mel(padded, shape.num_mel_bins)[:, 2 * first :],
+            "frames": positions.clip(max=dense) - first,
+            "positions": positions,
+            "bias": bias,
+            **self._past(past, shape.encoder_layers, shape.encoder_attention_heads),
+        }
+        rows = self._encoder.run(_names("", shape.encoder_layers) + self._sound_names, inputs)
+        if earlier and kept:
+            past += [earlier.inputs[name][:, :kept] for name in self._sound_names]
+            rows = [np.concatenate(each, axis=1) for each in zip(past, rows, strict=True)]
+        own = 2 * shape.encoder_layers
+        return Encoding(
+            dict(zip(self._sound_names, rows[own:], strict=True), bias=bias), frames, rows[:own]
         )
-        padded = np.pad(samples, (0, (dense + 1) * FRAME_SAMPLES - len(samples)))
-        mel = log_mel(padded, self.shape.num_mel_bins)
-        inputs = {"mel": mel, "positions": positions.astype(np.int64), "bias": bias}
-        outputs = self._encoder.run(self._sound_names, inputs)
-        return Encoding(dict(zip(self._sound_names, outputs, strict=True), bias=bias), frames)
 
     def decode(
-        self, sound: Encoding, tokens: Sequence[int], cache: Sequence[Floats] = (), wanted: int = 1
+        self,
+        sound: Encoding,
+        tokens: Sequence[int],
+        cache: Sequence[Floats] = (),
+        wanted: int = 1,
+        sees: np.ndarray | None = None,
     ) -> DecoderStep:
-        """Reads `tokens` after those in `cache`, and gives the logits after the last `wanted`."""
-        heads = self.shape.decoder_attention_heads
-        nothing = np.empty((heads, 0, self.shape.d_model // heads), np.float32)
+        """Reads `tokens` after those in `cache`, and gives the logits after the last `wanted`.
+
+        `sees` is [token, cached or new token]: the text that each ends, by default all up to it.
+        """
         past = cache[0].shape[1] if cache else 0
-        positions = np.arange(past, past + len(tokens))
-        is_later = np.arange(past + len(tokens)) > positions[:, None]
+        sees = np.tri(len(tokens), past + len(tokens), past, bool) if sees is None else sees
         inputs = {
             "tokens": np.array(tokens, np.int64),
-            "positions": positions,
-            "mask": np.where(is_later, np.float32(-np.inf), np.float32(0)),
+            "positions": sees.sum(axis=1) - 1,
+            "mask": np.where(sees, np.float32(0), np.float32(-np.inf)),
             "first": np.array([len(tokens) - wanted]),
-            **dict(zip(self._text_names, cache or [nothing] * len(self._text_names), strict=True)),
+            **self._past(cache, self.shape.decoder_layers, self.shape.decoder_attention_heads),
         }
         logits, attention, *present = self._decoder.run(None, inputs | sound.inputs)
         return DecoderStep(logits, attention, present)
+
+    def _past(self, cache: Sequence[Floats], layers: int, heads: int) -> dict[str, Floats]:
+        nothing = np.empty((heads, 0, self.shape.d_model // heads), np.float32)
+        return dict(zip(_names("past_", layers), cache or [nothing] * 2 * layers, strict=True))
+
+
+def _names(prefix: str, layers: int) -> list[str]:
+    return [f"{prefix}{kind}{layer}" for layer in range(layers) for kind in ("key", "value")]

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamrec.whisper.decoding import PassRequest, PassResult
+from streamrec.whisper.decoding import PassMemory, PassRequest, PassResult
 from streamrec.whisper.language import LanguageTracker
 from streamrec.whisper.window import SoundWindow
 from streamrec.whisper.words import WhisperWord
@@ -24,6 +24,7 @@ class RunningTranscript:
         self.committed: list[WhisperWord] = []
         """Those that still lie in the window."""
         self.tentative: list[WhisperWord] = []
+        self._memory: PassMemory | None = None
         self._history: deque[int] = deque(maxlen=HISTORY_TOKENS)
 
     @property
@@ -42,16 +43,18 @@ class RunningTranscript:
             prompt=[*self._terms, *self._history],
             known=tuple(self.committed),
             guess=[token for word in self.tentative for token in word.tokens],
+            memory=self._memory,
+            pauses=tuple(self.window.pauses),
         )
 
     def take(self, result: PassResult) -> bool:
         """Its words become the tentative ones; unless they are in the wrong language."""
-        self.tracker.observe(result.languages, len(result.request.samples))
+        self.tracker.observe(result.languages, result.end - result.start)
         if self.tracker.language != result.language:
             self.forget_before(self.settled)
             self.tentative = []
             return False
-        self.tentative = result.words
+        self.tentative, self._memory = result.words, result.memory
         if result.late_marks:
             last = self.committed[-1]
             self.committed[-1] = replace(last, tokens=last.tokens + result.late_marks)
@@ -65,6 +68,8 @@ class RunningTranscript:
 
     def drop_before(self, time: int) -> None:
         """The earlier sound leaves the window, and its words become history."""
+        if time > self.window.start:
+            self._memory = None
         self.window.drop_before(time)
         while self.committed and self.committed[0].start + self.committed[0].end <= 2 * time:
             self._history += self.committed.pop(0).tokens

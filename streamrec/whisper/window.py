@@ -12,6 +12,8 @@ class SoundWindow:
 
     def __init__(self) -> None:
         self.start = self.end = 0
+        self.pauses: list[tuple[int, int]] = []
+        """From and to, where it holds no speech."""
         self._blocks = [np.empty(0, np.float32)]
         self._joints, self._positions = [0], [0]
         """The times at which sound was left out, and the stream's sample that follows each."""
@@ -34,6 +36,7 @@ class SoundWindow:
     def drop_before(self, time: int) -> None:
         time = min(max(time, self.start), self.end)
         self._blocks, self.start = [self.samples()[time - self.start :]], time
+        self.pauses = [pause for pause in self.pauses if pause[1] > time]
         first = bisect_right(self._joints, time) - 1
         del self._joints[:first], self._positions[:first]
 

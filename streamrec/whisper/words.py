@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.arrays import Floats, Ints
 from streamrec.files.spacing import is_unspaced
@@ -15,8 +16,12 @@ from streamrec.whisper.tokens import TokenTable
 PAUSE_SCORE = 0.0
 """What a frame between two words scores, in standard deviations of the tokens' attention to it.
 Higher finds more pauses, and shortens the words around them."""
+SILENCE_SCORE = 2.0
+"""And this much more where the detector heard no speech, since the next word's attention often
+rests there. Higher also squeezes a word that the detector missed."""
 SMOOTHING_FRAMES = 3
 
+_SENTENCE_ENDS = tuple(".?!。？！؟।")
 _SPOKEN_MARKS = "%&@#"
 
 
@@ -38,6 +43,10 @@ class WhisperWord:
     @property
     def text(self) -> str:
         return bare(self.spelling)
+
+    @property
+    def ends_sentence(self) -> bool:
+        return self.spelling.rstrip('"”»」').endswith(_SENTENCE_ENDS)
 
 
 def bare(written: str) -> str:
@@ -79,7 +88,9 @@ def split_words(table: TokenTable, tokens: Sequence[int]) -> list[tuple[int, ...
     return words
 
 
-def token_frames(attention: Floats, word_starts: Sequence[int]) -> Ints:
+def token_frames(
+    attention: Floats, word_starts: Sequence[int], is_silent: NDArray[np.bool_]
+) -> Ints:
     """[token]: its first frame and the one after its last, by Viterbi through the attention.
 
     `attention` is [head, token, frame], with one more token that stands for all that follows. A
@@ -92,8 +103,8 @@ def token_frames(attention: Floats, word_starts: Sequence[int]) -> Ints:
     ).mean(0)
     padded = np.pad(standard, ((0, 0), (SMOOTHING_FRAMES // 2,) * 2), "edge")
     smooth = np.lib.stride_tricks.sliding_window_view(padded, SMOOTHING_FRAMES, axis=1).mean(2)
-    smooth[count] = smooth[count].clip(PAUSE_SCORE)
-    scores = np.vstack((smooth, np.full(smooth.shape[1], PAUSE_SCORE))).T
+    smooth[count] = smooth[count].clip(pause := PAUSE_SCORE + SILENCE_SCORE * is_silent)
+    scores = np.vstack((smooth, pause)).T
     # The states are the tokens, the rest, and then the pauses.
     starts, tokens = np.array(word_starts), np.arange(count + 1)
     pauses, outside = count + 1 + np.arange(len(starts)), count + 1 + len(starts)
