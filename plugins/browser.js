@@ -2,6 +2,12 @@
 
 const KEPT_LINES = 100;
 const KEPT_WORDS = 400; // of one line, since a television never pauses
+// The scripts without spaces between words, as in streamrec/files/spacing.py.
+const UNSPACED =
+  "[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff" +
+  "\u2e80-\u30ff\u3400-\u9fff\uf900-\ufaff\uff00-\uff9f\u{20000}-\u{3ffff}]";
+const STARTS_UNSPACED = new RegExp(`^${UNSPACED}`, "u");
+const ENDS_UNSPACED = new RegExp(`${UNSPACED}$`, "u");
 
 const options = new URLSearchParams(location.search);
 const page = document.documentElement;
@@ -17,6 +23,21 @@ if (Number(options.get("lines"))) page.style.setProperty("--lines", options.get(
 
 function span(className, textContent = "") {
   return Object.assign(document.createElement("span"), { className, textContent });
+}
+
+function spaceBetween(before, after) {
+  return !before || !after || ENDS_UNSPACED.test(before) || STARTS_UNSPACED.test(after) ? "" : " ";
+}
+
+// What is left of a tentative end once its first word is committed.
+function afterWord(guess, word) {
+  const rest = guess.slice(word.length);
+  if (guess.startsWith(word) && !spaceBetween(word, rest)) return rest.trimStart();
+  return guess.split(" ").slice(1).join(" ");
+}
+
+function showGuess({ words, tentative }, guess) {
+  tentative.textContent = spaceBetween(words.lastChild?.data, guess) + guess;
 }
 
 function addLine(room, ...spans) {
@@ -53,17 +74,21 @@ function showState(state) {
 }
 
 const handlers = {
-  word({ room, text }) {
-    const { words, tentative } = lineOf(room);
-    words.append(`${text} `);
+  word({ room, written }) {
+    const current = lineOf(room);
+    const { words, tentative } = current;
+    words.append(spaceBetween(words.lastChild?.data, written) + written);
     if (words.childNodes.length > KEPT_WORDS) open.delete(room);
-    const rest = tentative.textContent.split(" ").slice(1).join(" ");
-    tentative.textContent = open.has(room) ? rest : "";
+    showGuess(current, open.has(room) ? afterWord(tentative.textContent.trimStart(), written) : "");
   },
-  partial({ room, text }) {
-    if (text || open.has(room)) lineOf(room).tentative.textContent = text;
+  partial({ room, written }) {
+    if (written || open.has(room)) showGuess(lineOf(room), written);
   },
-  utterance: ({ room }) => endLine(room),
+  utterance({ room, text, written }) {
+    // It has the marks that were decided after their words had left.
+    if (written !== text) open.get(room)?.words.replaceChildren(written);
+    endLine(room);
+  },
   rejected: ({ room }) => endLine(room),
   gap: ({ room, start, end }) =>
     addLine(room, span("note", `(${(end - start).toFixed(1)} s not heard)`)),

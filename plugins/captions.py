@@ -1,6 +1,5 @@
 """Keeps the last lines of speech in a file, for a text source in OBS or a status bar."""
 
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,8 @@ from typing import Annotated
 from msgspec import Meta
 
 from streamrec.events import Event, Partial, Utterance, Word
+from streamrec.files.marks import with_late_marks
+from streamrec.files.spacing import after_word, join_words, wrap
 from streamrec.files.storage import atomic_write
 
 TYPES = ["word", "partial", "utterance", "rejected", "status"]  # a status comes even in silence
@@ -23,17 +24,24 @@ def run(
 ) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     rows, tentative, shown, spoken_at = [""], "", "", 0.0
+    before, words = rows, list[str]()  # the rows as they were before these words of an utterance
     _replace(file, "")
     for event in events:
         if event.time - spoken_at > clear_after:
-            rows, tentative = [""], ""
+            rows, tentative, words = [""], "", []
         if isinstance(event, Word):
-            rows = _append(rows, event.text, width)[-lines:]
-            tentative = tentative.partition(" ")[2]
+            before = before if words else rows
+            words.append(event.written)
+            rows = _append(rows, event.written, width)[-lines:]
+            tentative = after_word(tentative, event.written)
         elif isinstance(event, Partial):
-            tentative = event.text if partials else ""
+            tentative = event.written if partials else ""
         elif event.type != "status":
-            rows, tentative = rows + [""] * (isinstance(event, Utterance) and rows[-1] != ""), ""
+            if isinstance(event, Utterance):
+                if (marked := with_late_marks(words, event)) != words:
+                    rows = _append(before, join_words(marked), width)[-lines:]
+                rows = rows + [""] * (rows[-1] != "")
+            tentative, words = "", []
         if event.type != "status":
             spoken_at = event.time
         visible = [row for row in _append(rows, tentative, width) if row][-lines:]
@@ -43,7 +51,7 @@ def run(
 
 def _append(rows: list[str], text: str, width: int) -> list[str]:
     """Only the last row is wrapped again, so that what is being read never moves sideways."""
-    return rows[:-1] + (textwrap.wrap(f"{rows[-1]} {text}".strip(), width) or [""])
+    return rows[:-1] + (wrap(join_words([rows[-1], text]).strip(), width) or [""])
 
 
 def _replace(file: Path, text: str) -> None:

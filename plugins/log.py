@@ -21,7 +21,7 @@ def run(events: Iterator[Utterance], file: Path | None = None) -> None:
         if event.text:
             # Opened for each line, so that the file can be rotated or deleted at any time.
             with open(path, "a", encoding="utf-8", opener=_privately) as log:
-                log.write(f"{ended:%Y-%m-%d %H:%M:%S}  {event.text}\n")
+                log.write(f"{ended:%Y-%m-%d %H:%M:%S}  {event.written}\n")
 
 
 def _privately(path: str, flags: int) -> int:

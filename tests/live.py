@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from streamrec.config import Config, with_settings
-from streamrec.events import Intent, Word
+from streamrec.events import Intent, Utterance, Word
 from streamrec.service.announcer import Announcer
 from streamrec.service.event_server import EventServer
 from streamrec.transport import control
@@ -76,6 +76,17 @@ def words_in(events):
 
 def word(text, confidence=0.9):
     return Word(text=text, start=0, end=1, confidence=confidence)
+
+
+def prose(words, whole):
+    """Events as Whisper gives them: each of `words`, and then the utterance written as `whole`."""
+    bare = [each.lower().strip(".,?，。") for each in words.split()]
+    events = [
+        Word(text=text, written=written, start=0.3 * n, end=0.3 * (n + 1), confidence=0.9)
+        for n, (text, written) in enumerate(zip(bare, words.split(), strict=True))
+    ]
+    times = {"start": 0, "end": events[-1].end}
+    return [*events, Utterance(text=" ".join(bare), written=whole, confidence=0.9, **times)]
 
 
 def intent(name="Light", **slots):
@@ -182,6 +193,29 @@ class SoundServer:
 
     def listeners(self):
         return subprocess.check_output(["pactl", "list", "short", "source-outputs"]).count(b"\n")
+
+
+class Terminal:
+    """A command in a tmux window, which stays open with its exit status."""
+
+    def __init__(self, room, *line, size=(100, 50)):
+        self._tmux = ["tmux", "-u", "-f", "/dev/null", "-S", room.folder / "tmux"]
+        room.stack.callback(self._ask, "kill-server")
+        shell = ["sh", "-c", 'trap : INT; "$@"; echo "status $?"; exec cat', "sh"]
+        window = ["new-session", "-d", "-x", size[0], "-y", size[1]]
+        self._ask(*window, "env", "-u", "COLUMNS", "-u", "LINES", *shell, *line)
+
+    def _ask(self, *arguments):
+        line = list(map(str, (*self._tmux, *arguments)))
+        return subprocess.run(line, capture_output=True, text=True).stdout
+
+    def screen_with(self, text, *flags):
+        """The screen, once it shows `text`."""
+        return eventually(lambda: text in (now := self._ask("capture-pane", "-p", *flags)) and now)
+
+    def answer(self, question, *keys):
+        self.screen_with(question)
+        self._ask("send-keys", *keys)
 
 
 def children(process):

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 from streamrec.events import Event, Status, Utterance, Wake, encode
-from streamrec.files.transcripts import open_writer
+from streamrec.files.transcripts import open_writer, shown_text
 from streamrec.transport.subscription import Subscription
 
 _TICK_SECONDS = 0.5
@@ -48,12 +48,12 @@ def show_transcript(
 
 
 def _write_words(events: Ticks, many_rooms: Callable[[], bool]) -> None:
-    writer, run = open_writer("text", sys.stdout, ""), ""
+    writer, run = open_writer("text", sys.stdout, "", prose=True), ""
     try:
         for event in filter(None, events):
             if many_rooms():  # whole lines, or the words of two rooms would mingle
                 if isinstance(event, Utterance | Wake) and event.text:
-                    print(f"{event.room}: {event.text}", flush=True)
+                    print(f"{event.room}: {shown_text(event)}", flush=True)
                 continue
             if event.run != run:  # a run that was killed leaves its line open
                 writer.finish(0)
@@ -73,5 +73,5 @@ def _gist(event: Event) -> str:
     if isinstance(event, Status):
         return event.state
     if hasattr(event, "text") and not event.type.startswith("speech."):
-        return str(event.text)
+        return shown_text(event)
     return f"{event.type} {event.at:.2f} {getattr(event, 'reason', '')}".strip()

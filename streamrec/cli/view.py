@@ -4,12 +4,13 @@ import re
 import time
 from typing import Self
 
-from rich.cells import cell_len
 from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
 from streamrec import events
+from streamrec.files.marks import with_late_marks
+from streamrec.files.spacing import after_word, display_width, join_words, space_between
 
 _CLOCK = "%H:%M:%S"
 _INDENT = len("00:00:00  ")
@@ -56,8 +57,11 @@ class TranscriptView:
             case events.Word():
                 self._add_word(event)
             case events.Partial():
-                self._partial = _printable(event.text)
-            case events.Utterance() | events.Rejected():
+                self._partial = _printable(event.written)
+            case events.Utterance():
+                self._words = list(map(_printable, with_late_marks(self._words, event)))
+                self._end_utterance()
+            case events.Rejected():
                 self._end_utterance()
             case events.SpeechStart() | events.SpeechEnd():
                 self._in_speech = isinstance(event, events.SpeechStart)
@@ -81,13 +85,14 @@ class TranscriptView:
         words, partial = self._speaking.pop(event.room, ([], ""))
         match event:
             case events.Word():
-                words, partial = [*words[-_ROOM_WORDS:], event.text], partial.partition(" ")[2]
+                words = [*words[-_ROOM_WORDS:], event.written]
+                partial = after_word(partial, event.written)
             case events.Partial():
-                partial = event.text
+                partial = event.written
             case events.Utterance() | events.Rejected():
                 words, partial = [], ""
                 if isinstance(event, events.Utterance) and event.text:
-                    self._note(event, event.text, "")
+                    self._note(event, event.written, "")
             case events.Status() if event.rooms is None:
                 if event.state != "listening":
                     words, partial = [], ""
@@ -103,18 +108,18 @@ class TranscriptView:
             self._live.update(Group(*lines), refresh=True)
 
     def _add_word(self, word: events.Word) -> None:
-        text = _printable(word.text)
+        text = _printable(word.written)
         if not self._in_utterance:
             self._label, self._in_utterance = self._clock(word.time), True
-        if cell_len(" ".join([*self._words, text])) > self._width:
+        if display_width(join_words([*self._words, text])) > self._width:
             self._end_line()
         self._words.append(text)
-        first, _, rest = self._partial.partition(" ")
-        self._partial = rest if first == text else ""
+        rest = after_word(self._partial, text)
+        self._partial = rest if join_words([text, rest]) == self._partial else ""
 
     def _end_line(self) -> None:
         if self._words:
-            label, text, self._label, self._words = self._label, " ".join(self._words), "", []
+            label, text, self._label, self._words = self._label, join_words(self._words), "", []
             self._print(label, Text(text))
 
     def _end_utterance(self) -> None:
@@ -153,15 +158,13 @@ class TranscriptView:
     def _line_in_progress(self) -> list[Text]:
         if not (self._words or self._partial):
             return []
-        space = " " if self._words and self._partial else ""
-        text = Text.assemble(" ".join(self._words), space, (self._partial, "dim"))
+        text = _with_guess(self._words, self._partial)
         return self._lay_out(self._label, text)[-max(1, self._console.height - 2) :]
 
     def _rooms_in_progress(self) -> list[Text]:
         lines = []
         for room, (words, partial) in sorted(self._speaking.items())[: self._console.height // 2]:
-            solid = _printable(" ".join([f"{room}:", *words, ""]))
-            lines += self._lay_out("", Text.assemble(solid, (_printable(partial), "dim")))
+            lines += self._lay_out("", _with_guess([f"{room}: ", *words], partial))
         return lines
 
     def _status_line(self) -> Text:
@@ -182,6 +185,12 @@ class TranscriptView:
         details += [f"{status.backlog:.1f} s behind"] * (status.effort < 1)
         details += ["speech"] * self._in_speech
         return line.append(_printable("".join(f"  {each}" for each in details if each)), "dim")
+
+
+def _with_guess(words: list[str], partial: str) -> Text:
+    solid = join_words(words)
+    solid += space_between(solid, partial)
+    return Text.assemble(_printable(solid), (_printable(partial), "dim"))
 
 
 def _printable(text: str) -> str:

@@ -1,12 +1,16 @@
-"""Joins written words, of which those in Chinese, Japanese and Thai have no spaces between."""
+"""Joins and parts written words, which have no spaces between in Chinese, Japanese and Thai."""
 
 import re
+import textwrap
+import unicodedata
 from collections.abc import Iterable
 
 _UNSPACED = re.compile(
     "[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff"  # Thai, Lao, Tibetan; Myanmar; Khmer
     "\u2e80-\u30ff\u3400-\u9fff\uf900-\ufaff\uff00-\uff9f\U00020000-\U0003ffff]"  # Han, kana, marks
 )
+_OPENING = ("Ps", "Pi")  # Unicode's categories of opening brackets and quotes
+_LEADING_VOWELS = "เแโใไເແໂໃໄ"  # of Thai and Lao, written before their consonant
 
 
 def is_unspaced(character: str) -> bool:
@@ -15,7 +19,9 @@ def is_unspaced(character: str) -> bool:
 
 def space_between(before: str, after: str) -> str:
     """A space, or nothing."""
-    return "" if not (before and after) or is_unspaced(before[-1]) or is_unspaced(after[0]) else " "
+    if not (before and after) or before[-1] == " ":
+        return ""
+    return "" if is_unspaced(before[-1]) or is_unspaced(after[0]) else " "
 
 
 def join_words(words: Iterable[str]) -> str:
@@ -23,3 +29,46 @@ def join_words(words: Iterable[str]) -> str:
     for word in filter(None, words):
         parts.append(space_between(parts[-1], word) + word)
     return "".join(parts)
+
+
+def after_word(tentative: str, word: str) -> str:
+    """What is left of a tentative end once `word`, its first, is committed."""
+    rest = tentative.removeprefix(word)
+    if rest != tentative and not space_between(word, rest):
+        return rest.lstrip()
+    return tentative.partition(" ")[2]
+
+
+def display_width(text: str) -> int:
+    """In columns: two for a Chinese character, and none for a mark above or below a letter."""
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def wrap(text: str, width: int) -> list[str]:
+    """Lines of at most `width` columns. Only a word that is wider than that is cut."""
+    if not _UNSPACED.search(text):
+        return textwrap.wrap(text, width)
+    from rich.cells import chop_cells
+
+    lines = [""]
+    for piece in _unbreakable(text):
+        if display_width((lines[-1] + piece).rstrip()) <= width:
+            lines[-1] += piece
+        else:
+            lines += chop_cells(piece, max(2, width))
+    return [line.strip() for line in lines if line.strip()]
+
+
+def _unbreakable(text: str) -> list[str]:
+    """A line may end after each of these. So none starts with a closing mark or a lone accent."""
+    pieces = [text[0]]
+    for character in text[1:]:
+        last = pieces[-1][-1]
+        may_start = unicodedata.category(character).startswith(("L", "N", *_OPENING))
+        may_end = unicodedata.category(last) not in _OPENING and last not in _LEADING_VOWELS
+        if last == " " or (may_start and may_end and not space_between(last, character)):
+            pieces.append("")
+        pieces[-1] += character
+    return pieces

@@ -11,9 +11,11 @@ follows its words, and closes their line, cue or sentence.
 
 import re
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from streamrec.events import Event, Phone, Utterance, Wake, Word, encode
+from streamrec.files.marks import ends_sentence, with_late_marks
+from streamrec.files.spacing import display_width, join_words, space_between
 
 SUFFIXES = {
     "text": ".txt",
@@ -30,6 +32,13 @@ SINGLE_RECORDING_FORMATS = ("srt", "vtt", "textgrid")
 LINE_CHARACTERS = 42
 CUE_SECONDS = 6.0
 CUE_PAUSE_SECONDS = 1.0
+LEAST_CUE_SECONDS = 1.0
+"""A cue is not cut short at the end of a sentence if it would then only flash by."""
+
+
+def shown_text(event: Event) -> str:
+    """What an event with a `text` says, as people write it."""
+    return getattr(event, "written", None) or getattr(event, "text", "")
 
 
 class Writer:
@@ -54,18 +63,28 @@ class Writer:
 
 
 def open_writer(
-    format: str, out: TextIO, source: str, *, labelled: bool = False, top_tier: str = "utterances"
+    format: str,
+    out: TextIO,
+    source: str,
+    *,
+    labelled: bool = False,
+    top_tier: str = "utterances",
+    prose: bool = False,
 ) -> Writer:
-    """`labelled` begins each line of text with `source`. `top_tier` names a TextGrid's first."""
+    """`labelled` begins each line of text with `source`. `top_tier` names a TextGrid's first.
+
+    `prose` is text as Whisper writes it: spaced as its script is, and in sentences. Other words
+    are joined by spaces, and counted in characters.
+    """
     match format:
         case "text":
-            return _Text(out, f"{source}: " if labelled else "")
+            return _Text(out, f"{source}: " if labelled else "", prose)
         case "jsonl":
             return _JsonLines(out)
         case "srt":
-            return _SubRip(out)
+            return _SubRip(out, prose)
         case "vtt":
-            return _WebVtt(out)
+            return _WebVtt(out, prose)
         case "ctm":
             return _Ctm(out, source)
         case "textgrid":
@@ -74,28 +93,36 @@ def open_writer(
 
 
 class _Text(Writer):
-    def __init__(self, out: TextIO, label: str) -> None:
+    def __init__(self, out: TextIO, label: str, prose: bool) -> None:
         super().__init__(out)
-        self._label = label
-        self._in_line = False
+        self._label, self._prose = label, prose
+        self._last: str | None = None
+        """The word at the end of the open line."""
 
     def write(self, event: Event) -> None:
         if isinstance(event, Word):
-            self._put((" " if self._in_line else self._label) + event.text)
-            self._in_line = True
+            self._put(self._before(event.written) + event.written)
+            self._last = event.written
         elif isinstance(event, Wake):
             self._end_line()
             self._put(f"{self._label}{event.text}\n")
         elif isinstance(event, Utterance):
+            if self._last:  # the words before it are out, and can take no mark any more
+                self._put(with_late_marks([self._last], event)[0].removeprefix(self._last))
             self._end_line()
 
     def finish(self, duration: float) -> None:
         self._end_line()
 
+    def _before(self, word: str) -> str:
+        if self._last is None:
+            return self._label
+        return space_between(self._last, word) if self._prose else " "
+
     def _end_line(self) -> None:
-        if self._in_line:
+        if self._last is not None:
             self._put("\n")
-        self._in_line = False
+        self._last = None
 
 
 class _JsonLines(Writer):
@@ -121,42 +148,89 @@ def _one_field(text: str) -> str:
     return re.sub(r"\s+", "_", text)
 
 
+class _CueWord(NamedTuple):
+    text: str
+    start: float
+    end: float
+
+
 class _SubRip(Writer):
     DECIMAL_MARK = ","
 
-    def __init__(self, out: TextIO) -> None:
+    def __init__(self, out: TextIO, prose: bool) -> None:
         super().__init__(out)
-        self._words: list[Word | Wake] = []
+        self._prose = prose
+        self._width = display_width if prose else len
+        self._waiting: list[_CueWord] = []
+        """Prose waits for its utterance, which has the marks that came late."""
+        self._words: list[_CueWord] = []
         self._cues = 0
 
     def write(self, event: Event) -> None:
         if isinstance(event, Word | Wake):
-            if self._words and not self._fits(event):
-                self._end_cue()
-            self._words.append(event)
+            self._waiting.append(_CueWord(shown_text(event), event.start, event.end))
+        elif isinstance(event, Utterance):
+            marked = with_late_marks([word.text for word in self._waiting], event)
+            self._waiting = [
+                word._replace(text=text) for word, text in zip(self._waiting, marked, strict=True)
+            ]
         if isinstance(event, Utterance | Wake):
-            self._end_cue()
+            self._end_cues()
+        elif not self._prose:
+            self._place_waiting()
 
     def finish(self, duration: float) -> None:
-        self._end_cue()
+        self._end_cues()
         self._put("")
 
-    def _fits(self, word: Word | Wake) -> bool:
-        lines = _balance([each.text for each in (*self._words, word)])
+    def _end_cues(self) -> None:
+        self._place_waiting()
+        if self._words:
+            self._end_cue(len(self._words))
+
+    def _place_waiting(self) -> None:
+        for word in self._waiting:
+            while self._words and not self._fits(word):
+                self._end_cue(self._best_count())
+            self._words.append(word)
+        self._waiting = []
+
+    def _fits(self, word: _CueWord) -> bool:
         return (
-            max(map(len, lines)) <= LINE_CHARACTERS
+            max(map(self._width, self._balance([*self._words, word]))) <= LINE_CHARACTERS
             and word.end - self._words[0].start <= CUE_SECONDS
             and word.start - self._words[-1].end <= CUE_PAUSE_SECONDS
         )
 
-    def _end_cue(self) -> None:
-        if not self._words:
-            return
+    def _best_count(self) -> int:
+        """How many words of a full cue stay in it: those up to its last sentence's end."""
+        ends = (
+            count
+            for count, word in enumerate(self._words, 1)
+            if self._prose
+            and ends_sentence(word.text)
+            and word.end - self._words[0].start >= LEAST_CUE_SECONDS
+        )
+        return max(ends, default=len(self._words))
+
+    def _end_cue(self, count: int) -> None:
+        words, self._words = self._words[:count], self._words[count:]
         self._cues += 1
-        times = f"{self._clock(self._words[0].start)} --> {self._clock(self._words[-1].end)}"
-        text = "\n".join(_balance([word.text for word in self._words]))
+        times = f"{self._clock(words[0].start)} --> {self._clock(words[-1].end)}"
+        text = "\n".join(self._balance(words))
         self._put(f"{self._cues}\n{times}\n{self._escape(text)}\n\n")
-        self._words = []
+
+    def _balance(self, words: list[_CueWord]) -> list[str]:
+        """One line if the words fit, or else the two most even lines."""
+        line = self._line(words)
+        if self._width(line) <= LINE_CHARACTERS or len(words) == 1:
+            return [line]
+        splits = ([self._line(words[:n]), self._line(words[n:])] for n in range(1, len(words)))
+        return min(splits, key=lambda lines: max(map(self._width, lines)))
+
+    def _line(self, words: list[_CueWord]) -> str:
+        texts = (word.text for word in words)
+        return join_words(texts).rstrip() if self._prose else " ".join(texts)
 
     def _escape(self, text: str) -> str:
         return text.replace("-->", "→")  # SubRip has no escapes, and the arrow marks a cue
@@ -175,15 +249,6 @@ class _WebVtt(_SubRip):
         return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _balance(words: list[str]) -> list[str]:
-    """One line if the words fit, or else the two most even lines."""
-    line = " ".join(words)
-    if len(line) <= LINE_CHARACTERS or len(words) == 1:
-        return [line]
-    splits = ([" ".join(words[:n]), " ".join(words[n:])] for n in range(1, len(words)))
-    return min(splits, key=lambda lines: max(map(len, lines)))
-
-
 Interval = tuple[float, float, str]
 
 
@@ -198,7 +263,7 @@ class _TextGrid(Writer):
     def write(self, event: Event) -> None:
         if isinstance(event, Utterance | Word | Wake | Phone):
             tier = {"utterance": self._top_tier, "phone": "phones"}.get(event.type, "words")
-            self._tiers.setdefault(tier, []).append((event.start, event.end, event.text))
+            self._tiers.setdefault(tier, []).append((event.start, event.end, shown_text(event)))
 
     def finish(self, duration: float) -> None:
         ends = (end for tier in self._tiers.values() for _, end, _ in tier)

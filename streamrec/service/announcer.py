@@ -104,7 +104,7 @@ class Announcer:
             self._at = event.at
             self._server.publish(self._stamper.stamp(event, self.source))
             if self.settings.log_words and isinstance(event, Utterance):
-                log.info("heard: %s", event.text)
+                log.info("heard: %s", event.written)
 
     def _beat(self) -> None:
         self._server.loop.later(self.settings.status_interval, self._beat)

@@ -4,7 +4,7 @@ import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-from live import eventually, text_of
+from live import eventually, prose, text_of
 
 from streamrec.events import Partial, Utterance
 
@@ -21,6 +21,18 @@ def test_captions_roll_show_the_guess_and_clear_in_silence(room):
     speaker.say("one", "two", "three", "four", "five", "six", Partial(text="seven"))
     eventually(lambda: text_of(path) == "five six\nseven\n")
     eventually(lambda: text_of(path) == "")
+
+
+def test_captions_and_both_logs_have_the_written_text(room, caplog):
+    caplog.set_level("INFO")
+    plugins = {"captions": {"file": "now", "width": 12, "clear_after": 99}, "log": {"file": "all"}}
+    speaker = room.server(plugins=plugins, **{"service.log_words": True})
+    speaker.say(*prose("Well Ann", "Well, Ann?"))
+    eventually(lambda: text_of(room.folder / "now") == "Well, Ann?\n")
+    eventually(lambda: text_of(room.folder / "all").endswith("  Well, Ann?\n"))
+    assert "heard: Well, Ann?" in caplog.text
+    speaker.say(Partial(text="", written="今天天气很好我们走"), *prose("今天 天气", "")[:-1])
+    eventually(lambda: text_of(room.folder / "now") == "今天天气很好\n我们走\n")
 
 
 def test_the_webhook_retries_in_order_and_skips_only_what_is_refused(room, capfd):

@@ -6,7 +6,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from live import eventually, free_port, send_signal, until, word
+from live import eventually, free_port, prose, send_signal, until, word
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -54,6 +54,10 @@ def test_the_page_shows_words_as_text_and_the_overlay_clears(room):
         shows("header", "listening")
         speaker.say(Utterance(text="<b>två more", start=0, end=1, confidence=1), "next")
         shows(".words", ["<b>två more", "next"])
+        speaker.say(Utterance(text="next", written="next?", start=0, end=1, confidence=1))
+        speaker.say(Partial(text="", written="你好，世界啊"), *prose("你好， 世界", "")[:-1])
+        shows(".words", ["<b>två more", "next?", "你好，世界"])
+        assert page.inner_text("p:last-child") == "你好，世界啊"
 
         page.goto(f"http://127.0.0.1:{port}/?overlay&clear=0.5")
         eventually(lambda: page.text_content("header") != "connecting")

@@ -18,8 +18,10 @@ from wyoming.client import AsyncClient
 from wyoming.info import Describe, Info
 from wyoming.wake import Detect
 
+from streamrec import Config
 from streamrec.errors import ConfigError
 from streamrec.servers.wyoming.server import parse_uri
+from streamrec.servers.wyoming.streams import Models, Transcription
 
 SPEECH, TEXT = SPEECH_FILE.read_bytes(), " ".join(SPEECH_WORDS)
 LAST = ("info", "transcript-stop", "detection", "not-detected", "error")
@@ -151,3 +153,20 @@ def test_only_an_address_beyond_loopback_is_warned_of(caplog):
     assert "no authentication" in caplog.text
     with pytest.raises(ConfigError, match="no address"):
         parse_uri("tcp://:10300")
+
+
+def test_whisper_offers_its_languages_and_gives_each_client_written_text():
+    with serving("--model", "whisper-tiny", "--language", "auto") as path:
+        [info], *heard = talk(path, [Describe()], sound(), sound())
+    assert {"en", "de", "ja"} < set(Info.from_event(info).asr[0].models[0].languages)
+    assert heard[0][-2].data == heard[1][-2].data
+    assert heard[0][-2].data["text"].startswith("Go forward")
+    assert heard[0][-2].data["language"] == "en"
+
+
+def test_streams_share_one_whisper():
+    models = Models(Config(model="whisper-tiny"))
+    streams = [Transcription(models, None) for _ in range(2)]
+    first, second = (stream._recognizer._gate.listener for stream in streams)
+    assert first is not second
+    assert first.network is second.network

@@ -4,7 +4,7 @@ import time
 from datetime import datetime
 
 import pytest
-from live import STREAMREC, eventually, word
+from live import STREAMREC, Terminal, prose, word
 
 from streamrec.cli.commands.tail import parse_moment
 from streamrec.errors import ConfigError
@@ -35,16 +35,8 @@ def test_json_and_type_pick_whole_events(room):
 
 @pytest.mark.parametrize("colour", [True, False])
 def test_a_terminal_shows_wrapped_words_a_dim_guess_and_the_state(room, colour):
-    def tmux(*arguments):
-        line = ["tmux", "-u", "-f", "/dev/null", "-S", room.folder / "tmux", *arguments]
-        return subprocess.run(line, capture_output=True, text=True).stdout
-
-    def screen_with(text, *flags):
-        return eventually(lambda: text in (shown := tmux("capture-pane", "-p", *flags)) and shown)
-
-    room.stack.callback(tmux, "kill-server")
-    environment = ["env", "-u", "COLUMNS", "-u", "LINES", "NO_COLOR=" + "1" * (not colour)]
-    tmux("new-session", "-d", "-x", "40", "-y", "12", *environment, *STREAMREC, "tail")
+    line = ["NO_COLOR=" + "1" * (not colour), *STREAMREC, "tail"]
+    screen_with = Terminal(room, "env", *line, size=(40, 12)).screen_with
     screen_with("waiting for a daemon")
     with room.server() as speaker:
         speaker.announcer.gauges.level_db = -35
@@ -64,6 +56,25 @@ def test_a_terminal_shows_wrapped_words_a_dim_guess_and_the_state(room, colour):
     screen_with("waiting for a daemon")
     room.server().say(word("again"))
     screen_with("again")
+
+
+def test_a_terminal_shows_written_text_with_late_marks_and_wraps_chinese_by_its_width(room):
+    terminal = Terminal(room, *STREAMREC, "tail", size=(31, 12))
+    speaker = room.server()
+    terminal.screen_with("starting")
+    speaker.say(
+        *prose("Well hello Ann", "Well, hello Ann."),
+        *prose("今天 天气 很 好， 我们 去 公园 吧", "")[:-1],
+        Partial(text="好 不 好", written="好不好"),
+    )
+    lines = [line[10:] for line in terminal.screen_with("好不好").splitlines()]
+    assert lines[:3] == ["Well, hello Ann.", "今天天气很好，我们去", "公园吧好不好"]
+
+
+def test_a_pipe_and_the_lines_of_a_type_have_the_written_text(room):
+    room.server().say(*prose("你好， 世界", "你好，世界。"))
+    for process in [tail(room, "--since=1m", *more) for more in ([], ["--type=utterance"])]:
+        assert process.stdout.readline().decode() == "你好，世界。\n"
 
 
 def test_since_takes_spans_times_and_dates():

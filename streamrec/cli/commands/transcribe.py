@@ -54,11 +54,13 @@ def command(
     _check_destination(files, format, out_dir)
     suggest_better_model(config := source.load())
     from streamrec.recognizer import for_recordings
+    from streamrec.whisper.names import is_whisper
 
     recognizer, stamper, failed = for_recordings(config), Stamper(), False
+    labelled, prose = len(files) > 1 and not out_dir, is_whisper(config.model)
     for file in files:
         out = io.StringIO() if out_dir else sys.stdout
-        writer = open_writer(format, out, file, labelled=len(files) > 1 and not out_dir)
+        writer = open_writer(format, out, file, labelled=labelled, prose=prose)
         seconds, fault = _transcribe(file, recognizer.fork(), stamper, writer)
         if fault:
             log.error("%s", fault)

@@ -17,8 +17,11 @@ from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio.convert import Converter
 from streamrec.config import Config
 from streamrec.errors import AudioError, ConfigError
-from streamrec.events import Event, Partial, Wake, Word
+from streamrec.events import Event, Partial, Rejected, Utterance, Wake, Word
+from streamrec.files.marks import with_late_marks
+from streamrec.files.spacing import after_word, join_words
 from streamrec.recognizer import Recognizer
+from streamrec.whisper.names import is_whisper, source_of
 
 ClientContext = dict[str, Any] | None
 
@@ -28,7 +31,12 @@ class Models:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.language = Path(config.language).stem
+        self.is_prose = is_whisper(config.model) and not config.grammar
+        self.language = None if config.language == "auto" else Path(config.language).stem
+        """None where each utterance has its own."""
+        self._languages = [self.language or "en"]
+        if self.is_prose and not self.language:
+            self._languages = _whisper_languages(config)
         self.spotter = (
             Recognizer(replace(config, grammar="", dictate=False)) if config.wake else None
         )
@@ -42,14 +50,22 @@ class Models:
             texts = {"name": name, "description": name, "version": release}
             return texts | {"attribution": credit, "installed": True}
 
-        languages = [self.language]
-        model = AsrModel(**about(Path(self.config.model).name), languages=languages)
+        model = AsrModel(**about(Path(self.config.model).name), languages=self._languages)
+        languages = [self.language or "en"]
         phrases = [
             WakeModel(**about(each), languages=languages, phrase=each) for each in self.config.wake
         ]
         asr = AsrProgram(**about("streamrec"), models=[model], supports_transcript_streaming=True)
         wake = [WakeProgram(**about("streamrec"), models=phrases)] if phrases else []
         return Info(asr=[asr], wake=wake)
+
+
+def _whisper_languages(config: Config) -> list[str]:
+    """The network is let go again, before the one that the streams share is loaded."""
+    from streamrec.whisper.store import open_whisper
+
+    network = open_whisper(source_of(config.model), gpu=config.neural.device == "gpu")
+    return sorted(network.tokens.languages)
 
 
 class Stream:
@@ -98,9 +114,11 @@ class Transcription(Stream):
         super().__init__(models.transcriber, context)
         self._language = models.language
         self._longest = models.config.wyoming.longest_speech
+        self._join = join_words if models.is_prose else " ".join
+        self._finished: list[str] = []
         self._words: list[str] = []
-        self._tentative: list[str] = []
-        self._shown = ""
+        """Of the open utterance."""
+        self._tentative = self._shown = ""
 
     def begin(self, form: AudioFormat) -> list[Eventable]:
         return [*super().begin(form), TranscriptStart(self._context, self._language)]
@@ -112,22 +130,28 @@ class Transcription(Stream):
 
     def end(self) -> list[Eventable]:
         chunks = super().end()
-        whole = Transcript(" ".join(self._words), self._context, self._language)
+        whole = Transcript(self._text(), self._context, self._language)
         return [*chunks, whole, TranscriptStop()]
 
     def _answer(self, events: list[Event]) -> list[Eventable]:
         for event in events:
             if isinstance(event, Word):
-                self._words.append(event.text)
-                del self._tentative[:1]
+                self._words.append(event.written)
+                self._tentative = after_word(self._tentative, event.written)
             elif isinstance(event, Partial):
-                self._tentative = event.text.split()
-            elif event.type in ("utterance", "rejected"):
-                self._tentative = []
-        if not events or (text := " ".join(self._words + self._tentative)) == self._shown:
+                self._tentative = event.written
+            elif isinstance(event, Utterance):
+                self._finished += with_late_marks(self._words, event)
+                self._words, self._tentative, self._language = [], "", event.language
+            elif isinstance(event, Rejected):
+                self._tentative = ""
+        if not events or (text := self._text(self._tentative)) == self._shown:
             return []
         self._shown = text
         return [TranscriptChunk(text)]
+
+    def _text(self, tentative: str = "") -> str:
+        return self._join([*self._finished, *self._words, *filter(None, [tentative])])
 
 
 class WakeStream(Stream):
