@@ -17,11 +17,13 @@ from streamrec.audio.inputs import is_device, open_input
 from streamrec.audio.microphone import Microphone
 from streamrec.config import Config, ConfigSource
 from streamrec.config.keep import KeepSettings
-from streamrec.recognizer import Recognizer, hand_over
+from streamrec.listening.listener import Background
+from streamrec.recognizer import Recognizer, hand_over, work_in
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
 from streamrec.service.event_server import EventServer
 from streamrec.service.notify import Notifier
+from streamrec.service.passes import PassExecutor
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.service.reloading import FIXED_KEYS, answer_reload, changed_keys
 from streamrec.transport.control import Command
@@ -56,7 +58,10 @@ class Daemon:
         }
         self._server = EventServer(self.endpoints, commands, config.name)
         self._announcer = Announcer(self._server, self._source.name, config.service)
-        self._loop: DecodingLoop = DecodingLoop(self._source, self._announcer, self._notifier)
+        self._passes = PassExecutor()
+        self._loop: DecodingLoop = DecodingLoop(
+            self._source, self._announcer, self._notifier, self._passes
+        )
         self._began = time.monotonic()
         self._changing = threading.Lock()
         # It outlasts a crash, so that a restart never opens a microphone that was muted.
@@ -65,7 +70,7 @@ class Daemon:
     def run(self, on_serving: Callable[[], object] = lambda: None) -> None:
         """Serve until SIGTERM, Ctrl-C or the end of the input."""
         self._handle_hang_ups()
-        with self._server:
+        with self._passes, self._server:
             try:
                 with self._changing:
                     self._server.configure(self.config, self._folder)
@@ -79,6 +84,7 @@ class Daemon:
 
     def _prepare(self) -> None:
         self._loop.recognizer = Recognizer(self.config)
+        work_in(self._loop.recognizer, Background(self._passes, may_lag=self._source.live))
         self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
         if self._muted_mark.exists():

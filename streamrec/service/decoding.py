@@ -16,6 +16,7 @@ from streamrec.events import Event, Gap, State
 from streamrec.recognizer import Recognizer
 from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
+from streamrec.service.passes import PassExecutor
 from streamrec.transport.requests import settle
 
 if TYPE_CHECKING:
@@ -53,12 +54,16 @@ class DecodingLoop:
 
     recognizer: Recognizer
 
-    def __init__(self, source: Source, announcer: Announcer, notifier: Notifier) -> None:
+    def __init__(
+        self, source: Source, announcer: Announcer, notifier: Notifier, passes: PassExecutor
+    ) -> None:
         self.max_backlog = math.inf
         self._source = source
         self._announcer = announcer
         self._gauges = announcer.gauges
         self._notifier = notifier
+        self._passes = passes
+        self._counted_seconds = 0.0  # of the passes' CPU
         self._tasks: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._state: tuple[State, str] = ("starting", "")
         self._stopping = False
@@ -155,10 +160,17 @@ class DecodingLoop:
         elif self._muted:
             self._muted_samples += len(block)
         elif len(block):
-            began = time.perf_counter()
-            events = self.recognizer.feed(block)
-            self._measure(time.perf_counter() - began, len(block) / SAMPLE_RATE)
-            self._publish(events, block)
+            self._publish(self._decode(block), block)
+
+    def _decode(self, block: Samples) -> list[Event]:
+        began, began_cpu = time.perf_counter(), time.thread_time()
+        events = self.recognizer.feed(block)
+        spent, total = time.perf_counter() - began, self._passes.cpu_seconds
+        if total > self._counted_seconds:  # a pass has ended, and waiting for it was no work
+            spent = time.thread_time() - began_cpu + total - self._counted_seconds
+            self._counted_seconds = total
+        self._measure(spent, len(block) / SAMPLE_RATE)
+        return events
 
     def _skip(self, loss: Loss) -> None:
         start = self.recognizer.position / SAMPLE_RATE

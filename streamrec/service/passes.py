@@ -1,0 +1,26 @@
+"""The thread on which a large model's passes run, while the decoding loop hears on."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class PassExecutor(ThreadPoolExecutor):
+    """It starts its one thread only for a model that has passes."""
+
+    def __init__(self) -> None:
+        super().__init__(1, "pass")
+        self.cpu_seconds = 0.0
+        """Of all the passes that have ended."""
+
+    def submit(self, work: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
+        def timed() -> T:
+            try:
+                return work(*arguments, **options)
+            finally:
+                self.cpu_seconds = time.thread_time()
+
+        return super().submit(timed)
