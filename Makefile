@@ -1,5 +1,6 @@
-# make run                    listen, and show a live transcript
-# make run MODEL=wav2vec2     the same with the neural model; ARGS="…" adds other options
+# make run                    listen, and show a live transcript: Whisper's, if that can be had
+# make run MODEL=en-us        the same with the built-in model, which fetches nothing
+# make run MODEL=wav2vec2     or with any other; ARGS="…" adds other options
 # make test                   lint, types and tests
 # make bench MANIFEST=FILE    compare with PocketSphinx on your recordings
 # make config                 write config.toml and the events' schema from their definitions
@@ -14,18 +15,25 @@ TEST_PACKAGES = chromium espeak-ng flite mosquitto openssl pocketsphinx-testdata
 
 COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \
 	$(shell find streamrec -name '*.h' -o -name '*.pxd')
-EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
-RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)") $(ARGS)
+OTHER_EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
+EXTRA = $(if $(findstring whisper,$(subst W,w,$(MODEL))),whisper,$(OTHER_EXTRA))
+RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)",--prefer whisper) $(ARGS)
 
-.PHONY: run test lint bench config clean
+.PHONY: run whisper-or-base test lint bench config clean
 
-run: $(VENV)/.$(EXTRA)
+run: $(if $(MODEL),$(VENV)/.$(EXTRA),whisper-or-base)
 	@if $(if $(findstring --input,$(ARGS)),true,$(BIN)/streamrec devices >/dev/null 2>&1); then \
 		exec $(RUN); \
 	else \
 		echo "No microphone was found, so a bundled recording is played to the daemon." >&2; \
 		exec $(RUN) --input streamrec/audio/sample.flac; \
 	fi
+
+whisper-or-base:
+	@$(MAKE) --silent $(VENV)/.whisper || { \
+		echo "Whisper's libraries could not be installed, so this goes on without them." >&2; \
+		$(MAKE) --silent $(VENV)/.base; \
+	}
 
 test: lint
 	@.ci/install-packages $(TEST_PACKAGES)
@@ -51,9 +59,10 @@ clean:
 	find streamrec -name '*.so' -delete
 
 # One stamp for each extra. Installing also compiles, so it is redone when a hot loop changes.
-$(addprefix $(VENV)/.,base neural evaluate dev): $(VENV)/.%: pyproject.toml setup.py $(COMPILED)
+$(addprefix $(VENV)/.,base neural whisper evaluate dev): $(VENV)/.%: pyproject.toml setup.py $(COMPILED)
 	@.ci/install-packages $(RUN_PACKAGES)
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing streamrec into $(VENV) and compiling it; this takes about two minutes." >&2
 	@$(BIN)/pip install --quiet --disable-pip-version-check -e '.$(filter-out [base],[$*])'
-	@touch $(VENV)/.base $@ $(if $(filter dev,$*),$(VENV)/.neural $(VENV)/.evaluate)
+	@touch $(VENV)/.base $@ $(if $(filter whisper dev,$*),$(VENV)/.neural) \
+		$(if $(filter dev,$*),$(VENV)/.whisper $(VENV)/.evaluate)

@@ -34,7 +34,7 @@ def clock() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-class _NoDevice(Exception):
+class NoDevice(Exception):
     pass
 
 
@@ -52,7 +52,7 @@ def main() -> None:
     for _ in range(_TRIES_PER_PROCESS):
         try:
             _record(sounddevice, **request)
-        except _NoDevice as error:
+        except NoDevice as error:
             _report({"problem": str(error), "unknown": True})
         except sounddevice.PortAudioError as error:
             _report({"problem": f"cannot open the microphone: {error.args[0]}"})
@@ -79,7 +79,7 @@ def choose(devices: list[dict[str, Any]], wanted: str) -> dict[str, Any]:
     """The device with this index or name, or else with this in its name."""
     if wanted == DEFAULT_DEVICE:
         if not devices:
-            raise _NoDevice("no microphone found")
+            raise NoDevice("no microphone found")
         return max(devices, key=lambda device: device["default"])
     found = [device for device in devices if wanted in (device["name"], str(device["index"]))]
     if not found and not wanted.isdigit():
@@ -87,7 +87,7 @@ def choose(devices: list[dict[str, Any]], wanted: str) -> dict[str, Any]:
         part = re.sub(r" \(hw:\d+,\d+\)$", "", wanted).casefold()
         found = [device for device in devices if part in device["name"].casefold()]
     if not found:
-        raise _NoDevice(f"no microphone `{wanted}`; `streamrec devices` lists them")
+        raise NoDevice(f"no microphone `{wanted}`; `streamrec devices` lists them")
     return found[0]
 
 

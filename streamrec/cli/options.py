@@ -30,8 +30,12 @@ _SET_OPTION = click.option(
     multiple=True,
     help="Any setting that `streamrec config` lists, such as search.beam=80.",
 )
-_RECOGNITION: dict[str, dict[str, Any]] = {
-    "model": {"metavar": "NAME|DIR", "help": "en-us (default), wav2vec2, or a model's folder."},
+RECOGNITION: dict[str, dict[str, Any]] = {
+    "model": {
+        "metavar": "NAME|DIR",
+        "help": "en-us (default), whisper, whisper-tiny, whisper-small and larger, wav2vec2, a "
+        "name on Hugging Face, or a model's folder.",
+    },
     "lm": {"metavar": "FILE", "help": "Another n-gram model."},
     "dictionary": {"metavar": "FILE", "help": "Further pronunciations."},
     "vocabulary": {"metavar": "FILE", "help": "Your own names and terms, one per line."},
@@ -39,7 +43,11 @@ _RECOGNITION: dict[str, dict[str, Any]] = {
     "wake": {"metavar": "PHRASE", "multiple": True, "help": "A wake phrase. Repeatable."},
     "dictate": {"is_flag": True, "help": "Take free speech after a wake phrase."},
     "sensitivity": {"type": float, "metavar": "0..1", "help": "Higher misses fewer commands."},
-    "language": {"metavar": "en|sv|pl|FILE", "help": "Spelling rules for unknown words."},
+    "language": {
+        "metavar": "CODE|auto|FILE",
+        "help": "With Whisper, any of its languages, or auto. With other models, spelling rules "
+        "for unknown words: en, sv, pl or a file.",
+    },
     "max_delay": {"type": float, "metavar": "SECONDS", "help": "The longest a word may wait."},
     "preset": {"metavar": "fast|default|accurate", "help": "Trades CPU against errors."},
 }
@@ -73,7 +81,7 @@ def config_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
 
 def recognition_source_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
     """`config_options` with the flags of recognition, for a command that may read them again."""
-    return config_options(**flags, **_RECOGNITION)
+    return config_options(**flags, **RECOGNITION)
 
 
 def recognition_options(function: Command) -> Command:
@@ -90,7 +98,7 @@ def suggest_better_model(config: Config) -> None:
     """Tell a person who dictates with the built-in model that there is a better one."""
     dictating = not config.grammar and (config.dictate or not config.wake)
     if dictating and config.model == "en-us" and not config.lm and sys.stderr.isatty():
-        log.info("`--model wav2vec2` makes far fewer errors, at a higher CPU cost")
+        log.info("`--model whisper` makes far fewer errors, at more CPU; try `streamrec setup`")
 
 
 ENDPOINT = {

@@ -22,7 +22,7 @@ TASKS = {
     "Work on files": ("transcribe", "align", "speak", "inspect", "evaluate"),
     "Teach and train": ("teach", "record", "train", "adapt", "pronounce"),
     "Serve": ("hub", "wyoming"),
-    "Set up and check": ("doctor", "devices", "config", "service", "keys", "schema"),
+    "Set up and check": ("setup", "doctor", "devices", "config", "service", "keys", "schema"),
 }
 """The headings of `--help`, each with its commands."""
 

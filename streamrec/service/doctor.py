@@ -12,13 +12,13 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
 from streamrec.audio.inputs import SAMPLE, is_device
 from streamrec.audio.microphone import Microphone, list_devices
-from streamrec.audio.source import Loss
 from streamrec.config import Config, ConfigSource
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service import unit
 from streamrec.service.plugins.loading import find_plugins
+from streamrec.service.trial import sound_of
 from streamrec.transport import control
 from streamrec.transport.endpoints import Endpoints, configured
 from streamrec.transport.requests import Answer
@@ -30,7 +30,6 @@ FAINT_DB = -55.0
 CLIPPED_SHARE = 0.002
 """Of the samples: a warning of distortion, against one for a single knock."""
 _CLIPPING_LEVEL = 0.98  # of full scale
-_OPEN_SECONDS = 7.0  # a slow sound server against a prompt verdict
 _MIXER = "`pavucontrol` or `alsamixer`"
 
 
@@ -121,19 +120,10 @@ def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Fin
 
 def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
     """The sound, or else why there is none."""
-    blocks = [np.empty(0, np.float32)]
-    deadline = time.monotonic() + _OPEN_SECONDS + seconds
-    microphone.acquire()
     try:
-        while sum(map(len, blocks)) < seconds * SAMPLE_RATE:
-            if microphone.problem or time.monotonic() > deadline:
-                return blocks[0], microphone.problem or "it gives no sound"
-            block = microphone.read(0.1)
-            if block is not None and not isinstance(block, Loss):
-                blocks.append(block)
-    finally:
-        microphone.release()
-    return np.concatenate(blocks), ""
+        return np.concatenate(list(sound_of(microphone, seconds))), ""
+    except AudioError as error:
+        return np.empty(0, np.float32), str(error)
 
 
 def judge_level(samples: Samples) -> Finding:
@@ -161,7 +151,9 @@ def _check_model(config: Config) -> Iterator[Finding]:
     if load < 1:
         yield Finding("ok", "model", observation)
     else:
-        yield Finding("note", "model", observation, "try `--preset fast`, or a grammar")
+        yield Finding(
+            "note", "model", observation, "try `--preset fast`, a smaller model or a grammar"
+        )
 
 
 def _check_unit() -> Iterator[Finding]:

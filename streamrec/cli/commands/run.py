@@ -24,12 +24,20 @@ _INPUT = {
 @click.command("run")
 @recognition_source_options(input=_INPUT, name=NAME, endpoint=ENDPOINT, insecure=INSECURE)
 @click.option("--show/--no-show", default=None, help="Show the transcript. Default: on a terminal.")
-def command(source: ConfigSource, show: bool | None) -> None:
+@click.option(
+    "--prefer",
+    "preferred",
+    metavar="MODEL",
+    help="Use this in place of the built-in model, if it can be had. --model wins.",
+)
+def command(source: ConfigSource, show: bool | None, preferred: str | None) -> None:
     """Listen, and publish each word on ZeroMQ."""
     from streamrec.service.daemon import Daemon
+    from streamrec.service.model_choice import prefer
 
-    daemon = Daemon(source)
-    suggest_better_model(daemon.config)
+    daemon = Daemon(prefer(source, preferred) if preferred else source)
+    if not preferred:
+        suggest_better_model(daemon.config)
     if not (sys.stdout.isatty() if show is None else show):
         daemon.run()
         return
