@@ -32,7 +32,7 @@ function spaceBetween(before, after) {
 // What is left of a tentative end once its first word is committed.
 function afterWord(guess, word) {
   const rest = guess.slice(word.length);
-  if (guess.startsWith(word) && !spaceBetween(word, rest)) return rest.trimStart();
+  if (rest && guess.startsWith(word) && !spaceBetween(word, rest)) return rest.trimStart();
   return guess.split(" ").slice(1).join(" ");
 }
 

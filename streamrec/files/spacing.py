@@ -34,7 +34,7 @@ def join_words(words: Iterable[str]) -> str:
 def after_word(tentative: str, word: str) -> str:
     """What is left of a tentative end once `word`, its first, is committed."""
     rest = tentative.removeprefix(word)
-    if rest != tentative and not space_between(word, rest):
+    if rest not in ("", tentative) and not space_between(word, rest):
         return rest.lstrip()
     return tentative.partition(" ")[2]
 

@@ -9,7 +9,7 @@ from streamrec.recognizer import Recognizer
 
 RECOMMENDED = "whisper"
 OFFERED = {
-    RECOMMENDED: "text to read, with capitals and marks, in 99 languages; 290 MB",
+    RECOMMENDED: "text with capitals and marks, in 99 languages; 290 MB",
     "whisper-tiny": "the same for a slow machine, with more errors; 150 MB",
     "whisper-small": "the same for a fast machine, with fewer errors; 970 MB",
     "wav2vec2": "clear English, in lower case; 378 MB",

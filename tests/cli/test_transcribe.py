@@ -88,6 +88,6 @@ def test_only_a_person_at_a_terminal_is_pointed_to_the_better_model():
     assert streamrec("transcribe", SPEECH_FILE).stderr == ""
     screen, terminal = os.openpty()
     streamrec("transcribe", SPEECH_FILE, capture_output=False, stderr=terminal)
-    assert b"--model wav2vec2" in os.read(screen, 1000)
+    assert b"--model whisper" in os.read(screen, 1000)
     os.close(screen)
     os.close(terminal)
