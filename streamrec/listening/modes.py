@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from streamrec.config import Config
 from streamrec.errors import ConfigError
+from streamrec.language.spelling import find_rules
 from streamrec.listening.dictation import Dictation
 from streamrec.listening.listener import Listener
 from streamrec.models.kinds import BUILT_IN, load_model
@@ -30,9 +31,8 @@ def load_listeners(config: Config, live: bool = True) -> NewListener:
         follower = _whisper(config, live or bool(config.wake)) if dictates else None
         if follower and not config.wake:
             return follower
-        config = replace(
-            config, model=BUILT_IN, language="en" if config.language == "auto" else config.language
-        )
+        language = config.language if find_rules(config.language) else "en"
+        config = replace(config, model=BUILT_IN, language=language)
     model = load_model(config)
     if config.grammar or (dictates and not follower):
         follower = _commands(model) if config.grammar else _dictation(model)

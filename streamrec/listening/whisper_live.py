@@ -35,13 +35,13 @@ COVERED_SAMPLES = samples_in(0.15)
 LEAST_FUTURE_SAMPLES = samples_in(0.45)
 """The sound after a word that a pass must have heard, however sure it is. More makes fewer errors,
 later. The less sure it is, the nearer to the deadline the word waits."""
-MAX_DELAY_SECONDS = 2.8
+MAX_DELAY_SECONDS = 4.0
 OPENING_SAMPLES = samples_in(3)
 """In a shorter window Whisper is sure of wrong words, so all wait. More delays the first words."""
-AGREED_DOUBT = 0.5
+AGREED_DOUBT = 0.3
 """The share of its doubt that is left to a word that the last pass, or the first pass, has too."""
 
-WINDOW_SAMPLES, CONTEXT_SAMPLES = samples_in(16), samples_in(4)
+WINDOW_SAMPLES, CONTEXT_SAMPLES = samples_in(13), samples_in(4)
 """A window longer than the one is cut, to no less than the other, and then encoded anew. More of
 either make fewer errors, at more CPU and memory."""
 STUCK_SAMPLES = samples_in(2.5)
@@ -135,7 +135,9 @@ class LiveWhisper(SecondPass):
             return []
         self._read_to = result.end
         rough = self._rough_words(self.transcript.settled - NEAR_SAMPLES) or []
-        words = self.transcript.tentative = [_retimed(word, rough) for word in result.words]
+        words = self.transcript.tentative = [
+            _retimed(word, rough) for word in self.transcript.tentative
+        ]
         count = 0
         if not self.transcript.tracker.is_in_doubt(result.languages, result.end - result.start):
             while count < len(words) and self._is_safe(count, words, earlier, rough):
@@ -200,6 +202,8 @@ class LiveWhisper(SecondPass):
         reached = tentative[-1].end if tentative else self.transcript.settled
         after = max(reached, self._read_to - LEAST_FUTURE_SAMPLES)
         rough = [word.text for word in self._rough_words(after) or [] if self.in_utterance]
+        if tentative and rough[:1] == [tentative[-1].text]:  # the same word, timed otherwise
+            del rough[0]
         marked = [word.written for word in tentative]
         marked[-1:] = [last.rstrip(".…。") for last in marked[-1:]]
         if (written := join_words(marked + rough)) == self._partial:

@@ -46,16 +46,23 @@ class GraphWriter:
     def linear(self, rows: Value, weight: Floats, bias: Floats | None, exact: bool) -> Value:
         """`rows @ weight.T + bias`: unless `exact`, in 8 bits with a scale for each row of both."""
         if self._quantise and not exact:
-            scale = np.maximum(np.abs(weight).max(axis=1), 1e-12) / 127
-            steps = np.rint(weight / scale[:, None]).astype(np.int8).T
+            steps, scale = _in_8_bits(weight)
             # The runtime picks one scale for all rows, so a loud frame would blur the quiet ones.
             peak = self.op("Max", self.op("ReduceMax", self.op("Abs", rows), [-1]), 1e-12)
             level = self.op("Div", rows, peak)
-            product = self.op("DynamicQuantizeMatMul", level, steps, scale, domain=RUNTIME_DOMAIN)
+            product = self.op("DynamicQuantizeMatMul", level, steps.T, scale, domain=RUNTIME_DOMAIN)
             product = self.op("Mul", product, peak)
         else:
             product = self.op("MatMul", rows, weight.T)
         return product if bias is None else self.op("Add", product, bias)
+
+    def look_up(self, table: Floats, indices: Value) -> Value:
+        """Rows of a table, which is kept in 8 bits like a weight."""
+        if not self._quantise:
+            return self.op("Gather", table, indices)
+        steps, scale = _in_8_bits(table)
+        rows = self.op("Cast", self.op("Gather", steps, indices), to=TensorProto.FLOAT)
+        return self.op("Mul", rows, self.op("Gather", scale[:, None], indices))
 
     def finish(self, **outputs: Value) -> bytes:
         renames = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
@@ -84,3 +91,9 @@ class GraphWriter:
                 tensor.external_data.add(key=key, value=str(entry))
         self._constants.append(tensor)
         return tensor.name
+
+
+def _in_8_bits(weight: Floats) -> tuple[NDArray[np.int8], Floats]:
+    """Whole steps, and the size of a step in each row."""
+    scale = np.maximum(np.abs(weight).max(axis=1), 1e-12) / 127
+    return np.rint(weight / scale[:, None]).astype(np.int8), scale

@@ -114,7 +114,10 @@ class _EncoderWriter(_TransformerWriter):
             stacked = self.project(normed, f"{name}.self_attn", "qkv", (size // heads) ** -0.5)
             query, key, value = self.by_head(stacked, 3, heads)
             outputs |= {f"key{layer}": key, f"value{layer}": value}
-            mixed, _ = self.attend(query, *self.after_earlier(key, value, layer, heads), bias)
+            # Head by head, since the scores of all would take tens of megabytes at once.
+            parts = query, *self.after_earlier(key, value, layer, heads)
+            one_by_one = ([op("Slice", part, [n], [n + 1]) for part in parts] for n in range(heads))
+            mixed = op("Concat", *(self.attend(q, k, v, bias)[0] for q, k, v in one_by_one), axis=1)
             rows = op("Add", rows, self.dense(mixed, f"{name}.self_attn.out_proj", size, size))
             rows = self.feed_forward(rows, name, shape.encoder_ffn_dim)
         rows = self.norm(rows, "model.encoder.layer_norm")
@@ -159,15 +162,8 @@ class _DecoderWriter(_TransformerWriter):
         places = self.weights(
             "model.decoder.embed_positions.weight", shape.max_target_positions, self.size
         )
-        rows = op(
-            "Add",
-            op(
-                "Cast",
-                op("Gather", table.astype(np.float16), graph.input("tokens", "token", whole=True)),
-                to=1,
-            ),
-            op("Gather", places, graph.input("positions", "token", whole=True)),
-        )
+        rows = graph.look_up(table, graph.input("tokens", "token", whole=True))
+        rows = op("Add", rows, op("Gather", places, graph.input("positions", "token", whole=True)))
         mask, bias = graph.input("mask", "token", "all"), graph.input("bias", "row")
         outputs: dict[str, Value] = {}
         timing = []

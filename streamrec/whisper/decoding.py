@@ -20,6 +20,8 @@ from streamrec.whisper.words import WhisperWord, bare, split_words, token_frames
 
 MAX_TOKENS_PER_SECOND = 25
 """Fast speech in a script that takes three tokens a letter; English takes about four."""
+CRAMMED_WORDS, CRAMMED_SAMPLES = 4, SAMPLE_RATE // 5
+"""Nobody says so many words in so short a time. Longer cuts more loops, and a hurried phrase."""
 RENEWED_FRAMES, MAX_RENEWED_FRAMES = 25, 200
 """The sound is encoded again from so far before the end of the known words, but from no further
 back than the other. More lets it learn more of what followed, at more CPU."""
@@ -92,7 +94,16 @@ def run_pass(network: WhisperNetwork, request: PassRequest) -> PassResult:
             words.append(WhisperWord(tokens, table.text(tokens), *span, confidence))
     window = request.origin, request.origin + len(request.samples)
     memory = PassMemory(sound, search.memory())
-    return PassResult(*window, language, languages, late, [w for w in words if w.text], memory)
+    return PassResult(*window, language, languages, late, _plausible(words), memory)
+
+
+def _plausible(words: list[WhisperWord]) -> list[WhisperWord]:
+    """Up to where words come that the sound has no room for."""
+    words = [word for word in words if word.text]
+    for n in range(len(words) - CRAMMED_WORDS + 1):
+        if words[n + CRAMMED_WORDS - 1].end - words[n].start <= CRAMMED_SAMPLES:
+            return words[:n]
+    return words
 
 
 def _encode(network: WhisperNetwork, request: PassRequest) -> Encoding:

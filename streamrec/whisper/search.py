@@ -5,7 +5,6 @@ the guess is kept as far as the decoder is sure of it. From there, the branches 
 together: they share one cache, in which each sees only its own tokens.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import takewhile
 from operator import eq
@@ -95,8 +94,8 @@ class TokenSearch:
             (p, token, float(scores[token])) for p, scores in live for token in _likeliest(scores)
         ]
         ways.sort(key=lambda way: -way[0].score - way[2])
-        best = max(path.score for path in ended) if ended else -math.inf
-        least, going_on = max(best, ways[0][0].score + ways[0][2]) - BEAM_NATS, []
+        # Those that have ended set no bar, or any early end would beat a long and doubtful text.
+        least, going_on = ways[0][0].score + ways[0][2] - BEAM_NATS, []
         for path, token, score in ways[:BRANCHES]:
             if path.score + score < least:
                 break

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+from streamrec.arrays import SAMPLE_RATE
 from streamrec.whisper.decoding import PassMemory, PassRequest, PassResult
 from streamrec.whisper.language import LanguageTracker
 from streamrec.whisper.window import SoundWindow
@@ -12,6 +13,12 @@ from streamrec.whisper.words import WhisperWord
 HISTORY_TOKENS = 32
 """Of the text before the window, as its prompt. More keeps names and style steadier, and costs
 CPU in every pass."""
+RENEWING_GROWTH = 1.6
+"""All is computed anew when the window has grown by this factor, since the sound is understood
+better among more of it. Less makes fewer errors, at more CPU."""
+NOISE_CONFIDENCE, ALONE_SAMPLES = 0.2, SAMPLE_RATE // 2
+"""Words with so long a gap on each side, and none of them this likely, are a sneeze or a bark.
+Higher drops more of those, and more lone words."""
 MAX_KNOWN_TOKENS = 160
 """With the prompt, they must leave the decoder room for new ones."""
 
@@ -25,6 +32,7 @@ class RunningTranscript:
         """Those that still lie in the window."""
         self.tentative: list[WhisperWord] = []
         self._memory: PassMemory | None = None
+        self._renewed_length = 0
         self._history: deque[int] = deque(maxlen=HISTORY_TOKENS)
 
     @property
@@ -35,6 +43,8 @@ class RunningTranscript:
     def request(self) -> PassRequest:
         while sum(len(word.tokens) for word in self.committed) > MAX_KNOWN_TOKENS:
             self.drop_before(self.committed[len(self.committed) // 2].end)
+        if not self._memory or len(self.window) >= RENEWING_GROWTH * self._renewed_length:
+            self._memory, self._renewed_length = None, len(self.window)
         return PassRequest(
             self.window.samples(),
             self.window.start,
@@ -54,11 +64,20 @@ class RunningTranscript:
             self.forget_before(self.settled)
             self.tentative = []
             return False
-        self.tentative, self._memory = result.words, result.memory
+        self.tentative, self._memory = self._without_noise(result.words), result.memory
         if result.late_marks:
             last = self.committed[-1]
             self.committed[-1] = replace(last, tokens=last.tokens + result.late_marks)
         return True
+
+    def _without_noise(self, words: list[WhisperWord]) -> list[WhisperWord]:
+        runs = [self.committed[-1:]]
+        for word in words:
+            if not runs[-1] or word.start - runs[-1][-1].end >= ALONE_SAMPLES:
+                runs.append([])
+            runs[-1].append(word)
+        alone = [run for run in runs[1:] if max(w.confidence for w in run) >= NOISE_CONFIDENCE]
+        return runs[0][1:] + [word for run in alone for word in run]
 
     def commit(self, count: int) -> list[WhisperWord]:
         """The first so many tentative words."""

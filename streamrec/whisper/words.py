@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.arrays import Floats, Ints
+from streamrec.files.marks import ends_sentence
 from streamrec.files.spacing import is_unspaced
 from streamrec.hmm.graph import HmmGraph
 from streamrec.whisper.tokens import TokenTable
@@ -21,7 +22,6 @@ SILENCE_SCORE = 2.0
 rests there. Higher also squeezes a word that the detector missed."""
 SMOOTHING_FRAMES = 3
 
-_SENTENCE_ENDS = tuple(".?!。？！؟।")
 _SPOKEN_MARKS = "%&@#"
 
 
@@ -46,7 +46,7 @@ class WhisperWord:
 
     @property
     def ends_sentence(self) -> bool:
-        return self.spelling.rstrip('"”»」').endswith(_SENTENCE_ENDS)
+        return ends_sentence(self.written)
 
 
 def bare(written: str) -> str:
