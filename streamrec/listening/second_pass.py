@@ -45,7 +45,7 @@ class SecondPass(Listener):
         )
         self.window = self.transcript.window
         self._pause = max(PAUSE_SAMPLES, samples_in(model.config.detector.pause))
-        self._vad = SileroVad()
+        self._vad = SileroVad(model.silero)
         self._unheard = Recent(BRIDGE_SAMPLES + LEAD_IN_SAMPLES)
         self._heard = 0
         """The stream's sample after the last one in the window."""
@@ -83,6 +83,8 @@ class SecondPass(Listener):
         )
         if onset - ONSET_LAG_SAMPLES > self.last_speech:
             self.window.pauses.append((self.last_speech, onset - ONSET_LAG_SAMPLES))
+        if self._vad.is_sure:
+            self.window.sure_speech[onset] = reached
         self.last_speech = reached
         return events + self.advance(samples, now - self._vad.last_speech >= self._pause)
 

@@ -7,6 +7,7 @@ A pass's result counts from a fixed time after its start, by the stream's clock.
 another thread while the first pass goes on, and the events are the same as if it had not.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from itertools import pairwise
@@ -87,8 +88,10 @@ class LiveWhisper(SecondPass):
         return []
 
     def advance(self, samples: Samples, has_paused: bool) -> list[Event]:
-        if self._first_pass and self.transcript.tracker.language in ("en", ""):
+        if self._first_pass and self._is_english:
             self._first_pass.hear(samples, self.window.end - len(samples))
+        elif self._first_pass:
+            self._first_pass.end()
         events = self._collect(must=len(self.window) >= MAX_WINDOW_SAMPLES)
         if not self._running:
             if has_paused and self._read_to >= self.last_speech + COVERED_SAMPLES:
@@ -116,7 +119,7 @@ class LiveWhisper(SecondPass):
             return False
         # A pass pays only once some word has ended that it could commit.
         rough = self._rough_words(self.transcript.settled)
-        return rough is None or any(now - word.end >= LEAST_FUTURE_SAMPLES for word in rough)
+        return not self._is_english or any(now - w.end >= LEAST_FUTURE_SAMPLES for w in rough)
 
     def _start_pass(self) -> None:
         self._started = self.window.end
@@ -130,48 +133,46 @@ class LiveWhisper(SecondPass):
         future, due = self._running
         if not must and (self.window.end < due or (self._background.may_lag and not future.done())):
             return []
-        self._running, result, earlier = None, future.result(), self.transcript.tentative
+        transcript, result, earlier = self.transcript, future.result(), self.transcript.tentative
+        self._running = None
         if not self.take(result):
             return []
         self._read_to = result.end
-        rough = self._rough_words(self.transcript.settled - NEAR_SAMPLES) or []
-        words = self.transcript.tentative = [
-            _retimed(word, rough) for word in self.transcript.tentative
-        ]
-        count = 0
-        if not self.transcript.tracker.is_in_doubt(result.languages, result.end - result.start):
-            while count < len(words) and self._is_safe(count, words, earlier, rough):
-                count += 1
-        events = self.publish(self.transcript.commit(count))
-        self._shorten_window()
-        return events
+        rough = self._rough_words(transcript.settled - NEAR_SAMPLES)
+        transcript.tentative = [_retimed(word, rough) for word in transcript.tentative]
+        waits = transcript.tracker.is_in_doubt(result.languages, result.end - result.start)
+        safe = 0 if waits else self._count_safe([*earlier, *rough])
+        return self.publish(transcript.commit(safe)) + self._shorten_window()
 
-    def _is_safe(
-        self, n: int, words: list[WhisperWord], earlier: list[WhisperWord], rough: list[RoughWord]
-    ) -> bool:
-        word, future = words[n], self._read_to - words[n].end
-        # A last word's mark is not known: Whisper ends any window with a full stop.
-        doubt = 1 if n + 1 == len(words) else 1 - word.confidence
-        if self._read_to - self.window.start < OPENING_SAMPLES:
-            doubt = 1
-        if doubt < 1 and any(
-            _is_same(word, other) for others in (earlier, rough) for other in others
-        ):
-            doubt *= AGREED_DOUBT
-        least = min(LEAST_FUTURE_SAMPLES, self._deadline)
-        return future >= least + doubt * (self._deadline - least)
+    def _count_safe(self, others: Sequence[WhisperWord | RoughWord]) -> int:
+        """How many tentative words may be committed. `others` are second opinions on them."""
+        words, least = self.transcript.tentative, min(LEAST_FUTURE_SAMPLES, self._deadline)
+        is_opening = self._read_to - self.window.start < OPENING_SAMPLES
+        for count, word in enumerate(words):
+            doubt = 1 - word.confidence
+            doubt *= AGREED_DOUBT if any(_is_same(word, other) for other in others) else 1
+            # A last word's mark is not known: Whisper ends any window with a full stop.
+            if is_opening or word is words[-1]:
+                doubt = 1
+            if self._read_to - word.end < least + doubt * (self._deadline - least):
+                return count
+        return len(words)
 
-    def _shorten_window(self) -> None:
+    def _shorten_window(self) -> list[Event]:
         transcript, end = self.transcript, self._read_to
         is_stuck = min(end, self.last_speech) - transcript.settled > STUCK_SAMPLES
         if is_stuck and not transcript.tentative:
             transcript.drop_before(max(transcript.settled, end - CONTEXT_SAMPLES))
         elif len(self.window) > WINDOW_SAMPLES:
-            transcript.drop_before(
-                self._best_cut(end - WINDOW_SAMPLES * 2 // 3, end - CONTEXT_SAMPLES)
-            )
-        if len(self.window) > MAX_WINDOW_SAMPLES - CONTEXT_SAMPLES:
-            transcript.drop_before(self.window.end - MAX_WINDOW_SAMPLES + CONTEXT_SAMPLES)
+            earliest = end - WINDOW_SAMPLES * 2 // 3
+            transcript.drop_before(self._best_cut(earliest, end - CONTEXT_SAMPLES))
+        # After a very late pass, room must be made whatever the doubt; but no sound goes unread.
+        cut = min(end, self.window.end - MAX_WINDOW_SAMPLES + CONTEXT_SAMPLES)
+        if cut <= self.window.start:
+            return []
+        events = self.publish(transcript.commit(sum(w.start < cut for w in transcript.tentative)))
+        transcript.drop_before(max(cut, min(transcript.settled, cut + NEAR_SAMPLES)))
+        return events
 
     def _best_cut(self, earliest: int, latest: int) -> int:
         """Between two sentences, or else in the longest pause; but never past a tentative word."""
@@ -191,17 +192,19 @@ class LiveWhisper(SecondPass):
             self._first_pass.end()
         return events + self._revise_partial() + self.close_utterance()
 
-    def _rough_words(self, after: int) -> list[RoughWord] | None:
-        """None where the first pass does not know the language."""
-        if self._first_pass and self.transcript.tracker.language in ("en", ""):
-            return self._first_pass.words_after(after)
-        return None
+    @property
+    def _is_english(self) -> bool:
+        """Or may be, so that the first pass is of use."""
+        return self.transcript.tracker.language in ("en", "")
+
+    def _rough_words(self, after: int) -> list[RoughWord]:
+        return self._first_pass.words_after(after) if self._first_pass and self._is_english else []
 
     def _revise_partial(self) -> list[Event]:
         tentative = self.transcript.tentative
         reached = tentative[-1].end if tentative else self.transcript.settled
         after = max(reached, self._read_to - LEAST_FUTURE_SAMPLES)
-        rough = [word.text for word in self._rough_words(after) or [] if self.in_utterance]
+        rough = [word.text for word in self._rough_words(after) if self.in_utterance]
         if tentative and rough[:1] == [tentative[-1].text]:  # the same word, timed otherwise
             del rough[0]
         marked = [word.written for word in tentative]

@@ -16,6 +16,8 @@ class LanguageTracker:
         self.language = "" if self.is_automatic else setting
         """Empty until some speech has been heard."""
         self._is_settled = not self.is_automatic
+        self._certainty = 0.0
+        """Until enough has been heard, the likeliest guess so far holds."""
 
     def is_in_doubt(self, probabilities: Mapping[str, float], samples: int) -> bool:
         """Whether words should wait for more speech."""
@@ -28,6 +30,6 @@ class LanguageTracker:
             return
         best = max(probabilities, key=probabilities.__getitem__)
         is_sure = samples >= SURE_SAMPLES and probabilities[best] >= SURE_PROBABILITY
-        if is_sure or not self._is_settled:
-            self.language = best
+        if is_sure or (not self._is_settled and probabilities[best] > self._certainty):
+            self.language, self._certainty = best, probabilities[best]
         self._is_settled |= samples >= SURE_SAMPLES

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from streamrec.config import Config
 from streamrec.config.checking import did_you_mean
-from streamrec.detect.silero import load_silero
 from streamrec.errors import ConfigError
 from streamrec.language.own_words import read_terms
+from streamrec.models.silero import find_silero
+from streamrec.onnx_runtime import open_graph
 from streamrec.whisper.names import source_of
 from streamrec.whisper.store import open_whisper
 
@@ -21,9 +22,9 @@ class WhisperModel:
     def __init__(self, config: Config) -> None:
         self.config = config
         source = source_of(config.model)
-        load_silero()  # first, so that a missing extra is known before a long download
         self.network = open_whisper(source, config.neural.threads, config.neural.device == "gpu")
         self.language = self._checked_language(config.language)
+        self.silero = open_graph(find_silero(source if isinstance(source, Path) else None))
         self.terms = self._prompt(Path(config.vocabulary)) if config.vocabulary else []
         if config.lm:
             log.warning("%s has a language model of its own, and ignores --lm", config.model)

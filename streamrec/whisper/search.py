@@ -61,7 +61,8 @@ class TokenSearch:
         live, ended = [(trunk, scores)], list[TokenPath]()
         while live and len(ended) < BRANCHES:
             live = self._step(self._branch(live, ended, limit))
-        return max(ended, key=lambda path: path.score / (len(path.tokens) - len(trunk.tokens) + 1))
+        # By rows, not tokens: a loop's score is that of all its steps, and its cut may lie earlier.
+        return max(ended, key=lambda path: path.score / (len(path.rows) - len(trunk.rows) + 1))
 
     def attention(self, path: TokenPath, tokens: int) -> Floats:
         """[head, token, frame] when each of the first tokens was chosen, and the one after them."""

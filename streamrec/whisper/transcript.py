@@ -16,9 +16,9 @@ CPU in every pass."""
 RENEWING_GROWTH = 1.6
 """All is computed anew when the window has grown by this factor, since the sound is understood
 better among more of it. Less makes fewer errors, at more CPU."""
-NOISE_CONFIDENCE, ALONE_SAMPLES = 0.2, SAMPLE_RATE // 2
-"""Words with so long a gap on each side, and none of them this likely, are a sneeze or a bark.
-Higher drops more of those, and more lone words."""
+NOISE_CONFIDENCE, ALONE_SAMPLES = 0.25, SAMPLE_RATE // 2
+"""Words with so long a gap on each side, and none of them this likely, are a sneeze or a bark,
+unless the detector is sure of speech there. Higher drops more of those, and more lone words."""
 MAX_KNOWN_TOKENS = 160
 """With the prompt, they must leave the decoder room for new ones."""
 
@@ -76,8 +76,13 @@ class RunningTranscript:
             if not runs[-1] or word.start - runs[-1][-1].end >= ALONE_SAMPLES:
                 runs.append([])
             runs[-1].append(word)
-        alone = [run for run in runs[1:] if max(w.confidence for w in run) >= NOISE_CONFIDENCE]
+        alone = [run for run in runs[1:] if any(map(self._is_speech, run))]
         return runs[0][1:] + [word for run in alone for word in run]
+
+    def _is_speech(self, word: WhisperWord) -> bool:
+        return word.confidence >= NOISE_CONFIDENCE or any(
+            start < word.end and word.start < end for start, end in self.window.sure_speech.items()
+        )
 
     def commit(self, count: int) -> list[WhisperWord]:
         """The first so many tentative words."""

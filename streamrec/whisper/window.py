@@ -14,6 +14,8 @@ class SoundWindow:
         self.start = self.end = 0
         self.pauses: list[tuple[int, int]] = []
         """From and to, where it holds no speech."""
+        self.sure_speech: dict[int, int] = {}
+        """From and to, where the detector had no doubt of speech."""
         self._blocks = [np.empty(0, np.float32)]
         self._joints, self._positions = [0], [0]
         """The times at which sound was left out, and the stream's sample that follows each."""
@@ -37,6 +39,7 @@ class SoundWindow:
         time = min(max(time, self.start), self.end)
         self._blocks, self.start = [self.samples()[time - self.start :]], time
         self.pauses = [pause for pause in self.pauses if pause[1] > time]
+        self.sure_speech = {start: end for start, end in self.sure_speech.items() if end > time}
         first = bisect_right(self._joints, time) - 1
         del self._joints[:first], self._positions[:first]
 

@@ -41,7 +41,7 @@ def test_a_pipe_gives_the_very_events_of_transcribe_live(room):
     events = until(subscription, "status", state="stopping")
     assert heard(map(encode, events)) == expected
     assert words_in(events).count("forward") == 2
-    assert daemon.returncode == 0
+    assert daemon.returncode == 0, room.log
 
 
 def test_a_microphone_is_heard_while_a_pass_is_late_and_its_cpu_counts_after_a_reload(room, sound):

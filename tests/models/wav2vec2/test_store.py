@@ -1,16 +1,14 @@
 import errno
 import json
 import os
-import subprocess
 import sys
-import threading
 import zlib
-from hashlib import sha256
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hub_server import fetched_by, serving, unplug
 from safetensors.numpy import load_file, save_file
 from tiny_wav2vec2 import write_checkpoint
 
@@ -50,7 +48,7 @@ def test_the_tokenizer_names_the_blank_and_the_delimiter(tmp_path):
 def test_a_change_to_the_converter_comes_with_a_new_version_of_its_files():
     """If what it writes has changed, raise `FORMAT_VERSION`. Then put the new checksum here."""
     source = b"".join(Path(each.__file__).read_bytes() for each in (convert, onnx_graph))
-    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 1730929166)
+    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 131138051)
 
 
 def test_a_model_is_converted_once_and_again_when_it_changes(folder):
@@ -128,58 +126,13 @@ def test_a_missing_extra_is_named(folder, monkeypatch, module):
         open_session(folder)
 
 
-class Hub(BaseHTTPRequestHandler):
-    """Serves `server.folder` as the model someone/tiny."""
-
-    def do_HEAD(self):
-        path = self.server.folder / self.path.rpartition("/")[2]
-        known = self.path.startswith("/someone/tiny/")
-        content = path.read_bytes() if known and path.is_file() else b""
-        self.send_response(200 if content else 404)
-        if not content and path.name != "processor_config.json":  # that one as a mirror would
-            self.send_header("X-Error-Code", "EntryNotFound" if known else "RepoNotFound")
-        self.send_header("X-Repo-Commit", "1" * 40)
-        self.send_header("ETag", sha256(content).hexdigest())
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        return content
-
-    def do_GET(self):
-        content = self.do_HEAD()
-        self.server.fetched.append(self.path.rpartition("/")[2])
-        cut = self.server.breaks and self.path.endswith("safetensors")
-        self.wfile.write(content[:1000] if cut else content)
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
 def hub(folder):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
-        server.folder, server.fetched, server.breaks = folder, [], False
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    with serving(folder) as server:
         yield server
-        server.shutdown()
 
 
-def fetch(hub, name="someone/tiny"):
-    """The error, if any. It takes a process, since the client reads its address on import."""
-    script = """if True:
-        import sys, time
-        from streamrec.models.wav2vec2.store import converted, ModelError
-        time.sleep = lambda seconds: None  # between the client's retries
-        try: converted(sys.argv[1])
-        except ModelError as error: print(error)
-    """
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("HF_")}
-    environment |= {"HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}", "NO_PROXY": "127.0.0.1"}
-    return subprocess.check_output([sys.executable, "-c", script, name], env=environment, text=True)
-
-
-def unplug(hub):
-    hub.shutdown()
-    hub.server_close()
+fetch = partial(fetched_by, converted)
 
 
 def test_a_broken_download_caches_nothing_and_a_whole_one_works_offline(hub, cache):
