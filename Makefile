@@ -2,7 +2,7 @@
 # make run MODEL=en-us        the same with the built-in model, which fetches nothing
 # make run MODEL=wav2vec2     or with any other; ARGS="…" adds other options
 # make test                   lint, types and tests
-# make bench MANIFEST=FILE    compare with PocketSphinx on your recordings
+# make bench MANIFEST=FILE    compare with PocketSphinx and faster-whisper on your recordings
 # make config                 write config.toml and the events' schema from their definitions
 
 PYTHON ?= python3
@@ -46,7 +46,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy streamrec plugins
 
-bench: $(VENV)/.evaluate
+bench: $(VENV)/.bench
 	$(if $(MANIFEST),,$(error name your recordings: make bench MANIFEST=FILE))
 	$(BIN)/python benchmarks/compare.py $(MANIFEST) $(ARGS)
 
@@ -59,10 +59,9 @@ clean:
 	find streamrec -name '*.so' -delete
 
 # One stamp for each extra. Installing also compiles, so it is redone when a hot loop changes.
-$(addprefix $(VENV)/.,base neural whisper evaluate dev): $(VENV)/.%: pyproject.toml setup.py $(COMPILED)
+$(addprefix $(VENV)/.,base neural whisper bench dev): $(VENV)/.%: pyproject.toml setup.py $(COMPILED)
 	@.ci/install-packages $(RUN_PACKAGES)
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing streamrec into $(VENV) and compiling it; this takes about two minutes." >&2
 	@$(BIN)/pip install --quiet --disable-pip-version-check -e '.$(filter-out [base],[$*])'
-	@touch $(VENV)/.base $@ $(if $(filter whisper dev,$*),$(VENV)/.neural) \
-		$(if $(filter dev,$*),$(VENV)/.whisper $(VENV)/.evaluate)
+	@touch $(VENV)/.base $@ $(if $(filter whisper bench dev,$*),$(VENV)/.neural $(VENV)/.whisper)

@@ -1,6 +1,6 @@
-"""streamrec beside PocketSphinx, on the recordings of any manifest.
+"""streamrec beside PocketSphinx and faster-whisper, on the recordings of any manifest.
 
-python benchmarks/compare.py MANIFEST [--every N] [--parts peer stages curves] [--plot FILE]
+python benchmarks/compare.py MANIFEST [--every N] [--parts peer stages curves whisper]
 """
 
 import argparse
@@ -11,22 +11,16 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measuring import PEER, STREAMREC, Result, launch, measure
+from measuring import HEADER, PEER, STREAMREC, Result, Stopwatch, launch, measure, show, show_stages
+from second_pass import compare_whisper
 
 from streamrec import Recognizer, read_audio
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.manifest import Row, read_manifest
 
-PARTS = ("peer", "stages", "curves")
+PARTS = ("peer", "stages", "curves", "whisper")
 PRESETS = ("fast", "default", "accurate")
 DEADLINES = (0.3, 0.5, 0.8, 1.1, 2.0, float("inf"))
-HEADER = "| | Word error | Delay: mean, 95% | CPU s per s | Peak memory |\n|---|---|---|---|---|"
-
-
-def show(name: str, result: Result, seconds: float) -> None:
-    delay = f"{result.mean_delay_ms:,.0f} ms, {result.p95_delay_ms:,.0f} ms"
-    cost = f"{result.cpu_seconds / seconds:.3f} | {result.peak_mb:.0f} MB"
-    print(f"| {name} | {result.word_error:.1f}% | {delay} | {cost} |", flush=True)
 
 
 def side_by_side(rows: list[Row], seconds: float) -> Result:
@@ -42,23 +36,6 @@ def side_by_side(rows: list[Row], seconds: float) -> Result:
     print(f"\n{theirs.cpu_seconds / ours.cpu_seconds:.1f} times less CPU.", end=" ")
     print(f"Start-up: {starts[0]:.2f} CPU s against {starts[1]:.2f}.\n")
     return theirs
-
-
-class Stopwatch:
-    """Stands in for one stage, and adds up the time of every call to it."""
-
-    def __init__(self, stage: object, name: str, totals: Counter[str]) -> None:
-        self._stage, self._name, self._totals = stage, name, totals
-
-    def __getattr__(self, attribute: str) -> object:
-        found = getattr(self._stage, attribute)
-        return Stopwatch(found, self._name, self._totals) if callable(found) else found
-
-    def __call__(self, *arguments: object, **options: object) -> object:
-        began = time.perf_counter()
-        result = self._stage(*arguments, **options)
-        self._totals[self._name] += time.perf_counter() - began
-        return result
 
 
 def stages(rows: list[Row], seconds: float) -> None:
@@ -80,11 +57,7 @@ def stages(rows: list[Row], seconds: float) -> None:
         recognizer.feed(samples)
         recognizer.finish()
         whole += time.perf_counter() - began
-    totals["the rest"] = whole - totals.total()
-    print("| Stage | µs per 10 ms of audio | Share |\n|---|---|---|")
-    for name, spent in totals.most_common():
-        print(f"| {name} | {1e4 * spent / seconds:.0f} | {spent / whole:.0%} |")
-    print()
+    show_stages(totals, whole, seconds)
 
 
 def curves(rows: list[Row], seconds: float, peer: Result | None, plot: Path) -> None:
@@ -122,6 +95,8 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="take only every Nth recording")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--plot", type=Path, default=Path("build/curves.png"))
+    parser.add_argument("--whisper", default="whisper-base", help="our Whisper model")
+    parser.add_argument("--peer-whisper", default="base", help="faster-whisper's, or its folder")
     given = parser.parse_args()
     rows = read_manifest(given.manifest)[:: given.every]
     seconds = sum(len(read_audio(row.path)) for row in rows) / SAMPLE_RATE
@@ -132,6 +107,8 @@ def main() -> None:
         stages(rows, seconds)
     if "curves" in given.parts:
         curves(rows, seconds, peer, given.plot)
+    if "whisper" in given.parts:
+        compare_whisper(rows, seconds, given.whisper, given.peer_whisper)
 
 
 if __name__ == "__main__":
