@@ -93,6 +93,14 @@ class Utterance(Event, kw_only=True, tag="utterance"):
     """The code of the language that was used."""
 
 
+class Entity(msgspec.Struct, frozen=True):
+    """A filled tag of a grammar, with the words that were said for it."""
+
+    name: str
+    value: SlotValue
+    text: str
+
+
 class Intent(Event, kw_only=True, tag="intent"):
     """A sentence of the grammar was accepted."""
 
@@ -102,6 +110,10 @@ class Intent(Event, kw_only=True, tag="intent"):
     confidence: float
     start: float
     end: float
+    written: str = ""
+    """In the grammar's spelling, with its substitutions and numbers."""
+    entities: list[Entity] = []
+    """Each filled tag in order, repeats too."""
 
 
 class Rejected(Event, kw_only=True, tag="rejected"):
@@ -110,6 +122,12 @@ class Rejected(Event, kw_only=True, tag="rejected"):
     start: float
     end: float
     reason: str
+    nearest: str = ""
+    """The sentence that was nearly heard, if there was one."""
+    confidence: float = 0.0
+    """In that sentence."""
+    detail: str = ""
+    """Why it was refused, for people to read."""
 
 
 class Wake(Event, kw_only=True, tag="wake"):
@@ -119,6 +137,23 @@ class Wake(Event, kw_only=True, tag="wake"):
     start: float
     end: float
     confidence: float
+
+
+class Almost(Event, kw_only=True, tag="almost"):
+    """A wake phrase was nearly heard, and refused."""
+
+    nearest: str
+    start: float
+    end: float
+    confidence: float
+    detail: str
+    """Why it was refused, for people to read."""
+
+
+class Asleep(Event, kw_only=True, tag="asleep"):
+    """Listening after a wake phrase has ended."""
+
+    reason: Literal["done", "timeout", "too long"]
 
 
 class Status(Event, kw_only=True, tag="status"):
@@ -166,7 +201,13 @@ class Unaligned(Event, kw_only=True, tag="unaligned"):
     text: str
 
 
-_ADDED_FIELDS = ("written", "language")
+_ADDED_FIELDS: dict[type[Event], tuple[str, ...]] = {
+    Partial: ("written",),
+    Word: ("written",),
+    Utterance: ("written", "language"),
+    Intent: ("written", "entities"),
+    Rejected: ("nearest", "confidence", "detail"),
+}
 """Events that an earlier release sent or stored lack these."""
 
 TYPES: dict[str, type[Event]] = {
@@ -214,7 +255,9 @@ def schema() -> dict[str, Any]:
     generated = msgspec.json.schema(Union[*TYPES.values()])
     for kind in TYPES.values():
         # msgspec tells what a reader may leave out, but a sender leaves out nothing.
-        fields = [name for name in kind.__struct_fields__ if name not in _ADDED_FIELDS]
+        fields = [
+            name for name in kind.__struct_fields__ if name not in _ADDED_FIELDS.get(kind, ())
+        ]
         generated["$defs"][kind.__name__]["required"] = ["type", *fields]
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": dialect, "title": "A streamrec event", **generated}

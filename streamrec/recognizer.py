@@ -150,6 +150,12 @@ def work_in(recognizer: Recognizer, background: Background) -> None:
     recognizer._gate.listener.work_in(background)
 
 
+def pass_over(recognizer: Recognizer, samples: int) -> list[Event]:
+    """Like `skip`, for sound that is ignored on purpose: a wake phrase still holds after it."""
+    samples, recognizer._rest = samples + len(recognizer._rest), recognizer._rest[:0]
+    return recognizer._dated(recognizer._gate.pass_over(samples))
+
+
 def hand_over(recognizer: Recognizer, successor: Recognizer) -> None:
     """`reconfigure` with settings that `successor` has loaded already, so that it cannot fail."""
     recognizer._replacement.append(successor._loaded)

@@ -5,8 +5,8 @@ import pytest
 
 from streamrec import events
 
-VALUES = {"text": "två", "name": "Go", "slots": {"n": 2}, "reason": "muted", "state": "muted"}
-VALUES |= {"of": "wake", "first_room": "hall"}
+VALUES = {"text": "två", "name": "Go", "slots": {"n": 2}, "reason": "done", "state": "muted"}
+VALUES |= {"of": "wake", "first_room": "hall", "nearest": "go", "detail": "too faint"}
 
 
 def example(kind):

@@ -61,8 +61,10 @@ class TranscriptView:
             case events.Utterance():
                 self._words = list(map(_printable, with_late_marks(self._words, event)))
                 self._end_utterance()
-            case events.Rejected():
-                self._end_utterance()
+            case events.Rejected() | events.Almost():
+                self._note(event, f"✕ {refusal(event)}", "dim")
+            case events.Asleep():
+                self._note(event, f"◇ asleep ({event.reason})", "dim")
             case events.SpeechStart() | events.SpeechEnd():
                 self._in_speech = isinstance(event, events.SpeechStart)
             case events.Wake():
@@ -89,10 +91,13 @@ class TranscriptView:
                 partial = after_word(partial, event.written)
             case events.Partial():
                 partial = event.written
-            case events.Utterance() | events.Rejected():
+            case events.Utterance():
                 words, partial = [], ""
-                if isinstance(event, events.Utterance) and event.text:
+                if event.text:
                     self._note(event, event.written, "")
+            case events.Rejected() | events.Almost() | events.Asleep():
+                words, partial = [], ""
+                self.show(event)
             case events.Status() if event.rooms is None:
                 if event.state != "listening":
                     words, partial = [], ""
@@ -185,6 +190,12 @@ class TranscriptView:
         details += [f"{status.backlog:.1f} s behind"] * (status.effort < 1)
         details += ["speech"] * self._in_speech
         return line.append(_printable("".join(f"  {each}" for each in details if each)), "dim")
+
+
+def refusal(event: events.Rejected | events.Almost) -> str:
+    if event.nearest:
+        return f'nearly "{event.nearest}" ({event.confidence:.0%}): {event.detail}'
+    return event.detail or getattr(event, "reason", "")
 
 
 def _with_guess(words: list[str], partial: str) -> Text:

@@ -38,6 +38,8 @@ LEAST_CUE_SECONDS = 1.0
 
 def shown_text(event: Event) -> str:
     """What an event with a `text` says, as people write it."""
+    if event.type == "intent":  # scripts match on its words as they were said
+        return str(getattr(event, "text", ""))
     return getattr(event, "written", None) or getattr(event, "text", "")
 
 

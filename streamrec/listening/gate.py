@@ -69,6 +69,12 @@ class Gate:
             events = self._open(0)
         return events + self._close() + self.listener.finish()
 
+    def pass_over(self, samples: int) -> list[Event]:
+        """End the segment, and move on without hearing. The listener waits on from there."""
+        events = self._close()
+        self.position += samples
+        return events + self.listener.wait_again(self.position)
+
     def _close(self) -> list[Event]:
         self._unheard.clear()
         if self._start is None:

@@ -64,6 +64,10 @@ class Listener(ABC):
         """The audio has ended or was lost: decide what is still pending."""
         return []
 
+    def wait_again(self, position: int) -> list[Event]:
+        """The sound up to this sample was ignored, and counts towards no time-out."""
+        return self.finish()
+
     def idle(self, position: int) -> list[Event]:
         """The stream has reached this sample in silence. Time-outs belong here."""
         return []

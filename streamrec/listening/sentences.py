@@ -56,7 +56,13 @@ class AcceptedSentence:
             "end": self.words[-1].end,
             "confidence": round(self.confidence, 3),
         }
-        intent = Intent(name=match.intent, slots=match.slots, **said)
+        intent = Intent(
+            name=match.intent,
+            slots=match.slots,
+            entities=match.entities,
+            written=match.written,
+            **said,
+        )
         return [*self.words, Utterance(**said), intent]
 
 

@@ -72,6 +72,10 @@ class WakeListener(Listener):
         deadline = min(self._silence_deadline, self._speech_deadline)
         return events + (self._sleep() if seconds(position) >= deadline else [])
 
+    def wait_again(self, position: int) -> list[Event]:
+        self._wait_from(seconds(position))
+        return self._watch(self._awake.wait_again(position)) if self._awake else []
+
     def finish(self) -> list[Event]:
         return self._sleep()
 
@@ -102,11 +106,14 @@ class WakeListener(Listener):
         if not self._follower:
             return []
         self._awake, self._phrase_end = self._follower, detection.end
-        self._silence_deadline = detection.event.end + self._settings.timeout
-        self._speech_deadline = self._silence_deadline + self._longest
+        self._wait_from(detection.event.end)
         sound = self._since(round(detection.event.start * SAMPLE_RATE))
         self._echo_level = ECHO_LEVEL * _level(sound)
         return self._pass_on(self._since(detection.end))
+
+    def _wait_from(self, time: float) -> None:
+        self._silence_deadline = time + self._settings.timeout
+        self._speech_deadline = self._silence_deadline + self._longest
 
     def _pass_on(self, samples: Samples) -> list[Event]:
         """Within the phrase's own segment, the follower starts once more than an echo is heard."""

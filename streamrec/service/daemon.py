@@ -54,6 +54,7 @@ class Daemon:
             "status": lambda _: self._status(),
             "mute": lambda _: self._loop.submit(self._mute),
             "unmute": lambda _: self._loop.submit(self._unmute),
+            "ignore": lambda command: self._loop.submit(lambda: self._ignore(command)),
             "reload": self._reload_in_background,
         }
         self._server = EventServer(self.endpoints, commands, config.name)
@@ -130,6 +131,10 @@ class Daemon:
     def _unmute(self) -> Answer:
         self._muted_mark.unlink(missing_ok=True)
         self._loop.unmute()
+        return {}
+
+    def _ignore(self, command: Command) -> Answer:
+        self._loop.ignore(command.holder, command.seconds)
         return {}
 
     def _reload_in_background(self, command: Command) -> Future[Answer]:

@@ -13,7 +13,8 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.source import Loss, Source
 from streamrec.events import Event, Gap, State
-from streamrec.recognizer import Recognizer
+from streamrec.listening.gate import seconds
+from streamrec.recognizer import Recognizer, pass_over
 from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
 from streamrec.service.passes import PassExecutor
@@ -69,6 +70,8 @@ class DecodingLoop:
         self._stopping = False
         self._muted = False
         self._muted_samples = 0  # of a file or pipe that went by while muted
+        self._leases: dict[str, float] = {}  # until when each holder has the sound ignored
+        self._ignored_from: int | None = None
         self._keeper: RecordingKeeper | None = None
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
@@ -113,6 +116,18 @@ class DecodingLoop:
             # Said at once: nobody must believe that it is muted while the microphone opens.
             self._enter("listening" if self._source.flowing else "starting")
 
+    def ignore(self, holder: str, lease_seconds: float) -> None:
+        """Hear nothing for so long from now, in place of what `holder` asked for before."""
+        if self._ignored_from is None:
+            waiting = self._source.backlog * SAMPLE_RATE * self._source.live
+            while waiting > 0 and (block := self._source.read(0)) is not None:
+                self._hear(block)
+                waiting -= block.samples if isinstance(block, Loss) else len(block) or waiting
+            self._ignored_from = self.recognizer.position
+            self._publish(pass_over(self.recognizer, 0))
+        self._leases[holder] = time.monotonic() + lease_seconds
+        self._report_state()
+
     def keep(self, keeper: "RecordingKeeper | None") -> None:
         if self._keeper:
             self._keeper.close()
@@ -129,10 +144,19 @@ class DecodingLoop:
             time.sleep(_DOZE_SECONDS)
         block = source.read(_READ_TIMEOUT_SECONDS)
         self._pace(source.backlog)
+        self._expire_leases()
         if source.flowing or block is None:  # a dead input's last sound is decoded first
             self._report_state()
         if block is not None:
             self._hear(block)
+
+    def _expire_leases(self) -> None:
+        heard = time.monotonic() - self._source.backlog * self._source.live
+        self._leases = {holder: end for holder, end in self._leases.items() if end > heard}
+        if self._ignored_from is not None and not self._leases:
+            start, self._ignored_from = self._ignored_from, None
+            if start < self.recognizer.position:
+                self._publish([self._gap(start, "muted")])
 
     def _drain(self) -> None:
         """Let go of the input, and decode what it has already given."""
@@ -159,6 +183,8 @@ class DecodingLoop:
             self._skip(block)
         elif self._muted:
             self._muted_samples += len(block)
+        elif self._leases:
+            self._publish(pass_over(self.recognizer, len(block)))
         elif len(block):
             self._publish(self._decode(block), block)
 
@@ -173,13 +199,14 @@ class DecodingLoop:
         return events
 
     def _skip(self, loss: Loss) -> None:
-        start = self.recognizer.position / SAMPLE_RATE
-        events = self.recognizer.skip(loss.samples)
-        end = self.recognizer.position / SAMPLE_RATE
-        gap = Gap(at=round(end, 3), start=round(start, 3), end=round(end, 3), reason=loss.reason)
-        self._publish([*events, gap])
+        start = self.recognizer.position
+        self._publish([*self.recognizer.skip(loss.samples), self._gap(start, loss.reason)])
         if loss.reason != "muted":
-            log.warning("%.2f s of sound were lost (%s)", end - start, loss.reason)
+            log.warning("%.2f s of sound were lost (%s)", loss.samples / SAMPLE_RATE, loss.reason)
+
+    def _gap(self, start: int, reason: str) -> Gap:
+        end = seconds(self.recognizer.position)
+        return Gap(at=end, start=seconds(start), end=end, reason=reason)
 
     def _account_for_muting(self) -> None:
         if self._muted_samples:
@@ -207,6 +234,8 @@ class DecodingLoop:
         source = self._source
         if self._muted:
             self._enter("muted")
+        elif self._leases:
+            self._enter("muted", "while a command runs")
         elif source.flowing:
             self._enter("listening")
         elif source.problem and self._state != ("no_audio", source.problem):

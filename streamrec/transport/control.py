@@ -2,7 +2,7 @@
 
 import socket
 from concurrent.futures import Future
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -19,6 +19,8 @@ _RELOAD_TIMEOUT_SECONDS = 600.0  # it may have to fetch a model
 class Command(msgspec.Struct, omit_defaults=True):
     command: str
     model: str = ""
+    holder: Annotated[str, msgspec.Meta(max_length=64)] = ""
+    seconds: Annotated[float, msgspec.Meta(ge=0, le=60)] = 0.0
 
 
 def serve(loop: SocketLoop, endpoints: Endpoints, handlers: Handlers) -> None:

@@ -134,3 +134,15 @@ def test_a_lone_word_is_trusted_less_just_after_other_talk(listen, real):
     sounds = (in_a_room(real("numbers.raw"), word, pause=pause) for pause in (0.3, 3))
     soon, late = (heard(recognizer.fork(), sound, "intent")[0].confidence for sound in sounds)
     assert 1 - soon > 5 * (1 - late)
+
+
+def test_an_intent_has_its_written_form_and_each_tag_with_its_words(listen, real):
+    grammar = "[Move]\nGo (forward:North){part} ((1..20){part} meters:m){far}"
+    (intent,) = heard(listen(grammar), real("goforward.raw"), "intent")
+    assert (intent.text, intent.written) == ("go forward ten meters", "Go North 10 m")
+    assert [(each.name, each.value, each.text) for each in intent.entities] == [
+        ("part", "North", "forward"),
+        ("part", 10, "ten"),
+        ("far", "10 m", "ten meters"),
+    ]
+    assert intent.slots == {"part": 10, "far": "10 m"}

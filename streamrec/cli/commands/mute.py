@@ -1,5 +1,7 @@
 """`streamrec mute`."""
 
+import sys
+
 import click
 
 from streamrec.cli.options import endpoint_option
@@ -7,8 +9,21 @@ from streamrec.transport.control import request
 from streamrec.transport.endpoints import Endpoints
 
 
-@click.command("mute")
+@click.command("mute", context_settings={"allow_interspersed_args": False})
 @endpoint_option
-def command(endpoints: Endpoints) -> None:
-    """Stop listening, and release the microphone."""
-    request(endpoints, "mute")
+@click.option("--while", "meanwhile", is_flag=True, help="Only while COMMAND runs.")
+@click.argument("program", metavar="[-- COMMAND...]", nargs=-1)
+def command(endpoints: Endpoints, meanwhile: bool, program: tuple[str, ...]) -> None:
+    """Stop listening, and release the microphone.
+
+    With --while, the microphone stays open and is ignored, so that the daemon does not obey its
+    own spoken answer: streamrec mute --while -- espeak-ng "Which room?"
+    """
+    if meanwhile != bool(program):
+        raise click.UsageError("--while and a command go together: mute --while -- COMMAND")
+    if not meanwhile:
+        request(endpoints, "mute")
+        return
+    from streamrec.transport.ignoring import run_unheard
+
+    sys.exit(run_unheard(endpoints, program))

@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from streamrec.events import SlotValue
+from streamrec.events import Entity, SlotValue
 from streamrec.language.grammar import syntax
 from streamrec.language.grammar.syntax import Expression, GrammarError, Meaning, Rules
 from streamrec.language.grammar.values import joined
@@ -22,6 +22,9 @@ class Match:
 
     intent: str
     slots: dict[str, SlotValue]
+    entities: list[Entity] = field(default_factory=list, compare=False)
+    """In the order in which their tags close."""
+    written: str = field(default="", compare=False)
 
 
 class _IntentMark(NamedTuple):
@@ -64,7 +67,7 @@ class GrammarAutomaton:
         paths = self._spread([(self.start, 0.0, None)])
         for word in words:
             paths = self._spread(
-                (arc.target, score, (steps, arc.step))
+                (arc.target, score, (steps, arc))
                 for state, (score, steps) in paths.items()
                 for arc in self.arcs[state]
                 if arc.word == word
@@ -86,7 +89,7 @@ class GrammarAutomaton:
             if state not in paths or score > paths[state][0]:
                 paths[state] = score, steps
                 stack += [
-                    (arc.target, score + arc.score, (steps, arc.step))
+                    (arc.target, score + arc.score, (steps, arc))
                     for arc in reversed(self.arcs[state])
                     if arc.word is None
                 ]
@@ -152,23 +155,25 @@ class GrammarAutomaton:
             )
 
 
-def _interpret(steps: Iterable[object]) -> Match:
-    intent = ""
-    slots: dict[str, SlotValue] = {}
-    stack: list[list[SlotValue]] = [[]]
-    for step in steps:
+def _interpret(path: Iterable[Arc]) -> Match:
+    intent, said, entities = "", list[str](), list[Entity]()
+    stack: list[tuple[int, list[SlotValue]]] = [(0, [])]
+    """The values of each open bracket, and how many words were said before it."""
+    for word, _, _, step in path:
+        said += [word] if word else []
         if isinstance(step, _IntentMark):
             intent = step.name
         elif isinstance(step, str):
-            stack[-1].append(step)
+            stack[-1][1].append(step)
         elif step is _OPEN:
-            stack.append([])
+            stack.append((len(said), []))
         elif isinstance(step, Meaning):
-            values = _apply(step, stack.pop())
-            stack[-1] += values
+            first, values = stack.pop()
+            stack[-1][1].extend(values := _apply(step, values))
             if step.tag and values:
-                slots[step.tag] = joined(values)
-    return Match(intent, slots)
+                entities.append(Entity(step.tag, joined(values), " ".join(said[first:])))
+    slots = {entity.name: entity.value for entity in entities}
+    return Match(intent, slots, entities, str(joined(stack[0][1])))
 
 
 def _apply(meaning: Meaning, values: list[SlotValue]) -> list[SlotValue]:
