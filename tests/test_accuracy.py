@@ -121,7 +121,7 @@ SWITCHED_OFF = {
     "VTLN": ("streamrec.adaptation.vtln.Vtln.apply", lambda _, features: features),
     "mean": ("streamrec.features.mean.CepstralMean._estimate", lambda _: None),
     "speech test": ("streamrec.rejection.speech_test.SpeechEvidence.__call__", lambda *_: math.inf),
-    "verification": ("streamrec.rejection.verification.VerificationModel.accepts", lambda *_: True),
+    "verification": ("streamrec.rejection.classifier._logistic", lambda _: 1.0),
 }
 
 

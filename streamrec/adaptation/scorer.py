@@ -13,7 +13,8 @@ from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
-from streamrec.features.stage import Batch, Stage
+from streamrec.features.stage import Stage
+from streamrec.features.variance import CepstralVariance
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,9 @@ class ScoringPolicy:
     """Gaussians this far below their codebook's best are skipped: exactness against time."""
     floor_nats: float
     """No stream scores further below the best Gaussian. Less forgives more, and blurs more."""
-    batch_frames: int = 0
-    """If given, sound is scored in such steps, and each segment as if by a new speaker."""
+    per_segment: bool = False
+    """Each segment is scored once it has ended, as if by a new speaker, and with its variance
+    normalised too."""
 
 
 LIVE = ScoringPolicy(
@@ -40,13 +42,13 @@ EAGER = replace(LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames
 """For a guess that a second pass will correct: not even the first words wait for the mean."""
 
 UTTERANCE = ScoringPolicy(
-    MeanPolicy(math.inf, max_held_frames=400, prior_frames=60, level_below_peak_c0=20),
-    VtlnPolicy(least_frames=60, evidence_frames=40),
+    MeanPolicy(math.inf, max_held_frames=400, prior_frames=60, level_below_peak_c0=24),
+    VtlnPolicy(least_frames=8, evidence_frames=40),
     cutoff_nats=6.0,
     floor_nats=16.0,
-    batch_frames=50,
+    per_segment=True,
 )
-"""For commands, of which no word is published before the last. It waits for the whole command and
+"""For commands and lone words, which are scored once they have ended. It waits for the whole and
 fits that alone, so it does not matter who spoke before. It prunes less, since no language model
 mends a near miss."""
 
@@ -58,17 +60,18 @@ class AdaptiveScorer(GmmScorer):
     adapts = True
 
     def __init__(self, settings: MfccSettings, model: PackedModel, policy: ScoringPolicy) -> None:
-        self._per_segment = bool(policy.batch_frames)
+        self._per_segment = policy.per_segment
         self.senones = SenoneScorer(model.mixtures, policy.cutoff_nats, policy.floor_nats)
         variance = model.mixtures["spread"][1, : settings.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
         self._vtln = Vtln(settings, self.senones, model.mixtures["column"], policy.vtln)
         self._fmllr = OnlineFmllr(model.mixtures)
         self._speaker = self._mean.changes
-        before: list[Stage] = [Dither(always=self._per_segment)]
+        after: list[Stage] = [self._mean]
         if self._per_segment:
-            before.insert(0, Batch(policy.batch_frames * settings.shift_samples))
-        super().__init__(FrontEnd(settings, before, after=[self._mean]), self._adapted_scores)
+            after.append(CepstralVariance(model.mixtures["spread"][1]))
+        front_end = FrontEnd(settings, [Dither(always=self._per_segment)], after)
+        super().__init__(front_end, self._adapted_scores)
 
     def begin(self) -> None:
         super().begin()

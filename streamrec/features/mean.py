@@ -121,7 +121,7 @@ class CepstralMean(Stage):
         self._settled |= len(speech) >= policy.settling_frames and peak - quiet > MIN_RANGE_C0
 
     def _has_changed(self) -> bool:
-        if len(self._recent) < 2 * CHANGE_FRAMES:
+        if len(self._recent) < 2 * CHANGE_FRAMES or self._policy.settling_frames == np.inf:
             return False
         earlier, _, _ = _speech_frames(self._recent[:-CHANGE_FRAMES])
         latest, quiet, peak = _speech_frames(self._recent[-CHANGE_FRAMES:])

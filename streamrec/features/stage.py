@@ -54,20 +54,3 @@ class Chain(Stage):
         for stage in self._stages:
             rows = stage.drain() if rows is None else stage.push(rows)
         return rows
-
-
-class Batch(Stage):
-    """Passes samples on only so many at a time, which saves CPU where nobody waits for them."""
-
-    def __init__(self, samples: int) -> None:
-        self._size, self._count = samples, 0
-        self._held = [np.empty(0, np.float32)]
-
-    def push(self, rows: Floats) -> Floats:
-        self._held.append(rows)
-        self._count += len(rows)
-        return self.flush() if self._count >= self._size else rows[:0]
-
-    def flush(self) -> Floats:
-        samples, self._held, self._count = np.concatenate(self._held), self._held[:1], 0
-        return samples

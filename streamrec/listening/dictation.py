@@ -1,7 +1,11 @@
 """Free speech: each word goes out as soon as the search commits it."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from statistics import fmean
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
 
 from streamrec.adaptation.online_fmllr import RECENT_FRAMES
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
@@ -16,6 +20,15 @@ from streamrec.search.alignment import align_word
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import WordHypothesis
 
+if TYPE_CHECKING:
+    from streamrec.listening.lone_word import LoneWordFinder
+    from streamrec.models.sphinx import SphinxModel
+
+MAX_LONE_SAMPLES = 5 * SAMPLE_RATE // 2
+"""A segment up to this long, with its silences, may be a lone word. More hears more noise twice."""
+ALONE_SAMPLES = SAMPLE_RATE
+"""And it follows no other so closely, since barks and ticks come in runs. More drops more of those,
+and an answer that follows a noise."""
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
 SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
@@ -42,6 +55,9 @@ class Dictation(Listener):
         self._passed = 0
         self._pieces: list[tuple[WordHypothesis, float]] = []
         self._guess: list[int] = []
+        self._short_sound: list[Samples] | None = None
+        """The segment so far, while it may be a lone word."""
+        self._heard_to = -ALONE_SAMPLES
 
     def begin(self, position: int) -> list[Event]:
         self._origin = position
@@ -50,10 +66,18 @@ class Dictation(Listener):
         self._symbol_before = {}
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
         self._speech_test = SpeechTest(after_speech=goes_on)
+        is_alone = not goes_on and position - self._heard_to >= ALONE_SAMPLES
+        self._short_sound = [] if is_alone and self._evidence.source == "frames" else None
+        self._heard_to = position
         self._search.begin(or_state=self._state if goes_on else None)
         return []
 
     def hear(self, samples: Samples) -> list[Event]:
+        self._heard_to += len(samples)
+        if self._short_sound is not None:
+            self._short_sound.append(samples)
+            if sum(map(len, self._short_sound)) > MAX_LONE_SAMPLES:
+                self._short_sound = None
         return self._decode(self._scorer.push(samples))
 
     def pause(self) -> list[Event]:
@@ -61,15 +85,37 @@ class Dictation(Listener):
 
     def end(self) -> list[Event]:
         self._step(self._scorer.flush())
-        events = self._accept(self._search.finish()) + self._join_pieces()
+        rest, may_be_alone = self._search.finish(), self._last_end <= self._origin
+        events = self._accept(rest) + self._join_pieces()
         self._speech_test = SpeechTest()
         if self._last_end <= self._origin:
             self._scorer.discard()
+        if may_be_alone and self._short_sound and len(self._words) == len(events) <= 1:
+            events = self._hear_alone(np.concatenate(self._short_sound)) or events
+        self._short_sound = None
         self._scores.restart()
         return events + self._revise_guess([]) + self._close_utterance()
 
     def narrow(self, effort: float) -> None:
         self._search.narrow(effort)
+
+    def _hear_alone(self, samples: Samples) -> list[Event]:
+        """In place of the one word that the segment gave, or of none."""
+        found = self._lone_words(self._origin, samples)
+        if not found or not (found.is_accepted or self._words):
+            return []
+        if self._words and self._words[0].text not in self._lone_words.vocabulary:
+            return []  # a rarer word, or one of the user's own
+        if [found.word.text] != [word.text for word in self._words]:
+            self._nbest, self._passed = NBestList(self._nbest.scale), 0
+        self._words = [found.word]
+        return [found.word]
+
+    @cached_property
+    def _lone_words(self) -> "LoneWordFinder":
+        from streamrec.listening.lone_word import LoneWordFinder
+
+        return LoneWordFinder(cast("SphinxModel", self._model))
 
     def _decode(self, scores: Floats) -> list[Event]:
         if not len(scores):

@@ -3,7 +3,6 @@
 from collections import deque
 from typing import NamedTuple
 
-from streamrec.adaptation.scorer import EAGER, AdaptiveScorer
 from streamrec.arrays import Floats, Samples
 from streamrec.models.sphinx import SphinxModel
 from streamrec.search.beam import BeamSearch
@@ -22,7 +21,7 @@ class FirstPass:
     """Times are samples, on the clock that `begin` is given."""
 
     def __init__(self, model: SphinxModel) -> None:
-        self._scorer = AdaptiveScorer(model.front_end, model.packed, EAGER)
+        self._scorer = model.new_eager_scorer()
         self.search = BeamSearch(model.dictation_graph(), model.search)
         self._committed: deque[RoughWord] = deque(maxlen=_KEPT_WORDS)
         self._origin: int | None = None

@@ -1,16 +1,15 @@
 """Listens for the sentences of a grammar, and rejects all other talk."""
 
 import math
-
-import numpy as np
+from dataclasses import replace
+from typing import NamedTuple
 
 from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.detect.near_voice import BEHIND_DB, SAME_VOICE_DB, NearVoice, Segment
 from streamrec.events import Event, Rejected
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
-from streamrec.listening.segments import Segment, Segmenter
-from streamrec.listening.sentences import AcceptedSentence, Commands, SentenceFinder, SentenceResult
-from streamrec.rejection.verification import UtteranceVerifier
+from streamrec.listening.sentences import Commands, Sentence, SentenceFinder, SentenceResult
 
 MAX_SEGMENTS = 4
 """A sentence may be said in so many parts. More follow a halting speaker, at more CPU."""
@@ -19,6 +18,16 @@ TALK_SECONDS = 0.8
 Less distrusts more of the lone words that follow."""
 HESITATION_PAUSES = 2
 """Half a sentence waits this many times `commands.pause` for its rest: that delays no answer."""
+NEAR_MISS_CONFIDENCE = 0.01
+"""With less, a sentence was not nearly heard, and is not told."""
+_SAMPLE_SAMPLES = 2 * SAMPLE_RATE
+"""So much of an endless sound shows whether it is speech."""
+
+
+class _Part(NamedTuple):
+    segment: Segment
+    follows_talk: bool
+    result: SentenceResult
 
 
 class GrammarListener(Listener):
@@ -28,37 +37,35 @@ class GrammarListener(Listener):
     """
 
     def __init__(self, commands: Commands) -> None:
-        self._commands = commands
-        self._frame_samples = commands.model.frame_samples
-        settings = commands.model.config.commands
+        self._commands, settings = commands, commands.model.config.commands
         self._pause_seconds = settings.pause
-        self._max_frames = settings.longest_command * SAMPLE_RATE / self._frame_samples
-        self._segmenter = Segmenter(commands.model, commands.phone_loop, settings.longest_command)
-        self._verifier = UtteranceVerifier(commands.verification)
-        self._finder = SentenceFinder(commands, self._verifier)
-        self._talk_end = -math.inf
-        self._held: AcceptedSentence | None = None
-        self._unmatched: list[Segment] = []
+        self._max_samples = settings.longest_command * SAMPLE_RATE
+        self._voice, self._finder = NearVoice(settings.longest_command), SentenceFinder(commands)
+        self._position = 0
+        self._talk_end, self._talk_db = -math.inf, 0.0
+        self._held: Sentence | None = None
+        self._unmatched: list[_Part] = []
         """Segments that may be the opening of a sentence. There are none while one is held."""
 
     def begin(self, position: int) -> list[Event]:
-        self._segmenter.begin(position)
+        self._position = position
+        self._voice.begin(position)
         return []
 
     def hear(self, samples: Samples) -> list[Event]:
-        return self._take_all(self._segmenter.hear(samples))
-
-    def pause(self) -> list[Event]:
-        return self._take_all(self._segmenter.pause())
+        self._position += len(samples)
+        events = self._take_all(self._voice.hear(samples))
+        is_behind = self._is_behind(self._voice.pending_peak_db)
+        return events + (self.idle(self._position) if is_behind else [])
 
     def end(self) -> list[Event]:
-        return self._take_all(self._segmenter.end())
+        return self._take_all(self._voice.end())
 
     def idle(self, position: int) -> list[Event]:
         if self._held and seconds(position) - self._held.words[-1].end >= self._pause_seconds:
             return self._release()
         if self._unmatched:
-            silence = seconds(position - self._end_of(self._unmatched[-1]))
+            silence = seconds(position - self._unmatched[-1].segment.end)
             if silence >= HESITATION_PAUSES * self._pause_seconds:
                 return self.finish()
         return []
@@ -67,41 +74,51 @@ class GrammarListener(Listener):
         return self._release() + self._reject(len(self._unmatched))
 
     def narrow(self, effort: float) -> None:
-        self._segmenter.narrow(effort)
         self._finder.search.narrow(effort)
+
+    def _is_behind(self, peak_db: float) -> bool:
+        """Whether sound with this peak is background to the sentence that waits."""
+        waiting = self._held.segments if self._held else [part.segment for part in self._unmatched]
+        return any(peak_db < segment.peak_db - BEHIND_DB for segment in waiting)
 
     def _take_all(self, segments: list[Segment]) -> list[Event]:
         return [event for segment in segments for event in self._take(segment)]
 
     def _take(self, segment: Segment) -> list[Event]:
-        segment.follows_talk = (segment.start - self._talk_end) / SAMPLE_RATE < self._pause_seconds
-        if segment.spoken_frames * self._frame_samples >= TALK_SECONDS * SAMPLE_RATE:
-            self._talk_end = self._end_of(segment)
-        if segment.too_long:
-            return [*self.finish(), self._rejection(segment, "too long")]
-        if self._held and (longer := self._find([*self._held.segments, segment]).sentence):
+        if self._held and self._is_behind(segment.peak_db):
+            return []
+        if segment.voiced[1] - segment.voiced[0] > self._max_samples:
+            return self.finish() + self._reject_endless(segment)
+        if self._held and (longer := self._find([*self._held.segments, segment], False).accepted):
             return self._hold(longer)
         events = self._release()
-        self._unmatched.append(segment)
-        opening = len(self._unmatched)
-        for first in range(len(self._unmatched)):
-            result = self._find(self._unmatched[first:])
-            if result.sentence:
+        follows_talk = seconds(segment.voiced[0] - self._talk_end) < self._pause_seconds
+        follows_talk &= segment.peak_db < self._talk_db + SAME_VOICE_DB
+        parts, opening = self._unmatched, len(self._unmatched) + 1
+        parts.append(_Part(segment, follows_talk, SentenceResult()))
+        for first, part in enumerate(parts):
+            result = self._find([each.segment for each in parts[first:]], part.follows_talk)
+            if result.accepted:
                 events += self._reject(first)
-                self._unmatched.clear()
-                return events + self._hold(result.sentence)
+                parts.clear()
+                return events + self._hold(result.accepted)
             if result.may_be_opening:
                 opening = min(opening, first)
-        return events + self._reject(max(opening, len(self._unmatched) + 1 - MAX_SEGMENTS))
+            parts[first] = part._replace(result=_better(part.result, result))
+        if result.spoken_seconds >= TALK_SECONDS:
+            self._talk_end, self._talk_db = segment.voiced[1], segment.peak_db
+        return events + self._reject(max(opening, len(parts) + 1 - MAX_SEGMENTS))
 
-    def _find(self, segments: list[Segment]) -> SentenceResult:
-        if sum(segment.frames for segment in segments) > self._max_frames:
-            return SentenceResult(None, may_be_opening=False)
-        return self._finder.find(segments)
+    def _find(self, segments: list[Segment], follows_talk: bool) -> SentenceResult:
+        peaks = [segment.peak_db for segment in segments]
+        spoken = sum(segment.voiced[1] - segment.voiced[0] for segment in segments)
+        if spoken > self._max_samples or peaks[0] < max(peaks) - BEHIND_DB:
+            return SentenceResult()
+        return self._finder.find(segments, follows_talk)
 
-    def _hold(self, sentence: AcceptedSentence) -> list[Event]:
+    def _hold(self, sentence: Sentence) -> list[Event]:
         self._held, self._talk_end = sentence, -math.inf
-        silence = seconds(self._end_of(sentence.segments[-1])) - sentence.words[-1].end
+        silence = seconds(sentence.segments[-1].end) - sentence.words[-1].end
         return [] if sentence.may_go_on and silence < self._pause_seconds else self._release()
 
     def _release(self) -> list[Event]:
@@ -110,16 +127,32 @@ class GrammarListener(Listener):
 
     def _reject(self, count: int) -> list[Event]:
         """Give up on the oldest segments. Those that are only noise go without a word."""
-        events: list[Event] = []
-        for _ in range(count):
-            segment = self._unmatched.pop(0)
-            if segment.spoken_frames or self._verifier.is_speech(np.concatenate(segment.scores)):
-                events.append(self._rejection(segment, "no match"))
-        return events
+        parts, self._unmatched[:] = self._unmatched[:count], self._unmatched[count:]
+        return [_rejection(part) for part in parts if part.result.spoken_seconds]
 
-    def _rejection(self, segment: Segment, reason: str) -> Event:
-        start, end = seconds(segment.start), seconds(self._end_of(segment))
-        return Rejected(start=start, end=end, reason=reason)
+    def _reject_endless(self, segment: Segment) -> list[Event]:
+        self._talk_end, self._talk_db = segment.end, segment.peak_db
+        if not self._finder.is_speech(replace(segment, samples=segment.samples[:_SAMPLE_SAMPLES])):
+            return []
+        start, end, detail = seconds(segment.start), seconds(segment.end), "too long for a command"
+        return [Rejected(start=start, end=end, reason="too long", detail=detail)]
 
-    def _end_of(self, segment: Segment) -> int:
-        return segment.start + segment.frames * self._frame_samples
+
+def _better(earlier: SentenceResult, later: SentenceResult) -> SentenceResult:
+    """To tell of a segment: the nearer miss among the sentences that start in it."""
+    if not earlier.spoken_seconds:
+        return later if earlier == SentenceResult() else earlier
+    return max(earlier, later, key=lambda r: r.sentence.verdict.confidence if r.sentence else -1)
+
+
+def _rejection(part: _Part) -> Rejected:
+    segment, result = part.segment, part.result
+    event = Rejected(start=seconds(segment.start), end=seconds(segment.end), reason="no match")
+    if result.sentence and result.sentence.verdict.confidence >= NEAR_MISS_CONFIDENCE:
+        event.nearest, (_, event.confidence, event.detail) = (
+            result.sentence.text,
+            result.sentence.verdict,
+        )
+    else:
+        event.detail = "at most the start of a command" if result.may_be_opening else "no command"
+    return event

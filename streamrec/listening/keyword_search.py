@@ -1,57 +1,76 @@
-"""Spots wake phrases anywhere in speech: a cheap search proposes, and verification decides."""
+"""Spots wake phrases anywhere in speech: an eager search proposes, and verification decides.
 
+The search cannot wait to learn the voice. A candidate is short, so its sound is scored again, with
+the mean and the level that fit just that.
+"""
+
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio.recent import Recent
+from streamrec.detect.caller import Caller
+from streamrec.detect.near_voice import HOP_SAMPLES, SAME_VOICE_DB, Segment, levels_of, rise_of
 from streamrec.errors import ConfigError, ModelError
-from streamrec.events import Wake
+from streamrec.events import Almost, Wake
 from streamrec.features.dither import Dither
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.rejection.background import loop_effort, symbol_loop
+from streamrec.rejection.classifier import Classifier, Verdict
 from streamrec.rejection.verification import MAX_LOOP_TOKENS, UtteranceVerifier, VerificationModel
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
+if TYPE_CHECKING:
+    from streamrec.whisper.referee import Referee
+
 MAX_PHRASES = 100
 MAX_WORDS = 8
 
-USUAL_SYMBOLS, MOST_SYMBOLS = 7, 11
-"""Other talk seldom resembles a long phrase, so each further symbol earns it some credit."""
-
-MEMORY_SECONDS = 5.0
-"""The longest phrase, with the wait for its rivals to lose."""
-DEADLINE_SECONDS = 0.3
-"""From the end of a phrase. Less wakes sooner, and on more words that only start like it."""
-MARGIN_SECONDS = 0.03
+MEMORY_SECONDS = 6.0
+"""The longest phrase, with the sound before it and the wait for its rivals to lose."""
+WAIT_SECONDS = 0.12
+"""From the end of a phrase on the best path. Less wakes sooner, and on more words that only start
+like it."""
+COMMIT_SECONDS = 1.5
+"""Rivals of the best path live so long. Less may prune a phrase before it has ended."""
+MARGIN_SAMPLES = SAMPLE_RATE // 10
 """Around a candidate, so that verification may move its ends."""
-
-CLEAR_SECONDS = 0.15
-OPENING_SECONDS = 0.5
-EMBEDDED_SPREADS = 5.0
-"""People pause before they call. A phrase that follows other sound more closely than
-`CLEAR_SECONDS`, and later than `OPENING_SECONDS` into the segment, must fit this much better."""
+BEFORE_SAMPLES = SAMPLE_RATE // 2
+"""People pause before they call, so a phrase is louder than so much sound before it. More keeps
+out more words of a sentence, and a call that comes soon after one."""
+FULL_PROMINENCE_DB = 20.0
+"""More says no more for a call, but only that the room is quiet."""
+PROPOSAL_CONFIDENCE = 0.04
+"""With this much, Whisper is asked. Less saves more calls in noise, at more CPU."""
+WHISPER_LEAD_SAMPLES = SAMPLE_RATE // 32
+"""With more before the phrase, Whisper begins its text with the other talk."""
+NEAR_MISS_CONFIDENCE = 0.1
+"""With less, a phrase was not nearly heard, and is not told."""
 
 
 class WakePhrases:
     """Phrases made ready for one model, and shared by all streams."""
 
-    def __init__(self, lexicon: PhraseLexicon, texts: Sequence[str]) -> None:
-        self.model = lexicon.model
-        rejection = self.model.rejection
-        even_nllr = rejection.wake_nllr * lexicon.tolerance
-        self.verification = VerificationModel(self.model, even_nllr, rejection.wake_gap_weight)
+    def __init__(
+        self, lexicon: PhraseLexicon, texts: Sequence[str], referee: "Referee | None"
+    ) -> None:
+        self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
+        self.classifier = Classifier(self.model, "wake", lexicon.tolerance)
+        self.referee = referee
+        self.final_classifier = Classifier(self.model, "verified wake", lexicon.tolerance)
         if len(texts) > MAX_PHRASES:
             raise ConfigError(f"more than the limit of {MAX_PHRASES} wake phrases")
         said = {text.strip(): _pronounce(lexicon, text) for text in texts}
         self.texts = list(said)
-        lengths = (min(MOST_SYMBOLS, *map(len, variants)) for variants in said.values())
-        self.credits = [rejection.symbol_credit * (each - USUAL_SYMBOLS) for each in lengths]
-        hmms, penalty = self.model.hmms, rejection.keyword_penalty
+        hmms, penalty = self.model.hmms, self.model.rejection.keyword_penalty
         self.keywords = symbol_loop(self.model, hmms, penalty, said)
         # State n + 1 takes just phrase n.
         alone = AutomatonBuilder()
@@ -63,33 +82,36 @@ class WakePhrases:
 
 @dataclass(frozen=True)
 class Detection:
-    event: Wake
+    event: Wake | Almost
     end: int
     """The stream's sample after the phrase."""
     embedded: bool
+    """It follows other speech of its own level, with no pause."""
 
 
 class KeywordSpotter:
-    def __init__(self, phrases: WakePhrases) -> None:
-        self._phrases, self._model = phrases, phrases.model
-        self._scorer = self._model.new_scorer()
-        self._frame_rate = SAMPLE_RATE / self._scorer.frame_samples
-        beam, delay = self._model.rejection.keyword_beam, DEADLINE_SECONDS * self._frame_rate
-        loop = SearchParams(beam, beam, MAX_LOOP_TOKENS, max_delay_frames=delay, commit_margin=beam)
+    def __init__(self, phrases: WakePhrases, caller: Caller) -> None:
+        self._phrases, self._model, self._caller = phrases, phrases.model, caller
+        self._scorer = self._model.new_eager_scorer()
+        beam = self._model.rejection.keyword_beam
+        delay = COMMIT_SECONDS * SAMPLE_RATE / self._scorer.frame_samples
+        loop = SearchParams(beam, beam, MAX_LOOP_TOKENS, max_delay_frames=delay)
         self._search = BeamSearch(phrases.keywords, loop)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
         self._verifier = UtteranceVerifier(phrases.verification)
-        self._recent = Recent(MEMORY_SECONDS * self._frame_rate)
+        self._sound = Recent(MEMORY_SECONDS * SAMPLE_RATE)
         self.begin(0)
 
     def begin(self, position: int) -> None:
-        self._origin, self._last_sound = position, 0
-        self._recent.restart()
+        self._origin = self._accepted_end = position
+        self._checked: deque[WordHypothesis] = deque(maxlen=16)
+        self._sound.restart(position)
         self._dither = Dither(always=True)
         self._scorer.begin()
         self._search.begin()
 
     def hear(self, samples: Samples) -> list[Detection]:
+        self._sound.add(samples)
         return self._decode(self._scorer.push(self._dither.push(samples)))
 
     def pause(self) -> list[Detection]:
@@ -104,43 +126,87 @@ class KeywordSpotter:
     def _decode(self, scores: Floats) -> list[Detection]:
         if not len(scores):
             return []
-        self._recent.add(scores)
         self._search.step(scores)
-        return self._check_all(self._search.commit())
+        latest = self._search.frame - WAIT_SECONDS * SAMPLE_RATE / self._scorer.frame_samples
+        path = self._search.commit() + self._search.best_path()
+        return self._check_all([each for each in path if each.end <= latest])
 
     def _check_all(self, hypotheses: list[WordHypothesis]) -> list[Detection]:
-        found = []
+        detections = []
         for each in hypotheses:
-            if each.word < len(self._phrases.texts) and (detection := self._check(each)):
-                found.append(detection)
-            self._last_sound = each.end
-        return found
+            if each.word < len(self._phrases.texts) and self._is_new(each):
+                self._checked.append(each)
+                if detection := self._check(each):
+                    detections.append(detection)
+                    if isinstance(detection.event, Wake):
+                        self._accepted_end = detection.end
+        return detections
+
+    def _is_new(self, candidate: WordHypothesis) -> bool:
+        """The best path changes as sound comes, and may hold one saying again with other times."""
+        shift = self._scorer.frame_samples
+        middle = self._origin + (candidate.start + candidate.end) // 2 * shift
+        return middle > self._accepted_end and not any(
+            each.word == candidate.word
+            and max(abs(each.start - candidate.start), abs(each.end - candidate.end)) * shift
+            < MARGIN_SAMPLES
+            for each in self._checked
+        )
 
     def _check(self, candidate: WordHypothesis) -> Detection | None:
-        margin = round(MARGIN_SECONDS * self._frame_rate)
-        first = max(candidate.start - margin, self._recent.start)
-        scores = self._recent.between(first, candidate.end + margin)
+        phrases, segment = self._phrases, self._segment_of(candidate)
+        scored = self._verifier.score([segment])
         self._checker.begin(candidate.word + 1)
-        self._checker.step(scores)
-        hypotheses = self._checker.finish()
-        if not hypotheses or not self._checker.complete:
+        self._checker.step(scored.scores)
+        found, text = self._checker.finish(), phrases.texts[candidate.word]
+        if not found or not self._checker.complete:
             return None
-        verification, total = self._phrases.verification, self._checker.final_score
-        nllr = self._verifier.measure(scores, self._phrases.alone, hypotheses, total).whole
-        embedded = (
-            candidate.start > OPENING_SECONDS * self._frame_rate
-            and candidate.start - self._last_sound < CLEAR_SECONDS * self._frame_rate
-        )
-        nllr -= self._phrases.credits[candidate.word]
-        nllr += embedded * EMBEDDED_SPREADS * self._model.rejection.spread
-        if not verification.accepts(nllr):
-            return None
-        frames = self._model.word_frames(first + hypotheses[0].start, first + hypotheses[0].end)
-        start, end = (self._origin + round(t * self._scorer.frame_samples) for t in frames)
-        text = self._phrases.texts[candidate.word]
-        confidence = round(verification.confidence(nllr), 3)
-        event = Wake(text=text, start=seconds(start), end=seconds(end), confidence=confidence)
-        return Detection(event, end, embedded)
+        total = self._checker.final_score
+        measures = self._verifier.measure(scored, phrases.alone, found, total).whole
+        frames = self._model.word_frames(found[0].start, found[0].end)
+        start, end = (segment.start + round(t * self._scorer.frame_samples) for t in frames)
+        measures |= self._context(segment.peak_db, start, end)
+        verdict = phrases.classifier.judge(text, measures)
+        if phrases.referee and (verdict.is_accepted or verdict.confidence >= PROPOSAL_CONFIDENCE):
+            sound = self._sound.between(start - WHISPER_LEAD_SAMPLES, end + 2 * MARGIN_SAMPLES)
+            measures |= phrases.referee.verify(sound, text).measures
+            verdict = phrases.final_classifier.judge(text, measures)
+        event = _event(text, start, end, verdict)
+        return Detection(event, end, bool(measures["follows_talk"])) if event else None
+
+    def _context(self, peak_db: float, start: int, end: int) -> dict[str, float]:
+        """How a phrase stands out from the sound around it."""
+        after = levels_of(self._sound.between(end, end + 2 * MARGIN_SAMPLES))[2:]
+        prominence = peak_db - self._level_before(start)
+        return {
+            "prominence": float(np.clip(prominence, 0, FULL_PROMINENCE_DB)),
+            "follows_talk": prominence < SAME_VOICE_DB,
+            "rise": rise_of(peak_db, self._caller.others_db(start)),
+            "fall": rise_of(peak_db, float(after.max(initial=0)) + SAME_VOICE_DB / 2),
+        }
+
+    def _segment_of(self, candidate: WordHypothesis) -> Segment:
+        frames = candidate.start, candidate.end
+        first, last = (self._origin + t * self._scorer.frame_samples for t in frames)
+        start = max(first - MARGIN_SAMPLES, self._sound.start)
+        samples = self._sound.between(start, max(start + HOP_SAMPLES, last + MARGIN_SAMPLES))
+        levels = levels_of(samples)
+        background = min(self._level_before(first), levels.max() - SAME_VOICE_DB)
+        return Segment(start, samples, levels, background, (first, last), background)
+
+    def _level_before(self, position: int) -> float:
+        sound = self._sound.between(position - BEFORE_SAMPLES, position - MARGIN_SAMPLES // 2)
+        return float(levels_of(sound).max(initial=0))
+
+
+def _event(text: str, start: int, end: int, verdict: Verdict) -> Wake | Almost | None:
+    is_accepted, confidence, reason = verdict
+    first, last = seconds(start), seconds(end)
+    if is_accepted:
+        return Wake(text=text, start=first, end=last, confidence=confidence)
+    if confidence >= NEAR_MISS_CONFIDENCE:
+        return Almost(nearest=text, start=first, end=last, confidence=confidence, detail=reason)
+    return None
 
 
 def _pronounce(lexicon: PhraseLexicon, text: str) -> list[Pronunciation]:

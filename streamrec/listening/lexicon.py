@@ -4,12 +4,13 @@ from itertools import islice, product
 from pathlib import Path
 
 from streamrec.errors import ModelError
+from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.grammar import Grammar, GrammarError
 from streamrec.language.spelling import find_rules, read_spelling
 from streamrec.language.text import readings
 from streamrec.models.model import Model
-from streamrec.search.graph import Graph, Pronunciation
+from streamrec.search.graph import Pronunciation
 
 MAX_READINGS = 4
 MAX_VARIANTS = 16
@@ -32,7 +33,7 @@ class PhraseLexicon:
     def read_grammar(self, path: Path) -> Grammar:
         return Grammar(path, self.language, self.entries)
 
-    def compile(self, grammar: Grammar) -> Graph:
+    def sayable(self, grammar: Grammar) -> Automaton:
         """A word that the model cannot say is an error, unless it can say a phrase with it."""
         in_phrases = {word for entry in self.entries if " " in entry for word in entry.split()}
         unsayable = set()
@@ -43,7 +44,7 @@ class PhraseLexicon:
                 if word not in in_phrases:
                     raise GrammarError(f"{where}: {error}") from None
                 unsayable.add(word)
-        return self.model.graph(grammar.automaton(unsayable))
+        return grammar.automaton(unsayable)
 
     def read_aloud(self, text: str) -> list[list[str]]:
         """The usual readings of a phrase, each as the words or the one entry to look up."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -15,6 +16,10 @@ from streamrec.models.kinds import BUILT_IN, load_model
 from streamrec.models.model import Model
 from streamrec.whisper.names import is_whisper
 
+if TYPE_CHECKING:
+    from streamrec.whisper.model import WhisperModel
+    from streamrec.whisper.referee import Referee
+
 NewListener = Callable[[], Listener]
 
 
@@ -26,29 +31,36 @@ def load_listeners(config: Config, live: bool = True) -> NewListener:
     if config.grammar and config.dictate:
         raise ConfigError("--grammar and --dictate exclude each other; give only one")
     dictates = not config.grammar and (config.dictate or not config.wake)
-    follower = None
+    follower = referee = None
     if is_whisper(config.model):
-        follower = _whisper(config, live or bool(config.wake)) if dictates else None
+        from streamrec.whisper.model import WhisperModel
+
+        whisper = WhisperModel(config)
+        follower = _whisper(whisper, live or bool(config.wake)) if dictates else None
         if follower and not config.wake:
             return follower
+        from streamrec.whisper.referee import Referee
+
+        referee = Referee(whisper)
         language = config.language if find_rules(config.language) else "en"
         config = replace(config, model=BUILT_IN, language=language)
     model = load_model(config)
     if config.grammar or (dictates and not follower):
-        follower = _commands(model) if config.grammar else _dictation(model)
+        follower = _commands(model, referee) if config.grammar else _dictation(model)
     if follower and not config.wake:
         return follower
-    wake_model = config.commands.wake_model or (BUILT_IN if model.is_costly else "")
-    return _wake(load_model(replace(config, model=wake_model)) if wake_model else model, follower)
+    if wake_model := config.commands.wake_model or (BUILT_IN if model.is_costly else ""):
+        model = load_model(replace(config, model=wake_model))
+    # A taught phrase may be any sound, which Whisper cannot spell.
+    return _wake(model, follower, None if model.rejection.limits else referee)
 
 
-def _whisper(config: Config, live: bool) -> NewListener:
+def _whisper(model: "WhisperModel", live: bool) -> NewListener:
     from streamrec.listening.whisper_files import WhisperOnFiles
     from streamrec.listening.whisper_live import LiveWhisper
     from streamrec.models import sphinx
-    from streamrec.whisper.model import WhisperModel
 
-    model, english = WhisperModel(config), None
+    english = None
     if not live:
         return partial(WhisperOnFiles, model)
     if model.language in ("en", "auto"):
@@ -62,18 +74,19 @@ def _dictation(model: Model) -> NewListener:
     return partial(Dictation, model, model.config.alternatives)
 
 
-def _commands(model: Model) -> NewListener:
+def _commands(model: Model, referee: "Referee | None") -> NewListener:
     from streamrec.listening.grammar import GrammarListener
     from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.listening.sentences import Commands
 
-    return partial(GrammarListener, Commands(PhraseLexicon(model), Path(model.config.grammar)))
+    commands = Commands(PhraseLexicon(model), Path(model.config.grammar), referee)
+    return partial(GrammarListener, commands)
 
 
-def _wake(model: Model, follower: NewListener | None) -> NewListener:
+def _wake(model: Model, follower: NewListener | None, referee: "Referee | None") -> NewListener:
     from streamrec.listening.keyword_search import WakePhrases
     from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.listening.wake import WakeListener
 
-    phrases = WakePhrases(PhraseLexicon(model), model.config.wake)
+    phrases = WakePhrases(PhraseLexicon(model), model.config.wake, referee)
     return lambda: WakeListener(phrases, follower() if follower else None)

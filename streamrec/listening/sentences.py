@@ -3,140 +3,210 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Floats
+from streamrec.arrays import SAMPLE_RATE
+from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, rise_of
 from streamrec.events import Event, Intent, Utterance, Word
+from streamrec.language.automaton import AutomatonBuilder
 from streamrec.language.grammar import Grammar
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
-from streamrec.listening.segments import Segment
-from streamrec.rejection.background import symbol_loop
-from streamrec.rejection.verification import UtteranceVerifier, VerificationModel
+from streamrec.rejection.classifier import Classifier, Verdict
+from streamrec.rejection.verification import ScoredSound, UtteranceVerifier, VerificationModel
 from streamrec.search.beam import BeamSearch
+from streamrec.search.graph import Graph
 from streamrec.search.params import WordHypothesis
 
-BEAM_FACTOR = 1.6
+if TYPE_CHECKING:
+    from streamrec.whisper.referee import Referee
+
+BEAM_FACTOR = 2.2
 """A grammar has few paths, so it can afford a wider beam than dictation. Wider finds more
 sentences in noise, at more CPU."""
 SHORTEST_WORD_SECONDS = 0.3
-"""The least that a loss is spread over. More verifies more clicks in full, at more CPU."""
-AFTER_TALK_SPREADS = 3.0
-"""A lone word just after other talk is likely to be more of it, so it must fit this much better."""
+"""The least that a loss is spread over. More keeps more clicks waiting as a sentence's start."""
+PROPOSAL_CONFIDENCE = 0.02
+"""With this much, Whisper is asked. Less saves more commands in noise, at more CPU."""
+WHISPER_WEIGHT = 30.0
+"""Nats of the first pass that one of Whisper's is worth, in the choice between sentences."""
 
 
 class Commands:
     """A grammar made ready for one model, and shared by all streams."""
 
-    def __init__(self, lexicon: PhraseLexicon, path: Path) -> None:
-        self.model = lexicon.model
-        rejection = self.model.rejection
-        even_nllr = rejection.command_nllr * lexicon.tolerance
-        self.verification = VerificationModel(self.model, even_nllr, rejection.command_gap_weight)
+    def __init__(self, lexicon: PhraseLexicon, path: Path, referee: "Referee | None") -> None:
+        self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
+        self.opening_loss = self.model.rejection.opening_loss * lexicon.tolerance
+        self.classifier = Classifier(self.model, "command", lexicon.tolerance)
         self.grammar = lexicon.read_grammar(path)
-        self.graph = lexicon.compile(self.grammar)
-        self.phone_loop = symbol_loop(self.model, self.model.hmms, rejection.keyword_penalty, {})
+        automaton = lexicon.sayable(self.grammar)
+        self.graph = self.model.graph(automaton)
+        self.chooser = referee.for_grammar(automaton) if referee else None
+        self.final_classifier = Classifier(self.model, "verified command", lexicon.tolerance)
 
 
 @dataclass(frozen=True)
-class AcceptedSentence:
+class Sentence:
     segments: Sequence[Segment]
     words: list[Word]
-    confidence: float
+    verdict: Verdict
     may_go_on: bool
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
 
     def events(self, grammar: Grammar) -> list[Event]:
         match = grammar.match([word.text for word in self.words])
         assert match, "the search follows the grammar"
         said: dict[str, Any] = {
-            "text": " ".join(word.text for word in self.words),
+            "text": self.text,
             "start": self.words[0].start,
             "end": self.words[-1].end,
-            "confidence": round(self.confidence, 3),
+            "confidence": self.verdict.confidence,
         }
-        intent = Intent(
-            name=match.intent,
-            slots=match.slots,
-            entities=match.entities,
-            written=match.written,
-            **said,
-        )
+        meaning: dict[str, Any] = {"slots": match.slots, "entities": match.entities}
+        intent = Intent(name=match.intent, written=match.written, **meaning, **said)
         return [*self.words, Utterance(**said), intent]
 
 
 class SentenceResult(NamedTuple):
-    sentence: AcceptedSentence | None
-    """One that is accepted, and that starts in the first segment and ends in the last."""
-    may_be_opening: bool
+    sentence: Sentence | None = None
+    """The best one, if it starts in the first segment and ends in the last."""
+    may_be_opening: bool = False
+    spoken_seconds: float = 0.0
+
+    @property
+    def accepted(self) -> Sentence | None:
+        return self.sentence if self.sentence and self.sentence.verdict.is_accepted else None
+
+
+class _Attempt(NamedTuple):
+    segments: Sequence[Segment]
+    sound: ScoredSound
+    follows_talk: bool
+
+
+class _Path(NamedTuple):
+    graph: Graph
+    hypotheses: list[WordHypothesis]
+    total: float
 
 
 class SentenceFinder:
-    def __init__(self, commands: Commands, verifier: UtteranceVerifier) -> None:
-        self._model, self._graph = commands.model, commands.graph
-        self._verification, self._verifier = commands.verification, verifier
+    def __init__(self, commands: Commands) -> None:
+        self._commands, self._model = commands, commands.model
+        self._verifier = UtteranceVerifier(commands.verification)
         beam = BEAM_FACTOR * self._model.search.beam
         params = replace(self._model.search, beam=beam, word_beam=beam, lookahead_weight=1.0)
-        self.search = BeamSearch(self._graph, params)
+        self.search = BeamSearch(commands.graph, params)
 
-    def find(self, segments: Sequence[Segment]) -> SentenceResult:
-        scores = np.concatenate([chunk for segment in segments for chunk in segment.scores])
+    def is_speech(self, segment: Segment) -> bool:
+        return self._verifier.score([segment]).spoken_frames > 0
+
+    def find(self, segments: Sequence[Segment], follows_talk: bool) -> SentenceResult:
+        attempt = _Attempt(segments, self._verifier.score(segments), follows_talk)
         self.search.begin()
-        self.search.step(scores)
-        if self._is_hopeless(segments, self.search.best_score):
-            return SentenceResult(None, may_be_opening=False)
-        hypotheses = self.search.finish()
-        whole = (
-            hypotheses
-            and self.search.complete
-            and _middle(hypotheses[0]) < segments[0].frames
-            and _middle(hypotheses[-1]) >= len(scores) - segments[-1].frames
-            and not self._is_hopeless(segments, self.search.final_score)
-        )
-        sentence = self._accepted(segments, scores, hypotheses) if whole else None
-        return SentenceResult(sentence, may_be_opening=True)
+        self.search.step(attempt.sound.scores)
+        frame_seconds = self._model.frame_samples / SAMPLE_RATE
+        spoken_seconds = attempt.sound.spoken_frames * frame_seconds
+        loss = attempt.sound.background[-1] - self.search.best_score
+        loss *= frame_seconds / max(spoken_seconds, SHORTEST_WORD_SECONDS)
+        may_be_opening = bool(spoken_seconds and loss < self._commands.opening_loss)
+        return SentenceResult(self._sentence(attempt), may_be_opening, spoken_seconds)
 
-    def _is_hopeless(self, segments: Sequence[Segment], score: float) -> bool:
-        """Whether the loss that the cheap search can vouch for is too much already."""
-        shortest = SHORTEST_WORD_SECONDS * SAMPLE_RATE / self._model.frame_samples
-        frames = max(sum(segment.spoken_frames for segment in segments), shortest)
-        loss = sum(segment.background for segment in segments) - score
-        return not self._verification.accepts(loss / frames)
-
-    def _accepted(
-        self, segments: Sequence[Segment], scores: Floats, hypotheses: list[WordHypothesis]
-    ) -> AcceptedSentence | None:
-        nllrs = self._verifier.measure(scores, self._graph, hypotheses, self.search.final_score)
-        handicap = segments[0].follows_talk * AFTER_TALK_SPREADS * self._model.rejection.spread
-        whole = nllrs.whole + handicap / len(hypotheses) ** 2
-        if not self._verification.accepts(whole):
+    def _sentence(self, attempt: _Attempt) -> Sentence | None:
+        commands, search, hypotheses = self._commands, self.search, self.search.finish()
+        if not (hypotheses and search.complete and self._spans(attempt.segments, hypotheses)):
             return None
-        words = [self._word(w, segments, n) for w, n in zip(hypotheses, nllrs.words, strict=True)]
-        confidence = self._verification.confidence(whole)
-        return AcceptedSentence(segments, words, confidence, self._has_arcs(hypotheses[-1].state))
+        path = _Path(search.graph, hypotheses, search.final_score)
+        first = self._judged(attempt, path, commands.classifier, {})
+        if not commands.chooser:
+            return first
+        if first.verdict.confidence < PROPOSAL_CONFIDENCE and not first.verdict.is_accepted:
+            return first
+        return self._with_whisper(attempt, first) or first
 
-    def _word(self, word: WordHypothesis, segments: Sequence[Segment], nllr: float) -> Word:
+    def _with_whisper(self, attempt: _Attempt, first: Sentence) -> Sentence | None:
+        """Whisper's best sentences and the first pass's, weighed by both."""
+        assert self._commands.chooser
+        sound = np.concatenate([segment.samples for segment in attempt.segments])
+        choices = self._commands.chooser(sound, tuple(word.text for word in first.words))
+        if not choices:
+            return None
+        builder, least = AutomatonBuilder(), min(each.doubt for each in choices.values())
+        for words, opinion in choices.items():
+            state, score = (
+                0,
+                WHISPER_WEIGHT * (least - opinion.doubt) / self.search.params.lm_weight,
+            )
+            for word in words:
+                builder.add_arc(state, word, state := builder.add_state())
+            builder.set_final(state, score)
+        params = replace(self.search.params, beam=1e4, word_beam=1e4)
+        search = BeamSearch(self._model.graph(builder.build()), params)
+        search.step(attempt.sound.scores)
+        hypotheses = search.finish()
+        if not (search.complete and self._spans(attempt.segments, hypotheses)):
+            return None
+        words = tuple(search.graph.words[each.word] for each in hypotheses)
+        total = search.final_score - WHISPER_WEIGHT * (least - choices[words].doubt)
+        classifier = self._commands.final_classifier
+        chosen = self._judged(
+            attempt, _Path(search.graph, hypotheses, total), classifier, choices[words].measures
+        )
+        return replace(chosen, may_go_on=self._commands.chooser.may_go_on(words))
+
+    def _judged(
+        self,
+        attempt: _Attempt,
+        path: _Path,
+        classifier: Classifier,
+        further: dict[str, float],
+    ) -> Sentence:
+        segments, (graph, hypotheses, _) = attempt.segments, path
+        fit = self._verifier.measure(attempt.sound, *path)
+        peak = max(each.peak_db for each in segments)
+        measures = fit.whole | further | {"rise": rise_of(peak, segments[0].earlier_db)}
+        measures["prominence"] = min(peak - segments[0].background_db, VOICE_RANGE_DB)
+        measures["follows_talk"] = attempt.follows_talk / len(hypotheses) ** 2
+        words = [
+            self._word(
+                graph.words[word.word], word, segments, classifier.confidence(measures | own)
+            )
+            for word, own in zip(hypotheses, fit.words, strict=True)
+        ]
+        verdict = classifier.judge(" ".join(word.text for word in words), measures)
+        state, firsts = hypotheses[-1].state, (graph.first_arc, graph.first_epsilon)
+        return Sentence(segments, words, verdict, any(f[state] < f[state + 1] for f in firsts))
+
+    def _spans(self, segments: Sequence[Segment], hypotheses: list[WordHypothesis]) -> bool:
+        first, last = (
+            (word.start + word.end) / 2 * self._model.frame_samples
+            for word in (hypotheses[0], hypotheses[-1])
+        )
+        lengths = [len(segment.samples) for segment in segments]
+        return first < lengths[0] and last >= sum(lengths[:-1])
+
+    def _word(
+        self, text: str, word: WordHypothesis, segments: Sequence[Segment], confidence: float
+    ) -> Word:
         start, end = self._model.word_frames(word.start, word.end)
         return Word(
-            text=self._graph.words[word.word],
+            text=text,
             start=self._time(start, word.start + 1, segments),
             end=self._time(end, word.end, segments),
-            confidence=round(self._verification.confidence(nllr), 3),
+            confidence=round(confidence, 3),
         )
 
     def _time(self, frame: float, frames_heard: int, segments: Sequence[Segment]) -> float:
         """Of a frame of the joined segments, by the clock of the one where `frames_heard` ends."""
-        for segment in segments:
-            if frames_heard <= segment.frames:
-                break
-            frame, frames_heard = frame - segment.frames, frames_heard - segment.frames
-        return seconds(segment.start + frame * self._model.frame_samples)
-
-    def _has_arcs(self, state: int) -> bool:
-        firsts = self._graph.first_arc, self._graph.first_epsilon
-        return any(first[state] < first[state + 1] for first in firsts)
-
-
-def _middle(hypothesis: WordHypothesis) -> float:
-    return (hypothesis.start + hypothesis.end) / 2
+        sample, heard = (each * self._model.frame_samples for each in (frame, frames_heard))
+        for segment in segments[:-1]:
+            if heard <= len(segment.samples):
+                return seconds(segment.start + sample)
+            sample, heard = sample - len(segment.samples), heard - len(segment.samples)
+        return seconds(segments[-1].start + sample)

@@ -1,10 +1,13 @@
 """Sleeps until a wake phrase, then lets another listener hear what follows it."""
 
+from typing import Literal
+
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.recent import Recent
-from streamrec.events import Event, Intent, Rejected, Word
+from streamrec.detect.caller import ECHO_SAMPLES, Caller
+from streamrec.events import Almost, Asleep, Event, Intent, Rejected, Word
 from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
 from streamrec.listening.keyword_search import (
     MEMORY_SECONDS,
@@ -14,18 +17,18 @@ from streamrec.listening.keyword_search import (
 )
 from streamrec.listening.listener import Background, Listener
 
-ECHO_SECONDS = 0.2
 ECHO_LEVEL = 0.15
-"""Sound this soon after a phrase, or this far below its level, is only its echo. The follower
-must not hear that alone, since it would raise it to the level of speech. More of either loses a
-command that is quick or faint."""
+"""Sound this far below a phrase, or within `ECHO_SAMPLES` of it, is only its echo. The follower
+must not hear that alone, since it would raise it to the level of speech. More loses a faint
+command."""
 
 
 class WakeListener(Listener):
     """The follower has its own model, and is given the sound from the end of the phrase on."""
 
     def __init__(self, phrases: WakePhrases, follower: Listener | None) -> None:
-        self._spotter, self._follower = KeywordSpotter(phrases), follower
+        self._caller = Caller()
+        self._spotter, self._follower = KeywordSpotter(phrases, self._caller), follower
         self._dictating = phrases.model.config.dictate
         self._settings = settings = phrases.model.config.commands
         self._longest = settings.longest_dictation if self._dictating else settings.longest_command
@@ -36,6 +39,7 @@ class WakeListener(Listener):
         """Whether the follower is between its `begin` and its `end`."""
         self._silence_deadline = self._speech_deadline = 0.0
         self._phrase_end, self._echo_level = 0, 0.0
+        self._has_words = False
 
     def begin(self, position: int) -> list[Event]:
         self._recent.restart(position)
@@ -47,8 +51,11 @@ class WakeListener(Listener):
 
     def hear(self, samples: Samples) -> list[Event]:
         self._recent.add(samples)
-        events = self._pass_on(samples)
-        if seconds(self._recent.end) >= self._speech_deadline:
+        self._caller.hear(samples, self._recent.end)
+        events, now = self._pass_on(samples), seconds(self._recent.end)
+        if now >= self._speech_deadline:
+            events += self._sleep("too long")
+        elif self._awake and self._is_left_alone(now):
             events += self._sleep()
         return events + self._wake(self._spotter.hear(samples))
 
@@ -92,13 +99,23 @@ class WakeListener(Listener):
         if self._follower:
             self._follower.work_in(background)
 
+    def _is_left_alone(self, now: float) -> bool:
+        """Though sound goes on. Fainter talk does not keep it awake."""
+        if now - seconds(self._caller.last_heard) < self._settings.pause:
+            return False
+        return (self._dictating and self._has_words) or now >= self._silence_deadline
+
     def _wake(self, detections: list[Detection]) -> list[Event]:
         events: list[Event] = []
         for detection in detections:
+            if isinstance(detection.event, Almost):
+                events += [] if self._awake else [detection.event]
+                continue
             # In a dictated text, or within a command, the phrase is only a word like any other.
             if self._awake and (self._dictating or detection.embedded):
                 continue
-            events += [event for event in self._sleep() if not isinstance(event, Rejected)]
+            ended = self._sleep()
+            events += [event for event in ended if not isinstance(event, Rejected | Asleep)]
             events += [detection.event, *self._rouse(detection)]
         return events
 
@@ -109,6 +126,8 @@ class WakeListener(Listener):
         self._wait_from(detection.event.end)
         sound = self._since(round(detection.event.start * SAMPLE_RATE))
         self._echo_level = ECHO_LEVEL * _level(sound)
+        self._caller.follow(sound, round(detection.event.start * SAMPLE_RATE), detection.end)
+        self._has_words = False
         return self._pass_on(self._since(detection.end))
 
     def _wait_from(self, time: float) -> None:
@@ -121,7 +140,7 @@ class WakeListener(Listener):
             return []
         if self._in_segment:
             return self._watch(self._awake.hear(samples))
-        past_echo = self._recent.end - self._phrase_end - round(ECHO_SECONDS * SAMPLE_RATE)
+        past_echo = self._recent.end - self._phrase_end - ECHO_SAMPLES
         if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
             return []
         self._in_segment = True
@@ -137,18 +156,20 @@ class WakeListener(Listener):
         for event in events:
             if isinstance(event, Intent):
                 self._sleep()
-                return events[: events.index(event) + 1]
-            if isinstance(event, Word):
-                self._silence_deadline = event.end + self._settings.pause
+                return [*events[: events.index(event) + 1], Asleep(reason="done")]
+            if isinstance(event, Word) and self._caller.spoke_after(event.start * SAMPLE_RATE):
+                self._silence_deadline, self._has_words = event.end + self._settings.pause, True
         return events
 
-    def _sleep(self) -> list[Event]:
+    def _sleep(self, reason: Literal["timeout", "too long"] = "timeout") -> list[Event]:
         follower, self._awake = self._awake, None
         if not follower:
             return []
         events = follower.end() if self._in_segment else []
         self._in_segment = False
-        return events + follower.finish()
+        events += follower.finish()
+        has_words = self._has_words or any(isinstance(event, Word) for event in events)
+        return [*events, Asleep(reason="done" if has_words and reason == "timeout" else reason)]
 
 
 def _level(samples: Samples) -> float:

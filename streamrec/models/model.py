@@ -15,7 +15,7 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
-from streamrec.models.rejection import RejectionParams
+from streamrec.models.rejection import NllrLimits, RejectionParams
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams
 
@@ -40,7 +40,7 @@ class Model(ABC):
     """Nats by which a rival must trail to count as e times less likely."""
     score_scale: float = 1.0
     """Brings its scores to the scale of Gaussians, for which the costs of `align` are set."""
-    rejection = RejectionParams(command_nllr=2.7, wake_nllr=2.4, spread=0.35)
+    rejection = RejectionParams(NllrLimits(command_nllr=2.7, wake_nllr=2.4, spread=0.35))
     has_phones: bool = True
     """Whether its symbols are phones, and not letters or whole words."""
     is_costly: bool = False
@@ -71,6 +71,10 @@ class Model(ABC):
 
     def new_command_scorer(self) -> Scorer:
         """For a grammar, whose scorer may wait for the whole sentence."""
+        return self.new_scorer()
+
+    def new_eager_scorer(self) -> Scorer:
+        """For a guess that is checked later, so that no frame need wait."""
         return self.new_scorer()
 
     def word_frames(self, start: int, end: int) -> tuple[float, float]:

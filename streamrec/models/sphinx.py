@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from streamrec.acoustic.sphinx.feat_params import read_front_end
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
-from streamrec.adaptation.scorer import LIVE, UTTERANCE, AdaptiveScorer
+from streamrec.adaptation.scorer import EAGER, LIVE, UTTERANCE, AdaptiveScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
 from streamrec.models.rejection import RejectionParams
-from streamrec.search.graph import Pronunciation
+from streamrec.search.graph import Fillers, Graph, Pronunciation
+from streamrec.search.one_word import one_word_graph
 from streamrec.search.params import SearchParams
 
 SILENCE_PENALTY_NATS = 10.0
@@ -34,16 +36,13 @@ class SphinxModel(Model):
         commit_margin=72,
     )
     rejection = RejectionParams(
-        command_nllr=1.6,
-        wake_nllr=4.2,
-        spread=0.5,
-        command_gap_weight=0.1,
-        wake_gap_weight=0.75,
+        limits=None,
         background_penalty=26.0,
         background_beam=70.0,
-        sentence_margin=1.35,
-        symbol_credit=0.4,
-        least_speech=-0.8,
+        keyword_penalty=48.0,
+        keyword_beam=100.0,
+        opening_loss=1.5,
+        has_garbage=True,
         speech_evidence="frames",
     )
 
@@ -75,6 +74,15 @@ class SphinxModel(Model):
 
     def new_command_scorer(self) -> AdaptiveScorer:
         return AdaptiveScorer(self.front_end, self.packed, UTTERANCE)
+
+    def new_eager_scorer(self) -> AdaptiveScorer:
+        return AdaptiveScorer(self.front_end, self.packed, EAGER)
+
+    @cached_property
+    def one_word_graph(self) -> Graph:
+        """It has no noises, which would take a word's last consonant."""
+        silence: Fillers = {(self.hmms.symbols[self.hmms.silence],): SILENCE_PENALTY_NATS}
+        return one_word_graph(self.dictation_graph(), silence)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self.pronouncer.pronounce(word)

@@ -22,7 +22,7 @@ from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
-from streamrec.models.rejection import RejectionParams
+from streamrec.models.rejection import NllrLimits, RejectionParams
 from streamrec.search.graph import Graph, Pronunciation
 from streamrec.search.params import SearchParams
 
@@ -31,7 +31,7 @@ ANY = "<any>"
 FILLER_PENALTY_NATS = 25.0
 """Lower lets the garbage model take more short sounds, and with them short words."""
 NLLR_NATS, DISCRETE_NLLR_NATS = 2.7, 1.3
-"""Per frame: `RejectionParams.command_nllr` for 39 features, and for a codebook's symbols."""
+"""Per frame: `NllrLimits.command_nllr` for 39 features, and for a codebook's symbols."""
 
 
 def load(config: Config) -> Model:
@@ -51,7 +51,7 @@ class _Trained(Model):
         nllr = NLLR_NATS * trained.features.width / USUAL_WIDTH
         if isinstance(trained.acoustics.emissions, Discrete):
             nllr = DISCRETE_NLLR_NATS
-        self.rejection = RejectionParams(nllr, wake_nllr=0.9 * nllr, spread=nllr / 8)
+        self.rejection = RejectionParams(NllrLimits(nllr, 0.9 * nllr, nllr / 8), opening_loss=nllr)
         self._extra = Path(config.dictionary) if config.dictionary else None
 
     def dictation_language(self) -> Automaton:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY, HmmSet
-from streamrec.arrays import Floats
+from streamrec.arrays import Doubles, Floats
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
@@ -83,9 +83,15 @@ class PhoneLoop:
 
     def __call__(self, scores: Floats) -> tuple[Floats, list[WordHypothesis]]:
         """How much the best path gained in each frame, and its phones."""
-        search, totals = self._search, [0.0]
-        search.begin()
-        for frame in range(len(scores)):
-            search.step(scores[frame : frame + 1])
-            totals.append(search.best_score)
-        return np.diff(totals).astype(np.float32), search.best_path()
+        totals = best_scores(self._search, scores)
+        return np.diff(totals).astype(np.float32), self._search.best_path()
+
+
+def best_scores(search: BeamSearch, scores: Floats) -> Doubles:
+    """From a new start: that of the best path before each frame, and after the last."""
+    totals = [0.0]
+    search.begin()
+    for frame in range(len(scores)):
+        search.step(scores[frame : frame + 1])
+        totals.append(search.best_score)
+    return np.array(totals)

@@ -1,23 +1,25 @@
-"""Utterance verification: weighs a command's words against the chance that others were said.
+"""Utterance verification: measures how well some words explain a segment of sound.
 
-A word's negative log-likelihood ratio (NLLR), in nats per frame, is the sum of
+`classifier.py` weighs the measures. Those of fit are in nats per frame:
 
-- its *loss* to the background, a loop of all the model's symbols, which shows speech that the
-  word does not explain;
-- its weighted *gap* to the best unit of each frame. This is averaged symbol by symbol, so that a
-  long vowel cannot make up for missing consonants;
-- a penalty if the sound is unlike speech, since noise fits the background no better.
+- `loss`: to the background, a loop of all the model's symbols. It shows speech that the words do
+  not explain. `worst` is that of the worst run of words, if that is higher.
+- `gap`: to the best unit of each frame. It is averaged symbol by symbol, so that a long vowel
+  cannot make up for missing consonants. `worst_gap` is that of the worst symbols.
+- `gain`: over silence and noise alone, since noise fits the background no better than the words.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
+from streamrec.detect.near_voice import HOP_SAMPLES, Segment
 from streamrec.models.model import Model
-from streamrec.rejection.background import inside_words, symbol_loop
+from streamrec.rejection.background import best_scores, inside_words, symbol_loop
 from streamrec.search.alignment import align_words
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph
@@ -28,108 +30,137 @@ MAX_LOOP_TOKENS = 300
 SLACK_SECONDS = 0.45
 """A part of a sentence is weighed as if it were this much longer, since the rest vouches for it.
 More forgives a mumbled word, and a wrong one."""
-
-# Likeness to speech is the gain per frame over silence and noise alone, less a share of the gap,
-# less so many nats for each second by which the average symbol outlasts a slow speaker's. Each
-# nat that it lacks adds `NOISE_WEIGHT` to the NLLR. More of any refuses more noise, and more
-# drawled or muffled words.
-GAP_SHARE = 0.3
-SLOW_SYMBOL_SECONDS = 0.25
-LINGERING_NATS_PER_SECOND = 12.0
-NOISE_WEIGHT = 2.0
+SYMBOL_SECONDS = (0.04, 0.25)
+"""A symbol that is shorter was hurried, and one that is longer lingers."""
+NEAR_VOICE_DB = 10.0
+"""No garbage stands between the first and the last sound that is this near to the peak."""
+GARBAGE_NATS_PER_DB = 0.5
+"""Its handicap for a level above the background. Less lets it take a sentence's soft ends; more
+lets other talk become words."""
+SMOOTHING_FRAMES = 15
+FULL_GAIN_NATS = 6.0
+"""More says no more for speech, but only that the room is quiet."""
 
 
 class VerificationModel:
-    """Turns NLLRs into confidence, for all streams of one model and one kind of candidate."""
+    """The background models, for all streams."""
 
-    def __init__(self, model: Model, even_nllr: float, gap_weight: float) -> None:
-        self.model, self.gap_weight, self._even_nllr = model, gap_weight, even_nllr
-        self.units = np.unique(model.hmms.units)
+    def __init__(self, model: Model) -> None:
+        self.model, self.units = model, np.unique(model.hmms.units)
+        self.silence = np.unique(model.hmms.units[model.hmms.hmm_of[:, model.hmms.silence]])
         penalty = model.rejection.background_penalty
         self.background = symbol_loop(model, inside_words(model.hmms), penalty, {})
         self.fillers = symbol_loop(model, model.hmms, math.inf, {})
 
-    def confidence(self, nllr: float) -> float:
-        log_odds = (self._even_nllr - nllr) / self.model.rejection.spread
-        return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
-    def accepts(self, nllr: float) -> bool:
-        sensitivity = self.model.config.sensitivity
-        return sensitivity == 1 or self.confidence(nllr) > 1 - sensitivity
+class Fit(NamedTuple):
+    whole: dict[str, float]
+    words: list[dict[str, float]]
+    """The measures in which each word differs from the whole."""
 
 
-class LikelihoodRatios(NamedTuple):
-    whole: float
-    """That of all the words together, or of the worst run of them if that is higher."""
-    words: list[float]
+class ScoredSound(NamedTuple):
+    scores: Floats
+    background: Doubles
+    """The background's score before each frame, and after the last."""
+    spoken_frames: int
+    """In which it heard more than silence and noise."""
 
 
 class UtteranceVerifier:
     """Measures the candidates of one stream."""
 
     def __init__(self, verification: VerificationModel) -> None:
-        self._verification, self._rejection = verification, verification.model.rejection
-        self._frame_seconds = verification.model.frame_samples / SAMPLE_RATE
-        beam = self._rejection.background_beam
+        self._verification, model = verification, verification.model
+        self._frame_seconds = model.frame_samples / SAMPLE_RATE
+        self._scorer, beam = model.new_command_scorer(), model.rejection.background_beam
         self._loop = BeamSearch(verification.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
         self._fillers = BeamSearch(verification.fillers, SearchParams(2 * beam, max_tokens=100))
 
-    def is_speech(self, scores: Floats) -> bool:
-        """Whether the background hears anything but silence and noise."""
-        self._loop.begin()
-        self._loop.step(scores)
-        return bool(self._loop.finish())
+    def score(self, segments: Sequence[Segment]) -> ScoredSound:
+        """Their sound by itself, with the mean and the level that fit just that.
+
+        Before and after the near voice, the background also serves as a garbage model. It scores
+        as silence there, so it may stand around the words of any graph.
+        """
+        self._scorer.begin()
+        samples = np.concatenate([segment.samples for segment in segments])
+        blocks = [self._scorer.push(samples), self._scorer.flush()]
+        scores = np.concatenate([block for block in blocks if len(block)] or blocks[:1])
+        gains = np.diff(best_scores(self._loop, scores))
+        spoken = sum(each.end - each.start for each in self._loop.finish())
+        if self._verification.model.rejection.has_garbage and len(scores):
+            self._add_garbage(scores, gains, segments)
+        return ScoredSound(scores, np.r_[0, np.cumsum(gains)], spoken)
+
+    def _add_garbage(self, scores: Floats, gains: Doubles, segments: Sequence[Segment]) -> None:
+        levels_by_hop = np.concatenate([segment.levels for segment in segments])
+        hops = np.arange(len(scores)) * self._scorer.frame_samples // HOP_SAMPLES
+        levels, best = levels_by_hop.take(hops, mode="clip"), scores.max(axis=1)
+        handicap = GARBAGE_NATS_PER_DB * (levels - min(s.background_db for s in segments)).clip(0)
+        first = (segments[0].voiced[0] - segments[0].start) // HOP_SAMPLES
+        end = len(levels_by_hop) - (segments[-1].end - segments[-1].voiced[1]) // HOP_SAMPLES
+        is_voiced = (first <= hops) & (hops < end)
+        # A path gains in leaps, so the garbage keeps its mean distance from the best unit.
+        garbage = best + _smoothed(gains - best) - handicap * is_voiced
+        if len(near := np.flatnonzero(is_voiced & (levels >= levels.max() - NEAR_VOICE_DB))):
+            garbage[near[0] : near[-1] + 1] = -np.inf
+        silence = self._verification.silence
+        scores[:, silence] = np.maximum(scores[:, silence], garbage[:, None])
 
     def measure(
-        self, scores: Floats, graph: Graph, hypotheses: list[WordHypothesis], total: float
-    ) -> LikelihoodRatios:
-        """For the path through `scores` that has these words and this total score."""
+        self, sound: ScoredSound, graph: Graph, hypotheses: list[WordHypothesis], total: float
+    ) -> Fit:
+        """For the path through `sound` that has these words and this total score."""
+        scores = sound.scores
         frames = np.array([hypothesis.end - hypothesis.start for hypothesis in hypotheses])
-        spellings = [graph.symbols_of(hypothesis.pronunciation) for hypothesis in hypotheses]
-        gaps = self._gaps(scores, graph, hypotheses)
-        nllrs = self._losses(scores, hypotheses, total) / frames
-        nllrs += self._verification.gap_weight * gaps
-        if self._rejection.least_speech > -math.inf:
-            self._fillers.begin()
-            self._fillers.step(scores)
-            gain = (total - self._fillers.best_score) / frames.sum()
-            symbol_seconds = frames.sum() * self._frame_seconds / sum(map(len, spellings))
-            nllrs += self._noise_penalty(gain, np.average(gaps, weights=frames), symbol_seconds)
-        margin = self._rejection.sentence_margin * (1 - 1 / len(hypotheses))
-        whole = np.average(nllrs, weights=frames) + margin
-        if len(hypotheses) > 1:
-            whole = max(whole, _worst_run(nllrs, frames, SLACK_SECONDS / self._frame_seconds))
-        return LikelihoodRatios(float(whole), nllrs.tolist())
-
-    def _noise_penalty(self, gain: float, gap: float, symbol_seconds: float) -> float:
-        lingering = LINGERING_NATS_PER_SECOND * max(0.0, symbol_seconds - SLOW_SYMBOL_SECONDS)
-        likeness = gain - GAP_SHARE * gap - lingering
-        return NOISE_WEIGHT * max(0.0, self._rejection.least_speech - likeness)
-
-    def _losses(self, scores: Floats, hypotheses: list[WordHypothesis], total: float) -> Doubles:
-        """[word], in nats. What is lost between words counts against the next, or the last."""
-        self._loop.begin()
+        # What is lost between words counts against the next, or the last.
         ends = [hypothesis.end for hypothesis in hypotheses[:-1]] + [len(scores)]
         own = [hypothesis.score for hypothesis in hypotheses[:-1]] + [total]
-        behind = []
-        for start, end, score in zip([0, *ends], ends, own, strict=False):
-            self._loop.step(scores[start:end])
-            behind.append(self._loop.best_score - score)
-        return np.diff(behind, prepend=0)
+        losses = np.diff(sound.background[ends] - own, prepend=0) / frames
+        loss = float(np.average(losses, weights=frames))
+        by_word = self._symbols(scores, graph, hypotheses)
+        gaps, seconds = np.concatenate(by_word, axis=1)
+        self._fillers.begin()
+        self._fillers.step(scores)
+        whole = {
+            "loss": loss,
+            "worst": max(loss, _worst_run(losses, frames, SLACK_SECONDS / self._frame_seconds)),
+            "gap": gaps.mean(),
+            "worst_gap": np.sort(gaps)[-1 - len(gaps) // 4 :].mean(),
+            "gain": min((total - self._fillers.best_score) / frames.sum(), FULL_GAIN_NATS),
+            "lingering": (seconds - SYMBOL_SECONDS[1]).clip(0).mean(),
+            "hurry": (seconds < SYMBOL_SECONDS[0]).mean(),
+            "brevity": len(gaps) ** -0.5,
+        }
+        words = [
+            {"loss": each, "worst": each, "gap": symbols[0].mean()}
+            for each, symbols in zip(losses.tolist(), by_word, strict=True)
+        ]
+        return Fit({name: float(value) for name, value in whole.items()}, words)
 
-    def _gaps(self, scores: Floats, graph: Graph, hypotheses: list[WordHypothesis]) -> Doubles:
-        """[word]; a whole beam for one that cannot be aligned."""
-        gaps = np.full(len(hypotheses), float(self._verification.model.own_search.beam))
-        for index, aligned in enumerate(align_words(graph, scores, hypotheses)):
+    def _symbols(
+        self, scores: Floats, graph: Graph, hypotheses: list[WordHypothesis]
+    ) -> list[Doubles]:
+        """For each word, its symbols' gaps and seconds. A whole beam if it cannot be aligned."""
+        found = []
+        for word, aligned in zip(hypotheses, align_words(graph, scores, hypotheses), strict=True):
             if aligned:
-                frames = scores[hypotheses[index].start : hypotheses[index].end]
-                behind = frames.take(self._verification.units, axis=1).max(axis=1) - aligned.scores
-                by_symbol = np.bincount(aligned.symbols, behind) / np.bincount(aligned.symbols)
-                gaps[index] = by_symbol.mean()
-        return gaps
+                frames = scores[word.start : word.end].take(self._verification.units, axis=1)
+                counts, behind = np.bincount(aligned.symbols), frames.max(axis=1) - aligned.scores
+                gaps = np.bincount(aligned.symbols, behind) / counts
+                found.append(np.array([gaps, counts * self._frame_seconds]))
+            else:
+                found.append(np.array([[self._verification.model.own_search.beam], [0.0]]))
+        return found
 
 
-def _worst_run(nllrs: Doubles, frames: NDArray[np.int64], slack_frames: float) -> np.float64:
-    nats, lengths = np.r_[0, np.cumsum(nllrs * frames)], np.r_[0, np.cumsum(frames)]
+def _smoothed(values: Doubles) -> Doubles:
+    padded = np.pad(values, SMOOTHING_FRAMES // 2, "symmetric")
+    return np.convolve(padded, np.full(SMOOTHING_FRAMES, 1 / SMOOTHING_FRAMES), "valid")
+
+
+def _worst_run(losses: Doubles, frames: NDArray[np.int64], slack_frames: float) -> float:
+    nats, lengths = np.r_[0, np.cumsum(losses * frames)], np.r_[0, np.cumsum(frames)]
     first, end = np.triu_indices(len(nats), 1)
     return np.max((nats[end] - nats[first]) / (lengths[end] - lengths[first] + slack_frames))

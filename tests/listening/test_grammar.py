@@ -132,7 +132,7 @@ def test_a_lone_word_is_trusted_less_just_after_other_talk(listen, real):
         real("goforward.raw")[10_000:19_000],
     )
     sounds = (in_a_room(real("numbers.raw"), word, pause=pause) for pause in (0.3, 3))
-    soon, late = (heard(recognizer.fork(), sound, "intent")[0].confidence for sound in sounds)
+    soon, late = (heard(recognizer.fork(), sound, "intent")[-1].confidence for sound in sounds)
     assert 1 - soon > 5 * (1 - late)
 
 

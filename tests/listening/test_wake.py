@@ -91,4 +91,4 @@ def test_the_echo_of_a_phrase_is_neither_a_command_nor_rejected(listen, phrase):
     sound = in_a_room(np.convolve(phrase, np.r_[1, decay]), noise=0.0001)
     recognizer = listen("[Word]\nup | go | no | on", wake=WAKE)
     events = recognizer.feed(sound) + recognizer.finish()
-    assert [event.type for event in events] == ["speech.start", "wake", "speech.end"]
+    assert [event.type for event in events] == ["speech.start", "wake", "speech.end", "asleep"]

@@ -14,7 +14,7 @@ from streamrec.config import Config
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import Dictionary, read_dictionary
 from streamrec.models.model import Model
-from streamrec.models.rejection import RejectionParams
+from streamrec.models.rejection import NllrLimits, RejectionParams
 from streamrec.models.wav2vec2.letters import (
     LetterBigram,
     Speller,
@@ -48,11 +48,8 @@ class Wav2Vec2Model(Model):
     score_scale = 3.5
     has_phones = False
     rejection = RejectionParams(
-        command_nllr=0.8,
-        wake_nllr=0.6,
-        spread=0.1,
-        command_gap_weight=0.0,
-        wake_gap_weight=0.0,
+        NllrLimits(command_nllr=0.8, wake_nllr=0.6, spread=0.1, gap_weight=0.0),
+        opening_loss=0.8,
         background_penalty=0.5,
         background_beam=10.0,
         keyword_penalty=3.0,

@@ -1,0 +1,177 @@
+"""The part of `fit_rejection.py` that fits the weights, and judges them on held-out folds."""
+
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit
+
+from streamrec.rejection import fitted
+
+FOLDS = 5
+RIDGE = 1.0
+"""Draws the weights, of measures scaled to unit variance, towards zero."""
+LEAST_SCALE = 0.05
+"""Or a measure that hardly varies in the recordings would get a huge weight."""
+SENSITIVITIES = (0.1, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9)
+
+_FIT = {"loss": -1, "gap": -1, "worst_gap": -1, "gain": 1, "lingering": -1, "hurry": -1}
+_CONTEXT = {"brevity": -1, "prominence": 1, "rise": 1, "follows_talk": -1}
+_WHISPER = {"whisper_loss": -1, "whisper_doubt": -1}
+_COMMAND = _FIT | _CONTEXT | {"worst": -1}
+_WAKE = _FIT | _CONTEXT | {"fall": 1}
+SIGNS = {
+    "command": _COMMAND,
+    "wake": _WAKE,
+    "verified command": _COMMAND | _WHISPER,
+    "verified wake": _WAKE | _WHISPER,
+    "lone word": _FIT | {"prominence": 1},
+}
+"""Each task's measures, with the sign that a weight must have to make sense."""
+FALSE_ALARM_COSTS = {
+    "command": (3.0, 0.2),
+    "command, short": (2.0, 1.5),
+    "wake": (8.0, 0.4),
+    "lone word": (12.0, 0.0),
+}
+"""In misses: of a candidate in other talk or noise, and of a near miss that is said with a pause
+around it. They set what a sensitivity of 0.5 means."""
+
+
+def fit_all(recordings: list[dict], write: bool, plot: Path | None) -> None:
+    weights, curves = dict(fitted.WEIGHTS), {}
+    for kind in SIGNS:
+        sets = {r["set"] for r in recordings if _of(kind, r)}
+        own = [r for r in recordings if r["set"] in sets]
+        tasks = sorted({each["task"] for recording in own for each in _of(kind, recording)})
+        candidates = [each for recording in own for each in _of(kind, recording)]
+        _assign_folds(kind, own)
+        for fold in range(FOLDS):
+            trained = {task: _fit(task, own, fold) for task in tasks}
+            for each in (c for c in candidates if c["fold"] == fold):
+                each["confidence"] = _confidence(trained[each["task"]], each["measures"])
+        if tasks:
+            weights |= {task: _fit(task, own) for task in tasks}
+            curves[kind] = _curves(kind, own)
+            _report(kind, {task: weights[task] for task in tasks}, curves[kind])
+    if write:
+        _write(weights)
+    if plot:
+        _plot(curves, plot)
+
+
+def _kind(task: str) -> str:
+    return task.removesuffix(", short")
+
+
+def _of(kind: str, recording: dict) -> list[dict]:
+    return [each for each in recording["candidates"] if _kind(each["task"]) == kind]
+
+
+def _assign_folds(kind: str, recordings: list[dict]) -> None:
+    """By wake phrase, with its false alarms too; or else by speaker. Each fold gets a like share."""
+    keys = [
+        (each, each["text"] if "wake" in kind else recording["group"])
+        for recording in recordings
+        for each in _of(kind, recording)
+    ]
+    sayings = Counter({key: 0 for _, key in keys})
+    sayings.update(key for each, key in keys if each["is_right"])
+    ranks = {key: rank for rank, (key, _) in enumerate(sayings.most_common())}
+    for each, key in keys:
+        each["fold"] = ranks[key] % FOLDS
+
+
+def _fit(task: str, recordings: list[dict], held_out: int = -1) -> dict[str, tuple[float, float]]:
+    """A wrong candidate within a saying may be a part of it, or misheard, and is left out."""
+    signs, cases = SIGNS[_kind(task)], []
+    names = list(signs)
+    for recording in recordings:
+        is_talk = recording["scene"] == "other"
+        for each in (c for c in recording["candidates"] if c["task"] == task):
+            if each.get("fold") != held_out and (each["is_right"] or not recording["is_saying"]):
+                false_costs = FALSE_ALARM_COSTS[task.removeprefix("verified ")]
+                cost = 1.0 if each["is_right"] else -false_costs[not is_talk]
+                cases.append([cost, *(each["measures"][name] for name in names)])
+    costs, values = np.array(cases)[:, 0], np.array(cases)[:, 1:]
+    usual, scale = np.median(values[costs > 0], axis=0), values.std(axis=0) + LEAST_SCALE
+    signed = np.sign(costs)[:, None] * np.c_[np.ones(len(costs)), (values - usual) / scale]
+
+    def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
+        shrunk, margins = RIDGE * np.r_[0, w[1:]], signed @ w
+        gradient = shrunk - (np.abs(costs) * expit(-margins)) @ signed
+        return shrunk @ w / 2 - np.abs(costs) @ log_expit(margins), gradient
+
+    bounds = [(0 if s > 0 else None, 0 if s < 0 else None) for s in (0, *signs.values())]
+    bias, *found = minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x
+    pairs = zip(["bias", *names], [bias, *(found / scale)], [0, *usual], strict=True)
+    return {name: (float(f"{w:.3g}"), float(f"{u:.3g}")) for name, w, u in pairs if w}
+
+
+def _confidence(weights: dict[str, tuple[float, float]], measures: dict[str, float]) -> float:
+    values = measures | {"bias": 1}
+    return float(expit(sum(w * (values[name] - usual) for name, (w, usual) in weights.items())))
+
+
+def _curves(task: str, recordings: list[dict]) -> dict:
+    """For each set and scene, the confidences that decide; and for talk, its hours."""
+    found: dict = defaultdict(lambda: {"missed": defaultdict(list), "false": [], "hours": 0.0})
+    for recording in recordings:
+        own, candidates = found[recording["set"]], _of(task, recording)
+        if recording["scene"] == "other":
+            own["false"] += [each["confidence"] for each in candidates]
+            own["hours"] += recording["seconds"] / 3600
+        else:
+            wanted = [c for c in candidates if c["is_right"] or not recording["is_saying"]]
+            row = recording["scene"] if recording["is_saying"] else "near misses"
+            own["missed"][row].append(max((c["confidence"] for c in wanted), default=0))
+    return found
+
+
+def _report(task: str, weights: dict, curves: dict) -> None:
+    print(f"## {task}\n\n{weights}\n")
+    print("| Sensitivity |", " | ".join(map(str, SENSITIVITIES)), "|")
+    for name, own in curves.items():
+        for scene, confidences in own["missed"].items():
+            cells = (f"{np.mean(np.less_equal(confidences, 1 - s)):.0%}" for s in SENSITIVITIES)
+            print(f"| {name}, {scene}: refused, of {len(confidences)} |", " | ".join(cells), "|")
+        if own["hours"]:
+            cells = (str(sum(np.greater(own["false"], 1 - s))) for s in SENSITIVITIES)
+            print(f"| {name}: false in {60 * own['hours']:.0f} min |", " | ".join(cells), "|")
+    print()
+
+
+def _write(weights: dict) -> None:
+    path = Path(fitted.__file__)
+    lines = [path.read_text().partition("\nWEIGHTS")[0], "WEIGHTS = {"]
+    for task, own in weights.items():
+        lines += [f'    "{task}": {{', *(f'        "{k}": {v},' for k, v in own.items()), "    },"]
+    path.write_text("\n".join([*lines, "}", ""]))
+
+
+def _plot(curves: dict, path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    from matplotlib import pyplot
+
+    panels = [
+        (f"{name}, {'with Whisper' if 'verified' in task else 'built in'}", own)
+        for task, sets in curves.items()
+        for name, own in sets.items()
+        if own["hours"] and len(own["missed"]) > 4
+    ]
+    rows, levels = -(-len(panels) // 2), np.r_[0.5, expit(np.linspace(-7, 7, 141))]
+    figure, axes = pyplot.subplots(rows, 2, figsize=(10, 3.3 * rows), layout="constrained")
+    for axis, (title, own) in zip(np.ravel(axes), sorted(panels, key=lambda p: p[0]), strict=False):
+        false = np.greater.outer(own["false"], levels).sum(axis=0) / own["hours"]
+        for scene, confidences in own["missed"].items():
+            if scene != "near misses":
+                missed = 100 * np.less_equal.outer(confidences, levels).mean(axis=0)
+                (line,) = axis.plot(false[1:], missed[1:], label=scene)
+                axis.plot(false[0], missed[0], "o", color=line.get_color())
+        axis.set(title=title, xlabel="false alarms an hour", ylabel="missed, %")
+        axis.set(xlim=(-1, 40), ylim=(-1, 50))
+        axis.legend(fontsize="small")
+    figure.savefig(path, dpi=80)

@@ -1,0 +1,49 @@
+"""Tells by its level when whoever said a wake phrase still speaks, and when only others do."""
+
+from collections import deque
+
+import numpy as np
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.detect.near_voice import (
+    ABOVE_ROOM_DB,
+    BEHIND_DB,
+    VOICE_RANGE_DB,
+    LevelMeter,
+    levels_of,
+)
+
+ECHO_SAMPLES = SAMPLE_RATE // 5
+"""After a phrase, in which sound is only its echo. More misses a quick command."""
+BEFORE_SAMPLES = 8 * SAMPLE_RATE
+"""Before a phrase, in which the others' level is measured. More outlasts their pauses."""
+_KEPT_BLOCKS = 400
+
+
+class Caller:
+    """Positions are samples of the stream."""
+
+    def __init__(self) -> None:
+        self._meter, self._least_db = LevelMeter(), np.inf
+        self._levels: deque[tuple[int, float]] = deque(maxlen=_KEPT_BLOCKS)
+        self._phrase_end = self.last_heard = 0
+
+    def hear(self, samples: Samples, end: int) -> None:
+        self._levels.append((end, float(self._meter.push(samples).max(initial=0))))
+        if self._levels[-1][1] >= self._least_db:
+            self.last_heard = end
+
+    def others_db(self, start: int) -> float:
+        """What the sound before a phrase that starts there seldom rose above."""
+        heard = [level for at, level in self._levels if ECHO_SAMPLES < start - at < BEFORE_SAMPLES]
+        return sorted(heard)[len(heard) * 19 // 20] if heard else 0.0
+
+    def follow(self, phrase: Samples, start: int, end: int) -> None:
+        """With nobody else to be heard, the caller may go on far more softly."""
+        peak = levels_of(phrase).max(initial=0)
+        others = self.others_db(start) + ABOVE_ROOM_DB
+        self._least_db = float(np.clip(others, peak - VOICE_RANGE_DB, peak - BEHIND_DB))
+        self._phrase_end = self.last_heard = end
+
+    def spoke_after(self, position: float) -> bool:
+        return self.last_heard > max(position, self._phrase_end + ECHO_SAMPLES)

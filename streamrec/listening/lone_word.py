@@ -1,0 +1,56 @@
+"""Hears a word that is said alone in free speech, such as an answer.
+
+Dictation needs a second of speech to learn the voice and to be sure that it is speech, and its
+n-grams expect a sentence. So a short segment is heard again, as a command of any one word.
+"""
+
+from typing import NamedTuple
+
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.detect.near_voice import VOICE_RANGE_DB, NearVoice
+from streamrec.events import Word
+from streamrec.listening.gate import seconds
+from streamrec.listening.nbest import NBestList
+from streamrec.models.sphinx import SphinxModel
+from streamrec.rejection.classifier import Classifier
+from streamrec.rejection.verification import UtteranceVerifier, VerificationModel
+from streamrec.search.beam import BeamSearch
+from streamrec.search.params import SearchParams
+
+SEARCH = SearchParams(beam=200, max_tokens=3000, lm_weight=11.0)
+"""One word gives the sound little say, so its prior weighs more than in a sentence."""
+
+
+class LoneWord(NamedTuple):
+    word: Word
+    is_accepted: bool
+    """As speech, and no noise."""
+
+
+class LoneWordFinder:
+    def __init__(self, model: SphinxModel) -> None:
+        self._model, self._classifier = model, Classifier(model, "lone word")
+        self._verifier = UtteranceVerifier(VerificationModel(model))
+        self._search = BeamSearch(model.one_word_graph, SEARCH)
+        self.vocabulary = frozenset(model.one_word_graph.words)
+
+    def __call__(self, start: int, samples: Samples) -> LoneWord | None:
+        """Of the sound from this sample of the stream on."""
+        voice, search = NearVoice(len(samples) / SAMPLE_RATE), self._search
+        voice.begin(start)
+        if not (segments := voice.hear(samples) + voice.end()):
+            return None
+        segment = max(segments, key=lambda each: each.peak_db)
+        sound = self._verifier.score([segment])
+        search.begin()
+        search.step(sound.scores)
+        if not (found := search.finish()) or not search.complete:
+            return None
+        measures = self._verifier.measure(sound, search.graph, found, search.final_score).whole
+        measures["gain"] += measures["loss"]  # that of any speech, since the word may be wrong
+        measures["prominence"] = min(segment.peak_db - segment.background_db, VOICE_RANGE_DB)
+        text, frames = search.graph.words[found[0].word], (found[0].start, found[0].end)
+        first, last = (seconds(segment.start + t * self._model.frame_samples) for t in frames)
+        confidence = round(NBestList(self._model.confidence_scale).add(found[0]), 3)
+        word = Word(text=text, start=first, end=last, confidence=confidence)
+        return LoneWord(word, self._classifier.judge(text, measures).is_accepted)

@@ -1,0 +1,51 @@
+"""The language of a word that is said alone, derived from an n-gram model's graph."""
+
+import numpy as np
+
+from streamrec.arrays import Floats, Ints
+from streamrec.language.automaton import AutomatonBuilder
+from streamrec.search.graph import (
+    PRONUNCIATION_BITS,
+    STATE_BITS,
+    Fillers,
+    Graph,
+    Pronunciation,
+    compile_graph,
+)
+
+PRONUNCIATIONS = 4000
+"""The likeliest so many. More hear rarer words, at more CPU and memory."""
+
+
+def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
+    """Any word may answer a question, though few are a sentence of a book. So a word's prior lies
+    between that of a sentence of just that word, and that of the word anywhere."""
+    lowest, back_off = graph.start, 0.0
+    while epsilons := range(*graph.first_epsilon[lowest : lowest + 2]):
+        # The back-off leads to more words than the way to the user's own terms does.
+        epsilon = max(epsilons, key=lambda e: len(_arcs_of(graph, graph.epsilon_target[e])[0]))
+        lowest, back_off = graph.epsilon_target[epsilon], back_off + graph.epsilon_score[epsilon]
+    anywhere, pronunciations, targets = _arcs_of(graph, lowest)
+    alone = np.full(len(graph.word_of), -np.inf)
+    alone[pronunciations] = back_off + anywhere + graph.final[targets]
+    opening, openers, after = _arcs_of(graph, graph.start)
+    alone[openers] = opening + graph.final[after]
+    priors = (alone[pronunciations] + anywhere + graph.final[targets] / 2) / 2
+
+    builder, spellings = AutomatonBuilder(), dict[str, list[Pronunciation]]()
+    builder.set_final(end := builder.add_state())
+    for arc in np.argsort(-priors, kind="stable")[:PRONUNCIATIONS]:
+        word = graph.words[graph.word_of[pronunciations[arc]]]
+        if word not in spellings:
+            builder.add_arc(0, word, end, float(priors[arc]))
+        symbols = graph.symbols_of(pronunciations[arc])
+        spellings.setdefault(word, []).append(tuple(graph.hmms.symbols[n] for n in symbols))
+    return compile_graph(graph.hmms, builder.build(), spellings, fillers)
+
+
+def _arcs_of(graph: Graph, state: int) -> tuple[Floats, Ints, Ints]:
+    """Their scores, pronunciations and targets."""
+    arcs = graph.arcs[graph.first_arc[state] : graph.first_arc[state + 1]]
+    rest, targets = np.divmod(arcs, 2**STATE_BITS)
+    ranks, pronunciations = np.divmod(rest, 2**PRONUNCIATION_BITS)
+    return graph.scores[ranks], pronunciations.astype(np.int32), targets.astype(np.int32)
