@@ -1,6 +1,7 @@
 // Speech only ever becomes text nodes, never markup.
 
-const KEPT_LINES = 100;
+const KEPT_LINES = 10000; // a working day's talk, well within what a browser lets a tab store
+const STORED = { key: `transcript${location.search}`, version: 1 };
 const KEPT_WORDS = 400; // of one line, since a television never pauses
 // The scripts without spaces between words, as in streamrec/files/spacing.py.
 const UNSPACED =
@@ -15,7 +16,10 @@ const header = document.querySelector("header");
 const lines = document.querySelector("#lines");
 const clearAfter = Number(options.get("clear")) || 5;
 const open = new Map(); // the unfinished line of each room
+const [save, clear, problems] = ["save", "clear", "problems"].map((id) => document.getElementById(id));
 let quietTimer;
+let lastId = ""; // of the latest event, to go on from after a reload
+let eventTime = Date.now() / 1000;
 
 page.classList.toggle("overlay", options.has("overlay"));
 if (Number(options.get("size"))) page.style.setProperty("--size", `${options.get("size")}px`);
@@ -43,7 +47,9 @@ function showGuess({ words, tentative }, guess) {
 function addLine(room, ...spans) {
   const line = document.createElement("p");
   line.append(span("room", room && `${room}: `), ...spans);
+  Object.assign(line.dataset, { room, time: eventTime });
   lines.append(line);
+  save.disabled = clear.disabled = false;
   if (lines.children.length > KEPT_LINES) lines.firstChild.remove();
   return line;
 }
@@ -70,8 +76,67 @@ function endLine(room) {
 
 function showState(state) {
   header.textContent = state.replace("_", " ");
-  header.classList.toggle("listening", state === "listening");
+  header.classList.toggle("listening", ["listening", "dictating"].includes(state));
 }
+
+function transcript() {
+  return [...lines.children].map((line) => ({
+    room: line.dataset.room,
+    time: Number(line.dataset.time),
+    kind: line.children[1].className,
+    text: line.children[1].textContent,
+    isOpen: open.get(line.dataset.room)?.line === line,
+  }));
+}
+
+// The tab's own storage lasts over a reload, and ends with the tab.
+function store() {
+  for (let kept = transcript(); ; kept = kept.slice(Math.ceil(kept.length / 2))) {
+    try {
+      sessionStorage.setItem(STORED.key, JSON.stringify({ ...STORED, lastId, lines: kept }));
+      return;
+    } catch {
+      if (!kept.length) return; // storage is switched off, and not just full
+    }
+  }
+}
+
+function restore() {
+  try {
+    const stored = JSON.parse(sessionStorage.getItem(STORED.key));
+    if (stored?.version !== STORED.version) return;
+    for (const { room, time, kind, text, isOpen } of stored.lines) {
+      eventTime = time;
+      if (isOpen) lineOf(room).words.append(text);
+      else addLine(room, span(kind, text));
+    }
+    lastId = stored.lastId;
+  } catch {
+    addLine("", span("note", "(this browser does not keep the transcript over a reload)"));
+  }
+}
+
+function localTime(seconds) {
+  return new Date(1000 * seconds).toLocaleString("sv"); // which is written 2025-06-01 09:00:00
+}
+
+save.onclick = () => {
+  const hasRooms = page.classList.contains("rooms");
+  const rows = transcript()
+    .filter(({ text }) => text)
+    .map(({ room, time, text }) => `${localTime(time)}  ${hasRooms && room ? `${room}: ` : ""}${text}\n`);
+  const href = URL.createObjectURL(new Blob(rows, { type: "text/plain;charset=utf-8" }));
+  const download = `captions-${localTime(Date.now() / 1000).replace(/\D/g, "-")}.txt`;
+  Object.assign(document.createElement("a"), { href, download }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+};
+
+clear.onclick = () => {
+  if (!confirm("Clear the transcript?")) return;
+  lines.replaceChildren();
+  save.disabled = clear.disabled = true;
+  store();
+};
 
 const handlers = {
   word({ room, written }) {
@@ -92,21 +157,31 @@ const handlers = {
   rejected: ({ room }) => endLine(room),
   gap: ({ room, start, end }) =>
     addLine(room, span("note", `(${(end - start).toFixed(1)} s not heard)`)),
-  status({ room, state, rooms }) {
+  status({ room, state, rooms, dictating, failed_plugins: failed }) {
     if (rooms !== null && !options.has("room")) page.classList.add("rooms");
     if (state !== "listening") endLine(room);
-    if (rooms !== null || !page.classList.contains("rooms")) showState(state);
+    if (rooms === null && page.classList.contains("rooms")) return;
+    showState(state === "listening" && dictating ? "dictating" : state);
+    const report = Object.entries(failed ?? {}).map(([name, why]) => `plugin ${name}: ${why}`);
+    if (problems.textContent !== report.join("\n")) problems.textContent = report.join("\n");
   },
 };
 
-const events = new EventSource("events");
+if (!options.has("overlay")) {
+  restore();
+  addEventListener("pagehide", store);
+  document.addEventListener("visibilitychange", store); // a hidden tab may be dropped unwarned
+}
+
+const events = new EventSource(lastId ? `events?after=${encodeURIComponent(lastId)}` : "events");
 events.onopen = () => showState("connected");
 events.onerror = () => showState("reconnecting");
 events.addEventListener("lost", () => {
   [...open.keys()].forEach(endLine);
   addLine("", span("note", "(the captions were interrupted)"));
 });
-events.onmessage = ({ data }) => {
+events.onmessage = ({ data, lastEventId }) => {
   const event = JSON.parse(data);
+  [lastId, eventTime] = [lastEventId, event.time];
   if (!options.has("room") || options.get("room") === event.room) handlers[event.type]?.(event);
 };

@@ -64,7 +64,7 @@ def run(
         return page_file(Path(__file__).with_suffix(f".{FILES[request.path]}"))
 
     async def stream(request: web.Request) -> web.Response:
-        pieces = feed.since(request.headers.get("Last-Event-ID"))
+        pieces = feed.since(request.headers.get("Last-Event-ID") or request.query.get("after"))
         return web.Response(body=pieces, content_type="text/event-stream")
 
     feed = _Feed()

@@ -3,13 +3,14 @@
 for event in streamrec.subscribe("word"):  # from a running daemon
     print(event.text)
 
-recognizer = streamrec.Recognizer()  # or with no daemon
-events = recognizer.feed(streamrec.read_audio("talk.flac")) + recognizer.finish()
+print(streamrec.transcribe("talk.flac").text)  # or with no daemon
 """
 
 from typing import TYPE_CHECKING
 
 from streamrec.lazy import lazy_names
+
+__version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from streamrec.audio import Converter, read_audio, read_blocks
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from streamrec.errors import StreamrecError
     from streamrec.events import Event
     from streamrec.recognizer import Recognizer
+    from streamrec.transcription import Transcript, transcribe
+    from streamrec.transport.async_subscription import subscribe_async
     from streamrec.transport.subscription import subscribe
 else:  # a subscriber needs no NumPy, and a recognizer no ZeroMQ
     __getattr__ = lazy_names(
@@ -27,10 +30,13 @@ else:  # a subscriber needs no NumPy, and a recognizer no ZeroMQ
             "Event": "events",
             "Recognizer": "recognizer",
             "StreamrecError": "errors",
+            "Transcript": "transcription",
             "load_config": "config",
             "read_audio": "audio",
             "read_blocks": "audio",
             "subscribe": "transport.subscription",
+            "subscribe_async": "transport.async_subscription",
+            "transcribe": "transcription",
         },
     )
 
@@ -40,8 +46,11 @@ __all__ = [
     "Event",
     "Recognizer",
     "StreamrecError",
+    "Transcript",
     "load_config",
     "read_audio",
     "read_blocks",
     "subscribe",
+    "subscribe_async",
+    "transcribe",
 ]

@@ -169,6 +169,10 @@ class Status(Event, kw_only=True, tag="status"):
     effort: float = 1.0
     latest: dict[str, int] = {}
     rooms: int | None = None
+    dictating: bool = False
+    """Whether words are being typed."""
+    failed_plugins: dict[str, str] = {}
+    """Each plugin that has ended and does not yet run steadily again, with the reason."""
 
 
 class Gap(Event, kw_only=True, tag="gap"):
@@ -206,6 +210,7 @@ _ADDED_FIELDS: dict[type[Event], tuple[str, ...]] = {
     Word: ("written",),
     Utterance: ("written", "language"),
     Intent: ("written", "entities"),
+    Status: ("dictating", "failed_plugins"),
     Rejected: ("nearest", "confidence", "detail"),
 }
 """Events that an earlier release sent or stored lack these."""

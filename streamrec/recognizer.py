@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamrec.arrays import Samples
+from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.convert import Converter
 from streamrec.config import Config, with_settings
 from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import DetectorParameters, load_parameters
@@ -39,15 +40,19 @@ class _Loaded:
 
 
 class Recognizer:
-    """Recognises one stream of 16 kHz mono sound. It has no thread, socket or clock.
+    """Recognises one stream of mono sound at `rate`. It has no thread, socket or clock.
 
     Keyword arguments are settings as in `config.toml`, and win over `config`.
     """
 
-    def __init__(self, config: Config | None = None, **settings: Any) -> None:
-        self._start(_Loaded.load(with_settings(config or Config(), settings)))
+    def __init__(
+        self, config: Config | None = None, *, rate: int = SAMPLE_RATE, **settings: Any
+    ) -> None:
+        self._start(_Loaded.load(with_settings(config or Config(), settings)), rate)
 
-    def _start(self, loaded: _Loaded) -> None:
+    def _start(self, loaded: _Loaded, rate: int) -> None:
+        self._rate, self._converter = rate, Converter(rate)
+        self._position = 0
         self._loaded = loaded
         self._replacement: deque[_Loaded] = deque(maxlen=1)
         self._effort, self._background = 1.0, Background()
@@ -61,7 +66,12 @@ class Recognizer:
 
         How the stream is cut into calls never changes the result.
         """
-        pending = np.concatenate((self._rest, _checked(samples)))
+        checked = _checked(samples)
+        self._position += len(checked)
+        return self._hear(checked if self._rate == SAMPLE_RATE else self._converter.push(checked))
+
+    def _hear(self, samples: Samples) -> list[Event]:
+        pending = np.concatenate((self._rest, samples))
         whole = len(pending) - len(pending) % BLOCK_SAMPLES
         self._rest = pending[whole:].copy()
         events: list[Event] = []
@@ -71,20 +81,23 @@ class Recognizer:
 
     def finish(self) -> list[Event]:
         """The audio has ended: commit the pending words. Feeding may go on afterwards."""
+        events = self._hear(self._converter.finish())
+        self._converter = Converter(self._rate)
         rest, self._rest = self._rest, self._rest[:0]
-        events = self._step(rest) if len(rest) else []
+        events += self._step(rest) if len(rest) else []
         return events + self._dated(self._gate.finish())
 
     def skip(self, samples: int) -> list[Event]:
         """So many samples were lost: finish, and move the stream's time past them."""
         events = self.finish()
-        self._gate.position += samples
+        self._position += samples
+        self._gate.position = max(self._gate.position, self._position * SAMPLE_RATE // self._rate)
         return events
 
     def fork(self) -> "Recognizer":
         """A recognizer for a new stream, which shares the loaded model and nothing else."""
         fresh = Recognizer.__new__(Recognizer)
-        fresh._start(self._loaded)
+        fresh._start(self._loaded, self._rate)
         return fresh
 
     def narrow(self, effort: float) -> None:
@@ -106,7 +119,7 @@ class Recognizer:
     @property
     def position(self) -> int:
         """Samples fed or skipped so far."""
-        return self._gate.position + len(self._rest)
+        return self._position
 
     @property
     def level_db(self) -> float:
@@ -137,10 +150,10 @@ class Recognizer:
         return events
 
 
-def for_recordings(config: Config) -> Recognizer:
+def for_recordings(config: Config, rate: int = SAMPLE_RATE) -> Recognizer:
     """One whose words may come as late as is fastest, unless `config.live` says otherwise."""
     recognizer = Recognizer.__new__(Recognizer)
-    recognizer._start(_Loaded.load(config, config.live))
+    recognizer._start(_Loaded.load(config, config.live), rate)
     return recognizer
 
 
@@ -152,6 +165,7 @@ def work_in(recognizer: Recognizer, background: Background) -> None:
 
 def pass_over(recognizer: Recognizer, samples: int) -> list[Event]:
     """Like `skip`, for sound that is ignored on purpose: a wake phrase still holds after it."""
+    recognizer._position += samples
     samples, recognizer._rest = samples + len(recognizer._rest), recognizer._rest[:0]
     return recognizer._dated(recognizer._gate.pass_over(samples))
 

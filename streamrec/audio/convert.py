@@ -14,17 +14,22 @@ _MAX_AMPLITUDE = 32768.0  # some programs write floats on the scale of 16-bit in
 
 
 class Converter:
-    """Converts one stream. How it is cut into calls never changes the samples."""
+    """Converts one stream. How it is cut into calls never changes the samples.
 
-    def __init__(self, rate: int, channels: int = 1) -> None:
+    It mixes the channels, unless `channel` names one, counted from 1.
+    """
+
+    def __init__(self, rate: int, channels: int = 1, channel: int = 0) -> None:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise AudioError(f"a rate of {rate} Hz is outside {MIN_RATE} to {MAX_RATE} Hz")
         if not 1 <= channels <= MAX_CHANNELS:
             raise AudioError(f"{channels} channels are outside 1 to {MAX_CHANNELS}")
+        if not 0 <= channel <= channels:
+            raise AudioError(f"has no channel {channel}, but only {channels}")
         self.invalid_samples = 0
         """How many samples were NaN or infinite. They are replaced by silence."""
-        self._channels = channels
-        self._mixer = _Mixer(rate, channels) if channels > 1 else None
+        self._channels, self._channel = channels, channel
+        self._mixer = _Mixer(rate, channels) if channels > 1 and not channel else None
         self._resampler = None
         if rate != SAMPLE_RATE:
             import soxr
@@ -33,6 +38,8 @@ class Converter:
 
     def push(self, frames: NDArray[Any]) -> Samples:
         """Convert signed integers or floats of ±1, as (frames, channels) or interleaved."""
+        if self._channel:
+            frames = np.ascontiguousarray(frames.reshape(-1, self._channels)[:, self._channel - 1])
         floats = self._to_floats(frames)
         if self._mixer:
             return self._resample(self._mixer.push(floats.reshape(-1, self._channels)))
@@ -41,6 +48,11 @@ class Converter:
     def finish(self) -> Samples:
         """The last few samples, which wait for those after them."""
         return self._resample(np.empty(0, np.float32), last=True)
+
+    @property
+    def covariance(self) -> NDArray[np.float64] | None:
+        """Of the channels so far, if they are mixed."""
+        return self._mixer.products / max(1, self._mixer.frames) if self._mixer else None
 
     def _to_floats(self, frames: NDArray[Any]) -> Floats:
         if frames.dtype.kind == "i":
@@ -71,6 +83,8 @@ class _Mixer:
         self._filled = 0
         self._due = self._glimpse
         self._covariance = np.zeros((channels, channels))
+        self.products, self.frames = np.zeros((channels, channels)), 0
+        """Of each pair of channels, summed over so many frames."""
         self._weights = np.full(channels, 1 / channels, np.float32)
 
     def push(self, frames: Floats) -> Floats:
@@ -90,7 +104,9 @@ class _Mixer:
     def _decide(self) -> None:
         heard = self._span[: self._filled]
         heard = heard - heard.mean(axis=0)
-        self._covariance = self.MEMORY * self._covariance + heard.T @ heard
+        products = heard.T @ heard
+        self.products, self.frames = self.products + products, self.frames + len(heard)
+        self._covariance = self.MEMORY * self._covariance + products
         power = self._covariance.diagonal()
         strongest = power.argmax()
         opposed = self._covariance[strongest] < self.OPPOSED * np.sqrt(power * power[strongest])

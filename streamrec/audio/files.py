@@ -22,26 +22,26 @@ _CONTAINERS = (b"fLaC", b"OggS", b"ID3", b"FORM", b"NIST", b".snd", b"caff", b"R
 Frames = Iterator[NDArray[Any]]
 
 
-def read_blocks(source: Path | str) -> Generator[Samples, None, None]:
+def read_blocks(source: Path | str, channel: int = 0) -> Generator[Samples, None, None]:
     """A recording as 16 kHz mono, in blocks of any size; `-` is standard input, as it arrives.
 
     A file that is truncated or holds NaN first yields all the sound it has, then raises
-    `AudioError`.
+    `AudioError`. A `channel`, counted from 1, is taken alone.
     """
     name = "standard input" if source == STANDARD_INPUT else source
     try:
         with _open(source) as stream:
             suffix = None if source == STANDARD_INPUT else Path(source).suffix.lower()
-            yield from _convert(*_decode(stream, suffix))
+            yield from _convert(*_decode(stream, suffix, channel))
     except OSError as error:
         raise AudioError(f"{name}: {error.strerror}") from None
     except AudioError as error:
         raise AudioError(f"{name}: {error}") from None
 
 
-def read_audio(source: Path | str) -> Samples:
+def read_audio(source: Path | str, channel: int = 0) -> Samples:
     """A whole recording as 16 kHz mono."""
-    return np.concatenate(list(read_blocks(source)))
+    return np.concatenate(list(read_blocks(source, channel)))
 
 
 def _open(source: Path | str) -> io.BufferedReader:
@@ -52,7 +52,9 @@ def _open(source: Path | str) -> io.BufferedReader:
     return open(0, "rb", closefd=False)
 
 
-def _decode(stream: io.BufferedReader, suffix: str | None) -> tuple[Converter, Frames]:
+def _decode(
+    stream: io.BufferedReader, suffix: str | None, channel: int
+) -> tuple[Converter, Frames]:
     head = stream.read(12)
     if not head:
         raise AudioError("is empty")
@@ -66,7 +68,8 @@ def _decode(stream: io.BufferedReader, suffix: str | None) -> tuple[Converter, F
     elif suffix is None or suffix in RAW_SUFFIXES or not stream.seekable():
         layout = pcm.Layout()
     if layout:
-        return Converter(layout.rate, layout.channels), pcm.read_frames(stream, layout, head)
+        converter = Converter(layout.rate, layout.channels, channel)
+        return converter, pcm.read_frames(stream, layout, head)
     if not stream.seekable():
         raise AudioError(
             "a pipe must carry uncompressed WAV or raw samples; "
@@ -75,7 +78,7 @@ def _decode(stream: io.BufferedReader, suffix: str | None) -> tuple[Converter, F
     from streamrec.audio.compressed import SoundFile
 
     file = SoundFile(stream)
-    return Converter(file.samplerate, file.channels), file.frames_in_blocks()
+    return Converter(file.samplerate, file.channels, channel), file.frames_in_blocks()
 
 
 def _convert(converter: Converter, frames: Frames) -> Iterator[Samples]:

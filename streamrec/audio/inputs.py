@@ -5,9 +5,10 @@ from pathlib import Path
 from streamrec.audio.capture import DEFAULT_DEVICE
 from streamrec.audio.files import STANDARD_INPUT
 from streamrec.audio.microphone import Microphone
+from streamrec.audio.monitors import SYSTEM
 from streamrec.audio.playback import Playback
 from streamrec.audio.source import Source
-from streamrec.config.service import AudioSettings
+from streamrec.config import Config
 from streamrec.files.suffixes import AUDIO_SUFFIXES
 
 SAMPLE = Path(__file__).with_name("sample.flac")
@@ -15,15 +16,15 @@ SAMPLE = Path(__file__).with_name("sample.flac")
 
 
 def is_device(name: str) -> bool:
-    if name == DEFAULT_DEVICE:
+    if name in (DEFAULT_DEVICE, SYSTEM):
         return True
     path = Path(name)
     like_a_path = path.suffix.lower() in AUDIO_SUFFIXES or "/" in name.partition(" ")[0]
     return not (name == STANDARD_INPUT or like_a_path or path.is_file() or path.is_fifo())
 
 
-def open_input(name: str, settings: AudioSettings, *, must_exist: bool = False) -> Source:
-    """`mic`, a device, a file or `-`. Nothing is opened until it is acquired."""
-    if is_device(name):
-        return Microphone(name, settings, must_exist=must_exist)
-    return Playback(name)
+def open_input(config: Config, *, must_exist: bool = False) -> Source:
+    """`mic`, `system`, a device, a file or `-`. Nothing is opened until it is acquired."""
+    if is_device(config.input):
+        return Microphone(config.input, config.audio, config.channel, must_exist=must_exist)
+    return Playback(config.input, config.channel)

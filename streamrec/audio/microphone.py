@@ -3,10 +3,12 @@
 import json
 import os
 import select
+import signal
 import subprocess
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.capture import DEFAULT_DEVICE, STALL_SECONDS, clock
 from streamrec.audio.convert import Converter
+from streamrec.audio.monitors import SYSTEM, is_monitor
 from streamrec.audio.ring import Ring
 from streamrec.audio.source import Loss
 from streamrec.config.service import AudioSettings
@@ -38,6 +41,11 @@ class Device(NamedTuple):
 
 def list_devices() -> list[Device]:
     """The devices that can record."""
+    return list_inputs()[0]
+
+
+def list_inputs() -> tuple[list[Device], list[Device]]:
+    """Those, and the monitors of what is played."""
     try:
         done = subprocess.run(_CAPTURE, capture_output=True, timeout=_HUNG_OPEN_SECONDS)
         report = json.loads(done.stdout)
@@ -49,17 +57,21 @@ def list_devices() -> list[Device]:
         raise AudioError(f"PortAudio failed: {reason or 'it crashed'}; {remedy}") from None
     if "problem" in report:
         raise AudioError(report["problem"])
-    return [Device(each.pop("index"), **each) for each in report["devices"]]
+    keys = ("index", *Device._fields[1:])
+    devices, monitors = (
+        [Device(*map(each.get, keys)) for each in report[kind]] for kind in ("devices", "monitors")
+    )
+    return devices, monitors
 
 
 class _Capture:
     """The sound of one opening of the device, from the ring buffer."""
 
-    def __init__(self, memory: int, rate: int, channels: int) -> None:
+    def __init__(self, memory: int, rate: int, channels: int, channel: int) -> None:
         self.rate = rate
         self.written = 0
         self.losses: deque[tuple[int, Loss]] = deque()
-        self.converter = Converter(rate, channels)
+        self.converter = Converter(rate, channels, channel)
         self._ring = Ring(memory, 2 * channels)
         self._position = 0
 
@@ -88,52 +100,72 @@ class Microphone:
 
     live = True
 
-    def __init__(self, name: str, settings: AudioSettings, *, must_exist: bool = False) -> None:
+    def __init__(
+        self, name: str, settings: AudioSettings, channel: int = 0, *, must_exist: bool = False
+    ) -> None:
+        self.converter: Converter | None = None
+        """Of the latest opening."""
         self.flowing = False
         self.problem = ""
         self.description = ""
-        self._must_exist = must_exist and name != DEFAULT_DEVICE
+        self._must_exist = must_exist and name not in (DEFAULT_DEVICE, SYSTEM)
         self._wanted = False
         self._process: subprocess.Popen[bytes] | None = None
+        self._opening = False  # whether the process has been told to open the device
         self._stream: _Capture | None = None
         self._memory = -1
         self._unparsed = b""
         self._spawned_at = self._news_at = -_RESPAWN_SECONDS
         self._heard_until: float | None = None
         self._absence = "no_audio"
-        self.switch(name, settings)
+        self.switch(name, settings, channel)
 
-    def switch(self, name: str, settings: AudioSettings) -> None:
+    def switch(self, name: str, settings: AudioSettings, channel: int) -> None:
         """Go on with another device, or other settings."""
         self._end_process()
         self.name = self._device = name
-        self._settings = settings
+        self._settings, self._channel = settings, channel
 
     @property
     def backlog(self) -> float:
         return self._stream.backlog if self._stream else 0.0
 
+    @property
+    def lag(self) -> float:
+        if not self.flowing or self._heard_until is None:
+            return self.backlog
+        return self.backlog + clock() - self._heard_until
+
+    def stand_by(self) -> None:
+        if not (self._process or self._wanted):
+            self._spawn()
+
     def acquire(self) -> None:
         self._wanted = True
+        if self._process and not self._stream:
+            self._open()
 
     def release(self) -> None:
-        if self._process:
+        if self._opening:
             self._take_news(0)
         self._end_process()
         self._wanted, self._absence, self.problem = False, "muted", ""
+        self._spawned_at = -_RESPAWN_SECONDS  # the wait is for a process that fails
 
     def read(self, timeout: float) -> Samples | Loss | None:
-        if self._process:
+        if self._opening:
             self._take_news(0 if self.backlog else timeout)
         if self._stream and (heard := self._stream.take()) is not None:
             return heard
-        if self._process:
+        if self._opening:
             return None
         if self._stream:
             ended, self._stream = self._stream, None
             return ended.converter.finish()
-        if self._wanted and clock() >= self._spawned_at + _RESPAWN_SECONDS:
+        if self._wanted and not self._process and clock() >= self._spawned_at + _RESPAWN_SECONDS:
             self._spawn()
+        if self._wanted and self._process:
+            self._open()
         else:
             time.sleep(timeout)
         return None
@@ -144,6 +176,7 @@ class Microphone:
             "device": self._device,
             "rate": self._settings.rate,
             "channels": self._settings.channels,
+            "channel": self._channel,
             "memory": self._memory,
             "seconds": self._settings.max_backlog + _RING_MARGIN_SECONDS,
         }
@@ -156,13 +189,20 @@ class Microphone:
             process_group=0,  # Ctrl-C is for the daemon, which stops this in good order
         )
         self._unparsed = b""
-        self._spawned_at = self._news_at = clock()
+        self._spawned_at = clock()
+
+    def _open(self) -> None:
+        assert self._process and self._process.stdin
+        if not self._opening:
+            self._opening, self._news_at = True, clock()
+            with suppress(BrokenPipeError):  # its reports will tell
+                os.write(self._process.stdin.fileno(), b"\n")
 
     def _end_process(self) -> None:
-        self.flowing = False
+        self.flowing = self._opening = False
         if self._process:
-            with self._process:
-                self._process.kill()
+            with self._process, suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)
             os.close(self._memory)
             self._process = None
 
@@ -184,7 +224,10 @@ class Microphone:
                 else:
                     self._note_opening(report)
         else:
-            self._fail(self.problem or "the microphone stopped")
+            ending = (
+                "the output has changed" if is_monitor(self._device) else "the microphone stopped"
+            )
+            self._fail(self.problem or ending)
 
     def _notice_silence(self, seconds: float) -> None:
         if self._stream and seconds > (STALL_SECONDS if self.flowing else _SLOW_OPEN_SECONDS):
@@ -203,8 +246,11 @@ class Microphone:
         if "problem" in report:
             self.problem = report["problem"]
             return
-        self._stream = _Capture(self._memory, report["rate"], report["channels"])
-        self.description = "{opened} ({rate} Hz, {channels} ch)".format(**report)
+        self._stream = _Capture(self._memory, report["rate"], report["channels"], self._channel)
+        self.converter = self._stream.converter
+        self.description = "{opened} ({rate} Hz, {0}{channels} ch)".format(
+            f"channel {self._channel} of " * bool(self._channel), **report
+        )
         if self._device.isdigit():  # numbers move when devices come and go
             self._device = report["opened"]
 

@@ -17,10 +17,10 @@ class Playback:
     live = False
     flowing = True
     problem = ""
-    backlog = 0.0
+    backlog = lag = 0.0
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, channel: int = 0) -> None:
+        self.name, self._channel = name, channel
         self.description = "standard input" if name == STANDARD_INPUT else name
         self._paced = name != STANDARD_INPUT and Path(name).is_file()
         # Read on a thread, so that a silent pipe cannot keep the daemon from its other duties.
@@ -31,6 +31,9 @@ class Playback:
     def acquire(self) -> None:
         if self._reader.ident is None:
             self._reader.start()
+
+    def stand_by(self) -> None:
+        pass
 
     def release(self) -> None:
         pass
@@ -49,7 +52,7 @@ class Playback:
     def _pump(self) -> None:
         due = time.monotonic()
         try:
-            for block in read_blocks(self.name):
+            for block in read_blocks(self.name, self._channel):
                 if not self._paced:
                     self._blocks.put(block)
                     continue

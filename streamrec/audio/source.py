@@ -25,11 +25,18 @@ class Source(Protocol):
     def backlog(self) -> float:
         """Seconds of live sound that wait to be read."""
 
+    @property
+    def lag(self) -> float:
+        """How many seconds ago the live sound that is read next was recorded."""
+
     def read(self, timeout: float) -> Samples | Loss | None:
         """What comes next, or None if nothing does in time. Raises EOFError at the end."""
 
     def acquire(self) -> None:
         """Start, or start again."""
+
+    def stand_by(self) -> None:
+        """While released, get ready to start without delay. The device stays closed."""
 
     def release(self) -> None:
         """Let go of the device. What it gave until now can still be read."""

@@ -1,6 +1,10 @@
 """The command line: parsing and printing, no logic."""
 
 import os
+import time
+
+STARTED = time.monotonic()
+"""Before the slow imports: the nearest that a command knows to when its key was pressed."""
 
 
 def main() -> None:

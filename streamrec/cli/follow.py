@@ -71,7 +71,7 @@ def show_lines(events: Ticks, as_json: bool) -> None:
 
 def _gist(event: Event) -> str:
     if isinstance(event, Status):
-        return event.state
+        return "dictating" if event.dictating else event.state
     if hasattr(event, "text") and not event.type.startswith("speech."):
         return shown_text(event)
     return f"{event.type} {event.at:.2f} {getattr(event, 'reason', '')}".strip()

@@ -96,7 +96,7 @@ class Interview:
 
     def _hear_sentence(self, recognizer: Recognizer) -> bool:
         config = self._draft.source.load()
-        trial = SentenceTrial(recognizer, Microphone(config.input, config.audio))
+        trial = SentenceTrial(recognizer, Microphone(config.input, config.audio, config.channel))
         try:
             has_words = _show(trial.events(lambda: click.echo("Listening. Say a sentence.")))
         except AudioError as error:

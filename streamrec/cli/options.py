@@ -105,6 +105,11 @@ ENDPOINT = {
     "metavar": "URL",
     "help": "ipc://PATH or tcp://[NAME@]HOST:PORT. Default: a private socket.",
 }
+CHANNEL = {
+    "type": int,
+    "metavar": "N",
+    "help": "Only this channel, counted from 1. Default: a mix.",
+}
 INSECURE = {"is_flag": True, "help": "Use no keys, even beyond loopback."}
 NAME = {"metavar": "NAME", "help": "Such as kitchen. Default: this machine's name."}
 

@@ -11,18 +11,27 @@ from typing import NoReturn
 
 import click
 
-from streamrec import logs
+from streamrec import __version__, logs
 from streamrec.errors import StreamrecError
 
 INTERRUPTED = 128 + signal.SIGINT
 
 TASKS = {
-    "Listen": ("run", "tail"),
+    "Listen": ("run", "tail", "dictate", "history"),
     "Control a daemon": ("status", "mute", "unmute", "reload"),
     "Work on files": ("transcribe", "align", "speak", "inspect", "evaluate"),
     "Teach and train": ("teach", "record", "train", "adapt", "pronounce"),
     "Serve": ("hub", "wyoming"),
-    "Set up and check": ("setup", "doctor", "devices", "config", "service", "keys", "schema"),
+    "Set up and check": (
+        "setup",
+        "doctor",
+        "devices",
+        "config",
+        "service",
+        "keys",
+        "schema",
+        "completion",
+    ),
 }
 """The headings of `--help`, each with its commands."""
 
@@ -46,7 +55,12 @@ class _CommandGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         names = self.list_commands(ctx)
         if cmd_name in names:
-            return _import_command(cmd_name)
+            command = _import_command(cmd_name)
+            if ctx.resilient_parsing:  # a shell asks what may come next
+                from streamrec.cli.completing import add_suggestions
+
+                add_suggestions(command)
+            return command
         if ctx.resilient_parsing or cmd_name.startswith("-"):
             return None
         from streamrec.config.checking import did_you_mean
@@ -70,7 +84,7 @@ class _CommandGroup(click.Group):
 @click.group(
     "streamrec", cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]}
 )
-@click.version_option(package_name="streamrec", message="%(prog)s %(version)s")
+@click.version_option(__version__, message="%(prog)s %(version)s")
 @click.option("-v", "--verbose", is_flag=True, help="Log more, and show tracebacks.")
 @click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
 def program(verbose: bool, quiet: bool) -> None:

@@ -1,7 +1,11 @@
 """The live transcript on a terminal."""
 
+import io
 import re
+import sys
 import time
+from collections import deque
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from typing import Self
 
 from rich.console import Console, Group
@@ -10,13 +14,14 @@ from rich.text import Text
 
 from streamrec import events
 from streamrec.files.marks import with_late_marks
-from streamrec.files.spacing import after_word, display_width, join_words, space_between
+from streamrec.files.spacing import after_word, display_width, join_words, space_between, visible
 
 _CLOCK = "%H:%M:%S"
 _INDENT = len("00:00:00  ")
 _METER_CELLS, _METER_FLOOR_DB = 10, -70.0
 _STALE_SECONDS = 12.0  # more than twice the longest time between two statuses
 _ROOM_WORDS = 20
+_WAITING_LOG_LINES = 1000  # for a terminal that is stalled
 _STATES = {
     "listening": ("● listening", "green"),
     "starting": ("◌ starting", "yellow"),
@@ -25,13 +30,35 @@ _STATES = {
 }
 
 
+class _LogLines(io.StringIO):
+    """Takes what any thread prints, for the view to place. It never waits for the terminal."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: deque[str] = deque(maxlen=_WAITING_LOG_LINES)
+
+    def write(self, text: str) -> int:
+        self.lines.extend(line for line in text.splitlines() if line.strip())
+        return len(text)
+
+
 class TranscriptView:
-    """Finished lines scroll by. The line in progress and the status are redrawn under them."""
+    """Finished lines scroll by, with the log among them.
+
+    The line in progress, any failed plugins and the status are redrawn under them.
+    """
 
     def __init__(self, endpoint: str) -> None:
         self._endpoint = endpoint
-        self._console = Console(highlight=False)
-        self._live = Live(console=self._console, auto_refresh=False, transient=True)
+        self._console = Console(file=sys.stdout, highlight=False)
+        self._live = Live(
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._log, self._redirections = _LogLines(), ExitStack()
         self._label = ""  # the time, until the utterance's first line is finished
         self._words: list[str] = []
         self._partial = ""
@@ -45,10 +72,15 @@ class TranscriptView:
 
     def __enter__(self) -> Self:
         self._live.start()
+        self._redirections.enter_context(redirect_stdout(self._log))
+        if sys.stderr.isatty():
+            self._redirections.enter_context(redirect_stderr(self._log))
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._redirections.close()
         self._end_utterance()
+        self._print_log()
         self._live.update("")
         self._live.stop()
 
@@ -57,9 +89,9 @@ class TranscriptView:
             case events.Word():
                 self._add_word(event)
             case events.Partial():
-                self._partial = _printable(event.written)
+                self._partial = visible(event.written)
             case events.Utterance():
-                self._words = list(map(_printable, with_late_marks(self._words, event)))
+                self._words = list(map(visible, with_late_marks(self._words, event)))
                 self._end_utterance()
             case events.Rejected() | events.Almost():
                 self._note(event, f"✕ {refusal(event)}", "dim")
@@ -107,13 +139,15 @@ class TranscriptView:
             self._speaking[event.room] = words, partial
 
     def draw(self) -> None:
-        lines = [*self._line_in_progress(), *self._rooms_in_progress(), self._status_line()]
+        self._print_log()
+        lines = [*self._line_in_progress(), *self._rooms_in_progress()]
+        lines += [*self._failure_lines(), self._status_line()]
         if (lines, self._console.width) != self._drawn:
             self._drawn = lines, self._console.width
             self._live.update(Group(*lines), refresh=True)
 
     def _add_word(self, word: events.Word) -> None:
-        text = _printable(word.written)
+        text = visible(word.written)
         if not self._in_utterance:
             self._label, self._in_utterance = self._clock(word.time), True
         if display_width(join_words([*self._words, text])) > self._width:
@@ -133,7 +167,15 @@ class TranscriptView:
 
     def _note(self, event: events.Event, text: str, style: str) -> None:
         self._end_utterance()
-        self._print(self._clock(event.time), Text(_printable(self._room + text), style))
+        self._print(self._clock(event.time), Text(visible(self._room + text), style))
+
+    def _print_log(self) -> None:
+        """Above the line in progress, which goes on unbroken."""
+        while self._log.lines:
+            line = visible(self._log.lines.popleft().expandtabs()).removeprefix("streamrec: ")
+            level = re.match(r"(?:plugin \S+: )?(error|warning): ", line)
+            style = {"error": "red", "warning": "yellow"}[level[1]] if level else "dim"
+            self._print(self._clock(time.time()), Text(f"│ {line}", style))
 
     def _print(self, label: str, text: Text) -> None:
         self._live.update(self._status_line())
@@ -172,12 +214,27 @@ class TranscriptView:
             lines += self._lay_out("", _with_guess([f"{room}: ", *words], partial))
         return lines
 
-    def _status_line(self) -> Text:
+    def _current_status(self) -> events.Status | None:
         status = self._status
+        is_gone = status and (
+            status.state == "stopping" or time.time() - status.time > _STALE_SECONDS
+        )
+        return None if is_gone else status
+
+    def _failure_lines(self) -> list[Text]:
+        failed = status.failed_plugins if (status := self._current_status()) else {}
+        return [
+            Text(visible(f"✕ plugin {name}: {reason}"), "red", no_wrap=True, overflow="ellipsis")
+            for name, reason in list(failed.items())[: max(1, self._console.height // 4)]
+        ]
+
+    def _status_line(self) -> Text:
         line = Text(no_wrap=True, overflow="ellipsis")
-        if not status or status.state == "stopping" or time.time() - status.time > _STALE_SECONDS:
+        if not (status := self._current_status()):
             return line.append(f"◌ waiting for a daemon on {self._endpoint}", "dim")
         line.append(*_STATES[status.state])
+        if status.dictating:
+            line.append("  ").append(" dictating ", "bold reverse")
         details = [status.source, status.detail]
         if status.rooms is not None:
             details.append(f"rooms: {status.rooms}")
@@ -189,7 +246,7 @@ class TranscriptView:
             details.insert(0, f"{status.level_db:.0f} dB")
         details += [f"{status.backlog:.1f} s behind"] * (status.effort < 1)
         details += ["speech"] * self._in_speech
-        return line.append(_printable("".join(f"  {each}" for each in details if each)), "dim")
+        return line.append(visible("".join(f"  {each}" for each in details if each)), "dim")
 
 
 def refusal(event: events.Rejected | events.Almost) -> str:
@@ -201,9 +258,4 @@ def refusal(event: events.Rejected | events.Almost) -> str:
 def _with_guess(words: list[str], partial: str) -> Text:
     solid = join_words(words)
     solid += space_between(solid, partial)
-    return Text.assemble(_printable(solid), (_printable(partial), "dim"))
-
-
-def _printable(text: str) -> str:
-    """Words come from files that others wrote, and must not steer the terminal."""
-    return re.sub("[\x00-\x1f\x7f-\x9f]", "\ufffd", text)
+    return Text.assemble(visible(solid), (visible(partial), "dim"))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from streamrec.config.commands import CommandSettings
+from streamrec.config.desktop import TypingSettings
 from streamrec.config.home import NAME_PATTERN, HubSettings, NetworkSettings, WyomingSettings
 from streamrec.config.keep import KeepSettings
 from streamrec.config.neural import NeuralSettings
@@ -23,7 +24,8 @@ class Config(Section, frozen=True):
         str,
         Meta(
             min_length=1,
-            description="What the daemon hears: `mic`, a device, a file, or `-`.",
+            description="What the daemon hears: `mic`, `system` for what the computer plays, "
+            "a device, a file, or `-`.",
             extra=NAME_OR_PATH,
         ),
     ] = "mic"
@@ -122,3 +124,9 @@ class Config(Section, frozen=True):
         bool,
         Meta(description="Have `transcribe` run Whisper as the daemon does, not the fastest way."),
     ] = False
+    channel: Annotated[
+        int,
+        Meta(ge=0, le=64, description="The one channel to hear, counted from 1; 0 mixes them all."),
+    ] = 0
+    muted: Annotated[bool, Meta(description="Start the daemon with the microphone closed.")] = False
+    typing: TypingSettings = TypingSettings()

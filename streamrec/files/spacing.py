@@ -39,6 +39,11 @@ def after_word(tentative: str, word: str) -> str:
     return tentative.partition(" ")[2]
 
 
+def visible(text: str) -> str:
+    """Words come from files that others wrote, and must not steer a terminal."""
+    return re.sub("[\x00-\x1f\x7f-\x9f]", "\ufffd", text)
+
+
 def display_width(text: str) -> int:
     """In columns: two for a Chinese character, and none for a mark above or below a letter."""
     from rich.cells import cell_len

@@ -33,7 +33,7 @@ class Gauges:
 
 
 class Announcer:
-    """Make it before the server starts. Any thread may call `send` and `set_state`."""
+    """Make it before the server starts. Any thread may `send` and set a state."""
 
     def __init__(self, server: EventServer, source: str, settings: ServiceSettings) -> None:
         self.source = source
@@ -42,6 +42,7 @@ class Announcer:
         self._server = server
         self._stamper = Stamper(server.name)
         self._state: tuple[State, str] = ("starting", "")
+        self._dictating = False
         self._level_db: float | None = None
         self._greeting_due = False
         self._at = 0.0
@@ -69,6 +70,13 @@ class Announcer:
 
         self._server.loop.call(change)
 
+    def set_dictating(self, dictating: bool) -> None:
+        def change() -> None:
+            self._dictating = dictating
+            self._publish(self.status())
+
+        self._server.loop.call(change)
+
     def status(self) -> Status:
         """On the socket loop: the status now."""
         gauges, (state, detail) = self.gauges, self._state
@@ -88,6 +96,8 @@ class Announcer:
             effort=gauges.effort,
             latest=dict(self._stamper.latest),
             rooms=gauges.rooms,
+            dictating=self._dictating,
+            failed_plugins=self._server.failed_plugins(),
         )
 
     def report(self, config_file: Path) -> Answer:

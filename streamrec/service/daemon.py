@@ -17,10 +17,10 @@ from streamrec.audio.inputs import is_device, open_input
 from streamrec.audio.microphone import Microphone
 from streamrec.config import Config, ConfigSource
 from streamrec.config.keep import KeepSettings
-from streamrec.listening.listener import Background
-from streamrec.recognizer import Recognizer, hand_over, work_in
+from streamrec.recognizer import Recognizer, hand_over
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
+from streamrec.service.dictating import DictationSwitch
 from streamrec.service.event_server import EventServer
 from streamrec.service.notify import Notifier
 from streamrec.service.passes import PassExecutor
@@ -49,10 +49,11 @@ class Daemon:
         self._notifier = Notifier()
         # A name that was typed just now is more likely misspelt than unplugged.
         typed = "input" in settings.overrides and not self._notifier.supervised
-        self._source = open_input(config.input, config.audio, must_exist=typed)
+        self._source = open_input(config, must_exist=typed)
         commands: dict[str, Handler] = {
             "status": lambda _: self._status(),
-            "mute": lambda _: self._loop.submit(self._mute),
+            "mute": self._mute_or_toggle,
+            "dictate": lambda command: self._dictation.obey(command),
             "unmute": lambda _: self._loop.submit(self._unmute),
             "ignore": lambda command: self._loop.submit(lambda: self._ignore(command)),
             "reload": self._reload_in_background,
@@ -63,6 +64,7 @@ class Daemon:
         self._loop: DecodingLoop = DecodingLoop(
             self._source, self._announcer, self._notifier, self._passes
         )
+        self._dictation: DictationSwitch = DictationSwitch(self._loop, self._source, config)
         self._began = time.monotonic()
         self._changing = threading.Lock()
         # It outlasts a crash, so that a restart never opens a microphone that was muted.
@@ -84,13 +86,17 @@ class Daemon:
                 self._announcer.set_state("stopping")
 
     def _prepare(self) -> None:
-        self._loop.recognizer = Recognizer(self.config)
-        work_in(self._loop.recognizer, Background(self._passes, may_lag=self._source.live))
+        self._recognizer = Recognizer(self.config)
+        self._loop.employ(self._recognizer)
         self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
-        if self._muted_mark.exists():
+        self._loop.stands_by = self.config.muted
+        if self.config.muted:
+            self._loop.submit(self._loop.mute)
+        elif self._muted_mark.exists():
             log.warning("it was muted when it last ended; `streamrec unmute` to listen")
             self._loop.submit(self._loop.mute)
+        self._dictation.configure(self.config, self._recognizer)
         if not self._source.live:
             time.sleep(max(0, self._began + _JOIN_SECONDS - time.monotonic()))
 
@@ -99,7 +105,10 @@ class Daemon:
             signal.signal(number, lambda *_: self._loop.stop())
         log.info("publishing on %s", self.endpoints.events)
         self._notifier.tell("READY=1")
-        self._loop.run()
+        try:
+            self._loop.run()
+        finally:
+            self._dictation.close()
         self._muted_mark.unlink(missing_ok=True)
 
     def _handle_hang_ups(self) -> None:
@@ -121,6 +130,14 @@ class Daemon:
             "input": self._source.description,
             "model": self.config.model,
         }
+
+    def _mute_or_toggle(self, command: Command) -> Future[Answer]:
+        def toggle() -> Answer:
+            return self._unmute() if self._loop.muted else self._mute()
+
+        answer = self._loop.submit(toggle if command.action == "toggle" else self._mute)
+        self._dictation.interrupt()
+        return answer
 
     def _mute(self) -> Answer:
         self._loop.mute()
@@ -164,7 +181,7 @@ class Daemon:
     def _without_fixed(self, config: Config) -> tuple[Config, list[str]]:
         """The part of `config` that a running daemon can take on, and the keys that it cannot."""
         can_switch = self._source.live and is_device(config.input)
-        fixed = FIXED_KEYS if can_switch else (*FIXED_KEYS, "input")
+        fixed = FIXED_KEYS if can_switch else (*FIXED_KEYS, "input", "channel")
         old = {key: getattr(self.config, key) for key in fixed}
         return msgspec.structs.replace(config, **old), changed_keys(self.config, config, fixed)
 
@@ -173,14 +190,16 @@ class Daemon:
     ) -> None:
         """On the decoding loop. It loads nothing and opens nothing, so it cannot fail."""
         old, self.config = self.config, config
-        hand_over(self._loop.recognizer, successor)
+        hand_over(self._recognizer, successor)
+        self._dictation.configure(config, successor)
         self._announcer.settings, self._announcer.source = config.service, config.input
         self._loop.max_backlog = config.audio.max_backlog
         if config.keep != old.keep:  # or else the old one goes on with the speech that it holds
             self._loop.keep(keeper)
-        reopen = (config.input, config.audio) != (old.input, old.audio)
+        reopen = changed_keys(old, config, ("input", "audio", "channel"))
         if reopen and isinstance(self._source, Microphone):
-            self._source.switch(config.input, config.audio)  # it is waited for, as at the start
+            # It is waited for, as at the start.
+            self._source.switch(config.input, config.audio, config.channel)
 
 
 def _new_keeper(settings: KeepSettings) -> "RecordingKeeper | None":

@@ -3,6 +3,7 @@
 import logging
 import math
 import queue
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -11,10 +12,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.recent import Recent
 from streamrec.audio.source import Loss, Source
 from streamrec.events import Event, Gap, State
 from streamrec.listening.gate import seconds
-from streamrec.recognizer import Recognizer, pass_over
+from streamrec.listening.listener import Background
+from streamrec.recognizer import Recognizer, pass_over, work_in
 from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
 from streamrec.service.passes import PassExecutor
@@ -31,6 +34,8 @@ LEAST_EFFORT_BACKLOG_SECONDS = 3.0
 """Where the search is narrowest: lower catches up sooner, and costs accuracy sooner."""
 LEAST_EFFORT = 0.3
 """Of the full beam: lower saves more CPU, and loses more words."""
+REWIND_SECONDS = 10
+"""How long after its key a dictation may start, as when a model loads, against memory."""
 
 _READ_TIMEOUT_SECONDS = 0.1  # idle wake-ups against how soon a command is obeyed
 _DOZE_SECONDS = 0.1  # silence is taken in larger bites: less CPU, a later `speech.start`
@@ -54,11 +59,16 @@ class DecodingLoop:
     """Other threads may only `submit` and `stop`."""
 
     recognizer: Recognizer
+    """The one that hears now."""
 
     def __init__(
         self, source: Source, announcer: Announcer, notifier: Notifier, passes: PassExecutor
     ) -> None:
         self.max_backlog = math.inf
+        self.stands_by = False
+        """Whether a muted input is kept ready, since a key may ask for it at any time."""
+        self.borrowed = False
+        """Whether it is muted, but for a dictation."""
         self._source = source
         self._announcer = announcer
         self._gauges = announcer.gauges
@@ -73,11 +83,20 @@ class DecodingLoop:
         self._leases: dict[str, float] = {}  # until when each holder has the sound ignored
         self._ignored_from: int | None = None
         self._keeper: RecordingKeeper | None = None
+        self._recent = Recent(REWIND_SECONDS * SAMPLE_RATE)
+        self._diversion: tuple[Recognizer, Callable[[list[Event]], None]] | None = None
+        """The recognizer that waits, and who is given the events of the other."""
+        self._doorbell = threading.Event()
+
+    @property
+    def muted(self) -> bool:
+        return self._muted
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         """Have `task` run on the loop, between two blocks of sound."""
         future: Future[T] = Future()
         self._tasks.put((task, future))
+        self._doorbell.set()
         return future
 
     def stop(self) -> None:
@@ -101,14 +120,62 @@ class DecodingLoop:
             self._publish(self.recognizer.finish())
             self.keep(None)
 
-    def mute(self) -> None:
+    def employ(self, recognizer: Recognizer) -> None:
+        """Have this one hear from now on."""
+        self.recognizer = recognizer
+        work_in(recognizer, Background(self._passes, may_lag=self._source.live))
+        recognizer.narrow(self._gauges.effort)
+
+    def mute(self, hears_rest: bool = True) -> None:
+        self.borrowed = False
         if not self._muted:
+            self._muted = not hears_rest
             self._drain()
             self._publish(self.recognizer.skip(0))
+            self._recent.restart()
             self._muted = True
             self._report_state()
 
+    def borrow(self) -> None:
+        """Listen, until `give_back` if it was muted."""
+        was_muted = self._muted or self.borrowed
+        self.unmute()
+        self.borrowed, self.stands_by = was_muted, self.stands_by or was_muted
+
+    def give_back(self) -> None:
+        if self.borrowed:
+            self.mute(hears_rest=False)
+
+    def divert(
+        self, recognizer: Recognizer, moment: float, listener: Callable[[list[Event]], None]
+    ) -> None:
+        """Have another recognizer hear the sound from `moment` on, which may be past."""
+        self._hear_until(moment)
+        self._publish(self.recognizer.finish())
+        now, late = self.recognizer.position, time.monotonic() - moment - self._source.lag
+        start = max(now - round(late * SAMPLE_RATE), recognizer.position)
+        missed = self._recent.blocks(start, now) if self._recent.end == now else []
+        self._diversion = self.recognizer, listener
+        self.employ(recognizer)
+        recognizer.skip(now - sum(map(len, missed)) - recognizer.position)
+        self._announcer.set_dictating(True)
+        events = [event for block in missed for event in recognizer.feed(block)]
+        for event in events:
+            event.at = seconds(now)  # which never goes back
+        self._publish(events)
+
+    def restore(self, moment: float) -> None:
+        """End the diversion, with the sound up to `moment`."""
+        assert self._diversion
+        self._hear_until(moment)
+        self._publish(self.recognizer.finish())
+        (own, _), self._diversion = self._diversion, None
+        own.skip(self.recognizer.position - own.position)
+        self.employ(own)
+        self._announcer.set_dictating(False)
+
     def unmute(self) -> None:
+        self.borrowed = False
         if self._muted:
             self._muted = False
             self._account_for_muting()
@@ -119,10 +186,7 @@ class DecodingLoop:
     def ignore(self, holder: str, lease_seconds: float) -> None:
         """Hear nothing for so long from now, in place of what `holder` asked for before."""
         if self._ignored_from is None:
-            waiting = self._source.backlog * SAMPLE_RATE * self._source.live
-            while waiting > 0 and (block := self._source.read(0)) is not None:
-                self._hear(block)
-                waiting -= block.samples if isinstance(block, Loss) else len(block) or waiting
+            self._hear_until(time.monotonic())
             self._ignored_from = self.recognizer.position
             self._publish(pass_over(self.recognizer, 0))
         self._leases[holder] = time.monotonic() + lease_seconds
@@ -134,20 +198,35 @@ class DecodingLoop:
         self._keeper = keeper
 
     def _obey(self) -> None:
+        self._doorbell.clear()
         while not self._tasks.empty():
             task, future = self._tasks.get()
             settle(future, task)
 
     def _step(self) -> None:
         source = self._source
+        if source.live and self._muted:
+            if self.stands_by:
+                source.stand_by()
+            self._expire_leases()
+            self._doorbell.wait(_READ_TIMEOUT_SECONDS)
+            return
         if source.live and source.flowing and not (source.backlog or self.recognizer.in_speech):
-            time.sleep(_DOZE_SECONDS)
+            self._doorbell.wait(_DOZE_SECONDS)
         block = source.read(_READ_TIMEOUT_SECONDS)
         self._pace(source.backlog)
         self._expire_leases()
         if source.flowing or block is None:  # a dead input's last sound is decoded first
             self._report_state()
         if block is not None:
+            self._hear(block)
+
+    def _hear_until(self, moment: float) -> None:
+        """Decode the live sound that was recorded before this time of the monotonic clock."""
+        source = self._source
+        while source.live and time.monotonic() - source.lag < moment:
+            if (block := source.read(0)) is None:
+                break
             self._hear(block)
 
     def _expire_leases(self) -> None:
@@ -186,6 +265,9 @@ class DecodingLoop:
         elif self._leases:
             self._publish(pass_over(self.recognizer, len(block)))
         elif len(block):
+            if self._recent.end != self.recognizer.position:
+                self._recent.restart(self.recognizer.position)
+            self._recent.add(block if self._source.live else _NOTHING)
             self._publish(self._decode(block), block)
 
     def _decode(self, block: Samples) -> list[Event]:
@@ -215,6 +297,8 @@ class DecodingLoop:
 
     def _publish(self, events: list[Event], samples: Samples = _NOTHING) -> None:
         self._announcer.send(events)
+        if self._diversion:
+            self._diversion[1](events)
         self._gauges.at = self.recognizer.position / SAMPLE_RATE
         if self._keeper:
             self._keeper.hear(samples, events, self.recognizer.position)

@@ -3,8 +3,7 @@
 import os
 
 from streamrec.service.unit import systemctl
-
-_SESSION_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "XAUTHORITY", "XDG_CURRENT_DESKTOP")
+from streamrec.transport.control import SESSION_VARIABLES
 
 
 def _sandboxed() -> bool:
@@ -16,7 +15,7 @@ def session_environment() -> dict[str, str]:
     environment = dict(os.environ)
     if _sandboxed():
         lines = (line.partition("=") for line in systemctl("show-environment").stdout.splitlines())
-        environment |= {name: value for name, _, value in lines if name in _SESSION_VARIABLES}
+        environment |= {name: value for name, _, value in lines if name in SESSION_VARIABLES}
     return environment
 
 

@@ -7,16 +7,20 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
 from streamrec.audio.inputs import SAMPLE, is_device
 from streamrec.audio.microphone import Microphone, list_devices
+from streamrec.audio.monitors import is_monitor
 from streamrec.config import Config, ConfigSource
+from streamrec.desktop.keyboard import Keyboard
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service import unit
+from streamrec.service.desktop import session_environment
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.service.trial import sound_of
 from streamrec.transport import control
@@ -29,6 +33,8 @@ SILENT_DB = -80.0
 FAINT_DB = -55.0
 CLIPPED_SHARE = 0.002
 """Of the samples: a warning of distortion, against one for a single knock."""
+ALIKE_CORRELATION = 0.5
+"""Two microphones in one room reach this, and a loopback beside a microphone does not."""
 _CLIPPING_LEVEL = 0.98  # of full scale
 _MIXER = "`pavucontrol` or `alsamixer`"
 
@@ -55,6 +61,7 @@ def examine(source: ConfigSource, seconds: float) -> Iterator[Finding]:
     yield from _guarded("daemon", lambda: _check_daemon(configured(source), daemon))
     yield from _guarded("input", lambda: _check_input(config, seconds, daemon))
     yield from _guarded("model", lambda: _check_model(config))
+    yield from _check_typing(config)
     yield from _guarded("unit", _check_unit)
 
 
@@ -93,7 +100,8 @@ def _check_daemon(endpoints: Endpoints, status: Answer) -> Iterator[Finding]:
     for name, plugin in status["plugins"].items():
         if plugin["state"] != "running":
             observation = f"{name} ended with {plugin['last_exit']}"
-            yield Finding("fail", "plugin", observation, "the daemon's log says why")
+            remedy = plugin.get("problem") or "the daemon's log says why"
+            yield Finding("fail", "plugin", observation, remedy)
 
 
 def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Finding]:
@@ -106,11 +114,17 @@ def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Fin
         yield _failure("PortAudio", str(error))
         return
     yield Finding("ok", "PortAudio", f"input devices: {len(devices)}")
-    microphone = Microphone(config.input, config.audio)
+    microphone = Microphone(config.input, config.audio, config.channel)
     samples, problem = _record(microphone, seconds)
     if not problem:
         yield Finding("ok", "microphone", microphone.description)
+        if is_monitor(config.input):
+            if judge_level(samples).observation == "silent":
+                yield Finding("note", "level", "silent", "play something while this runs")
+            return
         yield judge_level(samples)
+        if microphone.converter and (covariance := microphone.converter.covariance) is not None:
+            yield judge_channels(covariance)
     elif daemon.get("state") == "listening":
         yield Finding("ok", "microphone", f"held by the daemon, at {daemon['level_db']} dB")
     else:
@@ -141,6 +155,19 @@ def judge_level(samples: Samples) -> Finding:
     return Finding("ok", "level", f"peaks at {peak_db:.0f} dB")
 
 
+def judge_channels(covariance: NDArray[np.float64]) -> Finding:
+    """Whether the channels that are mixed hold one sound. A loopback may be silent just now."""
+    power = covariance.diagonal().clip(1e-12)
+    strongest = power.argmax()
+    correlation = np.abs(covariance[strongest]) / np.sqrt(power * power[strongest])
+    levels_db = 10 * np.log10(power)
+    if levels_db[strongest] < SILENT_DB or correlation.min() >= ALIKE_CORRELATION:
+        return Finding("ok", "channels", f"{len(power)} alike are mixed")
+    levels = ", ".join(f"{n}: {level:.0f} dB" for n, level in enumerate(levels_db, 1))
+    remedy = "an interface's loopback would be taken for speech; name your voice's with `--channel`"
+    return Finding("note", "channels", f"different sounds are mixed ({levels})", remedy)
+
+
 def _check_model(config: Config) -> Iterator[Finding]:
     recognizer, sample = Recognizer(config), read_audio(SAMPLE)
     began = time.process_time()
@@ -154,6 +181,16 @@ def _check_model(config: Config) -> Iterator[Finding]:
         yield Finding(
             "note", "model", observation, "try `--preset fast`, a smaller model or a grammar"
         )
+
+
+def _check_typing(config: Config) -> Iterator[Finding]:
+    """Only a note if it cannot type, since many daemons never do."""
+    try:
+        keyboard = Keyboard(session_environment(), config.typing.tool, config.typing.paste)
+        keyboard.check()
+        yield Finding("ok", "typing", f"with {keyboard.tool}")
+    except StreamrecError as error:
+        yield _failure("typing", str(error))._replace(verdict="note")
 
 
 def _check_unit() -> Iterator[Finding]:

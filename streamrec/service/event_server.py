@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Self
 from streamrec.config import Config
 from streamrec.config.home import name_or_host
 from streamrec.events import Event, encode
-from streamrec.files.storage import state_home
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.service.plugins.supervisor import Supervisor
 from streamrec.transport import control, replay
@@ -106,15 +105,18 @@ class EventServer:
             "plugins": self._supervisor.report(),
         }
 
+    def failed_plugins(self) -> dict[str, str]:
+        return self._supervisor.failures()
+
     def _replay(self, query: replay.Query) -> Answer:
         return replay.answer(query, self._memory, self._history) | {"hub": self._is_hub}
 
     def _open_history(self, config: Config) -> "History | None":
         if not config.history.enabled:
             return None
-        from streamrec.service.history import History
+        from streamrec.service.history import History, history_path
 
-        path = Path(config.history.file or state_home() / f"history-{self.endpoints.label}.sqlite3")
+        path = history_path(config.history, self.endpoints.label)
         if self._history and self._history.path == path:
             return self._history
         return History(path, config.history.days)

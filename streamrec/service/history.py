@@ -8,11 +8,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from streamrec.errors import ConfigError
+from streamrec.config.service import HistorySettings
+from streamrec.errors import ConfigError, StreamrecError
+from streamrec.events import Event, decode
+from streamrec.files.storage import state_home
 from streamrec.logs import describe
 from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record, Types
 
@@ -35,6 +38,40 @@ _SCHEMA = f"""
 """
 
 log = logging.getLogger(__name__)
+
+
+def history_path(settings: HistorySettings, endpoint_label: str) -> Path:
+    return Path(settings.file or state_home() / f"history-{endpoint_label}.sqlite3")
+
+
+def read_events(path: Path, since: float, until: float) -> Iterator[Event]:
+    """Those that were sent between two Unix times, whether or not a daemon is writing."""
+    query = "SELECT body FROM events WHERE time BETWEEN ? AND ? ORDER BY time, seq"
+    try:
+        with _reading(path, timeout=5) as database:
+            if _format_of(database, path):
+                for (body,) in database.execute(query, (since, until)):
+                    with suppress(ValueError):  # a type from a later release
+                        yield decode(body)
+    except sqlite3.Error as error:
+        raise StreamrecError(f"cannot read the history in {path}: {error}") from None
+
+
+def _reading(path: Path, timeout: float) -> closing[sqlite3.Connection]:
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    return closing(sqlite3.connect(uri, uri=True, timeout=timeout))
+
+
+def _format_of(database: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty file. One that is not ours is refused."""
+    [version] = database.execute("PRAGMA user_version").fetchone()
+    tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    if version > FORMAT_VERSION or (tables and not {"runs", "events"} <= tables):
+        raise ConfigError(
+            f"{path} belongs to a newer streamrec or another program; "
+            "set `history.file` to another file"
+        )
+    return version
 
 
 class History:
@@ -90,8 +127,7 @@ class History:
 
     def _select(self, statement: str, *values: Any) -> list[Any]:
         try:
-            uri = f"{self.path.absolute().as_uri()}?mode=ro"
-            with closing(sqlite3.connect(uri, uri=True, timeout=0.1)) as database:
+            with _reading(self.path, timeout=0.1) as database:
                 return database.execute(statement, values).fetchall()
         except sqlite3.Error as error:
             log.debug("%s: %s", self.path, error)
@@ -133,13 +169,7 @@ class History:
             os.close(os.open(self.path, os.O_CREAT, 0o600))
         database = sqlite3.connect(self.path, check_same_thread=False)
         try:
-            [version] = database.execute("PRAGMA user_version").fetchone()
-            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
-            if version > FORMAT_VERSION or (tables and not {"runs", "events"} <= tables):
-                raise ConfigError(
-                    f"{self.path} belongs to a newer streamrec or another program; "
-                    "set `history.file` to another file"
-                )
+            version = _format_of(database, self.path)
             database.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON"
             )

@@ -2,7 +2,7 @@
 
 import logging
 
-from streamrec.config import ConfigSource, with_settings
+from streamrec.config import Config, ConfigSource, with_settings
 from streamrec.errors import StreamrecError
 from streamrec.models.kinds import BUILT_IN
 from streamrec.recognizer import Recognizer
@@ -21,7 +21,11 @@ log = logging.getLogger(__name__)
 
 def load_for_dictation(source: ConfigSource) -> Recognizer:
     """Fetches the model if need be, even where a grammar or a wake phrase would not use it yet."""
-    return Recognizer(with_settings(source.load(), {"grammar": "", "wake": (), "dictate": False}))
+    return Recognizer(for_free_speech(source.load()))
+
+
+def for_free_speech(config: Config) -> Config:
+    return with_settings(config, {"grammar": "", "wake": (), "dictate": False})
 
 
 def prefer(source: ConfigSource, model: str) -> ConfigSource:

@@ -9,6 +9,7 @@ from streamrec.audio import read_audio
 from streamrec.audio.capture import DEFAULT_DEVICE, NoDevice, choose
 from streamrec.audio.inputs import SAMPLE, is_device
 from streamrec.audio.microphone import Device, Microphone
+from streamrec.audio.monitors import is_monitor
 from streamrec.audio.source import Loss
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Event, Utterance
@@ -21,7 +22,7 @@ _OPEN_SECONDS = 7.0  # a slow sound server against a prompt verdict
 
 def lasting_name(devices: list[Device], wanted: str) -> str:
     """How to name an input in a file, since numbers move. A device must be one of these."""
-    if wanted == DEFAULT_DEVICE or not is_device(wanted):
+    if wanted == DEFAULT_DEVICE or is_monitor(wanted) or not is_device(wanted):
         return wanted
     try:
         found = choose([{"index": each.number, "name": each.name} for each in devices], wanted)

@@ -2,7 +2,7 @@
 
 import socket
 from concurrent.futures import Future
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -12,8 +12,12 @@ from streamrec.transport.endpoints import Endpoints, configured, resolve
 from streamrec.transport.requests import Answer, Handlers, NoAnswer, Responder, ask
 from streamrec.transport.socket_loop import SocketLoop
 
+DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "XAUTHORITY", "XDG_CURRENT_DESKTOP")
+"""They tell a program which desktop to work on."""
+SESSION_VARIABLES = (*DISPLAY_VARIABLES, "YDOTOOL_SOCKET")
+
 _TIMEOUT_SECONDS = 10.0
-_RELOAD_TIMEOUT_SECONDS = 600.0  # it may have to fetch a model
+_SLOW_TIMEOUT_SECONDS = 600.0  # it may have to fetch a model, or type a long text
 
 
 class Command(msgspec.Struct, omit_defaults=True):
@@ -21,6 +25,12 @@ class Command(msgspec.Struct, omit_defaults=True):
     model: str = ""
     holder: Annotated[str, msgspec.Meta(max_length=64)] = ""
     seconds: Annotated[float, msgspec.Meta(ge=0, le=60)] = 0.0
+    action: Literal["", "start", "stop", "toggle"] = ""
+    hold: bool = False
+    pressed: Annotated[float, msgspec.Meta(ge=0)] = 0.0
+    """When the key was, by the machine's monotonic clock; 0 for now."""
+    desktop: dict[str, str] = {}
+    """Of these, only the `SESSION_VARIABLES` are used."""
 
 
 def serve(loop: SocketLoop, endpoints: Endpoints, handlers: Handlers) -> None:
@@ -41,7 +51,7 @@ def request(endpoint: Endpoints | str | None, command: str, **arguments: Any) ->
         endpoint = configured(ConfigSource()) if endpoint is None else resolve(endpoint)
     if not is_running(endpoint):
         raise NoAnswer(f"no daemon is running on {endpoint.events}; start one with `streamrec run`")
-    timeout = _RELOAD_TIMEOUT_SECONDS if command == "reload" else _TIMEOUT_SECONDS
+    timeout = _SLOW_TIMEOUT_SECONDS if command in ("reload", "dictate") else _TIMEOUT_SECONDS
     return ask(endpoint.control, Command(command, **arguments), timeout)
 
 

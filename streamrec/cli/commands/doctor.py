@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from streamrec.cli.options import ENDPOINT, recognition_source_options
+from streamrec.cli.options import CHANNEL, ENDPOINT, recognition_source_options
 from streamrec.config import ConfigSource
 
 _COLOURS = {"ok": "green", "note": "yellow", "fail": "red"}
@@ -13,7 +13,9 @@ _COLOURS = {"ok": "green", "note": "yellow", "fail": "red"}
 
 @click.command("doctor")
 @recognition_source_options(
-    input={"metavar": "mic|DEVICE", "help": "The microphone to test."}, endpoint=ENDPOINT
+    input={"metavar": "mic|system|DEVICE", "help": "The microphone to test."},
+    channel=CHANNEL,
+    endpoint=ENDPOINT,
 )
 @click.option(
     "--seconds", type=click.FloatRange(0.1, 60), default=2.0, help="How long to listen. Default: 2."

@@ -58,7 +58,7 @@ def command(
     if not script.waiting:
         log.info("%s has all these takes already; a higher --takes records more", takes.folder)
         return
-    sound = open_input(config.input, config.audio, must_exist=True)
+    sound = open_input(config, must_exist=True)
     sound.acquire()
     try:
         Prompter(script, TakeCutter(config), sound).run()

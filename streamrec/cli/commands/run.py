@@ -7,6 +7,7 @@ from contextlib import suppress
 import click
 
 from streamrec.cli.options import (
+    CHANNEL,
     ENDPOINT,
     INSECURE,
     NAME,
@@ -16,13 +17,17 @@ from streamrec.cli.options import (
 from streamrec.config import ConfigSource
 
 _INPUT = {
-    "metavar": "mic|DEVICE|FILE|-",
-    "help": "What to listen to. A file is played at the speed of speech.",
+    "metavar": "mic|system|DEVICE|FILE|-",
+    "help": "What to listen to. `system` is what the computer plays. A file is played at the speed "
+    "of speech.",
 }
+_MUTED = {"is_flag": True, "help": "Keep the microphone closed, but for `dictate` and `unmute`."}
 
 
 @click.command("run")
-@recognition_source_options(input=_INPUT, name=NAME, endpoint=ENDPOINT, insecure=INSECURE)
+@recognition_source_options(
+    input=_INPUT, channel=CHANNEL, muted=_MUTED, name=NAME, endpoint=ENDPOINT, insecure=INSECURE
+)
 @click.option("--show/--no-show", default=None, help="Show the transcript. Default: on a terminal.")
 @click.option(
     "--prefer",

@@ -27,6 +27,8 @@ def command(endpoints: Endpoints, as_json: bool) -> None:
 
 def _rows(status: Answer) -> Iterator[tuple[str, str]]:
     yield "state", status["state"] + (f": {status['detail']}" if status["detail"] else "")
+    if status.get("dictating"):
+        yield "dictating", "yes"
     yield "name", status.get("name", "")
     if "links" in status:
         for link in status["links"]:
@@ -42,6 +44,8 @@ def _rows(status: Answer) -> Iterator[tuple[str, str]]:
     for name, plugin in status["plugins"].items():
         trouble = f"; restarts: {plugin['restarts']}; last ended with {plugin['last_exit']}"
         yield "plugin", f"{name}: {plugin['state']}" + trouble * bool(plugin["last_exit"])
+        if plugin.get("problem"):
+            yield "", plugin["problem"]
 
 
 def _hearing_rows(status: Answer) -> Iterator[tuple[str, str]]:

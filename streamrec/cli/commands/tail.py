@@ -1,23 +1,19 @@
 """`streamrec tail`."""
 
 import logging
-import re
 import sys
 import time
 from contextlib import suppress
-from datetime import datetime
 from typing import TYPE_CHECKING
 
 import click
 
+from streamrec.cli.moments import parse_moment
 from streamrec.cli.options import endpoint_option
-from streamrec.errors import ConfigError
 
 if TYPE_CHECKING:
     from streamrec.transport.endpoints import Endpoints
 
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
-_SPAN = r"(\d+(?:\.\d+)?) ?(s|m|h|d|w)(?:ec(?:ond)?|in(?:ute)?|our|ay|eek)?(?:(?<=\D\D)s)? ?"
 
 log = logging.getLogger(__name__)
 
@@ -63,17 +59,3 @@ def command(
             show_transcript(
                 ticks(events), endpoints.events, lambda: events.from_hub and len(rooms) != 1
             )
-
-
-def parse_moment(text: str, now: float) -> float:
-    """The Unix time of a span before now, the last such time of day, or a date."""
-    spans = text.strip().lower().removesuffix("ago")
-    if re.fullmatch(f"(?:{_SPAN})+", spans):
-        return now - sum(float(count) * _UNITS[unit] for count, unit in re.findall(_SPAN, spans))
-    with suppress(ValueError, OverflowError):
-        if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
-            return datetime.fromisoformat(text).timestamp()
-        clock = text if text[2] == ":" else f"0{text}"
-        moment = datetime.fromisoformat(f"{datetime.fromtimestamp(now):%F} {clock}").timestamp()
-        return moment if moment <= now else moment - _UNITS["d"]
-    raise ConfigError(f"--since {text}: write a span such as 10m or 2h, or 09:00, or 2025-06-01")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from streamrec.cli.options import recognition_source_options, suggest_better_model
+from streamrec.cli.options import CHANNEL, recognition_source_options, suggest_better_model
 from streamrec.config import ConfigSource
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Stamper
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
     metavar="DIR",
     help="Write a file for each recording here, instead of to standard output.",
 )
-@recognition_source_options(live=_LIVE)
+@recognition_source_options(live=_LIVE, channel=CHANNEL)
 def command(
     files: tuple[str, ...], format: str, out_dir: Path | None, source: ConfigSource
 ) -> None:
@@ -61,7 +61,7 @@ def command(
     for file in files:
         out = io.StringIO() if out_dir else sys.stdout
         writer = open_writer(format, out, file, labelled=labelled, prose=prose)
-        seconds, fault = _transcribe(file, recognizer.fork(), stamper, writer)
+        seconds, fault = _transcribe(file, config.channel, recognizer.fork(), stamper, writer)
         if fault:
             log.error("%s", fault)
             failed = True
@@ -71,7 +71,7 @@ def command(
 
 
 def _transcribe(
-    file: str, recognizer: "Recognizer", stamper: Stamper, writer: Writer
+    file: str, channel: int, recognizer: "Recognizer", stamper: Stamper, writer: Writer
 ) -> tuple[float, AudioError | None]:
     """How much was heard, and what cut it short. The words before a fault are still written."""
     from streamrec.arrays import SAMPLE_RATE
@@ -79,7 +79,7 @@ def _transcribe(
 
     fault = None
     try:
-        for block in read_blocks(file):
+        for block in read_blocks(file, channel):
             for event in recognizer.feed(block):
                 writer.write(stamper.stamp(event, file))
     except AudioError as error:

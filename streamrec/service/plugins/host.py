@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -41,6 +42,8 @@ class Orders(msgspec.Struct):
     since: float
     """Where to begin if no progress is stored."""
     log_level: int
+    last_words: int
+    """A descriptor for the reason of a failure."""
 
 
 class PluginPlace(msgspec.Struct):
@@ -114,6 +117,7 @@ def main() -> int:
     logs.set_up(orders.log_level, f"streamrec: plugin {orders.plugin.name}")
     dismissed = threading.Event()
     threading.Thread(target=_await_dismissal, args=[os.dup(0), dismissed], daemon=True).start()
+    os.set_inheritable(orders.last_words, False)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     try:
         run, types = load_plugin(orders.plugin)
@@ -124,8 +128,14 @@ def main() -> int:
         with Subscription(endpoints, types, rooms=orders.plugin.rooms, cursor=cursor) as events:
             run(_deliver(_follow(events, dismissed), events.cursor, bookmark), **options)
     except (StreamrecError, OSError) as error:
-        log.error("%s", logs.describe(error))
+        log.error("%s", reason := logs.describe(error))
+        os.pwrite(orders.last_words, reason.encode(errors="replace"), 0)
         return getattr(error, "exit_status", 1)
+    except Exception as error:  # its message may hold speech, which only the traceback may show
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        reason = f"{type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
+        os.pwrite(orders.last_words, reason.encode(errors="replace"), 0)
+        raise
     return 0
 
 

@@ -17,6 +17,7 @@ import msgspec
 from streamrec.files.storage import state_home
 from streamrec.service.plugins.host import Orders
 from streamrec.service.plugins.loading import PluginSpec
+from streamrec.service.plugins.relay import terminal_relay
 from streamrec.transport.endpoints import Endpoints
 
 FIRST_DELAY_SECONDS = 0.25
@@ -24,9 +25,12 @@ MAX_DELAY_SECONDS = 60.0
 """CPU spent on a plugin that keeps dying, against how soon a mended one runs."""
 STEADY_SECONDS = 60.0
 """A plugin that ran for this long starts again from the first delay."""
+MENDED_SECONDS = 5.0
+"""One that has run for this long since it ended no longer counts as failed."""
 DRAIN_SECONDS = 2.5
 """For plugins that are stopped: their last events, against a prompt reload or exit."""
 
+_MAX_REASON_BYTES = 400
 _NICENESS = 5  # the recognizer comes first
 _HOST = [sys.executable, "-P", "-u", "-m", "streamrec.service.plugins.host"]
 
@@ -53,6 +57,9 @@ class Supervisor:
 
     def report(self) -> dict[str, dict[str, Any]]:
         return {name: plugin.report() for name, plugin in self._plugins.items()}
+
+    def failures(self) -> dict[str, str]:
+        return {name: each.problem for name, each in self._plugins.items() if each.problem}
 
     def close(self) -> None:
         self._arrange({})
@@ -86,8 +93,8 @@ class _Plugin:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
         sockets = endpoints.events, endpoints.replay, endpoints.curve
-        orders = Orders(spec, *sockets, str(progress), since, log.getEffectiveLevel())
-        self._orders = msgspec.json.encode(orders) + b"\n"
+        self._orders = Orders(spec, *sockets, str(progress), since, log.getEffectiveLevel(), -1)
+        self._reason, self._started_at = "", 0.0
         self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
         self._restarts = 0
         self._last_exit = ""
@@ -97,11 +104,18 @@ class _Plugin:
         self._lock = threading.Lock()  # a dismissal must not slip between a check and a start
 
     def begin(self) -> None:
+        self._orders.last_words = os.memfd_create("streamrec-last-words")
         self._start()
         self._thread.start()
 
     def runs(self, spec: PluginSpec) -> bool:
         return spec == self._spec and _edited_at(self._spec) == self._edited_at
+
+    @property
+    def problem(self) -> str:
+        process = self._process
+        runs = process is not None and process.returncode is None
+        return "" if runs and time.monotonic() - self._started_at > MENDED_SECONDS else self._reason
 
     def report(self) -> dict[str, Any]:
         process = self._process
@@ -111,6 +125,7 @@ class _Plugin:
             "pid": pid,
             "restarts": self._restarts,
             "last_exit": self._last_exit,
+            "problem": self.problem,
         }
 
     def dismiss(self) -> None:
@@ -124,6 +139,7 @@ class _Plugin:
             log.warning("plugin %s did not finish in time, and is killed", self._spec.name)
             self._process.kill()
             self._thread.join()
+        os.close(self._orders.last_words)
 
     def _keep_running(self) -> None:
         delay = FIRST_DELAY_SECONDS
@@ -136,6 +152,9 @@ class _Plugin:
                 self._close_input()
             if self._dismissed.is_set():
                 return
+            reason = os.pread(self._orders.last_words, _MAX_REASON_BYTES, 0)
+            os.ftruncate(self._orders.last_words, 0)
+            self._reason = reason.decode(errors="replace") or f"ended with {self._last_exit}"
             if time.monotonic() - began > STEADY_SECONDS:
                 delay = FIRST_DELAY_SECONDS
             name = self._spec.name
@@ -150,10 +169,14 @@ class _Plugin:
 
     def _start(self) -> None:
         folder = self._spec.folder if Path(self._spec.folder).is_dir() else None
+        self._started_at = time.monotonic()
         try:
             self._process = process = subprocess.Popen(
                 _HOST,
                 stdin=subprocess.PIPE,
+                stdout=terminal_relay("stdout"),
+                stderr=terminal_relay("stderr"),
+                pass_fds=[self._orders.last_words],
                 cwd=folder,
                 env=os.environ | self._environment,
                 start_new_session=True,
@@ -163,7 +186,7 @@ class _Plugin:
             return
         assert process.stdin
         with suppress(OSError):  # if it has died already, the wait will tell
-            process.stdin.write(self._orders)
+            process.stdin.write(msgspec.json.encode(self._orders) + b"\n")
             process.stdin.flush()
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
             os.setpriority(os.PRIO_PROCESS, process.pid, niceness)

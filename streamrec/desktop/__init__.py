@@ -1,0 +1,1 @@
+"""Dictating into a window: from spoken words to written text, and from text to keys."""

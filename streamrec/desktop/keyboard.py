@@ -1,0 +1,140 @@
+"""Types any text into the focused window, with whichever tool the desktop lets in."""
+
+import logging
+import re
+import shutil
+import subprocess
+import unicodedata
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal
+
+from streamrec.config.desktop import PastePolicy, TypingTool
+from streamrec.desktop import clipboard
+from streamrec.desktop.composer import TextEdit, printable
+from streamrec.desktop.layout import is_plain_us
+from streamrec.desktop.tools import TIMEOUT_SECONDS, Environment, has_display, require, run_tool
+from streamrec.errors import StreamrecError
+
+Key = Literal["BackSpace", "Return", "shift+Insert"]
+
+_KEYS_PER_CALL = 60  # ydotool takes 40 ms for each, and must finish in time
+_UNMAPPED_DELAY_MS = 120
+"""xdotool lends a spare key to a character that the layout lacks, for half this long. A window
+that reads it later loses it."""
+_WTYPE_CHARACTERS = 12
+"""wtype gives each new character the next key code, and Chromium obeys the code: 1 is Escape, 14
+Backspace and 28 Enter. So code 1 is spent on nothing, and a call has only the twelve after it."""
+_KEY_CODES = {
+    "BackSpace": "14:1 14:0",
+    "Return": "28:1 28:0",
+    "shift+Insert": "42:1 110:1 110:0 42:0",
+}
+_KEY_NAMES = {"BackSpace": "Backspace", "Return": "Enter", "shift+Insert": "shift+Insert"}
+"""For ydotool from version 1 on, and for those before it. Each would type the other's as text."""
+
+log = logging.getLogger(__name__)
+
+
+class Keyboard:
+    """Raises if there is no desktop, or a program is missing."""
+
+    def __init__(self, environment: Environment, tool: TypingTool, paste: PastePolicy) -> None:
+        self._environment, self._paste = environment, paste
+        self.tool = _choose(environment) if tool == "auto" else tool
+        require(self.tool, "to have words typed")
+        program = clipboard.clipboard_program(environment)
+        if paste == "always" or (paste == "auto" and self.tool == "ydotool"):
+            require(program, "to paste what cannot be typed")
+        self._can_paste = paste != "never" and bool(shutil.which(program))
+
+    def check(self) -> None:
+        """Raises unless the tool reaches the desktop. It types nothing."""
+        self._strike("")
+
+    def apply(self, edit: TextEdit) -> None:
+        """Only here does a line break press Enter."""
+        for done in range(0, edit.erase, _KEYS_PER_CALL):
+            self._press("BackSpace", min(_KEYS_PER_CALL, edit.erase - done))
+        for number, line in enumerate(edit.text.split("\n")):
+            if number:
+                self._press("Return")
+            self.type(line)
+
+    def type(self, text: str) -> None:
+        if not (text := printable(text)):
+            return
+        if self._can_paste and (self._paste == "always" or not self._types_surely(text)):
+            clipboard.paste(text, lambda: self._press("shift+Insert"), self._environment)
+            return
+        if self.tool == "ydotool" and not text.isascii():
+            log.warning("ydotool types only ASCII; set `paste` to `auto` for the rest")
+            text = "".join(map(_nearest_ascii, text))
+        for piece in self._pieces(text):
+            self._strike(piece)
+
+    def _types_surely(self, text: str) -> bool:
+        if self.tool == "xdotool":  # these marks are dead keys on many layouts
+            return text.isascii() and not re.search("[`^~]", text)
+        return self.tool == "wtype" or (text.isascii() and self._is_plain_us)
+
+    @cached_property
+    def _is_plain_us(self) -> bool:
+        return is_plain_us(self._environment)
+
+    def _pieces(self, text: str) -> Iterator[str]:
+        piece = ""
+        for character in text:
+            is_full = self.tool == "wtype" and len({*piece, character}) > _WTYPE_CHARACTERS
+            changes = self.tool == "xdotool" and piece[-1:].isascii() != character.isascii()
+            if piece and (is_full or changes or len(piece) == _KEYS_PER_CALL):
+                yield piece
+                piece = ""
+            piece += character
+        yield piece
+
+    def _strike(self, text: str) -> None:
+        delay = 4 if text.isascii() else _UNMAPPED_DELAY_MS
+        arguments = {
+            "xdotool": ["type", "--clearmodifiers", "--delay", str(delay), "--file", "-"],
+            "wtype": ["-p", "VoidSymbol", "-"],
+            "ydotool": ["type", "--file", "-"],
+        }
+        run_tool([self.tool, *arguments[self.tool]], self._environment, text)
+
+    def _press(self, key: Key, times: int = 1) -> None:
+        if self.tool == "xdotool":
+            arguments = ["key", "--clearmodifiers", "--delay", "4", *[key] * times]
+        elif self.tool == "wtype":
+            shifted = ["-M", "shift", "-k", "Insert", "-m", "shift"]
+            arguments = shifted if key == "shift+Insert" else ["-k", key] * times
+        else:
+            keys = _KEY_NAMES if self._takes_key_names else _KEY_CODES
+            arguments = ["key", *keys[key].split() * times]
+        run_tool([self.tool, *arguments], self._environment)
+
+    @cached_property
+    def _takes_key_names(self) -> bool:
+        """No ydotool of that age tells its version, but they alone have a recorder."""
+        usage = subprocess.run(["ydotool", "help"], capture_output=True, timeout=TIMEOUT_SECONDS)
+        return b"recorder" in usage.stdout + usage.stderr
+
+
+def _choose(environment: Environment) -> str:
+    if not has_display(environment):
+        raise StreamrecError(
+            "no desktop to type on; run this on one, where DISPLAY or WAYLAND_DISPLAY is set"
+        )
+    if not environment.get("WAYLAND_DISPLAY"):
+        return "xdotool"
+    # Only wlroots compositors let wtype in; ydotool goes through the kernel.
+    closed = re.search("GNOME|KDE", environment.get("XDG_CURRENT_DESKTOP", ""))
+    return (
+        "ydotool" if closed or (shutil.which("ydotool") and not shutil.which("wtype")) else "wtype"
+    )
+
+
+def _nearest_ascii(character: str) -> str:
+    """Always one, so that as many can be erased."""
+    base = unicodedata.normalize("NFKD", character)[0]
+    return base if base.isascii() else {"’": "'", "–": "-", "“": '"', "”": '"'}.get(base, "?")

@@ -1,0 +1,33 @@
+"""Whether the keyboard has the US layout and no other, which is all that ydotool can type on."""
+
+import re
+from pathlib import Path
+
+from streamrec.desktop.tools import Environment, output_of
+from streamrec.errors import TextError
+from streamrec.files.storage import config_home
+from streamrec.files.text import read_text
+
+_SYSTEM_FILES = (Path("/etc/default/keyboard"), Path("/etc/vconsole.conf"))
+
+
+def is_plain_us(environment: Environment) -> bool:
+    """False where it cannot be told, since pasting is right on any layout."""
+    desktop = environment.get("XDG_CURRENT_DESKTOP", "")
+    if "GNOME" in desktop:
+        question = ["gsettings", "get", "org.gnome.desktop.input-sources", "sources"]
+        return (output_of(question, environment) or b"").strip() == b"[('xkb', 'us')]"
+    if "KDE" in desktop:
+        own = _assignments(config_home().parent / "kxkbrc")
+        if own.get("Use") == "true":
+            return own.get("LayoutList") == "us" and not own.get("VariantList")
+        system = next(filter(None, map(_assignments, _SYSTEM_FILES)), {})
+        return system.get("XKBLAYOUT") == "us" and not system.get("XKBVARIANT")
+    return False
+
+
+def _assignments(path: Path) -> dict[str, str]:
+    try:
+        return dict(re.findall(r"""(?m)^(\w+)=["']?(.*?)["']?\s*$""", read_text(path)))
+    except TextError:
+        return {}

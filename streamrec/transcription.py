@@ -1,0 +1,68 @@
+"""A recording in, its transcript out."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio import read_blocks
+from streamrec.config import Config, with_settings
+from streamrec.errors import ConfigError
+from streamrec.events import Event, Utterance, Word
+from streamrec.files.spacing import join_words
+from streamrec.recognizer import for_recordings
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """What was said in one recording."""
+
+    events: list[Event]
+    """All but the `partial` ones, so also the intents and wake phrases."""
+    duration: float
+
+    @property
+    def words(self) -> list[Word]:
+        return [event for event in self.events if isinstance(event, Word)]
+
+    @property
+    def utterances(self) -> list[Utterance]:
+        return [event for event in self.events if isinstance(event, Utterance)]
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+    @property
+    def written(self) -> str:
+        return join_words(utterance.written for utterance in self.utterances)
+
+    def __str__(self) -> str:
+        return self.written
+
+
+def transcribe(
+    source: str | os.PathLike[str] | ArrayLike,
+    config: Config | None = None,
+    *,
+    rate: int = SAMPLE_RATE,
+    **settings: Any,
+) -> Transcript:
+    """Recognise a whole recording: a file, or mono samples at `rate`.
+
+    Keyword arguments are settings as in `config.toml`, and win over `config`.
+    """
+    config = with_settings(config or Config(), settings)
+    blocks: Iterable[Any] = [source]
+    if isinstance(source, str | os.PathLike):
+        if rate != SAMPLE_RATE:
+            raise ConfigError("`rate` is for samples; a file tells its own")
+        blocks = read_blocks(source if isinstance(source, str) else Path(source), config.channel)
+    recognizer = for_recordings(config, rate)
+    events = [event for block in blocks for event in recognizer.feed(block) if not event.transient]
+    events += [event for event in recognizer.finish() if not event.transient]
+    return Transcript(events, recognizer.position / rate)
