@@ -40,7 +40,7 @@ class ServiceSettings(Section, frozen=True):
 
 
 class HistorySettings(Section, frozen=True):
-    """Events kept on disk, for `streamrec history`, `tail --since` and for catching up across restarts."""
+    """Events kept on disk, for `history`, `tail --since` and catching up across restarts."""
 
     enabled: Annotated[bool, Meta(description="Keep what is said, as text.")] = False
     days: Annotated[float, Meta(gt=0, le=36500, description="How long an event is kept.")] = 30.0

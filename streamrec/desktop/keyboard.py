@@ -12,7 +12,7 @@ from typing import Literal
 from streamrec.config.desktop import PastePolicy, TypingTool
 from streamrec.desktop import clipboard
 from streamrec.desktop.composer import TextEdit, printable
-from streamrec.desktop.layout import is_plain_us
+from streamrec.desktop.layout import has_latin_letters, is_plain_us
 from streamrec.desktop.tools import TIMEOUT_SECONDS, Environment, has_display, require, run_tool
 from streamrec.errors import StreamrecError
 
@@ -23,7 +23,7 @@ _UNMAPPED_DELAY_MS = 120
 """xdotool lends a spare key to a character that the layout lacks, for half this long. A window
 that reads it later loses it."""
 _WTYPE_CHARACTERS = 12
-"""wtype gives each new character the next key code, and Chromium obeys the code: 1 is Escape, 14
+"""wtype gives each new character the next key code, and Chromium may obey the code: 1 is Escape, 14
 Backspace and 28 Enter. So code 1 is spent on nothing, and a call has only the twelve after it."""
 _KEY_CODES = {
     "BackSpace": "14:1 14:0",
@@ -74,33 +74,47 @@ class Keyboard:
             self._strike(piece)
 
     def _types_surely(self, text: str) -> bool:
-        if self.tool == "xdotool":  # these marks are dead keys on many layouts
-            return text.isascii() and not re.search("[`^~]", text)
+        if self.tool == "xdotool":
+            return all(map(self._is_mapped, text))
         return self.tool == "wtype" or (text.isascii() and self._is_plain_us)
+
+    def _is_mapped(self, character: str) -> bool:
+        """Whether an X11 layout surely has it. Some marks are dead keys on many."""
+        return character.isascii() and character not in "`^~" and self._has_latin_letters
+
+    @cached_property
+    def _has_latin_letters(self) -> bool:
+        return has_latin_letters(self._environment)
 
     @cached_property
     def _is_plain_us(self) -> bool:
         return is_plain_us(self._environment)
 
     def _pieces(self, text: str) -> Iterator[str]:
+        """Each can be typed in one call."""
         piece = ""
         for character in text:
             is_full = self.tool == "wtype" and len({*piece, character}) > _WTYPE_CHARACTERS
-            changes = self.tool == "xdotool" and piece[-1:].isascii() != character.isascii()
-            if piece and (is_full or changes or len(piece) == _KEYS_PER_CALL):
+            is_apart = self.tool == "xdotool" and not all(map(self._is_mapped, piece + character))
+            if piece and (is_full or is_apart or len(piece) == _KEYS_PER_CALL):
                 yield piece
                 piece = ""
             piece += character
         yield piece
 
     def _strike(self, text: str) -> None:
-        delay = 4 if text.isascii() else _UNMAPPED_DELAY_MS
-        arguments = {
-            "xdotool": ["type", "--clearmodifiers", "--delay", str(delay), "--file", "-"],
-            "wtype": ["-p", "VoidSymbol", "-"],
-            "ydotool": ["type", "--file", "-"],
-        }
-        run_tool([self.tool, *arguments[self.tool]], self._environment, text)
+        if self.tool == "xdotool":
+            is_mapped = all(map(self._is_mapped, text))
+            how = ["--clearmodifiers", "--delay", str(4 if is_mapped else _UNMAPPED_DELAY_MS)]
+            if not is_mapped and text.isupper() and ord(text) < 256:  # it would leave out Shift
+                arguments, text = ["key", *how, f"shift+U{ord(text):04X}"], ""
+            else:
+                arguments = ["type", *how, "--file", "-"]
+        elif self.tool == "wtype":
+            arguments = ["-p", "VoidSymbol", "-"]
+        else:
+            arguments = ["type", "--file", "-"]
+        run_tool([self.tool, *arguments], self._environment, text)
 
     def _press(self, key: Key, times: int = 1) -> None:
         if self.tool == "xdotool":

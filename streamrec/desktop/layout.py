@@ -1,4 +1,4 @@
-"""Whether the keyboard has the US layout and no other, which is all that ydotool can type on."""
+"""What the keyboard's layout lets a tool type."""
 
 import re
 from pathlib import Path
@@ -11,8 +11,17 @@ from streamrec.files.text import read_text
 _SYSTEM_FILES = (Path("/etc/default/keyboard"), Path("/etc/vconsole.conf"))
 
 
+def has_latin_letters(environment: Environment) -> bool:
+    """On X11. True where it cannot be told, since nearly every set of layouts has them."""
+    keymap = output_of(["xkbcomp", "-w", "0", environment.get("DISPLAY", ""), "-"], environment)
+    return not keymap or bool(re.search(rb"\[\s*s,\s*S\b", keymap))
+
+
 def is_plain_us(environment: Environment) -> bool:
-    """False where it cannot be told, since pasting is right on any layout."""
+    """Whether it is the US layout and no other, which is all that ydotool can type on.
+
+    False where it cannot be told, since pasting is right on any layout.
+    """
     desktop = environment.get("XDG_CURRENT_DESKTOP", "")
     if "GNOME" in desktop:
         question = ["gsettings", "get", "org.gnome.desktop.input-sources", "sources"]

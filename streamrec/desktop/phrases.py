@@ -33,6 +33,11 @@ _ENGLISH = {
     "new paragraph": Meaning("break", "\n\n"),
     "scratch that": Meaning("scratch"),
 }
+FREQUENT = (
+    *("comma", "full stop", "period", "question mark", "exclamation mark", "exclamation point"),
+    *("new line", "new paragraph", "scratch that"),
+)
+"""Those that are far likelier in a dictation than in other speech."""
 _DETERMINERS = ("a", "an", "the", "my", "your", "our", "their", "its", "each", "every", "per")
 """After one of these, "comma" or "new line" is a noun."""
 _NOUNS = ("period of", "dash of")

@@ -96,6 +96,8 @@ class Daemon:
         elif self._muted_mark.exists():
             log.warning("it was muted when it last ended; `streamrec unmute` to listen")
             self._loop.submit(self._loop.mute)
+        if self.config.muted:  # it is there to dictate
+            self._dictation.prepare(self.config, self._recognizer)
         self._dictation.configure(self.config, self._recognizer)
         if not self._source.live:
             time.sleep(max(0, self._began + _JOIN_SECONDS - time.monotonic()))
@@ -172,6 +174,8 @@ class Daemon:
         config, needs_restart = self._without_fixed(settings.load())
         find_plugins(config.plugins, self._folder)  # a mistake is told before a model is fetched
         successor, keeper = Recognizer(config), _new_keeper(config.keep)
+        if config.muted:
+            self._dictation.prepare(config, successor)
         # It takes effect if it succeeds, so nothing that can fail may come after it.
         self._server.configure(config, self._folder)
         self._loop.submit(lambda: self._adopt(config, successor, keeper)).result()

@@ -22,7 +22,7 @@ from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service.decoding import DecodingLoop
 from streamrec.service.desktop import session_environment
-from streamrec.service.model_choice import for_free_speech
+from streamrec.service.free_speech import dictation_recognizer
 from streamrec.transport.control import DISPLAY_VARIABLES, SESSION_VARIABLES, Command
 from streamrec.transport.requests import Answer, settle
 
@@ -57,12 +57,19 @@ class DictationSwitch:
         self._orders: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         threading.Thread(target=self._serve, name="dictate", daemon=True).start()
 
+    def prepare(self, config: Config, own: Recognizer) -> Recognizer:
+        """Load now what the first dictation with these would wait for.
+
+        It lasts from one dictation to the next, with what it has learnt of the voice.
+        """
+        if not (loaded := self._loaded) or loaded[0] is not own:
+            self._loaded = loaded = own, dictation_recognizer(config, own)
+        return loaded[1]
+
     def configure(self, config: Config, own: Recognizer) -> None:
-        """For the next dictation. A daemon that starts muted is there to dictate, so gets ready."""
+        """For the next dictation."""
         self._config, self._own = config, own
         self._ready.set()
-        if config.muted:
-            self._order(self._recognizer)
 
     def obey(self, command: Command) -> Future[Answer]:
         """On the socket loop. A start is answered once it hears, and a stop once all is typed."""
@@ -123,25 +130,14 @@ class DictationSwitch:
             raise StreamrecError("the daemon is still loading its model; try again in a moment")
         self._loop.submit(self._loop.borrow).result()  # first, since the user may be speaking
         keyboard.check()
-        recognizer = self._recognizer()
+        assert self._own
+        recognizer = self.prepare(self._config, self._own)
         self._await_sound()
         composer = Composer(settings, Path(config.language).stem)
         typist = Typist(composer, keyboard, self._typist, holds, settings.timeout, self._abandon)
         typist.done.add_done_callback(lambda _: self._notice_failure(typist))
         self._typist, self._is_on = typist, True
         self._loop.submit(lambda: self._loop.divert(recognizer, pressed, typist.hear)).result()
-
-    def _recognizer(self) -> Recognizer:
-        """It lasts from one dictation to the next, with what it has learnt of the voice."""
-        config, own = self._config, self._own
-        assert own
-        if not self._loaded or self._loaded[0] is not own:
-            listens_freely = not (config.grammar or config.wake)
-            self._loaded = (
-                own,
-                own.fork() if listens_freely else Recognizer(for_free_speech(config)),
-            )
-        return self._loaded[1]
 
     def _await_sound(self) -> None:
         deadline = time.monotonic() + _READY_SECONDS

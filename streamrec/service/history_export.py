@@ -113,8 +113,7 @@ def _write_subtitles(entries: Iterable[HistoryEntry], format: str, out: TextIO) 
         words = [word for word in entry.words if word.start >= event.start]
         if isinstance(event, Utterance) and " ".join(w.text for w in words) != event.text:
             # Its first words lie before the time that was asked for.
-            times = {"start": event.start, "end": event.end}
-            words = [Word(text=event.text, written=event.written, confidence=1, **times)]
+            words = [Word(text=event.text, written=event.written, start=event.start, end=event.end, confidence=1)]
         for each in (*words, event):
             writer.write(replace(each, start=each.start + shift, end=each.end + shift))
     writer.finish(0)

@@ -53,26 +53,3 @@ def test_the_webhook_retries_in_order_and_skips_only_what_is_refused(room, capfd
     eventually(lambda: len(received) == 4)
     assert received == [("a", "k"), ("a", "k"), ("b", "k"), ("c", "k")]
     assert "not delivered: the server answered 400" in capfd.readouterr().err
-
-
-def test_words_are_typed_into_the_focused_window(room, monkeypatch):
-    server = room.start("Xvfb", "-displayfd", "1", "-noreset", stdout=subprocess.PIPE, text=True)
-    room.stack.callback(server.wait)
-    room.stack.callback(server.terminate)  # so that it removes its socket
-    monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
-    typed = room.folder / "typed"
-    room.start("xterm", "-e", "sh", "-c", 'stty raw; exec cat > "$0"', typed)
-    eventually(typed.exists)
-    focus = ["xdotool", "search", "--sync", "--onlyvisible", "--class", "xterm", "windowfocus"]
-    subprocess.run([*focus, "--sync"], check=True)
-    room.server(plugins={"keyboard": {}}).say("hello", "--help", "it's\n")
-    eventually(lambda: text_of(typed) == "hello --help it's ")
-
-
-def test_on_wayland_the_words_go_to_wtype(room, monkeypatch):
-    typed = room.folder / "typed"
-    room.tool("wtype", f"import sys\nopen({str(typed)!r}, 'a').write(sys.stdin.read())")
-    monkeypatch.setenv("WAYLAND_DISPLAY", os.fspath(room.folder / "wayland"))
-    monkeypatch.delenv("XDG_CURRENT_DESKTOP", raising=False)
-    room.server(plugins={"keyboard": {}}).say("hello", "there")
-    eventually(lambda: text_of(typed) == "hello there ")

@@ -1,0 +1,1 @@
+from live import room, sound  # noqa: F401
