@@ -54,7 +54,9 @@ class X11(Desktop):
         self.run("xdotool", *search, "windowfocus", "--sync")
 
     def copy(self, content, kind="UTF8_STRING", selection="clipboard"):
-        self.run("xclip", "-selection", selection, "-t", kind, input=content, stderr=subprocess.DEVNULL)
+        self.run(
+            "xclip", "-selection", selection, "-t", kind, input=content, stderr=subprocess.DEVNULL
+        )
         eventually(lambda: self.pasted(kind, selection) == content)
 
     def pasted(self, kind="UTF8_STRING", selection="clipboard"):
@@ -77,7 +79,9 @@ class Sway(Desktop):
         own = self.environment | headless | {"XDG_RUNTIME_DIR": str(folder)}
         quiet = {"stderr": subprocess.DEVNULL}
         room.start("sway", "--config", folder / "config", env=own, **user, **quiet)
-        self.environment["WAYLAND_DISPLAY"] = str(eventually(lambda: next(folder.glob("wayland-?"), None)))
+        self.environment["WAYLAND_DISPLAY"] = str(
+            eventually(lambda: next(folder.glob("wayland-?"), None))
+        )
         # A seat needs a keyboard that stays, or its windows miss the first keys of a new one.
         room.start("wtype", "-s", "600000", env=self.environment)
         room.start("foot", *_RECORDER, self._file, env=self.environment, **quiet)

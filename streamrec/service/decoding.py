@@ -34,7 +34,7 @@ LEAST_EFFORT_BACKLOG_SECONDS = 3.0
 """Where the search is narrowest: lower catches up sooner, and costs accuracy sooner."""
 LEAST_EFFORT = 0.3
 """Of the full beam: lower saves more CPU, and loses more words."""
-REWIND_SECONDS = 10
+REWIND_SECONDS = 30
 """How long after its key a dictation may start, as when a model loads, against memory."""
 
 _READ_TIMEOUT_SECONDS = 0.1  # idle wake-ups against how soon a command is obeyed

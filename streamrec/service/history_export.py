@@ -113,7 +113,15 @@ def _write_subtitles(entries: Iterable[HistoryEntry], format: str, out: TextIO) 
         words = [word for word in entry.words if word.start >= event.start]
         if isinstance(event, Utterance) and " ".join(w.text for w in words) != event.text:
             # Its first words lie before the time that was asked for.
-            words = [Word(text=event.text, written=event.written, start=event.start, end=event.end, confidence=1)]
+            words = [
+                Word(
+                    text=event.text,
+                    written=event.written,
+                    start=event.start,
+                    end=event.end,
+                    confidence=1,
+                )
+            ]
         for each in (*words, event):
             writer.write(replace(each, start=each.start + shift, end=each.end + shift))
     writer.finish(0)

@@ -46,8 +46,14 @@ def typed(speech, **settings):
         ("open quote stop exclamation mark close quote he left", '"Stop!" He left'),
         ("a well hyphen known open paren old close paren trick", "A well-known (old) trick"),
         ("ann at sign home dash you ampersand me", "Ann@home – you & me"),
-        ("a comma in a new line for one period of time", "A comma in a new line for one period of time"),
-        ("trial literal period literal question mark literal", "Trial period question mark literal"),
+        (
+            "a comma in a new line for one period of time",
+            "A comma in a new line for one period of time",
+        ),
+        (
+            "trial literal period literal question mark literal",
+            "Trial period question mark literal",
+        ),
         ("one new line two", "One Two"),
         ("my new | car is full", "My new car is full"),
         # as Whisper writes them
