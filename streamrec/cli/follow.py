@@ -16,7 +16,7 @@ Ticks = Iterator[Event | None]
 def ticks(subscription: Subscription, over: Callable[[], bool] = lambda: False) -> Ticks:
     """The events, with None whenever no more are waiting."""
     reader = select.poll()
-    reader.register(sys.stdout, select.POLLERR)
+    reader.register(1, select.POLLERR)  # `sys.stdout` may be a view's stand-in
     while not reader.poll(0):  # in a quiet room, no write would show that the pipe was closed
         last_round = over()
         event = subscription.poll(0 if last_round else _TICK_SECONDS)

@@ -67,8 +67,7 @@ class DecodingLoop:
         self.max_backlog = math.inf
         self.stands_by = False
         """Whether a muted input is kept ready, since a key may ask for it at any time."""
-        self.borrowed = False
-        """Whether it is muted, but for a dictation."""
+        self._borrowed = False  # muted, but for a dictation
         self._source = source
         self._announcer = announcer
         self._gauges = announcer.gauges
@@ -127,7 +126,7 @@ class DecodingLoop:
         recognizer.narrow(self._gauges.effort)
 
     def mute(self, hears_rest: bool = True) -> None:
-        self.borrowed = False
+        self._borrowed &= not hears_rest
         if not self._muted:
             self._muted = not hears_rest
             self._drain()
@@ -138,13 +137,14 @@ class DecodingLoop:
 
     def borrow(self) -> None:
         """Listen, until `give_back` if it was muted."""
-        was_muted = self._muted or self.borrowed
+        was_muted = self._muted or self._borrowed
         self.unmute()
-        self.borrowed, self.stands_by = was_muted, self.stands_by or was_muted
+        self._borrowed, self.stands_by = was_muted, self.stands_by or was_muted
 
     def give_back(self) -> None:
-        if self.borrowed:
+        if self._borrowed:
             self.mute(hears_rest=False)
+        self._borrowed = False
 
     def divert(
         self, recognizer: Recognizer, moment: float, listener: Callable[[list[Event]], None]
@@ -175,10 +175,11 @@ class DecodingLoop:
         self._announcer.set_dictating(False)
 
     def unmute(self) -> None:
-        self.borrowed = False
+        self._borrowed = False
         if self._muted:
             self._muted = False
-            self._account_for_muting()
+            if not self._source.live:  # a microphone's own loss follows, and makes one gap with it
+                self._account_for_muting()
             self._source.acquire()
             # Said at once: nobody must believe that it is muted while the microphone opens.
             self._enter("listening" if self._source.flowing else "starting")
@@ -258,11 +259,16 @@ class DecodingLoop:
         return Loss(lost, "overload")
 
     def _hear(self, block: Samples | Loss) -> None:
-        if isinstance(block, Loss):
+        if isinstance(block, Loss) and block.reason != "muted":
             self._skip(block)
-        elif self._muted:
-            self._muted_samples += len(block)
-        elif self._leases:
+            return
+        if isinstance(block, Loss) or self._muted:
+            self._muted_samples += block.samples if isinstance(block, Loss) else len(block)
+            if not self._muted:
+                self._account_for_muting()
+            return
+        self._account_for_muting()
+        if self._leases:
             self._publish(pass_over(self.recognizer, len(block)))
         elif len(block):
             if self._recent.end != self.recognizer.position:
@@ -332,9 +338,10 @@ class DecodingLoop:
         self._state = state, detail
         self._announcer.set_state(state, detail)
         self._notifier.tell(f"STATUS={state} {detail}".strip())
+        level = logging.DEBUG if self._borrowed else logging.INFO  # not at each press of a key
         if state == "no_audio":
             log.warning("%s; waiting for it", detail)
         elif state == "listening":
-            log.info("listening to %s", self._source.description)
+            log.log(level, "listening to %s", self._source.description)
         elif state == "muted":
-            log.info("muted")
+            log.log(level, "muted")

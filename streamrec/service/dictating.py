@@ -54,8 +54,9 @@ class DictationSwitch:
         self._environment: Environment = os.environ
         self._is_on = self._is_wanted = False
         self._stopped_at = 0.0
-        self._orders: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
-        threading.Thread(target=self._serve, name="dictate", daemon=True).start()
+        self._orders: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name="dictate", daemon=True)
+        self._thread.start()
 
     def prepare(self, config: Config, own: Recognizer) -> Recognizer:
         """Load now what the first dictation with these would wait for.
@@ -98,10 +99,12 @@ class DictationSwitch:
         if self._typist:
             self._typist.finish()
             wait([self._typist.done], _LAST_WORDS_SECONDS)
+        self._orders.put(None)
+        self._thread.join(TAIL_SECONDS)  # an order may be waiting for the loop
 
     def _serve(self) -> None:
-        while True:
-            self._orders.get()()
+        while order := self._orders.get():
+            order()
 
     def _order(self, work: Callable[[], T]) -> Future[T]:
         outcome = Future[T]()

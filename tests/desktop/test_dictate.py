@@ -36,8 +36,9 @@ def test_a_held_key_opens_a_muted_microphone_and_all_that_is_said_meanwhile_is_t
 
     press = key("start", "--hold")
     time.sleep(0.2)
-    assert press.wait() == 0  # only a machine that is overloaded has to wait here
+    seen += until(events, "status", state="listening")  # so that no busy machine fails it
     sound.play(speech).wait()
+    assert press.wait() == 0
     assert (room.ask("status")["dictating"], sound.listeners(), desktop.text) == (True, 1, "")
     assert key("stop").wait() == 0
     assert desktop.take() == "Thank you, it costs $25 "
@@ -67,6 +68,7 @@ def test_a_held_key_opens_a_muted_microphone_and_all_that_is_said_meanwhile_is_t
     daemon.terminate()
     assert daemon.wait() == 0
     assert desktop.take() == "The last word "
+    assert all(line.startswith("streamrec: ") for line in room.log.splitlines())
 
 
 def test_a_switch_types_from_its_moment_on_and_commands_rest_meanwhile(room, sound):

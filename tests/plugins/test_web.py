@@ -4,6 +4,7 @@ import http.client
 import json
 import shutil
 from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from live import eventually, free_port, prose, send_signal, until, word
@@ -58,6 +59,23 @@ def test_the_page_shows_words_as_text_and_the_overlay_clears(room):
         speaker.say(Partial(text="", written="你好，世界啊"), *prose("你好， 世界", "")[:-1])
         shows(".words", ["<b>två more", "next?", "你好，世界"])
         assert page.inner_text("p:last-child") == "你好，世界啊"
+
+        page.goto("about:blank")
+        speaker.say("吧")
+        page.go_back()
+        page.reload()
+        shows(".words", said := ["<b>två more", "next?", "你好，世界吧"])
+        with page.expect_download() as saving:
+            page.click("#save")
+        rows = Path(saving.value.path()).read_text().splitlines()
+        assert [row.partition("  ")[2] for row in rows] == said
+        assert abs(datetime.fromisoformat(rows[0][:19]) - datetime.now()) < timedelta(minutes=10)
+        page.on("dialog", lambda question: question.accept())
+        page.click("#clear")
+        page.reload()
+        speaker.announcer.set_dictating(True)
+        shows("header", "dictating")
+        shows(".words", [])
 
         page.goto(f"http://127.0.0.1:{port}/?overlay&clear=0.5")
         eventually(lambda: page.text_content("header") != "connecting")

@@ -1,10 +1,12 @@
 import json
+import os
+import re
 import subprocess
 import time
 from datetime import datetime
 
 import pytest
-from live import STREAMREC, Terminal, prose, word
+from live import PAUSE, SPEECH_FILE, STREAMREC, Terminal, prose, word
 
 from streamrec.cli.moments import parse_moment
 from streamrec.errors import ConfigError
@@ -85,3 +87,22 @@ def test_since_takes_spans_times_and_dates():
     for text in ("10", "10ms", "soon", "25:00"):
         with pytest.raises(ConfigError, match="such as 10m"):
             parse_moment(text, time.time())
+
+
+def test_the_daemons_view_places_what_plugins_print_and_shows_one_that_has_failed(room):
+    room.config.with_name("chatty.py").write_text(
+        "import sys\nTYPES = ['word']\ndef run(events):\n    for word in events:\n"
+        "        print('out', word.text)\n        print('err\\x1b[2J', file=sys.stderr)"
+    )
+    room.config.write_text('plugins.chatty.use = "chatty.py"\nplugins.keyboard = {}')
+    os.mkfifo(pipe := room.folder / "sound")
+    terminal = Terminal(room, *STREAMREC, "run", "--input", pipe, size=(120, 50))
+    with pipe.open("wb", buffering=0) as sound:
+        sound.write(SPEECH_FILE.read_bytes() + 2 * PAUSE)
+        terminal.screen_with("out meters")
+        *lines, failure, state = terminal.screen_with("✕ plugin").strip().splitlines()
+        assert "no desktop" in room.ask("status")["failed_plugins"]["keyboard"]
+    assert failure.startswith("✕ plugin keyboard: no desktop to type on")
+    assert state.startswith("● listening")
+    assert all(re.match(r"(\d\d:\d\d:\d\d| {8})  \S", line) for line in lines[1:])
+    assert {"go forward ten meters", "│ out go", "│ err\ufffd[2J"} <= {line[10:] for line in lines}
