@@ -35,7 +35,7 @@ _ENGLISH = {
 }
 FREQUENT = (
     *("comma", "full stop", "period", "question mark", "exclamation mark", "exclamation point"),
-    *("new line", "new paragraph", "scratch that"),
+    *("new line", "new paragraph", "scratch that", "open quote", "close quote"),
 )
 """Those that are far likelier in a dictation than in other speech."""
 _DETERMINERS = ("a", "an", "the", "my", "your", "our", "their", "its", "each", "every", "per")

@@ -1,10 +1,13 @@
 """From synthesised speech to the program being started."""
 
 import json
+import re
 
 import numpy as np
 from live import ROOT, eventually, room, text_of  # noqa: F401
 from sayings import in_a_room, said
+
+from streamrec import load_config, transcribe
 
 CALLS = {
     "open the calculator": ["gtk-launch", "org.gnome.Calculator"],
@@ -32,3 +35,14 @@ def test_each_command_starts_its_program_and_other_talk_starts_none(room):  # no
 
     eventually(lambda: len(calls()) >= len(CALLS))
     assert calls() == sorted(CALLS.values())
+
+
+def test_every_command_that_the_manual_lists_is_understood():
+    guide = (ROOT / "docs/guides/voice-commands.md").read_text()
+    rows = re.findall(r'(?m)^\| (".*") \| `', guide.partition("## A desktop assistant")[2])
+    commands = re.findall(r'"(.*?)"', " ".join(rows))
+    assert len(commands) > len(rows) > 5
+    sound = in_a_room(*(said(f"hey computer {command}") for command in commands), pause=1.3)
+    events = transcribe(sound, load_config(ROOT / "examples/desktop/config.toml")).events
+    heard = [event.text for event in events if event.type == "intent"]
+    assert heard == [command.lower() for command in commands]

@@ -8,9 +8,13 @@ import sys
 
 import pytest
 from live import ROOT, SPEECH_FILE, SPEECH_WORDS, eventually, send_signal, text_of
+from sayings import in_a_room
+from scenes import spoken
 
-from streamrec import load_config
-from streamrec.events import TYPES, Utterance
+from streamrec import Recognizer, load_config, transcribe
+from streamrec.desktop.composer import Composer
+from streamrec.events import TYPES
+from streamrec.service.free_speech import dictation_recognizer
 from streamrec.service.plugins.loading import find_plugins
 
 PAGES = sorted((ROOT / "docs").glob("*/*.md"))
@@ -27,7 +31,13 @@ def saved(room, name):
 
 
 @pytest.mark.parametrize(
-    ("runner", "name"), [("python", "words.py"), ("sh", "words.sh"), ("node", "words.js")]
+    ("runner", "name"),
+    [
+        ("python", "words.py"),
+        ("python", "words_async.py"),
+        ("sh", "words.sh"),
+        ("node", "words.js"),
+    ],
 )
 def test_each_subscriber_gets_every_word_though_it_stalls(room, runner, name):
     if runner == "node" and not NODE_MODULES.exists():
@@ -45,16 +55,66 @@ def test_each_subscriber_gets_every_word_though_it_stalls(room, runner, name):
     assert [text for text in text_of(output).split() if text != "ready"] == numbers
 
 
-def test_the_ten_line_plugin_works(room):
-    saved(room, "shopping.py")
-    plugins = load_config(saved(room, "shopping.toml")).plugins
-    said = (Utterance(text=text, start=0, end=1, confidence=1) for text in ("hello", "buy milk"))
-    room.server(plugins=plugins).say(*said)
-    eventually(lambda: text_of(room.folder / "shopping.txt") == "milk\n")
+def page(name):
+    return " ".join((ROOT / "docs" / name).read_text().split())
 
 
-def test_the_library_example_prints_the_words(room):
-    line = [sys.executable, saved(room, "recognise.py"), SPEECH_FILE]
+def say(daemon, *texts):
+    sound = in_a_room(*(spoken(text, "rms") for text in texts), pause=1.3)
+    daemon.stdin.write((sound * 32767).astype("<i2").tobytes())
+
+
+def test_the_first_plugin_and_the_first_action_work_when_spoken(room):
+    room.config.with_name("shopping.py").write_text(saved(room, "shopping.py").read_text())
+    [actions] = [code for _, code in BLOCKS if code.startswith("[plugins.actions]")]
+    room.config.write_text(saved(room, "shopping.toml").read_text() + actions)
+    [(item, sentence)] = re.findall(
+        r'adds "(.*?)" to a list when you say "(.*?)"', page("guides/plugins.md")
+    )
+    say(room.daemon("--input", "-"), sentence, *re.findall(r'phrase = "(.*)"', actions))
+    eventually(lambda: text_of(room.config.with_name("shopping.txt")) == f"{item}\n")
+    eventually(lambda: "loginctl" in room.log)
+
+
+def test_the_first_voice_command_works_when_spoken(room):
+    guide, notes = (
+        (ROOT / "docs/guides/voice-commands.md").read_text(),
+        room.recorder("notify-send"),
+    )
+    grammar, settings = (
+        re.search(f"(?s)```{kind}\n(.*?)```", guide)[1] for kind in ("ini", "toml")
+    )
+    room.config.with_name("sentences.ini").write_text(grammar)
+    room.config.write_text(settings)
+    bare, woken = re.findall(r'and say "(.*?)"', page("guides/voice-commands.md"))[:2]
+    heard = transcribe(
+        in_a_room(spoken(bare, "rms")), grammar=room.config.with_name("sentences.ini")
+    )
+    assert heard.text == bare
+    say(room.daemon("--input", "-"), woken)
+    eventually(lambda: text_of(notes) == '["The bedroom light is off"]\n')
+
+
+def test_the_examples_of_dictation_are_typed_as_shown_when_spoken(room):
+    [settings] = [code for _, code in BLOCKS if code.startswith("[typing]")]
+    room.config.write_text(settings)
+    config, examples = (
+        load_config(),
+        re.findall(r'\| "([^|]*)" \| `(.*?)` \|', page("guides/dictating.md")),
+    )
+    assert len(examples) == 4
+    recognizer = dictation_recognizer(config, Recognizer())
+    for speech, text in [*examples, ("my address", "ann@example.org")]:
+        composer, stream = Composer(config.typing), recognizer.fork()
+        for event in stream.feed(in_a_room(spoken(speech, "rms"))) + stream.finish():
+            composer.hear(event)
+        composer.finish()
+        assert composer.edit().text == f"{text} "
+
+
+@pytest.mark.parametrize("name", ["recognise.py", "transcript.py"])
+def test_the_library_example_prints_the_words(room, name):
+    line = [sys.executable, saved(room, name), SPEECH_FILE]
     assert subprocess.check_output(line, text=True).split() == SPEECH_WORDS
 
 
