@@ -7,16 +7,20 @@ from collections.abc import Iterator
 from streamrec.config.desktop import PastePolicy, TypingSettings, TypingTool
 from streamrec.desktop.composer import Composer
 from streamrec.desktop.keyboard import Keyboard
-from streamrec.events import Event, Word
+from streamrec.events import Utterance, Word
 from streamrec.service.desktop import session_environment
 
-TYPES = ["word", "utterance"]
+TYPES = ["word"]
 
 log = logging.getLogger(__name__)
 
 
+def _types(options: dict[str, object]) -> list[str]:
+    return [*TYPES, "utterance"] if options.get("written") else TYPES
+
+
 def run(
-    events: Iterator[Event],
+    events: Iterator[Word | Utterance],
     tool: TypingTool = "auto",
     min_confidence: float = 0.0,
     max_age: float = 5.0,
@@ -33,12 +37,15 @@ def run(
     settings = TypingSettings(enter=enter, replacements=replacements or {})
     composer = Composer(settings) if written else None
     for event in events:
-        if isinstance(event, Word) and time.time() - event.time > max_age:
+        if composer and isinstance(event, Utterance):  # it ends words that were let through
+            composer.hear(event)
+        elif time.time() - event.time > max_age:
             log.warning("word %d is too old to type", event.seq)
-        elif isinstance(event, Word) and event.confidence < min_confidence:
+        elif event.confidence < min_confidence:
             continue
         elif composer:
             composer.hear(event)
-            keyboard.apply(composer.edit())
-        elif isinstance(event, Word):
+        else:
             keyboard.type(f"{event.text} ")
+        if composer:
+            keyboard.apply(composer.edit())

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from streamrec.config.desktop import TypingSettings
 from streamrec.desktop import numerals
 from streamrec.desktop.page import Page
-from streamrec.desktop.phrases import Meaning, PhraseBook, keys_of
+from streamrec.desktop.phrases import PhraseBook, PhraseMeaning, keys_of
 from streamrec.events import Event, Utterance, Word
 from streamrec.files.marks import with_late_marks
 
@@ -149,7 +149,7 @@ class Composer:
         closing = last.closing.removeprefix(".") if count > 1 and _is_dotted(last) else last.closing
         return page.with_word(ahead[0].opening + word, closing, capitals), count
 
-    def _obey(self, page: Page, meaning: Meaning, last: _Token) -> Page:
+    def _obey(self, page: Page, meaning: PhraseMeaning, last: _Token) -> Page:
         if meaning.kind == "scratch":
             return page.scratched()
         if meaning.kind == "text":
@@ -159,7 +159,7 @@ class Composer:
         if meaning.kind == "break" and not self._settings.enter:
             if not self._told_of_enter:
                 log.info("a new line is typed as a space, since `enter` is off")
-            meaning, self._told_of_enter = Meaning("break"), True
+            meaning, self._told_of_enter = PhraseMeaning("break"), True
         return page.with_mark(meaning)
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Self
 
-from streamrec.desktop.phrases import Meaning
+from streamrec.desktop.phrases import PhraseMeaning
 from streamrec.files.spacing import space_between
 
 MAX_SCRATCHES = 20
@@ -42,7 +42,7 @@ class Page:
         text = self.text + self._space_before(word) + word + marks
         return type(self)(text, len(marks), sentence_starts=False, earlier=self.earlier)
 
-    def with_mark(self, mark: Meaning) -> Self:
+    def with_mark(self, mark: PhraseMeaning) -> Self:
         text, starts = self.text, self.sentence_starts
         if mark.kind in ("closing", "joining", "sign"):
             text = text[: len(text) - self.guessed]

@@ -5,33 +5,33 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 
-class Meaning(NamedTuple):
+class PhraseMeaning(NamedTuple):
     kind: Literal["text", "closing", "opening", "joining", "sign", "break", "scratch", "literal"]
     """A closing mark takes no space before it, an opening one none after it, a joining one none."""
     text: str = ""
 
 
 _ENGLISH = {
-    "comma": Meaning("closing", ","),
-    "full stop|period": Meaning("closing", "."),
-    "question mark": Meaning("closing", "?"),
-    "exclamation mark|exclamation point": Meaning("closing", "!"),
-    "colon": Meaning("closing", ":"),
-    "semi colon": Meaning("closing", ";"),
-    "ellipsis|dot dot dot": Meaning("closing", "..."),
-    "open quote|open quotes": Meaning("opening", '"'),
-    "close quote|close quotes|end quote|unquote": Meaning("closing", '"'),
-    "open bracket|open parenthesis|open paren": Meaning("opening", "("),
-    "close bracket|close parenthesis|close paren": Meaning("closing", ")"),
-    "hyphen": Meaning("joining", "-"),
-    "forward slash": Meaning("joining", "/"),
-    "under score": Meaning("joining", "_"),
-    "at sign": Meaning("joining", "@"),
-    "dash": Meaning("sign", "–"),
-    "ampersand": Meaning("sign", "&"),
-    "new line": Meaning("break", "\n"),
-    "new paragraph": Meaning("break", "\n\n"),
-    "scratch that": Meaning("scratch"),
+    "comma": PhraseMeaning("closing", ","),
+    "full stop|period": PhraseMeaning("closing", "."),
+    "question mark": PhraseMeaning("closing", "?"),
+    "exclamation mark|exclamation point": PhraseMeaning("closing", "!"),
+    "colon": PhraseMeaning("closing", ":"),
+    "semi colon": PhraseMeaning("closing", ";"),
+    "ellipsis|dot dot dot": PhraseMeaning("closing", "..."),
+    "open quote|open quotes": PhraseMeaning("opening", '"'),
+    "close quote|close quotes|end quote|unquote": PhraseMeaning("closing", '"'),
+    "open bracket|open parenthesis|open paren": PhraseMeaning("opening", "("),
+    "close bracket|close parenthesis|close paren": PhraseMeaning("closing", ")"),
+    "hyphen": PhraseMeaning("joining", "-"),
+    "forward slash": PhraseMeaning("joining", "/"),
+    "under score": PhraseMeaning("joining", "_"),
+    "at sign": PhraseMeaning("joining", "@"),
+    "dash": PhraseMeaning("sign", "–"),
+    "ampersand": PhraseMeaning("sign", "&"),
+    "new line": PhraseMeaning("break", "\n"),
+    "new paragraph": PhraseMeaning("break", "\n\n"),
+    "scratch that": PhraseMeaning("scratch"),
 }
 FREQUENT = (
     *("comma", "full stop", "period", "question mark", "exclamation mark", "exclamation point"),
@@ -52,13 +52,13 @@ class PhraseBook:
     """Spaces do not count in a match, since a model writes both "new line" and "newline"."""
 
     def __init__(self, replacements: Mapping[str, str], commands: bool) -> None:
-        self._meanings: dict[str, Meaning | None] = {}
+        self._meanings: dict[str, PhraseMeaning | None] = {}
         self._beginnings: set[str] = set()
         if commands:
             for phrases, meaning in _ENGLISH.items():
                 for phrase in phrases.split("|"):
                     self._add(phrase, meaning)
-                    self._add(f"literal {phrase}", Meaning("literal"))
+                    self._add(f"literal {phrase}", PhraseMeaning("literal"))
             for phrase in _NOUNS:
                 self._add(phrase, None)
         for phrase, text in replacements.items():
@@ -68,7 +68,7 @@ class PhraseBook:
     def may_go_on(self, keys: Sequence[str]) -> bool:
         return "".join(keys) in self._beginnings
 
-    def match(self, keys: Sequence[str], before: str) -> tuple[Meaning, int] | None:
+    def match(self, keys: Sequence[str], before: str) -> tuple[PhraseMeaning, int] | None:
         """The longest phrase that `keys` begin with, and its length."""
         for count in range(len(keys), 0, -1):
             if (joined := "".join(keys[:count])) in self._meanings:
@@ -80,13 +80,13 @@ class PhraseBook:
                 return None
         return None
 
-    def _add(self, phrase: str, meaning: Meaning | None) -> None:
+    def _add(self, phrase: str, meaning: PhraseMeaning | None) -> None:
         keys = keys_of(phrase)
         self._meanings["".join(keys)] = meaning
         self._beginnings.update("".join(keys[:count]) for count in range(1, len(keys)))
 
 
-def _own_meaning(text: str) -> Meaning:
+def _own_meaning(text: str) -> PhraseMeaning:
     """A mark is spaced as the spoken one is, so that another language can have its names."""
     marks = {meaning.text: meaning for meaning in _ENGLISH.values() if meaning.text}
-    return marks.get(text, Meaning("text", text))
+    return marks.get(text, PhraseMeaning("text", text))

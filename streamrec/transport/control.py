@@ -2,6 +2,7 @@
 
 import socket
 from concurrent.futures import Future
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -52,7 +53,8 @@ def request(endpoint: Endpoints | str | None, command: str, **arguments: Any) ->
     if not is_running(endpoint):
         raise NoAnswer(f"no daemon is running on {endpoint.events}; start one with `streamrec run`")
     timeout = _SLOW_TIMEOUT_SECONDS if command in ("reload", "dictate") else _TIMEOUT_SECONDS
-    return ask(endpoint.control, Command(command, **arguments), timeout)
+    order = Command(command, **arguments)
+    return ask(endpoint.control, order, timeout, is_there=partial(is_running, endpoint))
 
 
 def is_running(endpoints: Endpoints) -> bool:

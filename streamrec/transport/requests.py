@@ -22,6 +22,7 @@ Handlers = Mapping[str, Handler]
 MAX_REQUEST_BYTES = 2**16
 _HANG_UP_BYTES = 2**24  # past this, a request is not even received
 _QUEUED_MESSAGES_PER_CLIENT = 4
+_LOOK_SECONDS = 0.5  # how soon it is noticed that nobody is left to answer
 
 
 class NoAnswer(StreamrecError):
@@ -92,14 +93,24 @@ def _refusal(error: BaseException) -> Answer:
     return {"ok": False, "error": reason, "usage": isinstance(error, ConfigError)}
 
 
-def ask(address: str, request: object, timeout: float, curve: Curve | None = None) -> Answer:
-    """Raises `NoAnswer`, or the other side's refusal as an error."""
+def ask(
+    address: str,
+    request: object,
+    timeout: float,
+    curve: Curve | None = None,
+    is_there: Callable[[], bool] = lambda: True,
+) -> Answer:
+    """Raises `NoAnswer`, also once the other side `is_there` no more, or its refusal as an error."""
     socket: Socket = zmq.Context.instance().socket(zmq.REQ)
     with socket:
         connect(socket, address, curve)
         socket.send(msgspec.json.encode(request))
-        if not socket.poll(round(1000 * timeout)):
-            raise NoAnswer(f"no answer from {address} in {timeout:g} s")
+        deadline = time.monotonic() + timeout
+        while not socket.poll(round(1000 * min(timeout, _LOOK_SECONDS))):
+            if time.monotonic() >= deadline:
+                raise NoAnswer(f"no answer from {address} in {timeout:g} s")
+            if not (is_there() or socket.poll(round(1000 * _LOOK_SECONDS))):
+                raise NoAnswer("the daemon ended before it answered; its log says why")
         answer = msgspec.json.decode(socket.recv())
     if not answer.pop("ok"):
         raise (ConfigError if answer.get("usage") else StreamrecError)(answer["error"])

@@ -117,6 +117,15 @@ def test_each_lack_is_named_with_its_remedy(room, monkeypatch):
     assert "no microphone found; ask `streamrec doctor`" in refusal(DISPLAY=":0")
 
 
+def test_the_command_does_not_wait_for_a_daemon_that_has_died(room):
+    room.config.write_text("typing.commands = false")
+    room.tool("xdotool", "import os\nos.kill(os.getppid(), 9)")
+    events = room.subscribe()
+    room.daemon("--input", "-", env=os.environ | {"DISPLAY": ":0"})
+    until(events, "status", state="listening")
+    assert "the daemon ended before it answered" in streamrec("dictate", "start").stderr
+
+
 def test_a_dictation_ends_by_itself_after_its_timeout_or_when_typing_fails(room):
     room.config.write_text("typing.commands = false")
     room.tool("xdotool", "import sys\nsys.exit('no display' if sys.stdin.read() else 0)")

@@ -56,6 +56,10 @@ def test_a_plugin_table_types_bare_words_unless_it_asks_for_written_text(room, m
         speaker.say("hello", "--help", "it's\n", *prose("Spaß comma ten", "Spaß comma ten."))
         eventually(lambda: desktop.text.endswith("ten "))
     assert desktop.take() == "hello --help it's spaß comma ten "
+    with room.server(plugins={"keyboard": {"types": ["utterance"]}}) as speaker:
+        speaker.say(*prose("Whole lines", "Whole lines."))
+        eventually(lambda: desktop.text == "whole lines ")
+    desktop.take()
     table = {"written": True, "replacements": {"fun": "Spaß"}}
     room.server(plugins={"keyboard": table}).say(*prose("Fun comma ten", "Fun comma ten."))
     eventually(lambda: desktop.text == "Spaß, 10.")

@@ -58,9 +58,13 @@ def find_plugins(tables: dict[str, Table], folder: Path) -> list[PluginSpec]:
         target = _locate(name, common.use or name, folder)
         spec = PluginSpec(name, target, options, str(folder), common.types, common.rooms)
         specs.append(spec)
-        if Path(target).parent == bundled("plugins"):
+        if _is_bundled(spec):
             bind_options(load_plugin(spec)[0], spec)
     return specs
+
+
+def _is_bundled(spec: PluginSpec) -> bool:
+    return Path(spec.target).parent == bundled("plugins")
 
 
 def _place(name: str) -> Callable[[Keys], str]:
@@ -84,7 +88,10 @@ def _locate(name: str, use: str, folder: Path) -> str:
 
 
 def load_plugin(spec: PluginSpec) -> tuple[Any, tuple[str, ...]]:
-    """A plugin's function, and the event types that it takes."""
+    """A plugin's function, and the event types that it takes.
+
+    A bundled one whose types depend on its options tells them with `_types`.
+    """
     if spec.target.endswith(".py"):
         module, function = _import_file(spec), "run"
     else:
@@ -92,7 +99,8 @@ def load_plugin(spec: PluginSpec) -> tuple[Any, tuple[str, ...]]:
         module = importlib.import_module(module_name)
     if not callable(run := getattr(module, function or "run", None)):
         raise ConfigError(f"{spec.target}: a plugin needs a function `run(events)`")
-    types = getattr(module, "TYPES", ()) if spec.types is None else spec.types
+    own = module._types(spec.options) if _is_bundled(spec) and hasattr(module, "_types") else None
+    types = own or getattr(module, "TYPES", ()) if spec.types is None else spec.types
     return run, (types,) if isinstance(types, str) else tuple(types)
 
 
