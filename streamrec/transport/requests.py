@@ -100,7 +100,7 @@ def ask(
     curve: Curve | None = None,
     is_there: Callable[[], bool] = lambda: True,
 ) -> Answer:
-    """Raises `NoAnswer`, also once the other side `is_there` no more, or its refusal as an error."""
+    """Raises the other side's refusal, or `NoAnswer`: also as soon as it `is_there` no more."""
     socket: Socket = zmq.Context.instance().socket(zmq.REQ)
     with socket:
         connect(socket, address, curve)

@@ -1,7 +1,8 @@
 """The process in which one plugin runs.
 
 It reads its orders as one line of standard input. When that input closes, the plugin is given
-the events that were sent until then, and its iterator ends.
+the events that were sent until then, and its iterator ends. Its one argument is a descriptor, to
+which it writes the reason if it fails.
 """
 
 import logging
@@ -42,8 +43,6 @@ class Orders(msgspec.Struct):
     since: float
     """Where to begin if no progress is stored."""
     log_level: int
-    last_words: int
-    """A descriptor for the reason of a failure."""
 
 
 class PluginPlace(msgspec.Struct):
@@ -117,7 +116,7 @@ def main() -> int:
     logs.set_up(orders.log_level, f"streamrec: plugin {orders.plugin.name}")
     dismissed = threading.Event()
     threading.Thread(target=_await_dismissal, args=[os.dup(0), dismissed], daemon=True).start()
-    os.set_inheritable(orders.last_words, False)
+    os.set_inheritable(last_words := int(sys.argv.pop()), False)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     try:
         run, types = load_plugin(orders.plugin)
@@ -129,12 +128,12 @@ def main() -> int:
             run(_deliver(_follow(events, dismissed), events.cursor, bookmark), **options)
     except (StreamrecError, OSError) as error:
         log.error("%s", reason := logs.describe(error))
-        os.pwrite(orders.last_words, reason.encode(errors="replace"), 0)
+        os.pwrite(last_words, reason.encode(errors="replace"), 0)
         return getattr(error, "exit_status", 1)
     except Exception as error:  # its message may hold speech, which only the traceback may show
         place = traceback.extract_tb(error.__traceback__)[-1]
         reason = f"{type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
-        os.pwrite(orders.last_words, reason.encode(errors="replace"), 0)
+        os.pwrite(last_words, reason.encode(errors="replace"), 0)
         raise
     return 0
 

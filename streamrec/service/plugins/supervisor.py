@@ -93,7 +93,8 @@ class _Plugin:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
         sockets = endpoints.events, endpoints.replay, endpoints.curve
-        self._orders = Orders(spec, *sockets, str(progress), since, log.getEffectiveLevel(), -1)
+        orders = Orders(spec, *sockets, str(progress), since, log.getEffectiveLevel())
+        self._orders = msgspec.json.encode(orders) + b"\n"
         self._reason, self._started_at = "", 0.0
         self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
         self._restarts = 0
@@ -104,7 +105,7 @@ class _Plugin:
         self._lock = threading.Lock()  # a dismissal must not slip between a check and a start
 
     def begin(self) -> None:
-        self._orders.last_words = os.memfd_create("streamrec-last-words")
+        self._last_words = os.memfd_create("streamrec-last-words")
         self._start()
         self._thread.start()
 
@@ -139,7 +140,7 @@ class _Plugin:
             log.warning("plugin %s did not finish in time, and is killed", self._spec.name)
             self._process.kill()
             self._thread.join()
-        os.close(self._orders.last_words)
+        os.close(self._last_words)
 
     def _keep_running(self) -> None:
         delay = FIRST_DELAY_SECONDS
@@ -152,8 +153,8 @@ class _Plugin:
                 self._close_input()
             if self._dismissed.is_set():
                 return
-            reason = os.pread(self._orders.last_words, _MAX_REASON_BYTES, 0)
-            os.ftruncate(self._orders.last_words, 0)
+            reason = os.pread(self._last_words, _MAX_REASON_BYTES, 0)
+            os.ftruncate(self._last_words, 0)
             self._reason = reason.decode(errors="replace") or f"ended with {self._last_exit}"
             if time.monotonic() - began > STEADY_SECONDS:
                 delay = FIRST_DELAY_SECONDS
@@ -172,11 +173,11 @@ class _Plugin:
         self._started_at = time.monotonic()
         try:
             self._process = process = subprocess.Popen(
-                _HOST,
+                [*_HOST, str(self._last_words)],
                 stdin=subprocess.PIPE,
                 stdout=terminal_relay("stdout"),
                 stderr=terminal_relay("stderr"),
-                pass_fds=[self._orders.last_words],
+                pass_fds=[self._last_words],
                 cwd=folder,
                 env=os.environ | self._environment,
                 start_new_session=True,
@@ -186,7 +187,7 @@ class _Plugin:
             return
         assert process.stdin
         with suppress(OSError):  # if it has died already, the wait will tell
-            process.stdin.write(msgspec.json.encode(self._orders) + b"\n")
+            process.stdin.write(self._orders)
             process.stdin.flush()
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
             os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
