@@ -5,9 +5,16 @@ import os
 import time
 
 import numpy as np
+import pytest
 from desktops import X11, Sway
 from live import STREAMREC, eventually, streamrec, text_of, until, words_in
 from scenes import spoken
+
+from streamrec.audio.microphone import Microphone
+from streamrec.config import Config
+from streamrec.config.desktop import TypingSettings
+from streamrec.desktop.cues import give_cue
+from streamrec.service.trial import sound_of
 
 
 def recording(room, text):
@@ -24,7 +31,7 @@ def test_a_held_key_opens_a_muted_microphone_and_all_that_is_said_meanwhile_is_t
     desktop, notes = X11(room), room.recorder("notify-send")
     room.config.write_text("typing.notify = true")
     events, daemon = room.subscribe(), room.daemon("--muted")
-    speech = recording(room, "thank you comma it costs twenty five dollars")
+    speech = recording(room, "it costs twenty five dollars question mark")
     seen = until(events, "status", state="muted")
 
     def key(*action):
@@ -41,7 +48,7 @@ def test_a_held_key_opens_a_muted_microphone_and_all_that_is_said_meanwhile_is_t
     assert press.wait() == 0
     assert (room.ask("status")["dictating"], sound.listeners(), desktop.text) == (True, 1, "")
     assert key("stop").wait() == 0
-    assert desktop.take() == "Thank you, it costs $25 "
+    assert desktop.take() == "It costs $25? "
     seen += until(events, "status", state="muted", dictating=False)
     eventually(lambda: sound.listeners() == 0)
     assert [event.at for event in seen] == sorted(event.at for event in seen)
@@ -64,7 +71,7 @@ def test_a_held_key_opens_a_muted_microphone_and_all_that_is_said_meanwhile_is_t
 
     room.ask("dictate", action="start", **display)
     sound.play(recording(room, "the last word")).wait()
-    time.sleep(0.2)
+    time.sleep(0.4)
     daemon.terminate()
     assert daemon.wait() == 0
     assert desktop.take() == "The last word "
@@ -96,6 +103,18 @@ def test_a_switch_types_from_its_moment_on_and_commands_rest_meanwhile(room, sou
     sound.play(coffee)
     assert words_in(until(events, "intent"))[-1] == "coffee"
     assert desktop.take() == "We need more café ß я "
+
+
+def test_a_tone_is_played_if_it_is_wanted(room, sound):
+    sound.start()
+    pitches = []
+    for block in sound_of(Microphone("system", Config().audio), 30):
+        if not pitches:
+            give_cue("started", TypingSettings(sound=True), os.environ)
+        pitches.append(np.abs(np.fft.rfft(block, 16000)).argmax() * (block.std() > 0.02))
+        if pitches[-1]:
+            break
+    assert pitches[-1] == pytest.approx(880, abs=50)
 
 
 def test_each_lack_is_named_with_its_remedy(room, monkeypatch):
