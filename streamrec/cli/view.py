@@ -71,10 +71,10 @@ class TranscriptView:
         self._drawn: tuple[list[Text], int] | None = None
 
     def __enter__(self) -> Self:
-        self._live.start()
         self._redirections.enter_context(redirect_stdout(self._log))
         if sys.stderr.isatty():
             self._redirections.enter_context(redirect_stderr(self._log))
+        self._live.start()
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -111,7 +111,9 @@ def test_a_tone_is_played_if_it_is_wanted(room, sound):
     for block in sound_of(Microphone("system", Config().audio), 30):
         if not pitches:
             give_cue("started", TypingSettings(sound=True), os.environ)
-        pitches.append(np.abs(np.fft.rfft(block, 16000)).argmax() * (block.std() > 0.02))
+        pitches.append(
+            np.abs(np.fft.rfft(block, 16000)).argmax() * (np.abs(block).max(initial=0) > 0.05)
+        )
         if pitches[-1]:
             break
     assert pitches[-1] == pytest.approx(880, abs=50)

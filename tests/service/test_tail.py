@@ -4,9 +4,10 @@ import re
 import subprocess
 import time
 from datetime import datetime
+from itertools import dropwhile
 
 import pytest
-from live import PAUSE, SPEECH_FILE, STREAMREC, Terminal, prose, word
+from live import PAUSE, SPEECH_FILE, STREAMREC, Terminal, eventually, prose, word
 
 from streamrec.cli.moments import parse_moment
 from streamrec.errors import ConfigError
@@ -92,17 +93,23 @@ def test_since_takes_spans_times_and_dates():
 def test_the_daemons_view_places_what_plugins_print_and_shows_one_that_has_failed(room):
     room.config.with_name("chatty.py").write_text(
         "import sys\nTYPES = ['word']\ndef run(events):\n    for word in events:\n"
-        "        print('out', word.text)\n        print('err\\x1b[2J', file=sys.stderr)"
+        "        print('out', word.text)\n        sys.stderr.write('err\\x1b[2J\\n')"
     )
     room.config.write_text('plugins.chatty.use = "chatty.py"\nplugins.keyboard = {}')
     os.mkfifo(pipe := room.folder / "sound")
-    terminal = Terminal(room, *STREAMREC, "run", "--input", pipe, size=(120, 50))
+    terminal = Terminal(room, *STREAMREC, "run", "--input", pipe, size=(160, 80))
+
+    def whole_screen():
+        """From the first line of the view, once all has come and no redrawing is under way."""
+        lines = terminal.screen_with("● listening").strip().splitlines()
+        lines = list(dropwhile(lambda line: line.startswith("streamrec: "), lines))
+        wanted = {"go forward ten meters", "│ out meters", "│ err\ufffd[2J"}
+        return wanted <= {line[10:] for line in lines} and "✕" in lines[-2] and lines
+
     with pipe.open("wb", buffering=0) as sound:
         sound.write(SPEECH_FILE.read_bytes() + 2 * PAUSE)
-        terminal.screen_with("out meters")
-        *lines, failure, state = terminal.screen_with("✕ plugin").strip().splitlines()
+        *lines, failure, state = eventually(whole_screen)
         assert "no desktop" in room.ask("status")["failed_plugins"]["keyboard"]
     assert failure.startswith("✕ plugin keyboard: no desktop to type on")
     assert state.startswith("● listening")
-    assert all(re.match(r"(\d\d:\d\d:\d\d| {8})  \S", line) for line in lines[1:])
-    assert {"go forward ten meters", "│ out go", "│ err\ufffd[2J"} <= {line[10:] for line in lines}
+    assert [line for line in lines if not re.match(r"(\d\d:\d\d:\d\d| {8})  \S", line)] == []
