@@ -1,12 +1,15 @@
 import json
+import os
+import re
 import subprocess
 import time
 from datetime import datetime
+from itertools import dropwhile
 
 import pytest
-from live import STREAMREC, Terminal, prose, word
+from live import PAUSE, SPEECH_FILE, STREAMREC, Terminal, eventually, prose, word
 
-from streamrec.cli.commands.tail import parse_moment
+from streamrec.cli.moments import parse_moment
 from streamrec.errors import ConfigError
 from streamrec.events import Gap, Partial, Utterance
 
@@ -79,9 +82,34 @@ def test_a_pipe_and_the_lines_of_a_type_have_the_written_text(room):
 
 def test_since_takes_spans_times_and_dates():
     now = datetime(2025, 6, 2, 8, 0).timestamp()
-    texts = ["90s", "10m", "1h30m", "2 days ago", "7:30", "09:00", "2025-06-02"]
+    texts = ["90s", "10m", "1h30m", "2 days ago", "7:30", "09:00", "2025-06-02", "yesterday"]
     minutes = [(now - parse_moment(text, now)) / 60 for text in texts]
-    assert minutes == [1.5, 10, 90, 2880, 30, 23 * 60, 8 * 60]
+    assert minutes == [1.5, 10, 90, 2880, 30, 23 * 60, 8 * 60, 32 * 60]
     for text in ("10", "10ms", "soon", "25:00"):
         with pytest.raises(ConfigError, match="such as 10m"):
             parse_moment(text, time.time())
+
+
+def test_the_daemons_view_places_what_plugins_print_and_shows_one_that_has_failed(room):
+    room.config.with_name("chatty.py").write_text(
+        "import sys\nTYPES = ['word']\ndef run(events):\n    for word in events:\n"
+        "        print('out', word.text)\n        sys.stderr.write('err\\x1b[2J\\n')"
+    )
+    room.config.write_text('plugins.chatty.use = "chatty.py"\nplugins.keyboard = {}')
+    os.mkfifo(pipe := room.folder / "sound")
+    terminal = Terminal(room, *STREAMREC, "run", "--input", pipe, size=(160, 80))
+
+    def whole_screen():
+        """From the first line of the view, once all has come and no redrawing is under way."""
+        lines = terminal.screen_with("● listening").strip().splitlines()
+        lines = list(dropwhile(lambda line: line.startswith("streamrec: "), lines))
+        wanted = {"go forward ten meters", "│ out meters", "│ err\ufffd[2J"}
+        return wanted <= {line[10:] for line in lines} and "✕" in lines[-2] and lines
+
+    with pipe.open("wb", buffering=0) as sound:
+        sound.write(SPEECH_FILE.read_bytes() + 2 * PAUSE)
+        *lines, failure, state = eventually(whole_screen)
+        assert "no desktop" in room.ask("status")["failed_plugins"]["keyboard"]
+    assert failure.startswith("✕ plugin keyboard: no desktop to type on")
+    assert state.startswith("● listening")
+    assert [line for line in lines if not re.match(r"(\d\d:\d\d:\d\d| {8})  \S", line)] == []
