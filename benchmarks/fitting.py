@@ -70,7 +70,7 @@ def _of(kind: str, recording: dict) -> list[dict]:
 
 
 def _assign_folds(kind: str, recordings: list[dict]) -> None:
-    """By wake phrase, with its false alarms too; or else by speaker. Each fold gets a like share."""
+    """By wake phrase, with its false alarms too; or else by speaker. Each gets a like share."""
     keys = [
         (each, each["text"] if "wake" in kind else recording["group"])
         for recording in recordings

@@ -1,4 +1,4 @@
-"""Cepstral variance normalisation. Noise fills the spectrum's valleys, and so narrows the features."""
+"""Cepstral variance normalisation. Noise fills the spectrum's valleys, and narrows the features."""
 
 import numpy as np
 

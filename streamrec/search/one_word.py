@@ -23,7 +23,7 @@ def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
     lowest, back_off = graph.start, 0.0
     while epsilons := range(*graph.first_epsilon[lowest : lowest + 2]):
         # The back-off leads to more words than the way to the user's own terms does.
-        epsilon = max(epsilons, key=lambda e: len(_arcs_of(graph, graph.epsilon_target[e])[0]))
+        epsilon = max(epsilons, key=lambda e: len(_arcs_of(graph, int(graph.epsilon_target[e]))[0]))
         lowest, back_off = graph.epsilon_target[epsilon], back_off + graph.epsilon_score[epsilon]
     anywhere, pronunciations, targets = _arcs_of(graph, lowest)
     alone = np.full(len(graph.word_of), -np.inf)
