@@ -153,7 +153,7 @@ def test_narrowing_saves_work_in_every_search_that_runs_all_day(mode, tmp_path):
     (grammar := tmp_path / "sentences.ini").write_text("[Move]\ngo forward ten meters")
     settings, search_of, kind, said = {
         "dictation": ({}, lambda it: it._search, "word", "go"),
-        "grammar": ({"grammar": grammar}, lambda it: it._segmenter._search, "word", "go"),
+        "grammar": ({"grammar": grammar}, lambda it: it._finder.search, "word", "go"),
         "wake": ({"wake": ["go forward"]}, lambda it: it._spotter._search, "wake", "go forward"),
     }[mode]
     loaded, work = Recognizer(**settings), []

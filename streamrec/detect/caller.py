@@ -8,15 +8,20 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.near_voice import (
     ABOVE_ROOM_DB,
     BEHIND_DB,
+    SAME_VOICE_DB,
     VOICE_RANGE_DB,
     LevelMeter,
     levels_of,
+    rise_of,
 )
 
 ECHO_SAMPLES = SAMPLE_RATE // 5
 """After a phrase, in which sound is only its echo. More misses a quick command."""
 BEFORE_SAMPLES = 8 * SAMPLE_RATE
 """Before a phrase, in which the others' level is measured. More outlasts their pauses."""
+APART_SECONDS = (0.6, 1.8)
+"""A pause counts for nothing up to the one, and as a silent room from the other on. Less hears a
+call that comes soon after talk, and more of the talk's own sentences."""
 _KEPT_BLOCKS = 400
 
 
@@ -38,11 +43,18 @@ class Caller:
         heard = [level for at, level in self._levels if ECHO_SAMPLES < start - at < BEFORE_SAMPLES]
         return sorted(heard)[len(heard) * 19 // 20] if heard else 0.0
 
+    def rise(self, peak_db: float, start: int) -> float:
+        """From 0 to 1: how far a phrase stands apart from earlier talk, in level or in time."""
+        alike = (at for at, level in reversed(self._levels) if level > peak_db - BEHIND_DB)
+        last = next((at for at in alike if start - at > ECHO_SAMPLES // 2), -np.inf)
+        apart = float(np.interp((start - last) / SAMPLE_RATE, APART_SECONDS, (0, 1)))
+        return max(apart, rise_of(peak_db, self.others_db(start)))
+
     def follow(self, phrase: Samples, start: int, end: int) -> None:
         """With nobody else to be heard, the caller may go on far more softly."""
         peak = levels_of(phrase).max(initial=0)
         others = self.others_db(start) + ABOVE_ROOM_DB
-        self._least_db = float(np.clip(others, peak - VOICE_RANGE_DB, peak - BEHIND_DB))
+        self._least_db = float(np.clip(others, peak - VOICE_RANGE_DB, peak - SAME_VOICE_DB))
         self._phrase_end = self.last_heard = end
 
     def spoke_after(self, position: float) -> bool:

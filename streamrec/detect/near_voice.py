@@ -82,7 +82,7 @@ class Segment:
         return float(self.levels.max())
 
 
-class _Run(NamedTuple):
+class _LoudRun(NamedTuple):
     first: int
     end: int
     pause: int
@@ -151,7 +151,7 @@ class NearVoice:
             self._start, self._levels = end, self._levels[count:]
         return segments
 
-    def _find_run(self, hops: int) -> _Run:
+    def _find_run(self, hops: int) -> _LoudRun:
         """Around the peak of the first so many pending hops."""
         levels = self._levels[:hops]
         peak, (shortest, longest) = levels.max(), np.multiply(PAUSE_SECONDS, HOPS_PER_SECOND)
@@ -161,7 +161,7 @@ class NearVoice:
             np.interp(peak - background, (SAME_VOICE_DB, VOICE_RANGE_DB), (longest, shortest))
         )
         least = max(background, peak - VOICE_RANGE_DB)
-        return _Run(*_run_above(levels, least, pause), pause, background)
+        return _LoudRun(*_run_above(levels, least, pause), pause, background)
 
     def _background_db(self, hop: int, peak: float) -> float:
         """Before that pending hop. Its top is extrapolated, since the voice may reach into it."""

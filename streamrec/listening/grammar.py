@@ -9,7 +9,7 @@ from streamrec.detect.near_voice import BEHIND_DB, SAME_VOICE_DB, NearVoice, Seg
 from streamrec.events import Event, Rejected
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
-from streamrec.listening.sentences import Commands, Sentence, SentenceFinder, SentenceResult
+from streamrec.listening.sentences import Commands, JudgedSentence, SentenceFinder, SentenceResult
 
 MAX_SEGMENTS = 4
 """A sentence may be said in so many parts. More follow a halting speaker, at more CPU."""
@@ -43,7 +43,7 @@ class GrammarListener(Listener):
         self._voice, self._finder = NearVoice(settings.longest_command), SentenceFinder(commands)
         self._position = 0
         self._talk_end, self._talk_db = -math.inf, 0.0
-        self._held: Sentence | None = None
+        self._held: JudgedSentence | None = None
         self._unmatched: list[_Part] = []
         """Segments that may be the opening of a sentence. There are none while one is held."""
 
@@ -116,7 +116,7 @@ class GrammarListener(Listener):
             return SentenceResult()
         return self._finder.find(segments, follows_talk)
 
-    def _hold(self, sentence: Sentence) -> list[Event]:
+    def _hold(self, sentence: JudgedSentence) -> list[Event]:
         self._held, self._talk_end = sentence, -math.inf
         silence = seconds(sentence.segments[-1].end) - sentence.words[-1].end
         return [] if sentence.may_go_on and silence < self._pause_seconds else self._release()

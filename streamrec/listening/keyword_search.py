@@ -181,7 +181,7 @@ class KeywordSpotter:
         return {
             "prominence": float(np.clip(prominence, 0, FULL_PROMINENCE_DB)),
             "follows_talk": prominence < SAME_VOICE_DB,
-            "rise": rise_of(peak_db, self._caller.others_db(start)),
+            "rise": self._caller.rise(peak_db, start),
             "fall": rise_of(peak_db, float(after.max(initial=0)) + SAME_VOICE_DB / 2),
         }
 

@@ -6,9 +6,12 @@ n-grams expect a sentence. So a short segment is heard again, as a command of an
 
 from typing import NamedTuple
 
+import numpy as np
+
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.near_voice import VOICE_RANGE_DB, NearVoice
 from streamrec.events import Word
+from streamrec.features.framing import Framer
 from streamrec.listening.gate import seconds
 from streamrec.listening.nbest import NBestList
 from streamrec.models.sphinx import SphinxModel
@@ -17,6 +20,8 @@ from streamrec.rejection.verification import UtteranceVerifier, VerificationMode
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import SearchParams
 
+TONE_SHARE = 0.75
+"""A sound with so much of its power at one frequency is a beep. Less also drops a high voice."""
 SEARCH = SearchParams(beam=200, max_tokens=3000, lm_weight=11.0)
 """One word gives the sound little say, so its prior weighs more than in a sentence."""
 
@@ -41,16 +46,24 @@ class LoneWordFinder:
         if not (segments := voice.hear(samples) + voice.end()):
             return None
         segment = max(segments, key=lambda each: each.peak_db)
+        if _is_a_tone(segment.samples):
+            return None
         sound = self._verifier.score([segment])
         search.begin()
         search.step(sound.scores)
         if not (found := search.finish()) or not search.complete:
             return None
+        text, frames = search.graph.words[found[0].word], (found[0].start, found[0].end)
         measures = self._verifier.measure(sound, search.graph, found, search.final_score).whole
         measures["gain"] += measures["loss"]  # that of any speech, since the word may be wrong
         measures["prominence"] = min(segment.peak_db - segment.background_db, VOICE_RANGE_DB)
-        text, frames = search.graph.words[found[0].word], (found[0].start, found[0].end)
         first, last = (seconds(segment.start + t * self._model.frame_samples) for t in frames)
         confidence = round(NBestList(self._model.confidence_scale).add(found[0]), 3)
         word = Word(text=text, start=first, end=last, confidence=confidence)
         return LoneWord(word, self._classifier.judge(text, measures).is_accepted)
+
+
+def _is_a_tone(samples: Samples) -> bool:
+    power = np.abs(np.fft.rfft(Framer(np.hanning(512), 256, pre_emphasis=0).push(samples))) ** 2
+    lobes = sum(power[:, n : n - 4] for n in range(4))  # the window spreads a tone over four bins
+    return len(power) > 0 and bool(np.max(lobes, axis=1).sum() > TONE_SHARE * power.sum())

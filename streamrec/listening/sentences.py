@@ -49,7 +49,7 @@ class Commands:
 
 
 @dataclass(frozen=True)
-class Sentence:
+class JudgedSentence:
     segments: Sequence[Segment]
     words: list[Word]
     verdict: Verdict
@@ -74,13 +74,13 @@ class Sentence:
 
 
 class SentenceResult(NamedTuple):
-    sentence: Sentence | None = None
+    sentence: JudgedSentence | None = None
     """The best one, if it starts in the first segment and ends in the last."""
     may_be_opening: bool = False
     spoken_seconds: float = 0.0
 
     @property
-    def accepted(self) -> Sentence | None:
+    def accepted(self) -> JudgedSentence | None:
         return self.sentence if self.sentence and self.sentence.verdict.is_accepted else None
 
 
@@ -118,7 +118,7 @@ class SentenceFinder:
         may_be_opening = bool(spoken_seconds and loss < self._commands.opening_loss)
         return SentenceResult(self._sentence(attempt), may_be_opening, spoken_seconds)
 
-    def _sentence(self, attempt: _Attempt) -> Sentence | None:
+    def _sentence(self, attempt: _Attempt) -> JudgedSentence | None:
         commands, search, hypotheses = self._commands, self.search, self.search.finish()
         if not (hypotheses and search.complete and self._spans(attempt.segments, hypotheses)):
             return None
@@ -130,7 +130,7 @@ class SentenceFinder:
             return first
         return self._with_whisper(attempt, first) or first
 
-    def _with_whisper(self, attempt: _Attempt, first: Sentence) -> Sentence | None:
+    def _with_whisper(self, attempt: _Attempt, first: JudgedSentence) -> JudgedSentence | None:
         """Whisper's best sentences and the first pass's, weighed by both."""
         assert self._commands.chooser
         sound = np.concatenate([segment.samples for segment in attempt.segments])
@@ -166,7 +166,7 @@ class SentenceFinder:
         path: _Path,
         classifier: Classifier,
         further: dict[str, float],
-    ) -> Sentence:
+    ) -> JudgedSentence:
         segments, (graph, hypotheses, _) = attempt.segments, path
         fit = self._verifier.measure(attempt.sound, *path)
         peak = max(each.peak_db for each in segments)
@@ -181,7 +181,9 @@ class SentenceFinder:
         ]
         verdict = classifier.judge(" ".join(word.text for word in words), measures)
         state, firsts = hypotheses[-1].state, (graph.first_arc, graph.first_epsilon)
-        return Sentence(segments, words, verdict, any(f[state] < f[state + 1] for f in firsts))
+        return JudgedSentence(
+            segments, words, verdict, any(f[state] < f[state + 1] for f in firsts)
+        )
 
     def _spans(self, segments: Sequence[Segment], hypotheses: list[WordHypothesis]) -> bool:
         first, last = (

@@ -17,6 +17,9 @@ from streamrec.listening.keyword_search import (
 )
 from streamrec.listening.listener import Background, Listener
 
+OVERLAP_SAMPLES = SAMPLE_RATE * 6 // 100
+"""A phrase may have taken the first sound of a command that follows in the same breath, so that
+is heard from this much earlier. More lets the phrase's own end become a word."""
 ECHO_LEVEL = 0.15
 """Sound this far below a phrase, or within `ECHO_SAMPLES` of it, is only its echo. The follower
 must not hear that alone, since it would raise it to the level of speech. More loses a faint
@@ -144,7 +147,12 @@ class WakeListener(Listener):
         if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
             return []
         self._in_segment = True
-        rest = self._since(max(self._phrase_end, self._recent.end - len(samples) - LEAD_IN_SAMPLES))
+        rest = self._since(
+            max(
+                self._phrase_end - OVERLAP_SAMPLES,
+                self._recent.end - len(samples) - LEAD_IN_SAMPLES,
+            )
+        )
         events = self._awake.begin(self._recent.end - len(rest))
         return self._watch(events + self._awake.hear(rest))
 

@@ -16,6 +16,10 @@ SHORT_SYMBOLS = 6
 """A command of at most so many is mistaken for other things than a sentence is, such as a bark, so
 it has weights of its own."""
 
+FITTED_SYMBOLS, SYMBOL_CREDIT = 9, 0.8
+"""No recorded wake phrase was longer than the one. Other talk seldom resembles a long phrase, so
+each of two further symbols earns the other, in log odds."""
+
 REASONS = {
     "loss": "other words fit the sound better",
     "worst": "a part of it sounded like something else",
@@ -74,6 +78,9 @@ class Classifier:
                 origin = min(usual, 0)
                 value = max(usual, origin + (value - origin) / self._tolerance)
             terms[name] = weight * (value - usual)
+        if self._task.endswith("wake") and not self._model.rejection.limits:
+            further = measures["brevity"] ** -2 - FITTED_SYMBOLS
+            terms["bias"] += SYMBOL_CREDIT * min(max(further, 0), 2)
         return terms
 
 

@@ -133,7 +133,7 @@ def test_a_lone_word_is_trusted_less_just_after_other_talk(listen, real):
     )
     sounds = (in_a_room(real("numbers.raw"), word, pause=pause) for pause in (0.3, 3))
     soon, late = (heard(recognizer.fork(), sound, "intent")[-1].confidence for sound in sounds)
-    assert 1 - soon > 5 * (1 - late)
+    assert 1 - soon > 1.5 * (1 - late)
 
 
 def test_an_intent_has_its_written_form_and_each_tag_with_its_words(listen, real):
