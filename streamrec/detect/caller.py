@@ -53,9 +53,16 @@ class Caller:
     def follow(self, phrase: Samples, start: int, end: int) -> None:
         """With nobody else to be heard, the caller may go on far more softly."""
         peak = levels_of(phrase).max(initial=0)
-        others = self.others_db(start) + ABOVE_ROOM_DB
+        others = self.others_db(start)
+        # Talk as loud as the call was probably the caller's own.
+        others = 0 if others > peak - SAME_VOICE_DB else others + ABOVE_ROOM_DB
         self._least_db = float(np.clip(others, peak - VOICE_RANGE_DB, peak - SAME_VOICE_DB))
         self._phrase_end = self.last_heard = end
+
+    def forget(self) -> None:
+        """What the caller has said is no other talk, and does not count against the next call."""
+        others = [each for each in self._levels if each[1] < self._least_db]
+        self._levels = deque(others, _KEPT_BLOCKS)
 
     def spoke_after(self, position: float) -> bool:
         return self.last_heard > max(position, self._phrase_end + ECHO_SAMPLES)

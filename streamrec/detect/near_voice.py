@@ -131,6 +131,10 @@ class NearVoice:
         self._levels = np.r_[self._levels, rest][:hops]
         return self._take(hops)
 
+    def forget(self, peak_db: float) -> None:
+        """The voice with this peak gave a command, and does not count against the next."""
+        self._past[self._past[:, 1] >= peak_db - BEHIND_DB] = np.nan
+
     def _take(self, hops: int) -> list[Segment]:
         """The segments within so many of the pending hops, or within all but so many."""
         segments, left = [], len(self._levels[hops:])

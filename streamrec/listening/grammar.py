@@ -5,7 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import BEHIND_DB, SAME_VOICE_DB, NearVoice, Segment
+from streamrec.detect.near_voice import (
+    ABOVE_ROOM_DB,
+    BEHIND_DB,
+    SAME_VOICE_DB,
+    VOICE_RANGE_DB,
+    NearVoice,
+    Segment,
+)
 from streamrec.events import Event, Rejected
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
@@ -79,7 +86,11 @@ class GrammarListener(Listener):
     def _is_behind(self, peak_db: float) -> bool:
         """Whether sound with this peak is background to the sentence that waits."""
         waiting = self._held.segments if self._held else [part.segment for part in self._unmatched]
-        return any(peak_db < segment.peak_db - BEHIND_DB for segment in waiting)
+        return any(
+            peak_db < min(each.peak_db - BEHIND_DB, each.background_db + ABOVE_ROOM_DB)
+            or peak_db < each.peak_db - VOICE_RANGE_DB
+            for each in waiting
+        )
 
     def _take_all(self, segments: list[Segment]) -> list[Event]:
         return [event for segment in segments for event in self._take(segment)]
@@ -123,7 +134,10 @@ class GrammarListener(Listener):
 
     def _release(self) -> list[Event]:
         sentence, self._held = self._held, None
-        return sentence.events(self._commands.grammar) if sentence else []
+        if not sentence:
+            return []
+        self._voice.forget(max(segment.peak_db for segment in sentence.segments))
+        return sentence.events(self._commands.grammar)
 
     def _reject(self, count: int) -> list[Event]:
         """Give up on the oldest segments. Those that are only noise go without a word."""

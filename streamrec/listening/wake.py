@@ -173,6 +173,7 @@ class WakeListener(Listener):
         follower, self._awake = self._awake, None
         if not follower:
             return []
+        self._caller.forget()
         events = follower.end() if self._in_segment else []
         self._in_segment = False
         events += follower.finish()

@@ -19,6 +19,8 @@ it has weights of its own."""
 FITTED_SYMBOLS, SYMBOL_CREDIT = 9, 0.8
 """No recorded wake phrase was longer than the one. Other talk seldom resembles a long phrase, so
 each of two further symbols earns the other, in log odds."""
+CALLED_CREDIT = 1.0
+"""For a command after a wake phrase, where one is expected. More obeys more near misses."""
 
 REASONS = {
     "loss": "other words fit the sound better",
@@ -78,10 +80,14 @@ class Classifier:
                 origin = min(usual, 0)
                 value = max(usual, origin + (value - origin) / self._tolerance)
             terms[name] = weight * (value - usual)
-        if self._task.endswith("wake") and not self._model.rejection.limits:
-            further = measures["brevity"] ** -2 - FITTED_SYMBOLS
-            terms["bias"] += SYMBOL_CREDIT * min(max(further, 0), 2)
+        terms["bias"] += 0 if self._model.rejection.limits else self._credit(measures)
         return terms
+
+    def _credit(self, measures: Measures) -> float:
+        """For what the recordings that were fitted on do not show."""
+        if self._task.endswith("wake"):
+            return SYMBOL_CREDIT * min(max(measures["brevity"] ** -2 - FITTED_SYMBOLS, 0), 2)
+        return CALLED_CREDIT * (self._task.endswith("command") and bool(self._model.config.wake))
 
 
 def _weights_of(model: Model, task: str) -> Weights:

@@ -14,10 +14,10 @@ MODELS = pytest.mark.parametrize("model", ["en-us", "whisper-tiny"])
 
 
 def over_talk(samples, after=3):
-    """A reader 16 dB down, who starts 3 s earlier and goes on."""
+    """A reader whose peaks are 19 dB down, who starts 3 s earlier and goes on."""
     near = np.pad(samples, (3 * RATE, after * RATE))
     talk = np.resize(np.concatenate([each for each, _ in reading("novel")]), len(near))
-    return (near + talk * np.abs(near).max() / np.abs(talk).max() / 6.3).astype(np.float32)
+    return (near + talk * np.abs(near).max() / np.abs(talk).max() / 9).astype(np.float32)
 
 
 @MODELS

@@ -11,7 +11,7 @@ from live import PAUSE, SPEECH_FILE, STREAMREC, Terminal, eventually, prose, wor
 
 from streamrec.cli.moments import parse_moment
 from streamrec.errors import ConfigError
-from streamrec.events import Gap, Partial, Utterance
+from streamrec.events import Almost, Asleep, Gap, Partial, Rejected, Utterance
 
 END = Utterance(text="", start=0, end=1, confidence=1)
 
@@ -113,3 +113,22 @@ def test_the_daemons_view_places_what_plugins_print_and_shows_one_that_has_faile
     assert failure.startswith("✕ plugin keyboard: no desktop to type on")
     assert state.startswith("● listening")
     assert [line for line in lines if not re.match(r"(\d\d:\d\d:\d\d| {8})  \S", line)] == []
+
+
+def test_a_terminal_shows_what_was_nearly_heard_and_when_it_sleeps(room):
+    screen_with = Terminal(room, *STREAMREC, "tail").screen_with
+    screen_with("waiting for a daemon")
+    with room.server() as speaker:
+        speaker.announcer.set_state("listening")
+        screen_with("listening")
+        near = {"start": 1, "end": 2, "confidence": 0.31, "detail": "it was too hurried"}
+        refusals = (
+            Almost(nearest="jarvis", **near),
+            Rejected(reason="no match", nearest="go", **near),
+        )
+        speaker.say(*refusals, Asleep(reason="timeout"))
+        assert [line[10:] for line in screen_with("asleep").splitlines()[:3]] == [
+            '✕ nearly "jarvis" (31%): it was too hurried',
+            '✕ nearly "go" (31%): it was too hurried',
+            "◇ asleep (timeout)",
+        ]
