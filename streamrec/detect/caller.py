@@ -6,7 +6,6 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.near_voice import (
-    ABOVE_ROOM_DB,
     BEHIND_DB,
     SAME_VOICE_DB,
     VOICE_RANGE_DB,
@@ -55,8 +54,8 @@ class Caller:
         peak = levels_of(phrase).max(initial=0)
         others = self.others_db(start)
         # Talk as loud as the call was probably the caller's own.
-        others = 0 if others > peak - SAME_VOICE_DB else others + ABOVE_ROOM_DB
-        self._least_db = float(np.clip(others, peak - VOICE_RANGE_DB, peak - SAME_VOICE_DB))
+        midway = 0 if others > peak - SAME_VOICE_DB else (others + peak) / 2
+        self._least_db = float(np.clip(midway, peak - VOICE_RANGE_DB, peak - SAME_VOICE_DB))
         self._phrase_end = self.last_heard = end
 
     def forget(self) -> None:

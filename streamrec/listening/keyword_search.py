@@ -43,6 +43,9 @@ COMMIT_SECONDS = 1.5
 """Rivals of the best path live so long. Less may prune a phrase before it has ended."""
 MARGIN_SAMPLES = SAMPLE_RATE // 10
 """Around a candidate, so that verification may move its ends."""
+STOP_SAMPLES, _STOPS = SAMPLE_RATE * 6 // 100, ("P", "T", "K", "B", "D", "G")
+"""A phrase that ends in a stop may take a command's first consonant for its release, so the command
+is heard from this much earlier. More lets the phrase's own end become a word."""
 BEFORE_SAMPLES = SAMPLE_RATE // 2
 """People pause before they call, so a phrase is louder than so much sound before it. More keeps
 out more words of a sentence, and a call that comes soon after one."""
@@ -84,7 +87,7 @@ class WakePhrases:
 class Detection:
     event: Wake | Almost
     end: int
-    """The stream's sample after the phrase."""
+    """The stream's sample from which a command may follow."""
     embedded: bool
     """It follows other speech of its own level, with no pause."""
 
@@ -172,6 +175,8 @@ class KeywordSpotter:
             measures |= phrases.referee.verify(sound, text).measures
             verdict = phrases.final_classifier.judge(text, measures)
         event = _event(text, start, end, verdict)
+        last = self._model.hmms.symbols[phrases.alone.symbols_of(found[0].pronunciation)[-1]]
+        end -= STOP_SAMPLES * (last in _STOPS)
         return Detection(event, end, bool(measures["follows_talk"])) if event else None
 
     def _context(self, peak_db: float, start: int, end: int) -> dict[str, float]:

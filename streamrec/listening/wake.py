@@ -17,9 +17,6 @@ from streamrec.listening.keyword_search import (
 )
 from streamrec.listening.listener import Background, Listener
 
-OVERLAP_SAMPLES = SAMPLE_RATE * 6 // 100
-"""A phrase may have taken the first sound of a command that follows in the same breath, so that
-is heard from this much earlier. More lets the phrase's own end become a word."""
 ECHO_LEVEL = 0.15
 """Sound this far below a phrase, or within `ECHO_SAMPLES` of it, is only its echo. The follower
 must not hear that alone, since it would raise it to the level of speech. More loses a faint
@@ -149,7 +146,7 @@ class WakeListener(Listener):
         self._in_segment = True
         rest = self._since(
             max(
-                self._phrase_end - OVERLAP_SAMPLES,
+                self._phrase_end,
                 self._recent.end - len(samples) - LEAD_IN_SAMPLES,
             )
         )
@@ -165,9 +162,13 @@ class WakeListener(Listener):
             if isinstance(event, Intent):
                 self._sleep()
                 return [*events[: events.index(event) + 1], Asleep(reason="done")]
-            if isinstance(event, Word) and self._caller.spoke_after(event.start * SAMPLE_RATE):
+            if isinstance(event, Word) and self._is_callers(event):
                 self._silence_deadline, self._has_words = event.end + self._settings.pause, True
         return events
+
+    def _is_callers(self, event: Event) -> bool:
+        is_said = isinstance(event, Word) and self._caller.spoke_after(event.start * SAMPLE_RATE)
+        return is_said or isinstance(event, Intent)
 
     def _sleep(self, reason: Literal["timeout", "too long"] = "timeout") -> list[Event]:
         follower, self._awake = self._awake, None
@@ -177,7 +178,7 @@ class WakeListener(Listener):
         events = follower.end() if self._in_segment else []
         self._in_segment = False
         events += follower.finish()
-        has_words = self._has_words or any(isinstance(event, Word) for event in events)
+        has_words = self._has_words or any(map(self._is_callers, events))
         return [*events, Asleep(reason="done" if has_words and reason == "timeout" else reason)]
 
 

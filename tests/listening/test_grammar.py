@@ -128,12 +128,12 @@ def test_a_command_is_answered_even_while_the_gate_stays_open(listen, real):
 
 def test_a_lone_word_is_trusted_less_just_after_other_talk(listen, real):
     recognizer, word = (
-        listen("[Way]\nforward", sensitivity=0.99),
+        listen("[Way]\nforward", sensitivity=0),
         real("goforward.raw")[10_000:19_000],
     )
-    sounds = (in_a_room(real("numbers.raw"), word, pause=pause) for pause in (0.3, 3))
-    soon, late = (heard(recognizer.fork(), sound, "intent")[-1].confidence for sound in sounds)
-    assert 1 - soon > 1.5 * (1 - late)
+    sounds = (in_a_room(real("numbers.raw")[:56_000], word, pause=s) for s in (0.6, 4))
+    soon, late = (heard(recognizer.fork(), sound, "rejected")[-1].confidence for sound in sounds)
+    assert 1 - soon > 5 * (1 - late)
 
 
 def test_an_intent_has_its_written_form_and_each_tag_with_its_words(listen, real):
