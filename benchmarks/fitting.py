@@ -33,7 +33,7 @@ FALSE_ALARM_COSTS = {
     "command": (3.0, 0.2),
     "command, short": (2.0, 1.5),
     "wake": (8.0, 0.4),
-    "lone word": (5.0, 0.0),
+    "lone word": (2.5, 0.0),
 }
 """In misses: of a candidate in other talk or noise, and of a near miss that is said with a pause
 around it. They set what a sensitivity of 0.5 means."""
