@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
+from streamrec.config.batch import TranscribeSettings
 from streamrec.config.commands import CommandSettings
 from streamrec.config.desktop import TypingSettings
 from streamrec.config.home import NAME_PATTERN, HubSettings, NetworkSettings, WyomingSettings
@@ -11,6 +12,7 @@ from streamrec.config.keep import KeepSettings
 from streamrec.config.neural import NeuralSettings
 from streamrec.config.recognition import DetectorSettings, SearchSettings
 from streamrec.config.section import NAME_OR_PATH, PATH, Section
+from streamrec.config.serve import ServeSettings
 from streamrec.config.service import AudioSettings, HistorySettings, ServiceSettings
 
 FORMAT_VERSION = 1
@@ -130,3 +132,5 @@ class Config(Section, frozen=True):
     ] = 0
     muted: Annotated[bool, Meta(description="Start the daemon with the microphone closed.")] = False
     typing: TypingSettings = TypingSettings()
+    transcribe: TranscribeSettings = TranscribeSettings()
+    serve: ServeSettings = ServeSettings()
