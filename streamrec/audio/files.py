@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +22,19 @@ _CONTAINERS = (b"fLaC", b"OggS", b"ID3", b"FORM", b"NIST", b".snd", b"caff", b"R
 Frames = Iterator[NDArray[Any]]
 
 
-def read_blocks(source: Path | str, channel: int = 0) -> Generator[Samples, None, None]:
+def read_blocks(
+    source: Path | str | IO[bytes], channel: int = 0, *, name: str = ""
+) -> Generator[Samples, None, None]:
     """A recording as 16 kHz mono, in blocks of any size; `-` is standard input, as it arrives.
 
     A file that is truncated or holds NaN first yields all the sound it has, then raises
-    `AudioError`. A `channel`, counted from 1, is taken alone.
+    `AudioError`. A `channel`, counted from 1, is taken alone. An open file is read from its start
+    and left open; `name` stands for it in messages, and its suffix may tell raw samples.
     """
-    name = "standard input" if source == STANDARD_INPUT else source
+    name = name or _name(source)
     try:
         with _open(source) as stream:
-            suffix = None if source == STANDARD_INPUT else Path(source).suffix.lower()
+            suffix = None if source == STANDARD_INPUT else Path(name).suffix.lower()
             yield from _convert(*_decode(stream, suffix, channel))
     except OSError as error:
         raise AudioError(f"{name}: {error.strerror}") from None
@@ -39,12 +42,22 @@ def read_blocks(source: Path | str, channel: int = 0) -> Generator[Samples, None
         raise AudioError(f"{name}: {error}") from None
 
 
-def read_audio(source: Path | str, channel: int = 0) -> Samples:
+def read_audio(source: Path | str | IO[bytes], channel: int = 0) -> Samples:
     """A whole recording as 16 kHz mono."""
     return np.concatenate(list(read_blocks(source, channel)))
 
 
-def _open(source: Path | str) -> io.BufferedReader:
+def _name(source: Path | str | IO[bytes]) -> str:
+    if source == STANDARD_INPUT:
+        return "standard input"
+    return str(source) if isinstance(source, str | os.PathLike) else "the recording"
+
+
+def _open(source: Path | str | IO[bytes]) -> io.BufferedReader:
+    if not isinstance(source, str | os.PathLike):
+        source.flush()
+        os.lseek(source.fileno(), 0, os.SEEK_SET)
+        return open(source.fileno(), "rb", closefd=False)
     if source != STANDARD_INPUT:
         return Path(source).open("rb")
     if os.isatty(0):

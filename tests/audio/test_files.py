@@ -1,5 +1,6 @@
 import io
 import os
+import tempfile
 import threading
 import tracemalloc
 
@@ -63,6 +64,14 @@ def test_every_format_gives_the_same_sound_whatever_its_name(
     sound = np.tile(chord(rate)[:, None], channels)
     soundfile.write(path := tmp_path / "röst.dat", sound, rate, subtype, format=format)
     assert_is_the_chord(read_audio(path), 0.05 if format in ("OGG", "MP3") else 0.02)
+
+
+@pytest.mark.parametrize("format", ["WAV", "FLAC"])
+def test_an_open_file_is_read_from_its_start_and_left_open(format):
+    with tempfile.TemporaryFile() as file:
+        file.write(wav_bytes(format=format))
+        assert_is_the_chord(read_audio(file))
+        assert not file.closed
 
 
 def test_compressed_wav_is_read(tmp_path):
