@@ -6,7 +6,14 @@ of those sequences scores every way to say a new word.
 
 The n-grams are nodes of one trie, numbered by length; node 0 is the empty one. A node's key is
 its parent's number times the graphone count, plus its last graphone, so the keys are sorted.
+A letter's graphones have consecutive numbers, so one range of nodes covers them after any parent.
 """
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +27,10 @@ ORDER = 7
 """Of the n-grams over pairs of letter and phones. Higher guesses better, and takes more cache."""
 BEAM = 40
 """Hypotheses kept at each letter."""
+BEAM_NATS = 6.0
+"""And how far behind the best they may be. Wider guesses a little better, and much more slowly."""
+REMEMBERED_STEPS = 16_384
+"""Pairs of n-gram and letter. More speed a long list of words up, at about 1 kB each."""
 RUNNER_UP_NATS = 1.5
 """A further pronunciation is offered if it is this close to the best."""
 MAX_VARIANTS = 3
@@ -28,51 +39,69 @@ MAX_VARIANTS = 3
 _START, _END = 0, 1
 Indices = NDArray[np.int64]
 ByLength = list[Indices]
+_Path = tuple[float, int, Pronunciation]
+"""Its cost in nats, the node that it reaches, and its phones."""
 
 
 class LetterToSound:
     """The model in the arrays from `learn`."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self._key, self._suffix = arrays["key"], arrays["suffix"]
-        self._score, self._backoff = arrays["score"], arrays["backoff"]
+        # Views give plain numbers, ten times as fast as an array gives its own.
+        self._key, self._suffix = arrays["key"].data, arrays["suffix"].data
+        self._children, self._backoff = arrays["children"].data, arrays["backoff"].data
+        self._score = arrays["score"].data
         graphones = [line.split("\t") for line in unpack_strings(arrays["graphones"])]
         self._phones = [tuple(phones.split()) for _, phones in graphones]
-        letters = np.array([letter for letter, _ in graphones])
-        self._graphones = {str(each): np.flatnonzero(letters == each) for each in set(letters[2:])}
-        self.alphabet = frozenset(self._graphones)
+        self._graphones = {"": range(_END, _END + 1)}
+        for letter, group in groupby(range(2, len(graphones)), lambda each: graphones[each][0]):
+            numbers = list(group)
+            self._graphones[letter] = range(numbers[0], numbers[-1] + 1)
+        self.alphabet = frozenset(self._graphones) - {""}
+        self._steps = lru_cache(REMEMBERED_STEPS)(self._find_steps)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """The likeliest ways to say a word in `alphabet`, best first."""
-        nodes, scores = np.array([1 + _START]), np.zeros(1)
-        said: list[Pronunciation] = [()]
-        for choices in [*(self._graphones[letter] for letter in word[::-1]), np.array([_END])]:
-            origin = np.repeat(np.arange(len(nodes)), len(choices))
-            graphone = np.tile(choices, len(nodes))
-            nodes, steps = self._follow(nodes[origin], graphone)
-            scores = scores[origin] + steps
-            kept = np.argsort(-scores, kind="stable")[:BEAM]
-            said = [self._phones[graphone[each]] + said[origin[each]] for each in kept]
-            nodes, scores = nodes[kept], scores[kept]
-        totals: dict[Pronunciation, float] = {}
-        for phones, score in zip(said, scores, strict=True):
+        paths: list[_Path] = [(0.0, 1 + _START, ())]
+        for letter in [*word[::-1], ""]:
+            paths = self._extend(paths, letter)
+        totals: defaultdict[Pronunciation, float] = defaultdict(float)
+        for cost, _, phones in paths:
             if phones:
-                totals[phones] = np.logaddexp(totals.get(phones, -np.inf), score)
+                totals[phones] += math.exp(paths[0][0] - cost)
         ranked = sorted(totals, key=lambda phones: -totals[phones])[:MAX_VARIANTS]
-        return [each for each in ranked if totals[each] >= totals[ranked[0]] - RUNNER_UP_NATS]
+        share = math.exp(-RUNNER_UP_NATS)
+        return [each for each in ranked if totals[each] >= share * totals[ranked[0]]]
 
-    def _follow(self, nodes: Indices, graphones: Indices) -> tuple[Indices, Doubles]:
-        """The node that each graphone leads to, and its log-probability, backing off as needed."""
-        targets, scores = np.empty_like(nodes), np.zeros(len(nodes))
-        waiting = np.arange(len(nodes))
-        while len(waiting):
-            keys = (nodes * len(self._phones) + graphones[waiting] + 1).astype(self._key.dtype)
-            places = np.minimum(np.searchsorted(self._key, keys), len(self._key) - 1)
-            found = self._key[places] == keys
-            targets[waiting] = places
-            scores[waiting] += np.where(found, self._score[places], self._backoff[nodes])
-            waiting, nodes = waiting[~found], self._suffix[nodes[~found]].astype(np.int64)
-        return targets, scores
+    def _extend(self, paths: list[_Path], letter: str) -> list[_Path]:
+        """The paths within the beam after one more letter. Both lists have the cheapest first."""
+        longer, limit = [], math.inf
+        for so_far, node, said in paths:
+            if so_far > limit:
+                break
+            for step, target, phones in self._steps(node, letter):
+                if (cost := so_far + step) > limit:
+                    break
+                longer.append((cost, target, phones + said))
+                if cost + BEAM_NATS < limit:
+                    limit = cost + BEAM_NATS
+        longer.sort()
+        return [path for path in longer[:BEAM] if path[0] <= limit]
+
+    def _find_steps(self, node: int, letter: str) -> list[_Path]:
+        """Each graphone of a letter after an n-gram, backing off as needed; the cheapest first."""
+        wanted, base = self._graphones[letter], node * len(self._phones) + 1
+        end = self._children[node + 1]
+        first = bisect_left(self._key, base + wanted.start, self._children[node], end)
+        last = bisect_left(self._key, base + wanted.stop, first, end)
+        own = {self._phones[self._key[child] - base]: child for child in range(first, last)}
+        steps: list[_Path] = [(-self._score[child], child, phones) for phones, child in own.items()]
+        if node:
+            shorter, backoff = self._steps(self._suffix[node], letter), self._backoff[node]
+            steps += [(cost - backoff, to, said) for cost, to, said in shorter if said not in own]
+        steps.sort()
+        # A longer n-gram only makes a graphone likelier, so what is dropped here is never missed.
+        return steps[: bisect_left(steps, (steps[0][0] + BEAM_NATS,))]
 
 
 def learn(dictionary: Dictionary) -> Arrays:
@@ -86,13 +115,13 @@ def learn(dictionary: Dictionary) -> Arrays:
         for word in words
         for pronunciation in dictionary[word]
     )
-    rows = []
+    rows, chunk_count = [], 1 + len(phones) + len(phones) ** 2
     for spelt, chunks in align_letters(entries, len(letters), len(phones)):
-        codes = (2 + chunks * len(letters) + spelt)[:, ::-1]
+        codes = (2 + spelt * chunk_count + chunks)[:, ::-1]
         rows.append(np.pad(codes, ((0, 0), (1, 1)), constant_values=(_START, _END)).ravel())
     used, stream = np.unique(np.concatenate(rows), return_inverse=True)
     graphones = ["\t", "\t"]
-    for chunk, letter in (divmod(int(code) - 2, len(letters)) for code in used[2:]):
+    for letter, chunk in (divmod(int(code) - 2, chunk_count) for code in used[2:]):
         sounds = " ".join(phones[phone] for phone in chunk_phones(chunk, len(phones)))
         graphones.append(f"{letters[letter]}\t{sounds}")
     ngrams = _estimate(*_count(stream, len(used)), len(used))
@@ -134,12 +163,14 @@ def _estimate(keys: ByLength, suffixes: ByLength, counts: ByLength, size: int) -
         own = (count - discount + freed * probability[suffix]) / total
         probability[first_node : first_node + len(key)] = own
         first_node += len(key)
+    key = np.concatenate([[-1], *keys])
     return {
         # Shifted by one, so that the empty n-gram has a key that nothing matches.
-        "key": (np.concatenate([[-1], *keys]) + 1).astype(np.min_scalar_type(nodes * size)),
+        "key": (key + 1).astype(np.min_scalar_type(nodes * size)),
+        "children": np.searchsorted(key, np.arange(nodes + 1) * size).astype(np.int32),
         "suffix": np.concatenate([[0], *suffixes]).astype(np.int32),
-        "score": np.log(probability).astype(np.float16),
-        "backoff": np.log(backoff).astype(np.float16),
+        "score": np.log(probability).astype(np.float32),
+        "backoff": np.log(backoff).astype(np.float32),
     }
 
 

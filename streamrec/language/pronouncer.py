@@ -2,8 +2,10 @@
 
 import logging
 import unicodedata
-from bisect import bisect_left
+import zlib
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice, product
 from pathlib import Path
@@ -23,6 +25,8 @@ MAX_LETTERS = 100
 MAX_ACRONYM_LETTERS = 4
 """An unknown word as short as this may also be said letter by letter."""
 MIN_WORDS_TO_LEARN_FROM = 100
+MIN_GUESSES_TO_CACHE = 200
+"""Fewer take a tenth of a second, which is not worth a file."""
 
 _ENGLISH_PHONES = {"AE", "DH", "ER", "UW"}
 """Enough to tell a model that needs spelling rules for any other language."""
@@ -43,6 +47,7 @@ class Pronouncer:
     ) -> None:
         self._base, self._extra, self._phones, self._language = base, extra, phones, language
         self._guesses: Dictionary = {}
+        self._prepared: Dictionary = {}
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """At least one pronunciation of a word or a phrase, or else a `ModelError`."""
@@ -52,11 +57,23 @@ class Pronouncer:
         if " " in word:
             return _join(map(self.pronounce, word.split()))
         if word not in self._guesses:
-            self._guesses[word] = self._guess(word)
+            self._guesses[word] = self._prepared.pop(word, []) or self._guess(word)
             said = " or ".join(map(" ".join, self._guesses[word]))
             level = logging.DEBUG if self._spelling else logging.INFO  # then every word is one
             log.log(level, '"%s" is not in the dictionary; pronounced as %s', word, said)
         return self._guesses[word]
+
+    def prepare(self, words: Iterable[str]) -> None:
+        """Guess many words ahead of `pronounce`, and cache the guesses for the next start."""
+        parts = {part for word in words for part in dictionary_key(word).split()}
+        unknown = sorted(word for word in parts - self._guesses.keys() if not self.known(word))
+        if len(unknown) < MIN_GUESSES_TO_CACHE:
+            return
+        rules = find_rules(self._language) if self._spelling else None
+        key = [self._base, self._extra or "", rules or self._language, *sorted(self._phones), ""]
+        arrays = cached("guesses", [*key, *unknown], lambda: self._guess_all(unknown))
+        lines = zip(unknown, unpack_strings(arrays["phones"]), strict=True)
+        self._prepared = {word: _parse_variants(line) for word, line in lines if line}
 
     def known(self, word: str) -> bool:
         """Whether a dictionary has the word, so that no rule is needed."""
@@ -77,6 +94,14 @@ class Pronouncer:
 
     def _lookup(self, word: str) -> list[Pronunciation]:
         return self._own.get(word) or self._index.find(word)
+
+    def _guess_all(self, words: list[str]) -> Arrays:
+        """A line for each word. It is empty if there is no guess, and `pronounce` will say why."""
+        lines = [""] * len(words)
+        for number, word in enumerate(words):
+            with suppress(ModelError):
+                lines[number] = _format_variants(self._guess(word))
+        return {"phones": pack_strings(lines)}
 
     def _guess(self, word: str) -> list[Pronunciation]:
         if len(word) > MAX_LETTERS:
@@ -104,10 +129,13 @@ class Pronouncer:
                 return []
         if found := self._lookup(word):
             return found
-        letters = _join((self._lookup(f"{each}.") or self._lookup(each))[:1] for each in word)
-        if letters and not set(word) & set("aeiouy"):
+        if not set(word) & set("aeiouy") and (letters := self._spelt_out(word)):
             return letters
-        return self._rules.pronounce(word) + (letters if len(word) <= MAX_ACRONYM_LETTERS else [])
+        is_short = len(word) <= MAX_ACRONYM_LETTERS
+        return self._rules.pronounce(word) + (self._spelt_out(word) if is_short else [])
+
+    def _spelt_out(self, word: str) -> list[Pronunciation]:
+        return _join((self._lookup(f"{each}.") or self._lookup(each))[:1] for each in word)
 
     @cached_property
     def _spelling(self) -> Spelling | None:
@@ -135,35 +163,43 @@ class Pronouncer:
 
 
 class _Index:
-    """A dictionary as sorted lines in the cache, searched without being parsed."""
+    """A dictionary as lines in the cache, in the order of their words' hashes, and never parsed."""
 
     def __init__(self, path: Path, phones: Collection[str]) -> None:
         key: list[Path | str] = [path, *sorted(phones)]
         arrays = cached("dictionary", key, lambda: self._build(read_dictionary(path, phones)))
-        self._text, self._starts = arrays["text"], arrays["starts"]
+        self._packed = arrays["text"]
+        self._text, self._starts = self._packed.data, arrays["starts"].data
+        self._hashes = arrays["hashes"].data
 
     def __len__(self) -> int:
-        return len(self._starts) - 1
+        return len(self._hashes)
 
     def find(self, word: str) -> list[Pronunciation]:
-        row = bisect_left(range(len(self)), word, key=lambda row: self._line(row)[0])
-        if row == len(self) or self._line(row)[0] != word:
-            return []
-        return _parse_variants(self._line(row)[1])
+        wanted = _hash(word)
+        for row in range(bisect_left(self._hashes, wanted), bisect_right(self._hashes, wanted)):
+            line = str(self._text[self._starts[row] : self._starts[row + 1] - 1], "utf-8")
+            if line.startswith(f"{word}\t"):
+                return _parse_variants(line[len(word) + 1 :])
+        return []
 
     def all_lines(self) -> dict[str, str]:
-        return dict(line.split("\t") for line in unpack_strings(self._text))
-
-    def _line(self, row: int) -> list[str]:
-        start, end = self._starts[row : row + 2]
-        return self._text[start : end - 1].tobytes().decode().split("\t")
+        return dict(line.split("\t") for line in unpack_strings(self._packed))
 
     @staticmethod
     def _build(entries: Dictionary) -> Arrays:
-        lines = (f"{word}\t{'|'.join(map(' '.join, entries[word]))}" for word in sorted(entries))
-        text = pack_strings(lines)
+        words = sorted(entries, key=_hash)
+        text = pack_strings(f"{word}\t{_format_variants(entries[word])}" for word in words)
         starts = np.r_[0, np.flatnonzero(text == ord("\n")) + 1].astype(np.int32)
-        return {"text": text, "starts": starts}
+        return {"text": text, "starts": starts, "hashes": np.fromiter(map(_hash, words), np.uint32)}
+
+
+def _hash(word: str) -> int:
+    return zlib.crc32(word.encode(errors="replace"))
+
+
+def _format_variants(variants: list[Pronunciation]) -> str:
+    return "|".join(map(" ".join, variants))
 
 
 def _parse_variants(line: str) -> list[Pronunciation]:

@@ -90,3 +90,19 @@ def test_another_languages_rules_come_before_the_english_dictionary(phones, entr
 def test_a_language_without_rules_is_an_error_that_lists_the_choices(phones):
     with pytest.raises(ConfigError, match="en, pl, sv"):
         Pronouncer(CMUDICT, None, phones, "xx").pronounce("hello")
+
+
+def test_a_long_list_is_guessed_once_and_said_the_same_from_the_cache(
+    english, phones, monkeypatch, tmp_path
+):
+    words = [f"zorb{a}{b}ix" for a in "aeiouy" for b in "lmn"]
+    monkeypatch.setattr("streamrec.language.pronouncer.MIN_GUESSES_TO_CACHE", len(words))
+    expected = [english.pronounce(word) for word in words]
+    Pronouncer(CMUDICT, None, phones).prepare([*words, "lamp", "日本"])
+
+    monkeypatch.setattr(LetterToSound, "pronounce", lambda *_: [("AH",)])
+    restarted = Pronouncer(CMUDICT, None, phones)
+    restarted.prepare(["日本", *reversed(words)])
+    assert [restarted.pronounce(word) for word in words] == expected
+    with pytest.raises(ModelError, match="cannot pronounce"):
+        restarted.pronounce("日本")
