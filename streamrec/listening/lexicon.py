@@ -37,6 +37,8 @@ class PhraseLexicon:
         """A word that the model cannot say is an error, unless it can say a phrase with it."""
         in_phrases = {word for entry in self.entries if " " in entry for word in entry.split()}
         unsayable = set()
+        if pronouncer := getattr(self.model, "pronouncer", None):
+            pronouncer.prepare(grammar.places)
         for word, where in grammar.places.items():
             try:
                 self.model.pronounce(word)
