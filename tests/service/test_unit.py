@@ -30,6 +30,27 @@ def test_install_writes_a_clean_unit_and_starts_it_and_uninstall_undoes_that(roo
     assert verbs == ["daemon-reload", "restart", "stop", "daemon-reload"]
 
 
+@pytest.mark.parametrize("server", unit.SERVERS)
+def test_a_server_gets_a_clean_unit_of_its_own_beside_the_daemons(room, server):
+    calls = room.recorder("systemctl")
+    (config := room.folder / "config.toml").write_text('hub.rooms = ["ipc:///run/kitchen"]')
+    unit.install()
+    assert streamrec("service", "install", server, "--config", config).returncode == 0
+    path = unit.unit_path().with_name(f"streamrec-{server}.service")
+    assert f"-m streamrec {server} --config {config}\n" in path.read_text()
+    assert f'"restart", "{path.name}"' in calls.read_text()
+    verified = analyze("verify", "--recursive-errors=no", path)
+    assert (verified.returncode, verified.stdout + verified.stderr) == (0, "")
+    assert unit.uninstall(server)
+    assert {each.name for each in path.parent.rglob("*.service")} == {unit.NAME}
+
+
+def test_a_hub_without_rooms_is_not_installed(room):
+    done = streamrec("service", "install", "hub")
+    assert (done.returncode, "hub.rooms" in done.stderr) == (2, True)
+    assert not unit.unit_path("hub").exists()
+
+
 def test_without_a_user_manager_install_says_when_it_will_start(room):
     room.tool("systemctl", "raise SystemExit(1)")
     done = streamrec("service", "install")

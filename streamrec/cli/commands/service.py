@@ -8,38 +8,56 @@ import click
 
 from streamrec.cli.paths import path_option
 from streamrec.config import ConfigSource
+from streamrec.errors import ConfigError
+from streamrec.lazy import require
 
 log = logging.getLogger(__name__)
+
+_WHICH = click.argument(
+    "which", type=click.Choice(["run", "wyoming", "serve", "hub"]), default="run", required=False
+)
 
 
 @click.group("service")
 def command() -> None:
-    """Set up the systemd user unit."""
+    """Set up the systemd user units."""
 
 
 @command.command()
+@_WHICH
 @path_option(
     "--config", "FILE", "The settings to run with. Default: ~/.config/streamrec/config.toml."
 )
-def install(config: Path | None) -> None:
-    """Start the daemon now, and at each login."""
+def install(which: str, config: Path | None) -> None:
+    """Start the daemon, or a server, now and at each login.
+
+    Each is a unit of its own, and takes its settings from the file.
+    """
     from streamrec.service import unit
 
-    ConfigSource(config).load()
+    source = ConfigSource(config)
+    settings = source.load()
+    if which == "hub" and not settings.hub.rooms:
+        raise ConfigError(f"{source.file}: list the daemons' endpoints in `hub.rooms` first")
+    if which == "wyoming":
+        require("wyoming", extra="wyoming")
     if os.environ.get("SUDO_USER"):
         log.warning("under sudo, the service is not yours and cannot reach your sound server")
-    started = unit.install(config)
-    click.echo(f"Installed {unit.unit_path()}")
+    started = unit.install(config, which)
+    click.echo(f"Installed {unit.unit_path(which)}")
     if started:
-        click.echo("It is running: try `streamrec tail`.")
+        journal = f"journalctl --user -u {unit.unit_path(which).stem}"
+        click.echo(f"It is running: try `{'streamrec tail' if which == 'run' else journal}`.")
         click.echo("To keep it running after you log out: `loginctl enable-linger`.")
     else:
         log.warning("no systemd user session answers, so it starts only at your next login")
 
 
 @command.command()
-def uninstall() -> None:
-    """Stop the daemon and remove the unit. Settings and kept data stay."""
+@_WHICH
+def uninstall(which: str) -> None:
+    """Stop the daemon, or a server, and remove its unit. Settings and kept data stay."""
     from streamrec.service import unit
 
-    click.echo(f"Removed {unit.unit_path()}" if unit.uninstall() else "It was not installed.")
+    removed = unit.uninstall(which)
+    click.echo(f"Removed {unit.unit_path(which)}" if removed else "It was not installed.")
