@@ -93,12 +93,20 @@ class Utterance(Event, kw_only=True, tag="utterance"):
     """The code of the language that was used."""
 
 
-class Entity(msgspec.Struct, frozen=True):
+class Entity(msgspec.Struct, frozen=True, omit_defaults=True):
     """A filled tag of a grammar, with the words that were said for it."""
 
     name: str
     value: SlotValue
     text: str
+    text_range: tuple[int, int] | None = None
+    """Where its words start and end in the intent's `text`, in characters."""
+    written_range: tuple[int, int] | None = None
+    """Where its value does, in the intent's `written`."""
+    source: str = ""
+    """The slot list that the value comes from."""
+    kind: str = ""
+    unit: str = ""
 
 
 class Intent(Event, kw_only=True, tag="intent"):
