@@ -105,8 +105,11 @@ def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, Scores]:
     for state, leaving in enumerate(network.arcs):
         arcs.append([(arc.word, arc.target + 1, arc.score) for arc in leaving])
         if state in network.loops:
-            again = _moves(network, _closure(network, {leaving[0].target: 0.0}, stop=state))
+            reached = _closure(network, {leaving[0].target: 0.0}, stop=state)
+            again = _moves(network, reached)
             arcs[-1][:1] = [(word, to + 1, again[word][to]) for word in again for to in again[word]]
+            if FINAL in reached:
+                arcs[-1].append((None, FINAL + 1, reached[FINAL]))
     return arcs, {FINAL + 1: 0.0}
 
 

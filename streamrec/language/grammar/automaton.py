@@ -54,6 +54,8 @@ class GrammarAutomaton:
         """The file and line where each word first stands."""
         self._definitions, self._readings = rules.definitions, readings
         self._built: dict[tuple[Expression, int], int | None] = {}
+        self._open: dict[tuple[str, int], list[int]] = {}
+        """The rules that are being built, each with the states that lead back to its start."""
         self._arc_count = 0
         entries = []
         for intent, sentence, self._where in rules.sentences:
@@ -109,7 +111,7 @@ class GrammarAutomaton:
         state: int | None = after
         match expression:
             case syntax.Reference(rule):
-                return self._build(self._definitions[rule], after)
+                return self._rule(rule, after)
             case syntax.Sequence(items):
                 for item in reversed(items):
                     state = None if state is None else self._build(item, state)
@@ -127,6 +129,22 @@ class GrammarAutomaton:
             case Meaning(body):
                 state = self._build(body, self._state([Arc(None, after, step=expression)]))
                 return None if state is None else self._state([Arc(None, state, step=_OPEN)])
+        return state
+
+    def _rule(self, rule: str, after: int) -> int | None:
+        """A rule that refers to itself at its end is met again with the same `after`: a loop."""
+        key = rule, after
+        if key in self._open:
+            self._open[key].append(self._state([]))
+            return self._open[key][-1]
+        if len(self._open) > syntax.MAX_NESTING:
+            raise syntax.too_deep(self._where)
+        self._open[key] = []
+        state = self._build(self._definitions[rule], after)
+        for loop in self._open.pop(key):
+            if state is not None:
+                self.arcs[loop].append(Arc(None, state))
+                self.loops.add(loop)
         return state
 
     def _text(self, text: syntax.Text, after: int) -> int:
@@ -155,25 +173,47 @@ class GrammarAutomaton:
             )
 
 
+@dataclass
+class _Bracket:
+    """What has been gathered since an `_OPEN` step."""
+
+    first: int
+    """How many words were said before it."""
+    values: list[SlotValue] = field(default_factory=list)
+    details: dict[str, str] = field(default_factory=dict)
+
+
 def _interpret(path: Iterable[Arc]) -> Match:
     intent, said, entities = "", list[str](), list[Entity]()
-    stack: list[tuple[int, list[SlotValue]]] = [(0, [])]
-    """The values of each open bracket, and how many words were said before it."""
+    stack = [_Bracket(0)]
     for word, _, _, step in path:
         said += [word] if word else []
         if isinstance(step, _IntentMark):
             intent = step.name
         elif isinstance(step, str):
-            stack[-1][1].append(step)
+            stack[-1].values.append(step)
         elif step is _OPEN:
-            stack.append((len(said), []))
+            stack.append(_Bracket(len(said)))
         elif isinstance(step, Meaning):
-            first, values = stack.pop()
-            stack[-1][1].extend(values := _apply(step, values))
-            if step.tag and values:
-                entities.append(Entity(step.tag, joined(values), " ".join(said[first:])))
+            closed = stack.pop()
+            values = _apply(step, closed.values)
+            details: dict[str, Any] = closed.details | step.details
+            if not step.tag:
+                stack[-1].details |= details
+            elif values:
+                words, earlier = said[closed.first :], [v for each in stack for v in each.values]
+                details["text_range"] = _range(said[: closed.first], words)
+                details["written_range"] = _range(earlier, values)
+                entities.append(Entity(step.tag, joined(values), " ".join(words), **details))
+            stack[-1].values += values
     slots = {entity.name: entity.value for entity in entities}
-    return Match(intent, slots, entities, str(joined(stack[0][1])))
+    return Match(intent, slots, entities, str(joined(stack[0].values)))
+
+
+def _range(before: Sequence[SlotValue], own: Sequence[SlotValue]) -> tuple[int, int]:
+    """The characters that `own` takes, when all are joined by spaces."""
+    start = sum(len(str(each)) + 1 for each in before)
+    return start, start + len(" ".join(map(str, own)))
 
 
 def _apply(meaning: Meaning, values: list[SlotValue]) -> list[SlotValue]:
@@ -183,5 +223,5 @@ def _apply(meaning: Meaning, values: list[SlotValue]) -> list[SlotValue]:
         try:
             values = convert(values)
         except ValueError:
-            log.warning('%s: "%s" is not a number, so it stays text', meaning.where, joined(values))
+            log.warning('%s: cannot convert "%s", so it stays text', meaning.where, joined(values))
     return values

@@ -61,6 +61,8 @@ class Meaning:
     replacement: list[SlotValue] | None = None
     converters: list[Converter] = field(default_factory=list)
     tag: str = ""
+    details: dict[str, str] = field(default_factory=dict)
+    """Fields for the `Entity` of this tag, or of the nearest tag around it."""
 
 
 Expression = Text | Sequence | Choice | Repeat | Reference | Meaning
@@ -79,6 +81,8 @@ class Rules:
     definitions: dict[str, Expression] = field(default_factory=dict)
     sentences: list[tuple[str, Expression, str]] = field(default_factory=list)
     """Each with its intent's name before it and its file and line after it."""
+    may_loop: bool = False
+    """Whether a rule may lead back to itself at its very end."""
 
     def define(self, name: str, body: Expression, where: str) -> None:
         if name in self.definitions:
@@ -87,7 +91,7 @@ class Rules:
 
     def check(self) -> None:
         """Refuse missing rules, cycles and deep nesting, in time that follows the text's length."""
-        checker = _Checker(self.definitions)
+        checker = _Checker(self.definitions, self.may_loop)
         for _, sentence, where in self.sentences:
             checker.height(sentence, 0, where)
         for name in self.definitions:
@@ -95,10 +99,14 @@ class Rules:
 
 
 class _Checker:
-    def __init__(self, definitions: dict[str, Expression]) -> None:
-        self._definitions = definitions
+    def __init__(self, definitions: dict[str, Expression], may_loop: bool) -> None:
+        self._definitions, self._may_loop = definitions, may_loop
         self._heights: dict[str, int] = {}
         self._open: list[str] = []
+        # Rules that lead to each other are found by Gabow's path-based algorithm.
+        self._ungrouped: dict[str, int] = {}
+        """The rules whose group is not yet whole, numbered in the order of entry."""
+        self._group_starts: list[int] = []
 
     def height(self, expression: Expression, depth: int, where: str) -> int:
         """The levels of nesting in an expression that lies `depth` levels down."""
@@ -117,16 +125,35 @@ class _Checker:
 
     def _rule_height(self, reference: Reference, depth: int) -> int:
         name, where = reference.rule, reference.where
-        if name in self._open:
+        if name in self._open and not self._may_loop:
             cycle = [f"<{_short(each)}>" for each in (*self._open[self._open.index(name) :], name)]
             raise GrammarError(f"{where}: rules may not form a cycle: {' -> '.join(cycle)}")
         if name not in self._definitions:
             raise GrammarError(f"{where}: no rule named <{_short(name)}>{self._suggestion(name)}")
-        if name not in self._heights:
+        if name in self._ungrouped:
+            while self._group_starts[-1] > self._ungrouped[name]:
+                self._group_starts.pop()
+        elif name not in self._heights:
+            self._ungrouped[name] = number = len(self._ungrouped)
+            self._group_starts.append(number)
             self._open.append(name)
             self._heights[name] = self.height(self._definitions[name], depth, where)
             self._open.pop()
-        return self._heights[name]
+            if self._group_starts[-1] == number:
+                size = len(self._ungrouped) - self._group_starts.pop()
+                self._check_loop({self._ungrouped.popitem()[0] for _ in range(size)}, reference)
+        return self._heights.get(name, 0)
+
+    def _check_loop(self, group: set[str], entry: Reference) -> None:
+        """The rules of a group lead to each other, which a finite automaton can do only last."""
+        if not self._may_loop:
+            return
+        exits = [_can_leave(self._definitions[name], group) for name in sorted(group)]
+        if not any(exits):
+            raise GrammarError(
+                f"{entry.where}: <{_short(entry.rule)}> always leads back to itself, so it never "
+                "ends; give it another alternative"
+            )
 
     def _suggestion(self, name: str) -> str:
         """The nearest rule, with its intent or grammar only if that is another."""
@@ -141,6 +168,28 @@ def too_deep(where: str) -> GrammarError:
     return GrammarError(
         f"{where}: brackets, tags and rules are nested deeper than the limit of {MAX_NESTING}"
     )
+
+
+def _can_leave(expression: Expression, group: set[str], is_last: bool = True) -> bool:
+    """Whether some way through it needs no rule of `group`. Such a rule may only come last."""
+    match expression:
+        case Reference(rule, where) if rule in group:
+            if not is_last:
+                raise GrammarError(
+                    f"{where}: <{_short(rule)}> leads back to itself, so no word, tag, * or + may "
+                    "follow it here; put it last, or repeat with * or + instead"
+                )
+            return False
+        case Choice(options):
+            ways = [_can_leave(option, group, is_last) for option in options]
+            return any(ways) or not ways
+        case Sequence([*others, last]):
+            for item in others:
+                _can_leave(item, group, is_last=False)
+            return _can_leave(last, group, is_last)
+        case Repeat(body) | Meaning(body):
+            return _can_leave(body, group, is_last=False)
+    return True
 
 
 def _children(expression: Expression) -> Iterator[Expression]:
