@@ -1,6 +1,7 @@
 """Reads the Java Speech Grammar Format. Each public rule of the first file is an intent."""
 
 import codecs
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,7 +13,7 @@ from streamrec.language.grammar import syntax
 from streamrec.language.grammar.rhasspy import MAX_BYTES
 from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
 from streamrec.language.grammar.template import TemplateParser, Token
-from streamrec.language.grammar.values import converter, word_or_number
+from streamrec.language.grammar.values import converted, word_or_number
 
 SUFFIXES = (".gram", ".jsgf")
 MAX_FILES = 100
@@ -28,7 +29,11 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _NAME = re.compile(r"[\w$-]+(?:\.[\w$-]+)*")
-_TAG = re.compile(r"(?P<name>[^:=!]*)(?:[:=](?P<value>.*?))?(?P<converters>(?:!\w+)*)", re.DOTALL)
+_TAG = re.compile(
+    r"(?P<name>[^:=!]*)(?:[:=](?P<value>.*?))?(?P<converters>(?:!\w+(?:,[^!]*)?)*)", re.DOTALL
+)
+
+log = logging.getLogger(__name__)
 
 
 def is_jsgf(path: Path) -> bool:
@@ -36,7 +41,7 @@ def is_jsgf(path: Path) -> bool:
 
 
 def read_jsgf(path: Path) -> Rules:
-    rules = Rules()
+    rules = Rules(may_loop=True)
     first = _File(path)
     files = {path.resolve(): first}
     waiting = [first]
@@ -116,11 +121,13 @@ class _File(TemplateParser):
             repeated = syntax.Repeat(body)
             return repeated if token.text == "+" else syntax.optional(repeated)
         tag = _TAG.fullmatch(_unescape(token.text).strip())
-        if not tag or not tag["name"].strip():
+        if tag and not tag[0]:
+            log.warning("%s: the tag {} has no name, so it fills no slot", token.where)
+        elif not tag or not tag["name"].strip():
             raise GrammarError(f"{token.where}: write a tag as {{name}} or {{name:value}}")
         value: list[SlotValue] | None = [tag["value"].strip(" ;\"'")] if tag["value"] else None
-        converters = [converter(name, token.where) for name in tag["converters"].split("!")[1:]]
-        return syntax.Meaning(body, token.where, value, converters, tag["name"].strip())
+        meaning = syntax.Meaning(body, token.where, value, tag=tag["name"].strip())
+        return converted(meaning, tag["converters"].split("!")[1:])
 
     def _declare(self, statement: list[Token]) -> None:
         where = statement[0].where

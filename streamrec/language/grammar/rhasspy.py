@@ -10,20 +10,24 @@ from streamrec.files.text import read_text
 from streamrec.language.grammar import syntax
 from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
 from streamrec.language.grammar.template import TemplateParser, Token
-from streamrec.language.grammar.values import converter, number_range, word_or_number
+from streamrec.language.grammar.values import converted, number_range, word_or_number
+from streamrec.language.text import spoken_words
 
 MAX_BYTES = 4 * 2**20
 
 _SECTION = re.compile(r"\[([^\[\]()|<>{}]+)\]")
 _RULE = re.compile(r"([\w-]+)\s*=(.*)")
-_COMMENT = re.compile(r"^\s*[#;].*|\s[#;]\s.*")
+_COMMENT = re.compile(r"^\s*(?:[#;]|//).*|\s(?:[#;]\s|//).*")
+_BLOCK_COMMENT = re.compile(r"(?<!\S)/\*(?:(?!/\*).)*?\*/", re.DOTALL)
+_CLOCK = re.compile(r"(?<![^\s(\[|])(\d\d?):([0-5]\d)(?![^\s)\]|{,.?]|[.,]\d)")
 _RANGE = re.compile(r"(-?[0-9]+)\.\.(-?[0-9]+)(?:,(-?[0-9]+))?")
 _NUMBER_SLOT = re.compile(r"\$rhasspy/number,(-?[0-9]+),(-?[0-9]+)(?:,(-?[0-9]+))?")
 _SLOT_NAME = re.compile(r"[\w-][\w.-]*(?:/[\w-][\w.-]*)*")
 _CONVERTER = re.compile(r"!(?=[^\W\d])")
 _TOKEN = re.compile(
     r"""(?P<mark>[()\[\]|])
-    | (?P<suffix>\{[^{}]*\} | :(?:\([^()]*\))?[^\s()\[\]|{}<>]* | ![^\W\d][^\s()\[\]|{}<>:]*)
+    | (?P<suffix>\{[^{}]*\} | :(?:\([^()]*\))?[^\s()\[\]|{}<>]*
+        | ![^\W\d][^\s()\[\]|{}<>:,]*(?:,[^\s()\[\]|{}<>]*)?)
     | (?P<item><[^<>]*> | (?:[^\s()\[\]|{}<>:!] | !(?![^\W\d]))+)
     | (?P<stray>\S)""",
     re.VERBOSE,
@@ -66,10 +70,12 @@ class _Reader(TemplateParser):
             elif rule := _RULE.fullmatch(line):
                 if not rule[2].strip():
                     raise GrammarError(f"{where}: the rule <{rule[1]}> is empty")
-                body = self.parse(_tokens(rule[2], where))
-                self.rules.define(f"{self._intent}.{rule[1]}", body, where)
+                name = f"{self._intent}.{rule[1]}"
+                if name in self.rules.definitions:
+                    log.warning("%s: <%s> is defined again; this one counts", where, rule[1])
+                self.rules.definitions[name] = self._template(rule[2], where)
             else:
-                self.rules.sentences.append((self._intent, self.parse(_tokens(line, where)), where))
+                self.rules.sentences.append((self._intent, self._template(line, where), where))
 
     def read_slots(self) -> None:
         """A slot file's lines are templates too, and may name further slots."""
@@ -77,7 +83,10 @@ class _Reader(TemplateParser):
         while self._slots_wanted:
             token = self._slots_wanted.pop()
             if token.text not in self.rules.definitions:
-                self.rules.define(token.text, self._slot(token.text[1:], token.where), token.where)
+                name, where = token.text[1:], token.where
+                self.rules.define(
+                    token.text, _from_list(self._slot(name, where), name, where), where
+                )
 
     def item(self, token: Token) -> Expression:
         text, where = token.text, token.where
@@ -87,7 +96,8 @@ class _Reader(TemplateParser):
             name = text[1:-1].strip()
             return syntax.Reference(name if "." in name else f"{self._intent}.{name}", where)
         if bounds := _RANGE.fullmatch(text) or _NUMBER_SLOT.fullmatch(text):
-            return number_range([each for each in bounds.groups() if each], where, self._language)
+            numbers = number_range(list(filter(None, bounds.groups())), where, self._language)
+            return _from_list(numbers, "rhasspy/number", where)
         if re.match(r"-?\d+\.\.-?\d", text):
             raise GrammarError(f'{where}: "{text}" is not a range; write it as 0..100 or 0..100,5')
         if text.startswith("$") and not re.fullmatch(r"\$[\d.,]*", text):
@@ -101,19 +111,26 @@ class _Reader(TemplateParser):
         head, *converters = _CONVERTER.split(token.text[1:-1] if is_tag else token.text)
         tag, colon, value = (part.strip() for part in head.partition(":"))
         if is_tag and not tag:
-            raise GrammarError(f"{token.where}: the tag {token.text} needs a name")
+            log.warning("%s: the tag %s has no name, so it fills no slot", token.where, token.text)
         if value.startswith("(") and value.endswith(")"):
             value = value[1:-1].strip()
         values: list[SlotValue] = [value] if value else []
-        conversions = [converter(name.strip(), token.where) for name in converters]
-        return syntax.Meaning(body, token.where, values if colon else None, conversions, tag)
+        meaning = syntax.Meaning(body, token.where, values if colon else None, tag=tag)
+        return converted(meaning, converters)
+
+    def _template(self, text: str, where: str) -> Expression:
+        if clock := _CLOCK.search(text):
+            said = " ".join(spoken_words(clock[0], self._language))
+            message = '%s: %s means "hear %s, give %s"; for a time of day, write (%s):%s'
+            log.warning(message, where, clock[0], clock[1], clock[2], said, clock[0])
+        return self.parse(_tokens(text, where))
 
     def _slot(self, name: str, where: str) -> Expression:
         path = self._folder / "slots" / name
         if _SLOT_NAME.fullmatch(name):
             # Notepad adds the ending unasked.
             for file in filter(Path.is_file, (path, path.with_name(f"{path.name}.txt"))):
-                options = [self.parse(_tokens(line, place)) for line, place in _entries(file)]
+                options = [self._template(line, place) for line, place in _entries(file)]
                 if not options:
                     log.warning("%s is empty, so $%s matches nothing", file, name)
                 return syntax.Choice(options)
@@ -131,11 +148,17 @@ class _Reader(TemplateParser):
         raise GrammarError(f"{where}: no slot file {path} for ${name}")
 
 
+def _from_list(values: Expression, name: str, where: str) -> Expression:
+    return syntax.Meaning(values, where, details={"source": name})
+
+
 def _entries(path: Path) -> Iterator[tuple[str, str]]:
     """A file's lines with their places. An unfinished line goes on in those indented below it."""
     parts: list[str] = []
     where, indent, unclosed = "", 0, 0
-    for number, raw in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
+    text = read_text(path, max_bytes=MAX_BYTES)
+    text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+    for number, raw in enumerate(text.split("\n"), 1):
         if not (line := _COMMENT.sub("", raw).strip()):
             continue
         margin = len(raw) - len(raw.lstrip())

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from functools import cache, partial
 
 from streamrec.events import SlotValue
 from streamrec.language import numbers
@@ -27,13 +28,37 @@ def word_or_number(written: str, where: str) -> Expression:
     return Meaning(Text(written, where), where, [int(written)])
 
 
-def converter(name: str, where: str) -> syntax.Converter:
-    if name not in _CONVERSIONS:
-        raise GrammarError(
-            f'{where}: no converter named "!{name}": converter programs are never run; '
-            f"use one of !{', !'.join(_CONVERSIONS)}"
-        )
-    return lambda values: [_CONVERSIONS[name](joined(values))] if values else []
+def converted(meaning: Meaning, converters: Iterable[str]) -> Meaning:
+    """Adds converters, each written as its name, and then its argument after a comma."""
+    for each in converters:
+        name, _, argument = (part.strip() for part in each.partition(","))
+        if name in _ARGUMENTS and not argument:
+            example = f"!{name},{_ARGUMENTS[name]}"
+            raise GrammarError(f'{meaning.where}: "!{name}" needs an argument, as in {example}')
+        if name in ("kind", "unit"):
+            meaning.details[name] = argument
+        elif name == "datetime":
+            meaning.details["kind"] = "Date"
+            meaning.converters.append(_of_all(partial(_to_date, argument)))
+        elif name in _CONVERSIONS:
+            meaning.converters.append(_of_all(_CONVERSIONS[name]))
+        else:
+            raise GrammarError(
+                f'{meaning.where}: no converter named "!{name}": converter programs are never run; '
+                f"use one of !{', !'.join([*_CONVERSIONS, *_ARGUMENTS])}"
+            )
+    return meaning
+
+
+def _of_all(convert: Callable[[SlotValue], SlotValue]) -> syntax.Converter:
+    return lambda values: [convert(joined(values))] if values else []
+
+
+def _to_date(form: str, value: SlotValue) -> str:
+    try:
+        return datetime.strptime(str(value), form).isoformat()
+    except re.error:  # a code stands twice
+        raise ValueError(form) from None
 
 
 def _to_float(value: SlotValue) -> float:
@@ -48,7 +73,10 @@ _CONVERSIONS: dict[str, Callable[[SlotValue], SlotValue]] = {
     "bool": lambda value: str(value).lower() not in ("0", "0.0", "false", "no", "off"),
     "lower": lambda value: str(value).lower(),
     "upper": lambda value: str(value).upper(),
+    "object": lambda value: value,  # in Rhasspy, it makes room for a kind and a unit
 }
+_ARGUMENTS = {"kind": "Duration", "unit": "minutes", "datetime": "%H:%M"}
+"""The converters that take one, with an example."""
 
 
 def number_range(bounds: list[str], where: str, language: str) -> Expression:

@@ -53,6 +53,31 @@ def test_the_automaton_accepts_what_a_regular_expression_does(tmp_path_factory, 
     order.prepare()  # raises on a cycle of epsilon arcs
 
 
+options = st.tuples(st.sampled_from(["a", "b", ""]), st.sampled_from([0, 1, 2, None]))
+
+
+@pytest.mark.parametrize("work", [0, acceptor.MIN_WORK], ids=["as written", "deterministic"])
+@given(st.lists(st.lists(options, min_size=1, max_size=3), min_size=3, max_size=3))
+def test_right_recursive_rules_accept_what_their_derivations_give(tmp_path_factory, work, rules):
+    def written(word, rule):
+        return f"{word} <{'NULL' if rule is None else f'r{rule}'}>"
+
+    rules = [[*each, ("b", None)] for each in rules]
+    path = tmp_path_factory.getbasetemp() / "recursive.gram"
+    lines = (f"<r{n}> = {'|'.join(written(*o) for o in each)};" for n, each in enumerate(rules))
+    path.write_text("public " + "".join(lines))
+    grammar = Grammar(path)
+    with patch.multiple(acceptor, MIN_WORK=work, WORK_PER_STATE=0):
+        automaton = grammar.automaton()
+    derived = {("", 0)}
+    for _ in range(15):
+        unfinished = [(said, rule) for said, rule in derived if rule is not None and len(said) < 4]
+        derived |= {(said + word, to) for said, rule in unfinished for word, to in rules[rule]}
+    for words in (each for length in range(4) for each in product("ab", repeat=length)):
+        wanted = ("".join(words), None) in derived
+        assert accepts(automaton, words) == bool(grammar.match(words)) == wanted
+
+
 def test_a_quintillion_sentences_take_a_few_arcs(load):
     grammar = load("[Code]\nd = 0..9\nsix = " + "<d> " * 6 + "\n(<six> <six> <six>){code}")
     assert len(grammar.automaton().word) == 180

@@ -26,6 +26,12 @@ def test_public_rules_are_intents_and_tags_are_slots(load):
     assert grammar.match(["forward"]) is None
 
 
+def test_a_rule_that_ends_with_itself_is_a_loop_that_keeps_its_tags(load):
+    text = "public <steps> = <step> | <step> then <steps>; <step> = (left | right) {way};"
+    found = load(text, "a.gram").match(["left", "then", "right", "then", "left"])
+    assert [entity.value for entity in found.entities] == ["left", "right", "left"]
+
+
 def test_weights_are_relative_to_the_heaviest_alternative(load):
     automaton = load(HEADER + "public <a> = /10/ yes | /2.5/ no | /0/ never;", "a.gram").automaton()
     scores = {automaton.words[w]: s for w, s in zip(automaton.word, automaton.score, strict=True)}
@@ -50,7 +56,10 @@ def test_the_header_names_the_character_set(load):
     [
         ("public <a> = x\n<b> = y;", ':4: a ";" is missing'),
         ("public <a> = x", ':3: a ";" is missing'),
-        ("public <a> = x [<a>];", ":3: rules may not form a cycle"),
+        ("public <a> = x | <a> x;", ":3: <a> leads back to itself, so no word"),
+        ("public <a> = x [<a>{t}];", ":3: <a> leads back to itself, so no word"),
+        ("public <a> = x | x <b> |\n<b> y; <b> = z <a>;", ":4: <b> leads back to itself"),
+        ("public <a> = x <b>; <b> = y <a>;", ":3: <a> always leads back to itself"),
         ("public <a> =\n x\n <b>;", ":5: no rule named <b>"),
         ("public <a> = /1/ x | y;", ":3: give a weight to every alternative"),
         ("public <a> = /-1/ x | /2/ y;", ":3: the weight /-1/"),

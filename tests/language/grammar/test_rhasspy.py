@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrec.events import Entity
 from streamrec.language.grammar import Grammar, GrammarError, Match
 from streamrec.language.numbers import cardinal
 
@@ -31,6 +32,11 @@ from streamrec.language.numbers import cardinal
         ("call (ann:https://example.org/a?b=1){link}", "call ann", {"link": "https://example.org/a?b=1"}),
         ("($rhasspy/days){day}", "friday", {"day": "Friday"}),
         ("play MP3{format} # a comment", "play mp three", {"format": "MP3"}),
+        ("// by the door\non{state}  // kitchen", "on", {"state": "on"}),
+        ("/* by\nthe door */\non{state} /* or off */ now", "on now", {"state": "on"}),
+        ("(seven thirty):7:30{at}", "seven thirty", {"at": "7:30"}),
+        ("(1..9){n!int!object!kind,Duration}", "five", {"n": 5}),
+        ("(may:5 first:1){day!datetime,%m %d}", "may first", {"day": "1900-05-01T00:00:00"}),
         ("c = (red |\n    green\n)\n<c>{c}", "green", {"c": "green"}),
     ],
 )  # fmt: skip
@@ -38,6 +44,42 @@ def test_a_sentence_gives_its_slots_with_their_types(load, template, said, slots
     found = load(f"[Do]\n{template}").match(said.split())
     assert found == Match("Do", slots)
     assert [type(value) for value in found.slots.values()] == [type(v) for v in slots.values()]
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "slots", "warning"),
+    [
+        ("at 7:30{t}", "at seven", {"t": "30"}, ':2: 7:30 means "hear 7, give 30"; for a time'),
+        ("(6:45 | 8:00){t}", "eight", {"t": "00"}, "write (six forty five):6:45"),
+        ("a = x\na = y\n<a>{a}", "y", {"a": "y"}, ":3: <a> is defined again"),
+        ("on (the light){}", "on the light", {}, ":2: the tag {} has no name"),
+    ],
+)
+def test_what_rhasspy_takes_but_is_likely_a_slip_loads_with_a_warning(
+    load, caplog, text, said, slots, warning
+):
+    assert load(f"[Do]\n{text}").match(said.split()) == Match("Do", slots)
+    assert warning in caplog.text
+
+
+def test_a_time_that_is_written_as_advised_gets_no_warning(load, caplog):
+    load("[Do]\n(seven thirty):7:30 | noon{t:12:00} | 5:50!int | 1:100 | 2:10.5")
+    assert not caplog.text
+
+
+def test_entities_tell_each_tag_with_its_place_its_list_and_its_unit(load):
+    text = "[A]\n(get:bring) $food{item} and $food{item} in (1..60){wait!object!unit,min}"
+    grammar = load(text, beside={"slots/food": "soup\n(green tea):tea"})
+    found = grammar.match(["get", "green", "tea", "and", "soup", "in", "twenty", "one"])
+    assert (found.slots, found.written) == (
+        {"item": "soup", "wait": 21},
+        "bring tea and soup in 21",
+    )
+    assert found.entities == [
+        Entity("item", "tea", "green tea", (4, 13), (6, 9), "food"),
+        Entity("item", "soup", "soup", (18, 22), (14, 18), "food"),
+        Entity("wait", 21, "twenty one", (26, 36), (22, 24), "rhasspy/number", unit="min"),
+    ]
 
 
 def test_other_sentences_do_not_match(load):
@@ -99,9 +141,8 @@ def test_a_word_that_is_no_number_stays_text_with_a_warning(load, caplog):
         ("[A]\non)", ':2: ")" closes nothing'),
         ("[A]\non{state", ':2: "{" is not closed'),
         ("[A]\n{state} on", ':2: "{state}" must follow'),
-        ("[A]\non{}", ":2: the tag {} needs a name"),
+        ("[A]\non{x!kind}", ':2: "!kind" needs an argument'),
         ("hello\n[A]", ":1: a line such as [MyIntent] must come first"),
-        ("[A]\na = x\na = y", ":3: <a> is defined twice"),
         ("[A]\na =\nb", ":2: the rule <a> is empty"),
         ("[A]\n$films", ":2: no slot file"),
         ("[A]\n$../secret", "does not name a file inside slots/"),
