@@ -13,6 +13,13 @@ MAX_CHANNELS = 64
 _MAX_AMPLITUDE = 32768.0  # some programs write floats on the scale of 16-bit integers
 
 
+def check_layout(rate: int, channels: int) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise AudioError(f"a rate of {rate} Hz is outside {MIN_RATE} to {MAX_RATE} Hz")
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise AudioError(f"{channels} channels are outside 1 to {MAX_CHANNELS}")
+
+
 class Converter:
     """Converts one stream. How it is cut into calls never changes the samples.
 
@@ -20,10 +27,7 @@ class Converter:
     """
 
     def __init__(self, rate: int, channels: int = 1, channel: int = 0) -> None:
-        if not MIN_RATE <= rate <= MAX_RATE:
-            raise AudioError(f"a rate of {rate} Hz is outside {MIN_RATE} to {MAX_RATE} Hz")
-        if not 1 <= channels <= MAX_CHANNELS:
-            raise AudioError(f"{channels} channels are outside 1 to {MAX_CHANNELS}")
+        check_layout(rate, channels)
         if not 0 <= channel <= channels:
             raise AudioError(f"has no channel {channel}, but only {channels}")
         self.invalid_samples = 0

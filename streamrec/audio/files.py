@@ -1,50 +1,55 @@
 """Recordings and standard input, streamed in blocks."""
 
-import io
+import logging
 import os
 from collections.abc import Generator, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamrec.arrays import Samples
-from streamrec.audio import pcm
+from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.convert import Converter
+from streamrec.audio.formats.bytestream import ByteStream
+from streamrec.audio.formats.pieces import Decoded, Flaw, Hole, Pieces
+from streamrec.audio.formats.reading import read_pieces
 from streamrec.errors import AudioError
-from streamrec.files.suffixes import RAW_SUFFIXES
 
 STANDARD_INPUT = "-"
 
-_CONTAINERS = (b"fLaC", b"OggS", b"ID3", b"FORM", b"NIST", b".snd", b"caff", b"RF64", b"RIFX")
+MAX_HOLES_SECONDS = 24 * 3600
+"""In all, since a few bytes can claim an hour."""
+_PLACES_NAMED = 5
+_SAME_PLACE_SECONDS = 1.0
 
-Frames = Iterator[NDArray[Any]]
+log = logging.getLogger(__name__)
 
 
 def read_blocks(
-    source: Path | str | IO[bytes], channel: int = 0, *, name: str = ""
+    source: Path | str | IO[bytes], channel: int = 0, *, track: int = 0, name: str = ""
 ) -> Generator[Samples, None, None]:
     """A recording as 16 kHz mono, in blocks of any size; `-` is standard input, as it arrives.
 
-    A file that is truncated or holds NaN first yields all the sound it has, then raises
-    `AudioError`. A `channel`, counted from 1, is taken alone. An open file is read from its start
-    and left open; `name` stands for it in messages, and its suffix may tell raw samples.
+    A file that is truncated, damaged or holds NaN first yields all the sound it has, then raises
+    `AudioError`. A `channel` is taken alone, and `track` chooses among a film's sound tracks; both
+    count from 1. An open file is read from its start and left open; `name` stands for it in
+    messages, and its suffix may tell raw samples.
     """
     name = name or _name(source)
+    suffix = STANDARD_INPUT if source == STANDARD_INPUT else Path(name).suffix.lower()
     try:
-        with _open(source) as stream:
-            suffix = None if source == STANDARD_INPUT else Path(name).suffix.lower()
-            yield from _convert(*_decode(stream, suffix, channel))
+        with _open(source) as file:
+            yield from _Timeline(name, channel).blocks(read_pieces(ByteStream(file), suffix, track))
     except OSError as error:
-        raise AudioError(f"{name}: {error.strerror}") from None
+        raise AudioError(f"{name}: {error.strerror or error}") from None
     except AudioError as error:
         raise AudioError(f"{name}: {error}") from None
 
 
-def read_audio(source: Path | str | IO[bytes], channel: int = 0) -> Samples:
+def read_audio(source: Path | str | IO[bytes], channel: int = 0, *, track: int = 0) -> Samples:
     """A whole recording as 16 kHz mono."""
-    return np.concatenate(list(read_blocks(source, channel)))
+    return np.concatenate(list(read_blocks(source, channel, track=track)))
 
 
 def _name(source: Path | str | IO[bytes]) -> str:
@@ -53,60 +58,107 @@ def _name(source: Path | str | IO[bytes]) -> str:
     return str(source) if isinstance(source, str | os.PathLike) else "the recording"
 
 
-def _open(source: Path | str | IO[bytes]) -> io.BufferedReader:
+def _open(source: Path | str | IO[bytes]) -> AbstractContextManager[IO[bytes]]:
     if not isinstance(source, str | os.PathLike):
-        source.flush()
-        os.lseek(source.fileno(), 0, os.SEEK_SET)
-        return open(source.fileno(), "rb", closefd=False)
+        return nullcontext(source)
     if source != STANDARD_INPUT:
-        return Path(source).open("rb")
+        return Path(source).open("rb", buffering=0)
     if os.isatty(0):
         raise AudioError("is a terminal; pipe sound into it, or name a file")
-    return open(0, "rb", closefd=False)
+    return open(0, "rb", buffering=0, closefd=False)
 
 
-def _decode(
-    stream: io.BufferedReader, suffix: str | None, channel: int
-) -> tuple[Converter, Frames]:
-    head = stream.read(12)
-    if not head:
-        raise AudioError("is empty")
-    layout: pcm.Layout | None = None
-    if head.startswith(b"RIFF") and head.endswith(b"WAVE"):
-        layout, head = pcm.read_wav_header(stream), b""
-    elif head.startswith(_CONTAINERS):
-        pass
-    elif head.startswith(b"file=samp") or suffix == ".smp":
-        layout, head = pcm.read_waxholm_header(stream, head), b""
-    elif suffix is None or suffix in RAW_SUFFIXES or not stream.seekable():
-        layout = pcm.Layout()
-    if layout:
-        converter = Converter(layout.rate, layout.channels, channel)
-        return converter, pcm.read_frames(stream, layout, head)
-    if not stream.seekable():
-        raise AudioError(
-            "a pipe must carry uncompressed WAV or raw samples; "
-            "name the file instead, or pipe it through `ffmpeg -i - -f wav -`"
-        )
-    from streamrec.audio.compressed import SoundFile
+class _Timeline:
+    """Joins pieces of any rate and layout, and remembers where sound was lost."""
 
-    file = SoundFile(stream)
-    return Converter(file.samplerate, file.channels, channel), file.frames_in_blocks()
+    def __init__(self, name: str, channel: int) -> None:
+        self._name, self._channel = name, channel
+        self._converter: Converter | None = None
+        self._layout = (0, 0)
+        self._seconds = self._hole_seconds = 0.0
+        self._invalid_samples = 0
+        self._places: list[float] = []
+        self._damaged_places, self._last_damage = 0, -_SAME_PLACE_SECONDS
+        self._ending: Flaw | None = None
+        """What the sound so far was followed by."""
+
+    def blocks(self, pieces: Pieces) -> Iterator[Samples]:
+        fault = ""
+        try:
+            for piece in pieces:
+                yield from (block for block in self._take(piece) if len(block))
+        except AudioError as error:
+            if not self._seconds:
+                raise
+            fault = f"after {_clock(self._seconds)}: {error}"
+        if self._seconds == self._hole_seconds:
+            cause = {Flaw.TRUNCATED: "truncated: it ", Flaw.DAMAGED: "damaged: it "}
+            raise AudioError(f"{cause.get(self._ending or Flaw.UNFINISHED, '')}holds no sound")
+        yield self._flush()
+        if faults := list(filter(None, [*self._faults(), fault])):
+            raise AudioError("; ".join(faults))
+        if self._ending:
+            ending = _clock(self._seconds)
+            log.warning("%s: has no proper end, so it may be cut off at %s", self._name, ending)
+
+    def _take(self, piece: Decoded | Hole | Flaw) -> Iterator[Samples]:
+        if isinstance(piece, Flaw):
+            if piece is Flaw.DAMAGED:
+                self._note_damage()
+            if self._ending is not Flaw.TRUNCATED and (piece is Flaw.TRUNCATED or not self._ending):
+                self._ending = piece
+            return
+        if self._ending is Flaw.TRUNCATED:
+            self._note_damage()
+        self._ending = None
+        if isinstance(piece, Hole):
+            yield from self._silence(piece.seconds)
+            return
+        if not self._converter or self._layout != (piece.rate, piece.channels):
+            yield self._flush()
+            self._converter = Converter(piece.rate, piece.channels, self._channel)
+            self._layout = piece.rate, piece.channels
+        self._seconds += piece.frames.size / piece.channels / piece.rate
+        yield self._converter.push(piece.frames)
+
+    def _silence(self, seconds: float) -> Iterator[Samples]:
+        if self._hole_seconds + seconds > MAX_HOLES_SECONDS:
+            raise AudioError(f"its gaps add up to over {MAX_HOLES_SECONDS // 3600} hours")
+        yield self._flush()
+        self._seconds, self._hole_seconds = self._seconds + seconds, self._hole_seconds + seconds
+        for left in range(round(seconds * SAMPLE_RATE), 0, -SAMPLE_RATE):
+            yield np.zeros(min(left, SAMPLE_RATE), np.float32)
+
+    def _flush(self) -> Samples:
+        converter, self._converter = self._converter, None
+        if not converter:
+            return np.empty(0, np.float32)
+        self._invalid_samples += converter.invalid_samples
+        return converter.finish()
+
+    def _note_damage(self) -> None:
+        if self._seconds - self._last_damage >= _SAME_PLACE_SECONDS:
+            self._damaged_places += 1
+            if len(self._places) < _PLACES_NAMED:
+                self._places.append(self._seconds)
+        self._last_damage = self._seconds
+
+    def _faults(self) -> Iterator[str]:
+        truncated = self._ending is Flaw.TRUNCATED
+        # The last packet of a truncated file is broken too, which needs no word of its own.
+        places = [at for at in self._places if not truncated or at < self._seconds - 0.1]
+        if places:
+            more = self._damaged_places - len(self._places)
+            others = f" and {more:,} later places" if more else ""
+            yield f"damaged at {', '.join(map(_clock, places))}{others}"
+        if truncated:
+            yield f"truncated after {_clock(self._seconds)}"
+        if count := self._invalid_samples:
+            yield f"{count:,} samples are NaN or infinite, and were taken as silence"
 
 
-def _convert(converter: Converter, frames: Frames) -> Iterator[Samples]:
-    fault, any_sound = None, False
-    try:
-        for block in frames:
-            any_sound = True
-            if len(samples := converter.push(block)):
-                yield samples
-    except AudioError as error:
-        fault = error
-    if not any_sound:
-        raise fault or AudioError("holds no sound")
-    yield converter.finish()
-    if fault:
-        raise fault
-    if count := converter.invalid_samples:
-        raise AudioError(f"{count:,} samples are NaN or infinite, and were taken as silence")
+def _clock(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.2f} s"
+    whole = int(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"

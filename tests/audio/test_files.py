@@ -1,5 +1,6 @@
 import io
 import os
+import struct
 import tempfile
 import threading
 import tracemalloc
@@ -7,6 +8,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
+from clips import Pipe
 
 from streamrec.audio import read_audio, read_blocks
 from streamrec.errors import AudioError
@@ -103,9 +105,40 @@ def test_tags_after_a_piped_wav_are_not_sound(piped):
     assert_is_the_chord(read_audio(piped(wav_bytes() + b"LIST\4\0\0\0INFO")))
 
 
-def test_compressed_sound_on_a_pipe_is_refused_and_not_taken_for_raw(piped):
-    with pytest.raises(AudioError, match="ffmpeg"):
-        read_audio(piped(wav_bytes(format="FLAC")[:4000]))
+def test_compressed_sound_on_a_pipe_is_not_taken_for_raw(piped):
+    assert_is_the_chord(read_audio(piped(wav_bytes(format="FLAC"))))
+
+
+def test_raw_samples_on_a_pipe_are_not_taken_for_anything_else():
+    random = np.random.default_rng(0)
+    sounds = [random.normal(0, level, 8000) for level in np.geomspace(1, 10000, 200)]
+    sounds += [np.tile([-1025, 0x90, 0, 0], 2000), np.full(8000, 0x47), np.zeros(8000)]
+    for sound in sounds:
+        samples = sound.astype("<i2")
+        assert np.array_equal(32768 * read_audio(Pipe(samples.tobytes())), samples)
+
+
+@pytest.mark.parametrize("share", [0, 0.25])
+@pytest.mark.parametrize(
+    ("format", "subtype", "mark", "size_at", "size_form"),
+    [
+        ("WAV", "PCM_16", b"data", 4, "<I"),
+        ("WAV", "MS_ADPCM", b"data", 4, "<I"),
+        ("RF64", "PCM_16", b"ds64", 16, "<Q"),
+        ("W64", "PCM_16", b"data", 16, "<Q"),
+        ("AIFF", "PCM_16", b"SSND", 4, ">I"),
+        ("CAF", "PCM_16", b"data", 4, ">Q"),
+        ("AU", "PCM_16", b".snd", 8, ">I"),
+        ("FLAC", "PCM_16", b"fLaC", 22, ">I"),
+    ],
+)
+def test_a_recorder_that_died_before_it_wrote_the_length_loses_nothing(
+    format, subtype, mark, size_at, size_form, share
+):
+    data = bytearray(wav_bytes(format=format, subtype=subtype))
+    at = data.index(mark) + size_at
+    struct.pack_into(size_form, data, at, int(share * struct.unpack_from(size_form, data, at)[0]))
+    assert_is_the_chord(read_audio(io.BytesIO(data))[:32000], 0.06)
 
 
 @pytest.mark.parametrize("format", ["WAV", "FLAC", "AIFF", "NIST", "MP3", "OGG"])
@@ -134,7 +167,7 @@ def test_nan_becomes_silence_and_is_reported(tmp_path):
     [
         (None, "No such file"),
         (b"", "is empty"),
-        (b"Dear diary, this is no recording.", "not WAV"),
+        (b"Dear diary, this is no recording.", "not a recording"),
         (wav_bytes()[:30], "ends inside its header"),
         (wav_bytes()[:40] + bytes(4), "holds no sound"),
         (wav_bytes()[:22] + bytes(2) + wav_bytes()[24:], "0 channels"),

@@ -1,0 +1,1 @@
+"""From the bytes of a recording to its sound. `reading.py` is the way in."""
