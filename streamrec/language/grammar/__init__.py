@@ -10,33 +10,58 @@ from streamrec.language.grammar.acceptor import to_automaton
 from streamrec.language.grammar.automaton import GrammarAutomaton, Match
 from streamrec.language.grammar.jsgf import is_jsgf, read_jsgf
 from streamrec.language.grammar.rhasspy import read_rhasspy
-from streamrec.language.grammar.syntax import GrammarError
+from streamrec.language.grammar.syntax import GrammarError, Rules
 from streamrec.language.text import readings
+from streamrec.lazy import require
 
 __all__ = ["Grammar", "GrammarError", "Match"]
 
 
+def is_hassil(path: Path) -> bool:
+    """Whether it is one of Home Assistant's `custom_sentences` files, or a folder of them."""
+    return path.suffix.lower() in (".yaml", ".yml") or path.is_dir()
+
+
+def read_rules(path: Path, language: str) -> Rules:
+    """Rhasspy's `sentences.ini`, JSGF, or Home Assistant's `custom_sentences`."""
+    if is_hassil(path):
+        require("hassil", extra="wyoming")
+        from streamrec.language.grammar.hassil_files import Templates
+        from streamrec.language.grammar.hassil_rules import hassil_rules
+
+        templates = Templates(language, with_own_sentences=False)
+        templates.read(path)
+        return hassil_rules(templates)
+    rules = read_jsgf(path) if is_jsgf(path) else read_rhasspy(path, language)
+    rules.check()
+    return rules
+
+
 class Grammar:
-    """A Rhasspy `sentences.ini` or a JSGF file. Its sentences are never listed.
+    """A file in any of the notations, or rules that are at hand. Its sentences are never listed.
 
     `entries` are the words and phrases of the user's dictionary, which stay as they are written.
     """
 
-    def __init__(self, path: Path, language: str = "en", entries: Collection[str] = ()) -> None:
+    def __init__(
+        self, source: Path | Rules, language: str = "en", entries: Collection[str] = ()
+    ) -> None:
         @cache
         def say(written: str) -> list[str]:
             key = dictionary_key(written)
             return [key] if key in entries else readings(written, language)
 
-        rules = read_jsgf(path) if is_jsgf(path) else read_rhasspy(path, language)
-        rules.check()
+        rules = read_rules(source, language) if isinstance(source, Path) else source
         self._network = GrammarAutomaton(rules, say)
         self._phrases = [entry for entry in entries if " " in entry]
         self.places = self._network.places
         """Each spoken word, with a file and line where it stands."""
         if not self.places or not self._network.arcs[self._network.start]:
+            if not isinstance(source, Path) or is_hassil(source):
+                place = f"{source}: " * isinstance(source, Path)
+                raise GrammarError(f"{place}no sentences without a wildcard or an empty list")
             raise GrammarError(
-                f"{path}: no sentences; write one below a line such as [MyIntent], "
+                f"{source}: no sentences; write one below a line such as [MyIntent], "
                 "or in JSGF make a rule public"
             )
 

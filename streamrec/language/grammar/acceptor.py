@@ -2,10 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import chain
 
-from streamrec.language.automaton import Automaton, AutomatonBuilder
+import numpy as np
+
+from streamrec.arrays import Ints
+from streamrec.language.automaton import EPSILON, Automaton, AutomatonBuilder
 from streamrec.language.grammar.automaton import FINAL, GrammarAutomaton
+from streamrec.language.grammar.syntax import GrammarError
 
+MAX_SPLICED_ARCS = 10_000_000
 WORK_PER_STATE = 30
 MIN_WORK = 200_000
 """Merging paths can blow up, so it is given up after this much work, or so much for each state."""
@@ -25,6 +31,55 @@ def to_automaton(
 
     Arcs with an `unsayable` word are left out, once the phrases have been found.
     """
+    outline = _reduce(network, phrases, unsayable)
+    classes = {
+        word: (_reduce(inner, phrases, unsayable), score)
+        for word, (inner, score) in network.classes.items()
+    }
+    return _with_classes(outline, classes) if classes else outline
+
+
+def _with_classes(outline: Automaton, classes: dict[str, tuple[Automaton, float]]) -> Automaton:
+    """Each class is copied once for each state that it leads to, and entered by an epsilon."""
+    own = [word for word in outline.words if word not in classes]
+    words = list(dict.fromkeys(chain(own, *(inner.words for inner, _ in classes.values()))))
+    ids = {word: number for number, word in enumerate(words)}
+
+    def word_ids(automaton: Automaton) -> Ints:
+        table = [ids.get(word, EPSILON) for word in automaton.words]
+        return np.array([*table, EPSILON], np.int32)[automaton.word]
+
+    target, score, states = outline.target.copy(), outline.score.copy(), len(outline.final)
+    parts = [(outline.source, word_ids(outline), score, target)]
+    for number, word in enumerate(outline.words):
+        if word not in classes:
+            continue
+        inner, class_score = classes[word]
+        uses = np.flatnonzero(outline.word == number)
+        exits, copy_of = np.unique(target[uses], return_inverse=True)
+        firsts = states + len(inner.final) * np.arange(len(exits))
+        target[uses] = firsts[copy_of]
+        score[uses] += class_score
+        states += len(inner.final) * len(exits)
+        if sum(len(part[0]) for part in parts) + len(exits) * len(inner.word) > MAX_SPLICED_ARCS:
+            raise GrammarError(
+                "with each list written out where it is used, "
+                f"the grammar has more than the limit of {MAX_SPLICED_ARCS:,} arcs"
+            )
+        ends = np.flatnonzero(inner.final[1:] > -np.inf) + 1
+        inner_words, leaving = word_ids(inner), np.full(len(ends), EPSILON)
+        for first, after in zip(firsts, exits, strict=True):
+            parts.append((first + inner.source, inner_words, inner.score, first + inner.target))
+            parts.append((first + ends, leaving, inner.final[ends], np.full(len(ends), after)))
+    final = np.r_[outline.final, np.full(states - len(outline.final), -np.inf, np.float32)]
+    sources, labels, scores, targets = zip(*parts, strict=True)
+    source, label, target = (np.concatenate(a, dtype=np.int32) for a in (sources, labels, targets))
+    return Automaton(words, 0, final, source, label, np.concatenate(scores), target)
+
+
+def _reduce(
+    network: GrammarAutomaton, phrases: Collection[str], unsayable: Collection[str]
+) -> Automaton:
     arcs, finals = _determinise(network) or _without_silent_cycles(network)
     builder = AutomatonBuilder()
     for _ in arcs[1:]:

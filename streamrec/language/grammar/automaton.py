@@ -1,8 +1,11 @@
 """A grammar as a network of states, in which a path is a sentence together with its meaning."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 from streamrec.events import Entity, SlotValue
@@ -12,6 +15,8 @@ from streamrec.language.grammar.values import joined
 
 MAX_ARCS = 1_000_000
 FINAL = 0
+GLUE = "\u2060"
+"""At the start or the end of a token: it is written with no space on that side, as in 50%."""
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +30,19 @@ class Match:
     entities: list[Entity] = field(default_factory=list, compare=False)
     """In the order in which their tags close."""
     written: str = field(default="", compare=False)
+
+
+@dataclass(eq=False, slots=True)
+class WordClass(syntax.Choice):
+    """A choice that is compiled once, however many sentences use it. It is never left unsaid."""
+
+    score: float = 0.0
+
+
+class Unwritten(Meaning):
+    """It changes what a slot holds, and leaves the sentence's written form as it is."""
+
+    __slots__ = ()
 
 
 class _IntentMark(NamedTuple):
@@ -43,16 +61,25 @@ class Arc(NamedTuple):
     """What taking it does to the meaning: an intent, a value, `_OPEN` or a `Meaning`."""
 
 
+Path = tuple[float, Any]
+"""Its score, and its arcs as a linked list from the last one back."""
+
+
 class GrammarAutomaton:
     """Built from each sentence's end backwards, so that equal endings share their states."""
 
-    def __init__(self, rules: Rules, readings: Callable[[str], list[str]]) -> None:
+    def __init__(
+        self, rules: Rules, readings: Callable[[str], list[str]], is_class: bool = False
+    ) -> None:
         self.arcs: list[list[Arc]] = [[]]
         self.loops: set[int] = set()
         """Every cycle passes through the first arc of one of these states."""
         self.places: dict[str, str] = {}
         """The file and line where each word first stands."""
-        self._definitions, self._readings = rules.definitions, readings
+        self.classes: dict[str, tuple[GrammarAutomaton, float]] = {}
+        """The network and the score of each class, under the word that stands for it on arcs."""
+        self._class_words: dict[WordClass, str | None] = {}
+        self._definitions, self._readings, self._is_class = rules.definitions, readings, is_class
         self._built: dict[tuple[Expression, int], int | None] = {}
         self._open: dict[tuple[str, int], list[int]] = {}
         """The rules that are being built, each with the states that lead back to its start."""
@@ -60,31 +87,52 @@ class GrammarAutomaton:
         entries = []
         for intent, sentence, self._where in rules.sentences:
             if (state := self._build(sentence, FINAL)) is not None:
-                entries.append(Arc(None, state, step=_IntentMark(intent)))
+                entries.append(Arc(None, state, step=None if is_class else _IntentMark(intent)))
         self.start = self._state(entries)
-        del self._built
+        del self._built, self._class_words
 
     def match(self, words: Sequence[str]) -> Match | None:
         """The meaning of the best path for `words`. Of equal paths, the first written wins."""
-        paths = self._spread([(self.start, 0.0, None)])
-        for word in words:
-            paths = self._spread(
-                (arc.target, score, (steps, arc))
-                for state, (score, steps) in paths.items()
-                for arc in self.arcs[state]
-                if arc.word == word
-            )
-        if FINAL not in paths:
-            return None
-        trail, steps = paths[FINAL][1], []
-        while trail:
-            trail, step = trail
-            steps.append(step)
-        return _interpret(reversed(steps))
+        paths = dict(self._paths(words)) if words else self._spread([(self.start, 0.0, None)])
+        path = paths.get(len(words) if words else FINAL)
+        return _interpret(_unlinked(path[1])) if path else None
 
-    def _spread(self, seeds: Iterable[tuple[int, float, Any]]) -> dict[int, tuple[float, Any]]:
+    def _paths(self, words: Sequence[str]) -> Iterator[tuple[int, Path]]:
+        """The best whole path for each number of the first words, from 1, that has one."""
+        seeds: defaultdict[int, list[tuple[int, float, Any]]] = defaultdict(list)
+        for count in range(len(words) + 1):
+            paths = self._spread(seeds.pop(count, []))
+            if FINAL in paths:
+                yield count, paths[FINAL]
+            if count == len(words):
+                return
+            moves = self._moves(paths) if count else self._first_moves
+            seeds[count + 1] += moves.get(words[count], [])
+            for word in filter(moves.__contains__, self.classes):
+                for length, (gain, inner) in self.classes[word][0]._paths(words[count:]):
+                    seeds[count + length] += [
+                        (target, score + gain, reduce(_link, _unlinked(inner), trail))
+                        for target, score, (trail, _) in moves[word]
+                    ]
+            if not any(seeds.values()):
+                return
+
+    @cached_property
+    def _first_moves(self) -> dict[str, list[tuple[int, float, Any]]]:
+        return self._moves(self._spread([(self.start, 0.0, None)]))
+
+    def _moves(self, paths: dict[int, Path]) -> dict[str, list[tuple[int, float, Any]]]:
+        """Where each word leads from the paths."""
+        moves = defaultdict(list)
+        for state, (score, steps) in paths.items():
+            for arc in self.arcs[state]:
+                if arc.word is not None:
+                    moves[arc.word].append((arc.target, score, (steps, arc)))
+        return moves
+
+    def _spread(self, seeds: Iterable[tuple[int, float, Any]]) -> dict[int, Path]:
         """The best score and linked steps to each state that the seeds reach without a word."""
-        paths: dict[int, tuple[float, Any]] = {}
+        paths: dict[int, Path] = {}
         stack = list(seeds)[::-1]
         while stack:
             state, score, steps = stack.pop()
@@ -115,6 +163,9 @@ class GrammarAutomaton:
             case syntax.Sequence(items):
                 for item in reversed(items):
                     state = None if state is None else self._build(item, state)
+            case WordClass() if not self._is_class:
+                word = self._class_word(expression)
+                return None if word is None else self._state([Arc(word, after)])
             case syntax.Choice(options, scores):
                 arcs = []
                 for index, option in enumerate(options):
@@ -147,6 +198,19 @@ class GrammarAutomaton:
                 self.loops.add(loop)
         return state
 
+    def _class_word(self, words: WordClass) -> str | None:
+        """None for a class that matches nothing."""
+        if words not in self._class_words:
+            rules = Rules(self._definitions, [("", words, self._where)])
+            network = GrammarAutomaton(rules, self._readings, is_class=True)
+            self._spend(network._arc_count)
+            self._class_words[words] = None
+            if network.arcs[network.start]:
+                self._class_words[words] = word = f"\0{len(self.classes)}"
+                self.classes[word] = network, words.score
+                self.places = network.places | self.places
+        return self._class_words[words]
+
     def _text(self, text: syntax.Text, after: int) -> int:
         arcs = []
         for reading in self._readings(text.written):
@@ -173,6 +237,18 @@ class GrammarAutomaton:
             )
 
 
+def _link(trail: Any, arc: Arc) -> Any:
+    return trail, arc
+
+
+def _unlinked(trail: Any) -> list[Arc]:
+    arcs = []
+    while trail:
+        trail, arc = trail
+        arcs.append(arc)
+    return arcs[::-1]
+
+
 @dataclass
 class _Bracket:
     """What has been gathered since an `_OPEN` step."""
@@ -180,6 +256,7 @@ class _Bracket:
     first: int
     """How many words were said before it."""
     values: list[SlotValue] = field(default_factory=list)
+    written: list[SlotValue] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)
 
 
@@ -191,29 +268,36 @@ def _interpret(path: Iterable[Arc]) -> Match:
         if isinstance(step, _IntentMark):
             intent = step.name
         elif isinstance(step, str):
-            stack[-1].values.append(step)
+            stack[-1].values.append(step.strip(GLUE))
+            stack[-1].written.append(step)
         elif step is _OPEN:
             stack.append(_Bracket(len(said)))
         elif isinstance(step, Meaning):
             closed = stack.pop()
             values = _apply(step, closed.values)
+            written = closed.written if isinstance(step, Unwritten) else values
             details: dict[str, Any] = closed.details | step.details
             if not step.tag:
                 stack[-1].details |= details
             elif values:
-                words, earlier = said[closed.first :], [v for each in stack for v in each.values]
+                words, earlier = said[closed.first :], [v for each in stack for v in each.written]
                 details["text_range"] = _range(said[: closed.first], words)
-                details["written_range"] = _range(earlier, values)
+                details["written_range"] = _range(earlier, written)
                 entities.append(Entity(step.tag, joined(values), " ".join(words), **details))
             stack[-1].values += values
+            stack[-1].written += written
     slots = {entity.name: entity.value for entity in entities}
-    return Match(intent, slots, entities, str(joined(stack[0].values)))
+    return Match(intent, slots, entities, _text_of(stack[0].written))
+
+
+def _text_of(tokens: Sequence[SlotValue]) -> str:
+    return re.sub(f" ?{GLUE} ?", "", " ".join(map(str, tokens)))
 
 
 def _range(before: Sequence[SlotValue], own: Sequence[SlotValue]) -> tuple[int, int]:
-    """The characters that `own` takes, when all are joined by spaces."""
-    start = sum(len(str(each)) + 1 for each in before)
-    return start, start + len(" ".join(map(str, own)))
+    """The characters that `own` takes, when all are joined."""
+    end = len(_text_of([*before, *own]))
+    return end - len(_text_of(own)), end
 
 
 def _apply(meaning: Meaning, values: list[SlotValue]) -> list[SlotValue]:
