@@ -35,8 +35,8 @@ class _Loaded:
     new_listener: Callable[[], Listener]
 
     @classmethod
-    def load(cls, config: Config, live: bool = True) -> "_Loaded":
-        return cls(config, load_parameters(config.detector.model), load_listeners(config, live))
+    def load(cls, config: Config) -> "_Loaded":
+        return cls(config, load_parameters(config.detector.model), load_listeners(config))
 
 
 class Recognizer:
@@ -152,8 +152,15 @@ class Recognizer:
 
 def for_recordings(config: Config, rate: int = SAMPLE_RATE) -> Recognizer:
     """One whose words may come as late as is fastest, unless `config.live` says otherwise."""
+    return with_listeners(config, load_listeners(config, config.live), rate)
+
+
+def with_listeners(
+    config: Config, new_listener: Callable[[], Listener], rate: int = SAMPLE_RATE
+) -> Recognizer:
+    """One for listeners that are loaded already."""
     recognizer = Recognizer.__new__(Recognizer)
-    recognizer._start(_Loaded.load(config, config.live), rate)
+    recognizer._start(_Loaded(config, load_parameters(config.detector.model), new_listener), rate)
     return recognizer
 
 

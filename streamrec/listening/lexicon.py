@@ -1,5 +1,6 @@
 """From the text of a grammar or a wake phrase to a model's symbols."""
 
+import logging
 from itertools import islice, product
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from streamrec.errors import ModelError
 from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.grammar import Grammar, GrammarError
+from streamrec.language.grammar.syntax import Rules
 from streamrec.language.spelling import find_rules, read_spelling
 from streamrec.language.text import readings
 from streamrec.models.model import Model
@@ -16,10 +18,14 @@ MAX_READINGS = 4
 MAX_VARIANTS = 16
 """Of one reading of a phrase."""
 
+log = logging.getLogger(__name__)
+
 
 class PhraseLexicon:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    """If it `forgives`, a word that cannot be said costs only the sentences that need it."""
+
+    def __init__(self, model: Model, forgives: bool = False) -> None:
+        self.model, self._forgives = model, forgives
         config = model.config
         rules = find_rules(config.language)
         spelling = read_spelling(rules) if rules else None
@@ -30,8 +36,8 @@ class PhraseLexicon:
         if config.dictionary:
             self.entries.update(read_dictionary(Path(config.dictionary)))
 
-    def read_grammar(self, path: Path) -> Grammar:
-        return Grammar(path, self.language, self.entries)
+    def read_grammar(self, source: Path | Rules) -> Grammar:
+        return Grammar(source, self.language, self.entries)
 
     def sayable(self, grammar: Grammar) -> Automaton:
         """A word that the model cannot say is an error, unless it can say a phrase with it."""
@@ -44,7 +50,9 @@ class PhraseLexicon:
                 self.model.pronounce(word)
             except ModelError as error:
                 if word not in in_phrases:
-                    raise GrammarError(f"{where}: {error}") from None
+                    if not self._forgives:
+                        raise GrammarError(f"{where}: {error}") from None
+                    log.warning("%s is left out: %s", where, error)
                 unsayable.add(word)
         return grammar.automaton(unsayable)
 

@@ -23,10 +23,12 @@ if TYPE_CHECKING:
 NewListener = Callable[[], Listener]
 
 
-def load_listeners(config: Config, live: bool = True) -> NewListener:
+def load_listeners(
+    config: Config, live: bool = True, whisper: "WhisperModel | None" = None
+) -> NewListener:
     """Do all the loading and checking, and return what makes a listener for each stream.
 
-    Unless `live`, words may come as late as is fastest.
+    Unless `live`, words may come as late as is fastest. `whisper` saves loading it again.
     """
     if config.grammar and config.dictate:
         raise ConfigError("--grammar and --dictate exclude each other; give only one")
@@ -35,15 +37,13 @@ def load_listeners(config: Config, live: bool = True) -> NewListener:
     if is_whisper(config.model):
         from streamrec.whisper.model import WhisperModel
 
-        whisper = WhisperModel(config)
+        whisper = whisper or WhisperModel(config)
         follower = _whisper(whisper, live or bool(config.wake)) if dictates else None
         if follower and not config.wake:
             return follower
         from streamrec.whisper.referee import Referee
 
-        referee = Referee(whisper)
-        language = config.language if find_rules(config.language) else "en"
-        config = replace(config, model=BUILT_IN, language=language)
+        referee, config = Referee(whisper), proposing(config)
     model = load_model(config)
     if config.grammar or (dictates and not follower):
         follower = _commands(model, referee) if config.grammar else _dictation(model)
@@ -53,6 +53,12 @@ def load_listeners(config: Config, live: bool = True) -> NewListener:
         model = load_model(replace(config, model=wake_model))
     # A taught phrase may be any sound, which Whisper cannot spell.
     return _wake(model, follower, None if model.rejection.limits else referee)
+
+
+def proposing(config: Config) -> Config:
+    """The settings of the first pass, which proposes commands and wake phrases to Whisper."""
+    language = config.language if find_rules(config.language) else "en"
+    return replace(config, model=BUILT_IN, language=language)
 
 
 def _whisper(model: "WhisperModel", live: bool) -> NewListener:

@@ -12,6 +12,7 @@ from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, rise_of
 from streamrec.events import Event, Intent, Utterance, Word
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.language.grammar import Grammar
+from streamrec.language.grammar.syntax import Rules
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.rejection.classifier import Classifier, Verdict
@@ -37,11 +38,13 @@ WHISPER_WEIGHT = 30.0
 class Commands:
     """A grammar made ready for one model, and shared by all streams."""
 
-    def __init__(self, lexicon: PhraseLexicon, path: Path, referee: "Referee | None") -> None:
+    def __init__(
+        self, lexicon: PhraseLexicon, source: Path | Rules, referee: "Referee | None"
+    ) -> None:
         self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
         self.opening_loss = self.model.rejection.opening_loss * lexicon.tolerance
         self.classifier = Classifier(self.model, "command", lexicon.tolerance)
-        self.grammar = lexicon.read_grammar(path)
+        self.grammar = lexicon.read_grammar(source)
         automaton = lexicon.sayable(self.grammar)
         self.graph = self.model.graph(automaton)
         self.chooser = referee.for_grammar(automaton) if referee else None
