@@ -9,13 +9,17 @@ Each format takes the events that it can show, in the order of the recording. An
 follows its words, and closes their line, cue or sentence.
 """
 
+import heapq
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, TextIO, cast
 
 from streamrec.events import Event, Phone, Utterance, Wake, Word, encode
-from streamrec.files.marks import ends_sentence, with_late_marks
-from streamrec.files.spacing import display_width, join_words, space_between
+from streamrec.files.cues import LINE_CHARACTERS as LINE_CHARACTERS
+from streamrec.files.cues import CuePlanner, CueWord, SubtitleCue
+from streamrec.files.marks import with_late_marks
+from streamrec.files.spacing import space_between
 
 SUFFIXES = {
     "text": ".txt",
@@ -28,12 +32,10 @@ SUFFIXES = {
 FORMATS = tuple(SUFFIXES)
 SINGLE_RECORDING_FORMATS = ("srt", "vtt", "textgrid")
 
-# The usual limits for subtitles that people can read in time.
-LINE_CHARACTERS = 42
-CUE_SECONDS = 6.0
-CUE_PAUSE_SECONDS = 1.0
-LEAST_CUE_SECONDS = 1.0
-"""A cue is not cut short at the end of a sentence if it would then only flash by."""
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]")
+_SUBRIP_LOOKALIKES = str.maketrans("<>{}", "‹›｛｝")
+_SPOOLED_BYTES = 2**18
+_REORDERED_INTERVALS = 256
 
 
 def shown_text(event: Event) -> str:
@@ -150,92 +152,56 @@ def _one_field(text: str) -> str:
     return re.sub(r"\s+", "_", text)
 
 
-class _CueWord(NamedTuple):
-    text: str
-    start: float
-    end: float
-
-
 class _SubRip(Writer):
     DECIMAL_MARK = ","
 
     def __init__(self, out: TextIO, prose: bool) -> None:
         super().__init__(out)
-        self._prose = prose
-        self._width = display_width if prose else len
-        self._waiting: list[_CueWord] = []
+        self._prose, self._planner = prose, CuePlanner(prose)
+        self._waiting: list[CueWord] = []
         """Prose waits for its utterance, which has the marks that came late."""
-        self._words: list[_CueWord] = []
         self._cues = 0
 
     def write(self, event: Event) -> None:
         if isinstance(event, Word | Wake):
-            self._waiting.append(_CueWord(shown_text(event), event.start, event.end))
+            self._waiting.append(CueWord(shown_text(event), event.start, event.end))
         elif isinstance(event, Utterance):
             marked = with_late_marks([word.text for word in self._waiting], event)
             self._waiting = [
                 word._replace(text=text) for word, text in zip(self._waiting, marked, strict=True)
             ]
         if isinstance(event, Utterance | Wake):
-            self._end_cues()
+            self._place_waiting()
+            self._put_cues(self._planner.end_passage())
         elif not self._prose:
             self._place_waiting()
 
     def finish(self, duration: float) -> None:
-        self._end_cues()
-        self._put("")
-
-    def _end_cues(self) -> None:
         self._place_waiting()
-        if self._words:
-            self._end_cue(len(self._words))
+        self._put_cues(self._planner.finish(duration))
+        self._put("")
 
     def _place_waiting(self) -> None:
         for word in self._waiting:
-            while self._words and not self._fits(word):
-                self._end_cue(self._best_count())
-            self._words.append(word)
+            if (text := _CONTROLS.sub(" ", word.text)).strip():
+                self._put_cues(self._planner.add(word._replace(text=text)))
         self._waiting = []
 
-    def _fits(self, word: _CueWord) -> bool:
-        return (
-            max(map(self._width, self._balance([*self._words, word]))) <= LINE_CHARACTERS
-            and word.end - self._words[0].start <= CUE_SECONDS
-            and word.start - self._words[-1].end <= CUE_PAUSE_SECONDS
-        )
-
-    def _best_count(self) -> int:
-        """How many words of a full cue stay in it: those up to its last sentence's end."""
-        ends = (
-            count
-            for count, word in enumerate(self._words, 1)
-            if self._prose
-            and ends_sentence(word.text)
-            and word.end - self._words[0].start >= LEAST_CUE_SECONDS
-        )
-        return max(ends, default=len(self._words))
-
-    def _end_cue(self, count: int) -> None:
-        words, self._words = self._words[:count], self._words[count:]
-        self._cues += 1
-        times = f"{self._clock(words[0].start)} --> {self._clock(words[-1].end)}"
-        text = "\n".join(self._balance(words))
-        self._put(f"{self._cues}\n{times}\n{self._escape(text)}\n\n")
-
-    def _balance(self, words: list[_CueWord]) -> list[str]:
-        """One line if the words fit, or else the two most even lines."""
-        line = self._line(words)
-        if self._width(line) <= LINE_CHARACTERS or len(words) == 1:
-            return [line]
-        splits = ([self._line(words[:n]), self._line(words[n:])] for n in range(1, len(words)))
-        return min(splits, key=lambda lines: max(map(self._width, lines)))
-
-    def _line(self, words: list[_CueWord]) -> str:
-        texts = (word.text for word in words)
-        return join_words(texts).rstrip() if self._prose else " ".join(texts)
+    def _put_cues(self, cues: Iterable[SubtitleCue]) -> None:
+        for cue in cues:
+            self._cues += 1
+            times = f"{self._clock(cue.start)} --> {self._clock(cue.end)}"
+            text = re.sub(r"\s*\n\s*", "\n", "\n".join(cue.lines)).strip()  # a blank line ends it
+            self._put(f"{self._cues}\n{times}\n{self._escape(text)}\n\n")
 
     def _escape(self, text: str) -> str:
-        return text.replace("-->", "→")  # SubRip has no escapes, and the arrow marks a cue
+        """SubRip has no escapes. What a player would obey becomes something that looks the same."""
+        text = re.sub(
+            r"<(?! )[^<>]*>?|<[^<>]*>|[{}]",
+            lambda markup: markup[0].translate(_SUBRIP_LOOKALIKES),
+            text.replace("-->", "→"),
+        )
+        return re.sub(r"\\(?=[Nnh])|&(?=#?\w+;)", "\\g<0>\N{WORD JOINER}", text)
 
     def _clock(self, seconds: float) -> str:
         whole, millis = divmod(round(1000 * seconds), 1000)
@@ -251,49 +217,83 @@ class _WebVtt(_SubRip):
         return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-Interval = tuple[float, float, str]
-
-
 class _TextGrid(Writer):
     """Praat's long text format. Its header holds counts, so nothing is written until the end."""
 
     def __init__(self, out: TextIO, top_tier: str) -> None:
         super().__init__(out)
         self._top_tier = top_tier
-        self._tiers: dict[str, list[Interval]] = {top_tier: [], "words": []}
+        self._tiers = {top_tier: _IntervalTier(), "words": _IntervalTier()}
+        self._end = 0.0
 
     def write(self, event: Event) -> None:
         if isinstance(event, Utterance | Word | Wake | Phone):
-            tier = {"utterance": self._top_tier, "phone": "phones"}.get(event.type, "words")
-            self._tiers.setdefault(tier, []).append((event.start, event.end, shown_text(event)))
+            name = {"utterance": self._top_tier, "phone": "phones"}.get(event.type, "words")
+            if name not in self._tiers:
+                self._tiers[name] = _IntervalTier()
+            self._tiers[name].add(event.start, event.end, shown_text(event))
+            self._end = max(self._end, event.end)
 
     def finish(self, duration: float) -> None:
-        ends = (end for tier in self._tiers.values() for _, end, _ in tier)
-        duration = round(max(duration, max(ends, default=0)), 6)
+        duration = round(max(duration, self._end), 6)
         lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
         lines += ["xmin = 0", f"xmax = {duration}", "tiers? <exists>"]
-        lines += [f"size = {len(self._tiers)}", "item []:"]
-        for number, (name, labelled) in enumerate(self._tiers.items(), 1):
-            intervals = _cover(labelled, duration)
-            tier = ['class = "IntervalTier"', f"name = {_quote(name)}", "xmin = 0"]
-            tier += [f"xmax = {duration}", f"intervals: size = {len(intervals)}"]
-            for index, (start, end, text) in enumerate(intervals, 1):
-                tier += [f"intervals [{index}]:", f"    xmin = {start}", f"    xmax = {end}"]
-                tier.append(f"    text = {_quote(text)}")
-            lines += [f"    item [{number}]:", *(f"        {line}" for line in tier)]
-        self._put("\n".join(lines) + "\n")
+        self._put("\n".join([*lines, f"size = {len(self._tiers)}", "item []:", ""]))
+        for number, (name, tier) in enumerate(self._tiers.items(), 1):
+            self._put(f"    item [{number}]:\n")
+            for text in tier.finish(name, duration):
+                self._put(text)
 
 
-def _cover(labelled: list[Interval], duration: float) -> list[Interval]:
+def text_spool() -> TextIO:
+    """For text that has to wait: in memory while it is short, and then in a nameless file."""
+    from tempfile import SpooledTemporaryFile
+
+    how: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape", "newline": ""}
+    return cast(TextIO, SpooledTemporaryFile(_SPOOLED_BYTES, "w+", **how))
+
+
+class _IntervalTier:
     """Praat wants intervals that tile the whole recording, with no overlap and none empty."""
-    intervals: list[Interval] = []
-    reached = 0.0
-    for start, end, text in sorted(labelled):
-        start, end = max(round(start, 6), reached), round(end, 6)
-        if end > start:
-            intervals += [(reached, start, "")] * (start > reached) + [(start, end, text)]
-            reached = end
-    return intervals + [(reached, duration, "")] * (duration > reached)
+
+    def __init__(self) -> None:
+        self._spool = text_spool()
+        self._latest: list[tuple[float, float, str]] = []
+        self._count, self._reached = 0, 0.0
+
+    def add(self, start: float, end: float, text: str) -> None:
+        heapq.heappush(self._latest, (start, end, text))
+        if len(self._latest) > _REORDERED_INTERVALS:
+            self._place(*heapq.heappop(self._latest))
+
+    def finish(self, name: str, duration: float) -> Iterator[str]:
+        for interval in sorted(self._latest):
+            self._place(*interval)
+        self._extend(duration, "")
+        yield _indented(
+            *('class = "IntervalTier"', f"name = {_quote(name)}", "xmin = 0"),
+            *(f"xmax = {duration}", f"intervals: size = {self._count}"),
+        )
+        with self._spool as spool:
+            spool.seek(0)
+            yield from iter(lambda: spool.read(_SPOOLED_BYTES), "")
+
+    def _place(self, start: float, end: float, text: str) -> None:
+        if round(end, 6) > round(start, 6):
+            self._extend(round(start, 6), "")
+            self._extend(round(end, 6), text)
+
+    def _extend(self, end: float, text: str) -> None:
+        if end > self._reached:
+            self._count += 1
+            fields = (f"xmin = {self._reached}", f"xmax = {end}", f"text = {_quote(text)}")
+            body = (f"    {field}" for field in fields)
+            self._spool.write(_indented(f"intervals [{self._count}]:", *body))
+            self._reached = end
+
+
+def _indented(*lines: str) -> str:
+    return "".join(f"        {line}\n" for line in lines)
 
 
 def _quote(text: str) -> str:

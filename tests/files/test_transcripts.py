@@ -1,5 +1,13 @@
 import io
+import itertools
+import os
+import random
+import re
+import tracemalloc
+from pathlib import Path
 
+import av
+import pytest
 from live import prose
 from praatio import textgrid
 from rich.cells import cell_len
@@ -16,11 +24,11 @@ def spoken(text, start=0.0, pace=0.5):
     return [*words, Utterance(text=text, start=start, end=words[-1].end, confidence=0.9)]
 
 
-def written(format, events, **options):
+def written(format, events, duration=10, **options):
     writer = open_writer(format, out := io.StringIO(), "dir/my talk.wav", **options)
     for event in events:
         writer.write(event)
-    writer.finish(10)
+    writer.finish(duration)
     return out.getvalue()
 
 
@@ -33,7 +41,9 @@ def test_text_has_a_line_for_each_utterance():
 def test_subtitles_are_numbered_and_timed():
     events = spoken("hello there") + spoken("<b>&", 3599.9996)
     assert written("srt", events[:3]) == "1\n00:00:00,000 --> 00:00:01,000\nhello there\n\n"
-    assert written("vtt", events).endswith("2\n01:00:00.000 --> 01:00:00.500\n&lt;b&gt;&amp;\n\n")
+    assert written("vtt", events, 4000).endswith(
+        "2\n01:00:00.000 --> 01:00:01.000\n&lt;b&gt;&amp;\n\n"
+    )
     assert written("vtt", []) == "WEBVTT\n\n"
 
 
@@ -61,7 +71,80 @@ def test_a_full_cue_of_prose_ends_with_a_sentence_but_not_with_a_title():
     second = "Then Mr. Smith told us the whole story of the ship and its crew."
     events = prose(text := f"{first} {second}", text)
     assert [" ".join(cue) for cue in cues_of(events, prose=True)] == [first, second]
-    assert " ".join(cues_of(spoken(text, pace=0.3))[0]).startswith(f"{first} Then")
+
+
+def times_of(events, duration=1000, **options):
+    clocks = re.findall(r"00:(\d\d):(\d\d),(\d+)", written("srt", events, duration, **options))
+    times = [60 * int(minutes) + float(f"{whole}.{rest}") for minutes, whole, rest in clocks]
+    return list(zip(times[::2], times[1::2], strict=True))
+
+
+def test_a_brief_cue_stays_for_a_second_or_until_the_next_or_the_end():
+    events = spoken("yes", 1, 0.2) + spoken("no", 5, 0.2) + spoken("maybe", 5.75, 0.2)
+    assert times_of(events, duration=6.5) == [(1, 2), (5, 5.75), (5.75, 6.5)]
+
+
+def test_talk_without_marks_is_broken_where_the_speaker_paused():
+    first, second = (
+        "we came home late that night and",
+        "then he told us the whole story of the ship",
+    )
+    events = spoken(first, pace=0.3)[:-1] + spoken(f"{second} and its crew", 2.4, 0.3)
+    assert " ".join(cues_of(events)[0]) == first
+
+
+def test_a_sentence_too_brief_for_a_cue_shares_one_and_a_line_ends_at_a_comma():
+    text = "No. That is not it. When we came home that night, he told us the whole story."
+    assert cues_of(prose(text, text), prose=True) == [
+        ["No. That is not it."],
+        ["When we came home that night,", "he told us the whole story."],
+    ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_talk_gives_cues_in_order_that_fit_and_never_flash_by(seed):
+    chance, events, now = random.Random(seed), [], 0.0
+    for _ in range(300):
+        start = now + chance.choices([0, 0.2, 0.6, 2], [30, 4, 2, 1])[0]
+        now = start + chance.uniform(0.1, 0.6)
+        text = "x" * chance.randint(1, 12) + chance.choices(["", ",", "."], [10, 1, 1])[0]
+        events.append(Word(text=text, start=start, end=now, confidence=1))
+    cues, times = cues_of(events, prose=True), times_of(events, prose=True)
+    assert " ".join(line for cue in cues for line in cue) == " ".join(e.text for e in events)
+    assert all(len(cue) <= 2 and max(map(len, cue)) <= 42 for cue in cues)
+    assert all(0.998 <= end - start <= 6.001 for start, end in times)
+    assert all(before[1] <= after[0] for before, after in itertools.pairwise(times))
+
+
+@pytest.mark.parametrize("format", ["srt", "vtt"])
+def test_ffmpeg_finds_no_markup_in_any_text(format):
+    texts = ["<b>bold</b>", "a --> b", "one\n\n2\r\rthree", "x < y", "<font color=red>", "&lt;"]
+    texts += [r"{\an8}up", r"C:\New"] * (format == "srt")  # WebVTT gives these no meaning
+    events = [Word(text=t, start=3 * n, end=3 * n + 1, confidence=1) for n, t in enumerate(texts)]
+    with av.open(io.BytesIO(written(format, events).encode())) as subtitles:
+        packets = [packet for packet in subtitles.demux() if packet.size]
+        shown = [packet.decode()[0].ass.decode().split(",", 8)[8] for packet in packets]
+    plain = str.maketrans({"‹": "<", "›": ">", "｛": "(", "｝": ")", "→": "-->", "\u2060": ""})
+    assert not any("{" in each or "\\New" in each for each in shown)
+    assert [each.translate(plain) for each in shown] == [
+        text.replace("\n\n", r"\N").replace("\r", " ").replace("{", "(").replace("}", ")")
+        for text in texts
+    ]
+
+
+@pytest.mark.parametrize("format", ["srt", "textgrid"])
+def test_a_writer_holds_on_to_no_more_of_a_long_recording(format):
+    with Path(os.devnull).open("w") as out:
+        writer = open_writer(format, out, "talk")
+        for start in range(0, 12000, 4):
+            for event in spoken("one two three", start):
+                writer.write(event)
+            if start == 10000:
+                tracemalloc.start()
+        held = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        writer.finish(12000)
+    assert held < 100_000
 
 
 def test_chinese_cues_have_no_spaces_and_fit_the_screen():

@@ -51,7 +51,7 @@ def test_it_prints_searches_and_exports_with_no_daemon(room):
     assert (row["text"], row["time"][:19]) == ("'=SUM(A1) 100%", f"{DAY}T13:00:00")
 
     cues = streamrec("history", "--until", f"{DAY} 12:30", "--format", "srt").stdout.split("\n\n")
-    assert cues[0] == "1\n00:00:00,000 --> 00:00:00,900\nGrüß dich, Ann."
+    assert cues[0] == "1\n00:00:00,000 --> 00:00:01,000\nGrüß dich, Ann."
     assert cues[1].startswith("2\n00:01:00,000 --> 00:01:01,000\ncut off")
     assert cues[2:] == [""]
 
