@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -46,22 +46,23 @@ class Transcript:
 
 
 def transcribe(
-    source: str | os.PathLike[str] | ArrayLike,
+    source: str | os.PathLike[str] | IO[bytes] | ArrayLike,
     config: Config | None = None,
     *,
     rate: int = SAMPLE_RATE,
     **settings: Any,
 ) -> Transcript:
-    """Recognise a whole recording: a file, or mono samples at `rate`.
+    """Recognise a whole recording: a file, by name or open, or mono samples at `rate`.
 
     Keyword arguments are settings as in `config.toml`, and win over `config`.
     """
     config = with_settings(config or Config(), settings)
     blocks: Iterable[Any] = [source]
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         if rate != SAMPLE_RATE:
             raise ConfigError("`rate` is for samples; a file tells its own")
-        blocks = read_blocks(source if isinstance(source, str) else Path(source), config.channel)
+        file = Path(source) if isinstance(source, os.PathLike) else cast("str | IO[bytes]", source)
+        blocks = read_blocks(file, config.channel, track=config.transcribe.track)
     recognizer = for_recordings(config, rate)
     events = [event for block in blocks for event in recognizer.feed(block) if not event.transient]
     events += [event for event in recognizer.finish() if not event.transient]

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -55,16 +56,22 @@ IN_PROCESS = Workers()
 def open_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
     """`jobs` local processes, or with `scheduler` the workers of that Dask cluster."""
     if scheduler:
-        with _connect(scheduler) as client:
+        with connect(scheduler) as client:
             yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
     elif jobs > 1:
-        with ProcessPoolExecutor(jobs, get_context("spawn"), _follow_parent) as pool:
+        with ProcessPoolExecutor(jobs, get_context("spawn"), follow_parent) as pool:
             yield Workers(pool, lambda: jobs)
     else:
         yield IN_PROCESS
 
 
-def _connect(scheduler: str) -> Any:
+def count_cores() -> int:
+    """That this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def connect(scheduler: str) -> Any:
+    """A Dask `Client`."""
     try:
         from distributed import Client
     except ImportError:
@@ -77,7 +84,7 @@ def _connect(scheduler: str) -> Any:
         raise StreamrecError(f"{scheduler}: no Dask scheduler answers there") from None
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Ctrl-C is for the parent to handle, and no worker outlives it."""
 
     def watch() -> None:

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-from live import PAUSE, SPEECH_FILE, SPEECH_WORDS, STREAMREC, streamrec
+from live import PAUSE, ROOT, SPEECH_FILE, SPEECH_WORDS, STREAMREC, streamrec
 
 from streamrec.audio import read_audio
 
@@ -61,6 +61,8 @@ def test_words_leave_a_pipe_before_it_ends_and_a_closed_pipe_is_no_failure():
         (["transcibe"], "did you mean `transcribe`?"),
         (["transcribe", "--format", "srt", "a.wav", "b.wav"], "add --out-dir"),
         (["transcribe", "--out-dir", "o", "a/x.wav", "b/x.mp3"], "written to x.txt"),
+        (["transcribe", "--out", "a.doc", "a.wav"], "add --format"),
+        (["transcribe", "--skip-existing", "a.wav"], "add --out-dir or --out"),
         (["transcribe", "--set", "serch.beam=1", "a.wav"], "did you mean `search`?"),
         (["transcribe", "--sensitivity", "9", "a.wav"], "at most 1"),
     ],
@@ -79,9 +81,14 @@ def imported(*arguments):
 
 
 def test_nothing_is_imported_that_the_job_does_not_need():
-    unneeded = {"rich", "zmq", "sounddevice", "soundfile", "soxr", "pocketsphinx"}
+    unneeded = {"rich", "zmq", "sounddevice", "soundfile", "soxr", "pocketsphinx", "av"}
     assert not imported("-m", "streamrec", "transcribe", SPEECH_FILE) & unneeded
     assert "numpy" not in imported("-c", "from streamrec import subscribe")
+
+
+def test_flac_is_read_without_pyav():
+    sample = ROOT / "streamrec/audio/sample.flac"
+    assert "av" not in imported("-c", f"import streamrec; streamrec.read_audio({str(sample)!r})")
 
 
 def test_only_a_person_at_a_terminal_is_pointed_to_the_better_model():

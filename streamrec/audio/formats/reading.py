@@ -1,5 +1,6 @@
 """Takes a stream apart into its recordings, and finds each a decoder."""
 
+import contextvars
 import queue
 import threading
 from collections.abc import Generator
@@ -217,7 +218,8 @@ def _on_a_thread(pieces: Generator[Decoded | Hole | Flaw, None, None]) -> Pieces
         except Exception as error:
             made.put(error)
 
-    thread, waiting = threading.Thread(target=work, name="decoder", daemon=True), False
+    context, waiting = contextvars.copy_context(), False
+    thread = threading.Thread(target=context.run, args=[work], name="decoder", daemon=True)
     thread.start()
     try:
         while True:

@@ -1,30 +1,24 @@
 """`streamrec transcribe`."""
 
-import io
 import logging
 import sys
-from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
+from streamrec.batch.plan import Job, expected_seconds, plan_jobs
 from streamrec.cli.options import CHANNEL, recognition_source_options, suggest_better_model
-from streamrec.config import ConfigSource
-from streamrec.errors import AudioError, ConfigError
-from streamrec.events import Stamper
-from streamrec.files.transcripts import (
-    FORMATS,
-    SINGLE_RECORDING_FORMATS,
-    SUFFIXES,
-    Writer,
-    open_writer,
-)
-
-if TYPE_CHECKING:
-    from streamrec.recognizer import Recognizer
+from streamrec.cli.paths import check_file, path_option
+from streamrec.config import Config, ConfigSource, with_settings
+from streamrec.errors import ConfigError
+from streamrec.files.transcripts import FORMATS, SINGLE_RECORDING_FORMATS, SUFFIXES, text_spool
 
 _LIVE = {"is_flag": True, "help": "Run Whisper as the daemon would, not the fastest way."}
+
+Tell = Callable[[int, float | None], None]
 
 log = logging.getLogger(__name__)
 
@@ -34,80 +28,143 @@ log = logging.getLogger(__name__)
 @click.option(
     "--format",
     type=click.Choice(FORMATS, case_sensitive=False),
-    default="text",
-    help="Default: text.",
+    help="Default: by the suffix of --out, or text.",
 )
+@path_option("--out", "FILE", "Write to this file, instead of to standard output.")
 @click.option(
     "--out-dir",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write a file for each recording here, instead of to standard output.",
+    help="Write a file for each recording here. A folder's tree is mirrored.",
+)
+@click.option(
+    "--skip-existing",
+    is_flag=True,
+    default=None,
+    help="Pass over a recording whose transcript is already there.",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(0, 1024),
+    metavar="N",
+    help="Recordings at once; 0 for one on each core. Default: 1.",
+)
+@click.option("--scheduler", metavar="URL", help="Work on this Dask cluster instead.")
+@click.option(
+    "--track",
+    type=click.IntRange(0, 1024),
+    metavar="N",
+    help="This sound track of a film, counted from 1. Default: the film's own choice.",
 )
 @recognition_source_options(live=_LIVE, channel=CHANNEL)
-def command(
-    files: tuple[str, ...], format: str, out_dir: Path | None, source: ConfigSource
-) -> None:
+def command(files: tuple[str, ...], out: Path | None, source: ConfigSource, **flags: Any) -> None:
     """Recognise recordings at full speed.
 
-    A FILE of `-` is standard input: WAV, or raw 16 kHz mono signed 16-bit little-endian.
+    A FILE may be a recording, a film, or a folder of them. `-` is standard input: any of those
+    formats, or raw 16 kHz mono signed 16-bit little-endian.
     """
-    _check_destination(files, format, out_dir)
-    suggest_better_model(config := source.load())
-    from streamrec.recognizer import for_recordings
-    from streamrec.whisper.names import is_whisper
-
-    recognizer, stamper, failed = for_recordings(config), Stamper(), False
-    labelled, prose = len(files) > 1 and not out_dir, is_whisper(config.model)
-    for file in files:
-        out = io.StringIO() if out_dir else sys.stdout
-        writer = open_writer(format, out, file, labelled=labelled, prose=prose)
-        seconds, fault = _transcribe(file, config.channel, recognizer.fork(), stamper, writer)
-        if fault:
-            log.error("%s", fault)
-            failed = True
-        if out_dir and seconds and isinstance(out, io.StringIO):
-            _save(out_dir / f"{_stem(file)}{SUFFIXES[format]}", out.getvalue())
-    sys.exit(int(failed))
+    config = with_settings(source.load(), {"transcribe": _settings(out, flags)})
+    settings, out = config.transcribe, None if out == Path("-") else out
+    out_dir = Path(settings.out_dir) if settings.out_dir else None
+    if flags["skip_existing"] and not (out or out_dir):
+        raise click.UsageError("--skip-existing looks for transcripts; add --out-dir or --out")
+    complaints: list[str] = []
+    jobs = plan_jobs(files, out_dir, SUFFIXES[settings.format], complaints.append)
+    labelled = [job.source for job in jobs] != [files[0]]
+    _check_destination(jobs, settings.format, out, out_dir)
+    for complaint in complaints:
+        log.error("%s", complaint)
+    if settings.skip_existing:
+        jobs = _not_yet_done(jobs, out)
+    failures = _run(jobs, config, out, labelled) if jobs else 0
+    sys.exit(int(bool(failures or complaints)))
 
 
-def _transcribe(
-    file: str, channel: int, recognizer: "Recognizer", stamper: Stamper, writer: Writer
-) -> tuple[float, AudioError | None]:
-    """How much was heard, and what cut it short. The words before a fault are still written."""
-    from streamrec.arrays import SAMPLE_RATE
-    from streamrec.audio import read_blocks
-
-    fault = None
-    try:
-        for block in read_blocks(file, channel):
-            for event in recognizer.feed(block):
-                writer.write(stamper.stamp(event, file))
-    except AudioError as error:
-        fault = error
-    finally:  # also after Ctrl-C, which is how a live pipe usually ends
-        if seconds := recognizer.position / SAMPLE_RATE:
-            for event in recognizer.finish():
-                writer.write(stamper.stamp(event, file))
-            writer.finish(seconds)
-    return seconds, fault
+def _settings(out: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """A flag also switches off the setting that it contradicts."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    if "jobs" in given and given.setdefault("scheduler", ""):
+        raise click.UsageError("--jobs is for local cores; leave it out with --scheduler")
+    if out and given.setdefault("out_dir", ""):
+        raise click.UsageError("give only one of --out and --out-dir")
+    if out and out.suffix and "format" not in given:
+        formats = {suffix.lower(): name for name, suffix in SUFFIXES.items()}
+        if out.suffix.lower() not in formats:
+            known = ", ".join(SUFFIXES.values())
+            raise ConfigError(f"{out}: its suffix is none of {known}; add --format")
+        given["format"] = formats[out.suffix.lower()]
+    return given
 
 
-def _check_destination(files: tuple[str, ...], format: str, out_dir: Path | None) -> None:
+def _check_destination(
+    jobs: list[Job], format: str, out: Path | None, out_dir: Path | None
+) -> None:
+    if out:
+        check_file(out, (Path(job.source) for job in jobs))
     if out_dir:
-        stem, count = Counter(map(_stem, files)).most_common(1)[0]
-        if count > 1:
-            raise ConfigError(f"{count} files would all be written to {stem}{SUFFIXES[format]}")
         out_dir.mkdir(parents=True, exist_ok=True)
-    elif len(files) > 1 and format in SINGLE_RECORDING_FORMATS:
+    elif len(jobs) > 1 and format in SINGLE_RECORDING_FORMATS:
         raise ConfigError(f"one {format} file holds one recording; add --out-dir DIR")
 
 
-def _stem(file: str) -> str:
-    return "stdin" if file == "-" else Path(file).stem
+def _not_yet_done(jobs: list[Job], out: Path | None) -> list[Job]:
+    left = [job for job in jobs if not ((target := job.target or out) and target.is_file())]
+    if len(left) < len(jobs):
+        log.info("%d of %d recordings are done already", len(jobs) - len(left), len(jobs))
+    return left
 
 
-def _save(path: Path, text: str) -> None:
-    from streamrec.files.storage import atomic_write
+def _run(jobs: list[Job], config: Config, out: Path | None, labelled: bool) -> int:
+    """Returns how many failed."""
+    from streamrec.batch.running import Batch, save_spool
 
-    with atomic_write(path) as file:
-        file.write(text.encode(errors="surrogateescape"))
+    suggest_better_model(config)
+    piped, scheduler = any(job.is_pipe for job in jobs), config.transcribe.scheduler
+    if piped and scheduler:
+        raise ConfigError("a cluster cannot read a pipe; name a file, or add --jobs 1")
+    processes = 1 if piped else min(len(jobs), config.transcribe.jobs or _cores())
+    shared, whole = text_spool() if out else sys.stdout, False
+    words_show = not (out or jobs[0].target) and sys.stdout.isatty()
+    with _progress(jobs, wanted=not (piped or words_show)) as progress:
+        batch = Batch(jobs, config, shared, labelled, progress)
+        try:
+            if scheduler or processes > 1:
+                batch.run_on_workers(processes, scheduler)
+            else:
+                batch.run_here()
+            whole = True
+        finally:
+            if out and batch.written and (whole or piped):  # Ctrl-C is how a live pipe ends
+                save_spool(shared, out)
+    if batch.failures and len(jobs) > 1 and sys.stderr.isatty():
+        log.info("%d of %d recordings had a fault", batch.failures, len(jobs))
+    return batch.failures
+
+
+def _cores() -> int:
+    from streamrec.training.workers import count_cores
+
+    return count_cores()
+
+
+@contextmanager
+def _progress(jobs: list[Job], wanted: bool) -> Iterator[Tell]:
+    """A bar that counts seconds of sound, so its time left holds for files of any length."""
+    if not (wanted and sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        yield lambda number, seconds: None
+        return
+    from streamrec.cli.training import progress_bar
+    from streamrec.training.progress import Progress, quietly
+
+    expected, heard = expected_seconds(jobs), [0.0] * len(jobs)
+    total, done, ended = sum(expected), 0.0, 0
+
+    def tell(number: int, seconds: float | None) -> None:
+        nonlocal done, ended
+        reached = expected[number] if seconds is None else min(seconds, expected[number])
+        done += max(0, reached - heard[number])
+        heard[number], ended = max(heard[number], reached), ended + (seconds is None)
+        show(Progress(f"{ended} of {len(jobs)} done", done, total))
+
+    with progress_bar(otherwise=quietly) as show:
+        yield tell

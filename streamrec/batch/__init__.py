@@ -1,0 +1,1 @@
+"""Many recordings: finding them, handing them to workers, and saving their transcripts."""
