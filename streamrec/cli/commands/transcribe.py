@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from streamrec.batch.plan import Job, expected_seconds, plan_jobs
 from streamrec.cli.options import CHANNEL, recognition_source_options, suggest_better_model
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--format",
     type=click.Choice(FORMATS, case_sensitive=False),
+    default="text",
     help="Default: by the suffix of --out, or text.",
 )
 @path_option("--out", "FILE", "Write to this file, instead of to standard output.")
@@ -40,7 +42,6 @@ log = logging.getLogger(__name__)
 @click.option(
     "--skip-existing",
     is_flag=True,
-    default=None,
     help="Pass over a recording whose transcript is already there.",
 )
 @click.option(
@@ -82,7 +83,8 @@ def command(files: tuple[str, ...], out: Path | None, source: ConfigSource, **fl
 
 def _settings(out: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
     """A flag also switches off the setting that it contradicts."""
-    given = {name: value for name, value in flags.items() if value is not None}
+    origin, typed = click.get_current_context().get_parameter_source, ParameterSource.COMMANDLINE
+    given = {name: value for name, value in flags.items() if origin(name) is typed}
     if "jobs" in given and given.setdefault("scheduler", ""):
         raise click.UsageError("--jobs is for local cores; leave it out with --scheduler")
     if out and given.setdefault("out_dir", ""):
