@@ -14,6 +14,7 @@ from streamrec.audio import read_blocks
 from streamrec.audio.files import STANDARD_INPUT
 from streamrec.audio.recent import Recent
 from streamrec.errors import AudioError
+from streamrec.files.storage import naming
 from streamrec.files.suffixes import RAW_SUFFIXES
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ class Recording:
         if self.name == STANDARD_INPUT or self._path.is_fifo():
             self._spool = tempfile.TemporaryDirectory(prefix="streamrec-")
             copy = Path(self._spool.name) / "pipe.raw"
-            with copy.open("wb") as file:
+            with naming(copy), copy.open("wb") as file:
                 for block in self.blocks():
                     file.write((block * 32768).clip(-32768, 32767).astype("<i2").tobytes())
             self._path = copy

@@ -3,7 +3,6 @@
 import importlib
 import io
 import logging
-import os
 import signal
 import sys
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import NoReturn
 import click
 
 from streamrec import __version__, logs
+from streamrec.cli import standard_output
 from streamrec.errors import StreamrecError
 
 INTERRUPTED = 128 + signal.SIGINT
@@ -34,6 +34,8 @@ TASKS = {
     ),
 }
 """The headings of `--help`, each with its commands."""
+ENDLESS = ("run", "tail", "teach", "hub", "wyoming", "serve")
+"""The commands that go on until they are stopped, for which SIGTERM is the proper end."""
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +80,7 @@ class _CommandGroup(click.Group):
             super().invoke(ctx)
             sys.stdout.flush()
         except BrokenPipeError:  # click would make this a failure
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            standard_output.discard_output()
 
 
 @click.group(
@@ -92,10 +94,22 @@ def program(verbose: bool, quiet: bool) -> None:
     logs.set_up(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
 
 
+def _exit_on_signals(command: str) -> None:
+    """By an exception, so that no half-written file stays. A stopped job has not succeeded."""
+    if command in ENDLESS:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        return
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
+
+
 def run() -> NoReturn:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    _exit_on_signals(next((word for word in sys.argv[1:] if not word.startswith("-")), ""))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+        if sys.stdout is sys.__stdout__:
+            sys.stdout = standard_output.named_output(sys.stdout)
     try:
         status = program.main(prog_name="streamrec", standalone_mode=False)
     except click.ClickException as error:
@@ -106,4 +120,6 @@ def run() -> NoReturn:
     except Exception as error:
         log.error("%s", logs.describe(error), exc_info=log.isEnabledFor(logging.DEBUG))
         status = error.exit_status if isinstance(error, StreamrecError) else 1
+        if isinstance(error, OSError) and error.filename == standard_output.NAME:
+            standard_output.discard_output()
     sys.exit(status)

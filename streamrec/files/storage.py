@@ -1,10 +1,13 @@
 """Where files live, and how they are written without ever being seen half done."""
 
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def config_home() -> Path:
@@ -33,14 +36,30 @@ def atomic_write(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
     """
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
-        with draft.open("xb") as file:
+        with naming(path), draft.open("xb") as file:
             yield file
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        if error.filename == str(draft):
+            error.filename, error.filename2 = str(path), None
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or could not be made
+            draft.unlink()
+
+
+@contextmanager
+def naming(file: Path | str) -> Iterator[None]:
+    """A write that finds no room raises an error with no file's name in it. This adds `file`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _NO_ROOM and not error.filename:
+            error.filename = str(file)
+        raise
 
 
 def write_whole(path: Path, data: bytes, durable: bool = True) -> None:
