@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from streamrec.events import Utterance
-from streamrec.files.storage import state_home
+from streamrec.files.storage import naming, state_home
 
 TYPES = ["utterance"]
 
@@ -20,7 +20,7 @@ def run(events: Iterator[Utterance], file: Path | None = None) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         if event.text:
             # Opened for each line, so that the file can be rotated or deleted at any time.
-            with open(path, "a", encoding="utf-8", opener=_privately) as log:
+            with naming(path), open(path, "a", encoding="utf-8", opener=_privately) as log:
                 log.write(f"{ended:%Y-%m-%d %H:%M:%S}  {event.written}\n")
 
 
