@@ -1,6 +1,7 @@
 """The folders that `train words` and `train phones` write."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -150,7 +151,7 @@ class PhoneModel(_Trained):
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         if self.trained.spelt and not self.pronouncer.known(word):
-            letters = tuple(filter(str.isalnum, dictionary_key(word)))
+            letters = tuple(c for c in dictionary_key(word) if unicodedata.category(c)[0] in "LMN")
             if letters and all(letter in self.hmms.symbol_ids for letter in letters):
                 return [letters]
         return self.pronouncer.pronounce(word)
