@@ -10,6 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from streamrec.errors import ConfigError, StreamrecError, TextError
+from streamrec.files.letters import mask_marks
+from streamrec.files.markup import spoken_text
 from streamrec.files.text import read_text
 from streamrec.language.spelling import Spelling
 
@@ -58,7 +60,10 @@ class Script:
 
 def bare(word: str) -> str:
     """A word without the punctuation around it."""
-    return _EDGES.sub("", word[:1000])
+    start, end = 0, len(word := word[:1000])
+    for edge in _EDGES.finditer(mask_marks(word)):
+        start, end = (edge.end(), end) if edge.start() == 0 else (start, edge.start())
+    return word[start:end]
 
 
 def read_script(path: Path, encoding: str = "", spelling: Spelling | None = None) -> Script:
@@ -77,7 +82,7 @@ def read_script(path: Path, encoding: str = "", spelling: Spelling | None = None
 
 
 def parse_script(text: str, name: str = "the text") -> Script:
-    lines = [line.strip() for line in text.replace("\xad", "").split("\n")]
+    lines = [line.strip() for line in spoken_text(text).split("\n")]
     width = _wrap_width(lines)
     words: list[str] = []
     line_ends: set[int] = set()

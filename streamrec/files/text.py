@@ -7,6 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from streamrec.errors import TextError
+from streamrec.files.letters import plain_letters
 
 MAX_BYTES = 64 * 2**20
 
@@ -19,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+_DOCUMENTS = {b"{\\rtf": "an RTF", b"%PDF-": "a PDF"}
+"""Other documents have zeros in them."""
 _FIXED_SPACES = re.compile("[\u00a0\u202f]")
 
 log = logging.getLogger(__name__)
@@ -37,12 +40,24 @@ def read_text(path: Path, *, max_bytes: int = MAX_BYTES, legacy: str = "cp1252")
         raise TextError(f"{path}: {error.strerror}") from None
     if len(raw) > max_bytes:
         raise TextError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    for start, kind in _DOCUMENTS.items():
+        if raw.startswith(start):
+            raise TextError(f"{path}: {kind} document; save it as plain UTF-8 text")
     text = _decode(raw, path, legacy)
     if "\0" in text:
         raise TextError(f"{path}: not a text file; save it as plain UTF-8 text")
     if not text.isascii():
         text = unicodedata.normalize("NFC", _FIXED_SPACES.sub(" ", text))
     return re.sub("\r+\n?", "\n", _INVISIBLE.sub("", text))
+
+
+def read_plain_text(path: Path, *, max_bytes: int = MAX_BYTES, legacy: str = "cp1252") -> str:
+    """For a file of words to be spoken, which may have been pasted from a web page or a PDF.
+
+    A path, a password or a model's tokens must keep every character, and so need `read_text`.
+    """
+    text = plain_letters(read_text(path, max_bytes=max_bytes, legacy=legacy))
+    return text if text.isascii() else re.sub("[\x85\u2028\u2029]", "\n", text)
 
 
 def _decode(raw: bytes, path: Path, legacy: str) -> str:

@@ -11,7 +11,8 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from streamrec.errors import ModelError
-from streamrec.files.text import read_text
+from streamrec.files.letters import plain_letters
+from streamrec.files.text import read_plain_text
 
 Pronunciation = tuple[str, ...]
 Dictionary = dict[str, list[Pronunciation]]
@@ -22,7 +23,10 @@ MAX_PHONES = 200
 MAX_NESTING = 10
 
 _COMMENT = re.compile(r"^\s*(?:;|#|//).*|\s(?:#|;;|//)(?:\s.*)?$")
-_NOT_PLAIN = re.compile(r"[#;/\t(|)?>→’]")
+_NOT_PLAIN = re.compile(r"[#;/\t(|)?>→’,:=]")
+_SEPARATOR = re.compile(r"(\S*[^\s,;:=])(?:[,;:=]| +[,:=])\s+(?=\S)")
+_CELLS = re.compile(r"""(?:"([^"]+)"|([^,;\t]+?)) *([,;\t])(.+)""")
+_GLUED_CELL = re.compile(r"""(?:"[^"]+"[,;\t]|[^\s,;]+[,;](?!\d{3}\b))""")
 _ARROW = re.compile("->|→")
 _VARIANT_MARK = re.compile(r"(?<=\S) ?\(\d+\)$")
 _NOTATION = re.compile(r"[(|)?]|[^\s(|)?]+")
@@ -35,9 +39,11 @@ def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictio
     """
     spellings = _PhoneSpellings(phones)
     entries: Dictionary = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    lines = read_plain_text(path).split("\n")
+    is_table = _is_table(lines)
+    for number, line in enumerate(lines, 1):
         try:
-            word, variants = _parse_line(line)
+            word, variants = _parse_line(_without_cells(line) if is_table else line)
             for variant in variants:
                 pronunciation = tuple(map(spellings.__getitem__, variant))
                 if not 0 < len(pronunciation) <= MAX_PHONES:
@@ -72,7 +78,7 @@ def format_entry(word: str, pronunciations: Iterable[Pronunciation]) -> str:
 
 def dictionary_key(word: str) -> str:
     """The form in which a word or a phrase is looked up."""
-    return " ".join(word.lower().replace("’", "'").split())
+    return " ".join(plain_letters(word).lower().replace("’", "'").split())
 
 
 class _PhoneSpellings(dict[str, str]):
@@ -93,6 +99,26 @@ class _PhoneSpellings(dict[str, str]):
         raise ValueError(f'the model has no phone "{written}"; its phones are {choices}')
 
 
+def _is_table(lines: list[str]) -> bool:
+    """Whether a spreadsheet wrote it. One line cannot tell: "1,000" and "well,then" are words."""
+    entries = (line.strip(",; \t") for line in lines if not _COMMENT.match(line))
+    plain = cells = 0
+    for entry in filter(None, entries):
+        if _GLUED_CELL.match(entry):
+            cells += 1
+        elif not re.search("[,;]", entry) and (plain := plain + 1) > cells + 1:
+            return False
+    return cells > plain
+
+
+def _without_cells(line: str) -> str:
+    line = _COMMENT.sub("", line).strip(",; \t")
+    if _ARROW.search(line) or not (cells := _CELLS.fullmatch(line)):
+        return line
+    phones = (cell.strip().removeprefix('"').removesuffix('"') for cell in cells[4].split(cells[3]))
+    return f"{cells[1] or cells[2]}\t{' '.join(phones)}"
+
+
 def _parse_line(line: str) -> tuple[str, Sequence[Sequence[str]]]:
     """A line's word and its variants; none for a line without an entry."""
     if not _NOT_PLAIN.search(line):
@@ -103,6 +129,8 @@ def _parse_line(line: str) -> tuple[str, Sequence[Sequence[str]]]:
         return "", []
     head, *rest = _split_entry(line)
     word = dictionary_key(_VARIANT_MARK.sub("", head.strip()))
+    if re.search(r"[a-z][,;][A-Z]{1,2}\d?$", head):
+        raise ValueError(f'"{head}" runs into its first phone; put a space after the word')
     if not word:
         raise ValueError("a word must come before the phones")
     return word, [variant for variant in expand_phones("".join(rest)) if variant] or [()]
@@ -111,7 +139,12 @@ def _parse_line(line: str) -> tuple[str, Sequence[Sequence[str]]]:
 def _split_entry(line: str) -> list[str]:
     if _ARROW.search(line):
         return _ARROW.split(line, maxsplit=1)
-    return line.split("\t" if "\t" in line else None, 1)
+    if "\t" in line:
+        head, phones = line.split("\t", 1)
+        return [head.rstrip(",;:= ") or head, phones]
+    if separator := _SEPARATOR.match(line):  # "word, phones", "word: phones" or "word = phones"
+        return [separator[1], line[separator.end() :]]
+    return line.split(None, 1)
 
 
 def _alternatives(tokens: list[str], depth: int) -> list[list[str]]:

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from streamrec.arrays import Doubles
 from streamrec.files.cache import Arrays, pack_strings, unpack_strings
+from streamrec.files.letters import mask_marks
 from streamrec.language.dictionary import Dictionary, Pronunciation
 from streamrec.language.letter_alignment import align_letters, chunk_phones
 
@@ -106,7 +107,7 @@ class LetterToSound:
 
 def learn(dictionary: Dictionary) -> Arrays:
     """The model of a dictionary's plain words."""
-    words = [word for word in dictionary if word.replace("'", "").isalpha()]
+    words = [word for word in dictionary if mask_marks(word).replace("'", "").isalpha()]
     letters = sorted(set("".join(words)))
     phones = sorted({phone for word in words for each in dictionary[word] for phone in each})
     letter_id, phone_id = ({name: n for n, name in enumerate(each)} for each in (letters, phones))

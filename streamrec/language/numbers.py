@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from streamrec.files.letters import find_words
+
 MAX_DIGITS = 12
 """A longer number is read digit by digit."""
 
@@ -53,7 +55,7 @@ def _spell(value: int | Decimal, language: str, form: str) -> list[str]:
         text = num2words(value, lang=language, to=form)
     except (NotImplementedError, ValueError, TypeError, OverflowError, KeyError):
         return []  # its languages differ in which forms they have, and in how they refuse
-    return [" ".join(re.findall(r"[\w']+", text.lower()))]
+    return [" ".join(find_words(text.lower()))]
 
 
 def _distinct(readings: list[str]) -> list[str]:

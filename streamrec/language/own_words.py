@@ -1,6 +1,8 @@
 """A user's names and terms, added to the n-gram model of dictation."""
 
+import logging
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from streamrec.arrays import Floats
 from streamrec.errors import ConfigError
-from streamrec.files.text import read_text
+from streamrec.files.text import read_plain_text
 from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key
 from streamrec.language.text import readings
@@ -21,24 +23,36 @@ MAX_SHARE = 0.05
 """A long list shares this much probability, so that it cannot drown the language."""
 
 _NO_HISTORY = 0
+_LIST_MARK = re.compile(r"^(?:(?:[-+*–]|\(?\d{1,5}[.)]|\(?[a-z]\)|\[[ xX]\])\s+|[•◦▪·‣]\s*)+")
+_SEPARATOR = re.compile(r"[;\t]|,(?!\d{3}\b)")
 
 Term = tuple[str, ...]
+
+log = logging.getLogger(__name__)
 
 
 def read_terms(path: Path) -> list[Term]:
     """One term for each line, as its words in the user's spelling. `#` starts a comment line."""
     terms: dict[Term, None] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        tokens = (token.strip('"“”,;') for token in line.replace("’", "'").split())
+    with_commas = []
+    for number, line in enumerate(read_plain_text(path).split("\n"), 1):
+        line = _LIST_MARK.sub("", line.replace("’", "'").strip()).strip(",;")
+        tokens = (token.strip('"“”,;*`') for token in line.split())
         term = tuple(token for token in tokens if readings(token))
-        if term and not line.lstrip().startswith("#"):
+        if term and not line.startswith(("#", "```")):
             terms[term] = None
             if len(term) > MAX_WORDS_PER_TERM:
                 raise ConfigError(
                     f"{path}:{number}: over {MAX_WORDS_PER_TERM} words; write one term on each line"
                 )
+            if _SEPARATOR.search(line):
+                with_commas.append(number)
         if len(terms) > MAX_TERMS:
             raise ConfigError(f"{path}: more than the limit of {MAX_TERMS:,} terms")
+    if with_commas:
+        message = "%s:%d: a line is one term, even with commas or tabs; write one on each line%s"
+        others = f" ({len(with_commas)} lines are like this)" * (len(with_commas) > 1)
+        log.warning(message, path, with_commas[0], others)
     return list(terms)
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from streamrec.errors import ConfigError
 from streamrec.files.storage import config_home
-from streamrec.files.text import read_text
+from streamrec.files.text import read_plain_text
 from streamrec.language.dictionary import Pronunciation, expand_phones
 
 FORMAT_VERSION = 1
@@ -120,7 +120,7 @@ def find_rules(language: str) -> Path | None:
 def read_spelling(path: Path) -> Spelling:
     spelling = Spelling(code=path.stem.lower())
     classes: dict[str, frozenset[str]] = {}
-    for number, line in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
+    for number, line in enumerate(read_plain_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
         line = line.partition("#")[0].strip()
         try:
             if _ARROW.search(line):

@@ -1,8 +1,10 @@
 """Written text as spoken words: lower case, no punctuation, numbers and signs spelt out."""
 
 import re
+from collections.abc import Mapping
 from itertools import islice, product
 
+from streamrec.files.letters import mask_marks, plain_letters
 from streamrec.language import numbers
 
 MAX_READINGS = 8
@@ -43,11 +45,16 @@ def readings(token: str, language: str = "en") -> list[str]:
 
     Mere punctuation has none. Hyphens and apostrophes inside a word stay.
     """
-    token = token.lower().replace("’", "'")
-    if _PLAIN.fullmatch(token) and token not in _ABBREVIATIONS:
+    token = plain_letters(token).lower().replace("’", "'")
+    masked = mask_marks(token)
+    if _PLAIN.fullmatch(masked) and token not in _ABBREVIATIONS:
         return [token]
     pattern = _PIECE if language == "en" else _FOREIGN_PIECE
-    pieces = [_read(match.groupdict(), language) or [match[0]] for match in pattern.finditer(token)]
+    pieces = []
+    for match in pattern.finditer(masked):
+        piece = token[match.start() : match.end()]
+        groups = {"word": piece} if match["word"] else match.groupdict()
+        pieces.append(_read(groups, language) or [piece])
     return [" ".join(each) for each in islice(product(*pieces), MAX_READINGS) if each]
 
 
@@ -57,7 +64,7 @@ def spoken_words(text: str, language: str = "en") -> list[str]:
     return " ".join(likeliest).split()
 
 
-def _read(groups: dict[str, str | None], language: str) -> list[str]:
+def _read(groups: Mapping[str, str | None], language: str) -> list[str]:
     match {name: text for name, text in groups.items() if text}:
         case {"word": word}:
             return _ABBREVIATIONS.get(word, [word]) if language == "en" else [word]

@@ -21,6 +21,7 @@ def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
         (b"RIFF\0\0\0\0WAVE", "not a text file"),
         ("é\n".encode() + "é".encode("cp1252"), "a:2: not readable"),
         ("é\n".encode("cp1252") + "é".encode(), "a:1: not readable"),
+        (b"{\\rtf1 hello}", "an RTF document"),
         (b"x" * 101, "larger than the limit"),
     ],
 )

@@ -61,3 +61,22 @@ def test_formatted_entries_are_read_back(read):
 def test_an_error_names_file_line_and_cause(read, line, cause):
     with pytest.raises(ModelError, match=rf"words\.dict:2: .*{cause}"):
         read(f"fine A\n{line}", ["A", "B"])
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["{}, {}", "{}: {}", "{} = {}", "{},\t{}", "{},{}", "{};{};;", '"{}","{}"', '"{}"\t"{}"'],
+)
+def test_a_separator_after_the_word_is_not_part_of_it(read, line):
+    text = "\n".join(line.format(*entry) for entry in [("zorb", "Z AO R B"), ("zorb(2)", "Z B")])
+    assert read(text) == {"zorb": ["Z AO R B", "Z B"]}
+
+
+def test_a_word_may_hold_a_comma_or_a_colon(read):
+    text = "a A\nb B\n1,000 A B\nwell,then B A\nusa:s A: B\n, SIL\n,comma A"
+    assert list(read(text)) == ["a", "b", "1,000", "well,then", "usa:s", ",", ",comma"]
+
+
+def test_a_word_that_runs_into_its_phones_is_refused_by_its_line(read):
+    with pytest.raises(ModelError, match=r':3: "zorb,Z" runs into its first phone'):
+        read("a A\nb B\nzorb,Z AO R B")

@@ -59,3 +59,21 @@ def test_dictation_writes_a_term_as_the_user_spells_it(lm, tmp_path):
     recognizer = Recognizer(lm=lm, vocabulary=terms)
     events = recognizer.feed(in_a_room(said("call snowboy blorping today"))) + recognizer.finish()
     assert [e.text for e in events if e.type == "word"] == ["call", "Snowboy", "Blorping", "today"]
+
+
+def test_list_marks_are_dropped_and_a_line_with_commas_gets_a_warning(tmp_path, caplog):
+    lines = [
+        "- Ada",
+        "+ Bo",
+        "12. Cy",
+        "b) Di",
+        "•Ed",
+        "- [x] **Flo**",
+        "7 Up",
+        "J. Doe",
+        "Gus, Hal",
+    ]
+    (path := tmp_path / "terms.txt").write_text("\n".join(lines))
+    terms = ["Ada", "Bo", "Cy", "Di", "Ed", "Flo", "7 Up", "J. Doe", "Gus Hal"]
+    assert list(map(" ".join, read_terms(path))) == terms
+    assert "terms.txt:9: a line is one term" in caplog.text

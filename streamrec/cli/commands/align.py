@@ -73,8 +73,8 @@ def command(
 ) -> None:
     """Find the times of the sentences, words and phones of a known text.
 
-    AUDIO may be hours long, or `-` for standard input. TEXT is a plain text file. What is not
-    read gets no times, and what is not in the text is passed over.
+    AUDIO may be hours long, or `-` for standard input. TEXT is plain text or subtitles. What is
+    not read gets no times, and what is not in the text is passed over.
     """
     from streamrec.alignment.recording import Recording
     from streamrec.alignment.script import read_script

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamrec.events import SlotValue
-from streamrec.files.text import read_text
+from streamrec.files.text import read_plain_text
 from streamrec.language.grammar import syntax
 from streamrec.language.grammar.rhasspy import MAX_BYTES
 from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
@@ -156,7 +156,7 @@ def _read(path: Path) -> str:
     with suppress(OSError, LookupError), path.open("rb") as file:
         if header := re.match(rb"#JSGF\s+[^\s;]+\s+([\w-]+)", file.read(100), re.IGNORECASE):
             legacy = codecs.lookup(header[1].decode()).name
-    return read_text(path, max_bytes=MAX_BYTES, legacy=legacy)
+    return read_plain_text(path, max_bytes=MAX_BYTES, legacy=legacy)
 
 
 def _statements(path: Path) -> Iterator[list[Token]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from streamrec.events import SlotValue
-from streamrec.files.text import read_text
+from streamrec.files.text import read_plain_text
 from streamrec.language.grammar import syntax
 from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
 from streamrec.language.grammar.template import TemplateParser, Token
@@ -156,7 +156,7 @@ def _entries(path: Path) -> Iterator[tuple[str, str]]:
     """A file's lines with their places. An unfinished line goes on in those indented below it."""
     parts: list[str] = []
     where, indent, unclosed = "", 0, 0
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = read_plain_text(path, max_bytes=MAX_BYTES)
     text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     for number, raw in enumerate(text.split("\n"), 1):
         if not (line := _COMMENT.sub("", raw).strip()):

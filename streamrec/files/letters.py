@@ -1,0 +1,46 @@
+"""The letters of a word, as against what typesetting and Unicode put between and upon them."""
+
+import re
+import unicodedata
+
+_JOINERS = "\u200c\u200d"
+"""In Persian and in Indic scripts they are part of a word's spelling."""
+_LATIN = "0-9A-Za-z\u00c0-\u052f"  # with Greek and Cyrillic
+_IDLE_JOINERS = re.compile(f"(?<=[{_LATIN}])[{_JOINERS}]+|[{_JOINERS}]+(?=[{_LATIN}])")
+_SOFT_HYPHEN_AND_MARKS = "\xad\u034f\u061c\u200b\u200e\u200f\ufeff"
+_FORMAT_RANGES = (*range(0x202A, 0x202F), *range(0x2060, 0x206A), *range(0xFE00, 0xFE10))
+_PLAIN = str.maketrans(
+    {
+        **dict.fromkeys([*_SOFT_HYPHEN_AND_MARKS, *map(chr, _FORMAT_RANGES)], ""),
+        **dict.fromkeys("\u2010\u2011", "-"),
+        **{ligature: unicodedata.normalize("NFKC", ligature) for ligature in "ﬀﬁﬂﬃﬄﬅﬆĲĳ"},
+    }
+)
+_NEITHER_ASCII_NOR_LETTER = re.compile(r"(?<=[^\W\d_])[^\w\0-\x7f]+")
+
+
+def plain_letters(text: str) -> str:
+    """In NFC, with ligatures taken apart, and without soft hyphens and other invisible signs."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _IDLE_JOINERS.sub("", text.translate(_PLAIN)))
+
+
+def mask_marks(text: str) -> str:
+    """A text of the same length, in which each combining mark on a letter is a letter too.
+
+    Neither `\\w` nor `isalpha` takes in a mark, so they would cut नमस्ते into three.
+    """
+    return text if text.isascii() else _NEITHER_ASCII_NOR_LETTER.sub(_mask_run, text)
+
+
+def find_words(text: str) -> list[str]:
+    """Each run of letters, digits and apostrophes."""
+    return [text[slice(*word.span())] for word in re.finditer(r"[\w']+", mask_marks(text))]
+
+
+def _mask_run(run: re.Match[str]) -> str:
+    for length, sign in enumerate(run[0]):
+        if sign not in _JOINERS and not unicodedata.category(sign).startswith("M"):
+            return "x" * length + run[0][length:]
+    return "x" * len(run[0])
