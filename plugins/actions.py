@@ -19,6 +19,7 @@ import msgspec
 from msgspec import Meta
 
 from streamrec.events import Event, Intent, SlotValue, Wake, Word
+from streamrec.files.letters import find_words, plain_letters
 from streamrec.service.desktop import outside_sandbox
 from streamrec.transport.replay import MAX_RUNS
 
@@ -27,7 +28,13 @@ TYPES = ["word", "utterance", "intent", "wake"]
 MAX_PHRASE_WORDS = 64
 SAME_SAYING_SECONDS = 2.0
 """Rooms that hear one phrase, against two people who say it in turn."""
-SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "fish")
+SHELLS = ("sh", "ash", "bash", "rbash", "dash", "zsh", "ksh", "mksh", "fish", "csh", "tcsh")
+SHELL_STARTERS = ("su", "runuser", "flock", "script")
+"""They hand what follows their `-c` to a shell."""
+
+_SCRIPT_OPTION = re.compile(r"-[a-zA-Z]*c[a-zA-Z]*|--command")
+_OPTION_WITH_VALUE = re.compile(r"[-+][a-zA-Z]*[oO]|--rcfile|--init-file")
+_SHELL_IN_ARGUMENT = re.compile(rf"(?:^|[\s/=]|^-S)(?:{'|'.join(SHELLS)})\s.*(?<=\s)-[a-zA-Z]*c")
 
 log = logging.getLogger(__name__)
 
@@ -54,10 +61,8 @@ class ActionRule(msgspec.Struct, forbid_unknown_fields=True):
             raise ValueError("the program cannot come from a slot; write a rule for each")
         if not self.intent and (self.slots or any(set(each) - {"text"} for each in names)):
             raise ValueError("only an intent has slots; write {{ and }} for plain braces")
-        if os.path.basename(self.run[0]) in SHELLS:  # noqa: PTH119
-            for option, script in zip(self.run, names[1:], strict=False):
-                if script and re.fullmatch("-[a-z]*c", option):
-                    raise ValueError('a shell would run the words as code; pass them as "$1"')
+        if any(names[place] for place in _scripts(self.run)):
+            raise ValueError('a shell would run the words as code; pass them as "$1"')
 
     @property
     def name(self) -> str:
@@ -85,12 +90,32 @@ def _placeholders(argument: str) -> list[str]:
     return [str(name) for name, _, _ in fields]
 
 
+def _scripts(command: list[str]) -> Iterator[int]:
+    """The places of the arguments that a shell runs, also one behind `env`, `sudo` or the like."""
+    for start, argument in enumerate(command):
+        program, rest = argument.rpartition("/")[2], list(enumerate(command))[start + 1 :]
+        if _SHELL_IN_ARGUMENT.search(argument):  # as after `env -S`
+            yield start
+        if program in SHELLS + SHELL_STARTERS:
+            yield from (place for place, each in rest if each.startswith("--command="))
+        if program in SHELL_STARTERS:
+            yield from (place for place, _ in rest if _SCRIPT_OPTION.fullmatch(command[place - 1]))
+        if program in SHELLS:
+            takes_script = False
+            for place, each in rest:
+                if each.startswith(("-", "+")) and not _placeholders(each):
+                    takes_script |= bool(_SCRIPT_OPTION.fullmatch(each))
+                elif not _OPTION_WITH_VALUE.fullmatch(command[place - 1]):
+                    yield from [place] * takes_script
+                    break
+
+
 def _as_text(value: SlotValue) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[\w']+", text.casefold().replace("’", "'"))
+    return find_words(plain_letters(text).casefold().replace("’", "'"))
 
 
 class _Matcher:

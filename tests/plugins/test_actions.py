@@ -101,3 +101,30 @@ def test_a_missing_slot_or_one_that_looks_like_an_option_runs_nothing(would_run,
 def test_an_unsafe_or_mistaken_rule_is_refused(rule, message, tmp_path):
     with pytest.raises(ConfigError, match=message):
         find_plugins({"actions": {"rules": [rule]}}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        ["env", "A=1", "sh", "-c", "echo {x}"],
+        ["sudo", "-u", "ann", "/bin/bash", "-o", "pipefail", "-ce", "--", "echo {x}"],
+        ["busybox", "ash", "-c", "-x", "{x}"],
+        ["env", "-S", "sh -c 'echo {x}'"],
+        ["su", "ann", "-c", "echo {x}"],
+        ["fish", "--command=echo {x}"],
+        ["sh", "-c", 'exec "$@"', "-", "zsh", "-c", "{x}"],
+    ],
+)
+def test_speech_reaches_no_shell_wherever_the_shell_stands(run, tmp_path):
+    with pytest.raises(ConfigError, match="as code"):
+        find_plugins({"actions": {"rules": [{"intent": "A", "run": run}]}}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [["env", "sh", "-c", 'echo "$1"', "sh", "{x}"], ["bash", "a.sh", "{x}"], ["grep", "-c", "{x}"]],
+)
+def test_speech_may_be_an_argument_of_a_script(would_run, run):
+    assert would_run([{"intent": "A", "run": run}], [intent("A", x="a; b")]) == [
+        [*run[:-1], "a; b"]
+    ]
