@@ -1,4 +1,4 @@
-"""Recordings with their texts: a table as a spreadsheet saves it, or a folder for each word."""
+"""Recordings with their texts: a table, a folder for each word, or the Waxholm corpus."""
 
 import csv
 import io
@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamrec.errors import TextError
+from streamrec.files import waxholm
+from streamrec.files.letters import plain_letters
 from streamrec.files.storage import write_whole
 from streamrec.files.suffixes import AUDIO_SUFFIXES
 from streamrec.files.text import read_text
@@ -28,6 +30,10 @@ _OTHER_NAMES = {
 }
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@]")
+_MACHINE_NAME = re.compile(
+    r"(?=.*[^\W\d])(?=.*(?:_|\d\d|[/\\].*\d))(?!\d+[a-z]{1,2}$)[\w./\\-]{1,255}"
+)
+_SAMPLE_LINES = 20
 
 Records = list[tuple[int, list[str]]]
 
@@ -63,13 +69,13 @@ class Row:
 def read_manifest(path: Path) -> list[Row]:
     """The rows of a table, or of a folder. No recording is opened, so some may be missing.
 
-    A folder stands for its `manifest.tsv` if it has one. Otherwise each sub-folder is a word,
-    and one whose name starts with `_` holds other sounds.
+    A folder stands for its `manifest.tsv` if it has one, or else for the Waxholm corpus in it.
+    Otherwise each sub-folder is a word, and one whose name starts with `_` holds other sounds.
     """
     if path.is_dir() and (path / MANIFEST_NAME).is_file():
         path = path / MANIFEST_NAME
     if path.is_dir():
-        rows = list(folder_rows(path))
+        rows = list(_waxholm_rows(path)) or list(folder_rows(path))
         remedy = f"give it a sub-folder of recordings for each word, or a {MANIFEST_NAME}"
     else:
         rows = read_table(path)
@@ -82,7 +88,7 @@ def read_manifest(path: Path) -> list[Row]:
 def read_table(path: Path) -> list[Row]:
     """The rows of a table, which may be none."""
     lines = [f"{line}\n" for line in read_text(path, max_bytes=MAX_BYTES).split("\n")]
-    header_line, separator, names = _find_header(lines, path)
+    header_line, separator, names = _find_header(lines, path, path.parent)
     rows = []
     for line, cells in _records(lines, header_line, separator, path):
         if not any(cells) or _column_names(cells)[: len(names)] == names:
@@ -100,14 +106,15 @@ def read_table(path: Path) -> list[Row]:
             continue
         file = _locate(path.parent, recording)
         if not recording.startswith(("#", "```")) or os.path.exists(file):  # noqa: PTH110 (never raises)
-            rows.append(Row(file, " ".join(text.split()), speaker, line, path, named))
+            rows.append(Row(file, _plain(text), speaker, line, path, named))
     return rows
 
 
-def has_header(text: str) -> bool:
-    """Whether a text starts like a manifest."""
+def has_header(text: str, folder: Path = Path()) -> bool:
+    """Whether a text starts like a manifest of the recordings in `folder`."""
+    lines = text.split("\n", MAX_LINES_ABOVE_HEADER + _SAMPLE_LINES + 1)
     try:
-        return bool(_find_header(text.split("\n", MAX_LINES_ABOVE_HEADER + 1), Path()))
+        return bool(_find_header(lines, Path(), folder))
     except TextError:
         return False
 
@@ -147,13 +154,28 @@ def folder_rows(folder: Path) -> Iterator[Row]:
     for child in children:
         if child.name.startswith(".") or child.name == "__MACOSX":
             continue
-        word = "" if child.name.startswith("_") else unicodedata.normalize("NFC", child.name)
+        word = "" if child.name.startswith("_") else _plain(child.name)
         for file in recordings_in(child):
             *folders, _ = file.relative_to(child).parts
-            yield Row(file, " ".join(word.split()), folders[0] if folders else "")
+            yield Row(file, word, folders[0] if folders else "")
 
 
-def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+def _waxholm_rows(folder: Path) -> Iterator[Row]:
+    """A recording's name starts with its speaker: `fp2001.1.01.smp`."""
+    sounds = [file for file in recordings_in(folder) if file.suffix.lower() == ".smp"]
+    found = {file: waxholm.labels_beside(file) for file in sounds}
+    for file, labels in found.items() if any(found.values()) else ():
+        try:
+            if not labels:
+                raise TextError(f"{file}: no {file.name}{waxholm.SUFFIX} beside it")
+            text = waxholm.read_sentence(labels)
+        except TextError as error:
+            log.warning("%s; skipped", error)
+            continue
+        yield Row(file, text, file.name.partition(".")[0])
+
+
+def _find_header(lines: list[str], path: Path, folder: Path) -> tuple[int, str, list[str]]:
     """The header's line number, the separator and the column names."""
     for number, line in enumerate(lines[: MAX_LINES_ABOVE_HEADER + 1], 1):
         for separator in _SEPARATORS:
@@ -161,17 +183,51 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
             names = _column_names(cells)
             if "path" not in names or "text" not in names:
                 continue
+            if _is_prose(cells, lines[number : number + _SAMPLE_LINES], separator, folder):
+                continue
             if twice := [name for name in _OTHER_NAMES if names.count(name) > 1]:
                 raise TextError(f"{path}:{number}: two columns are named {twice[0]}; rename one")
             return number, separator, names
-    raise TextError(
-        f"{path}: no header with the columns path and text; "
-        "add that line on top, separated by tabs, commas or semicolons like the rows"
-    )
+    remedy = "add that line on top, separated by tabs, commas or semicolons like the rows"
+    sample = " ".join(lines[:_SAMPLE_LINES])[:10_000]
+    if sample.strip() and not any(
+        _names_a_file(each, folder) for each in re.split(r"[\s,;|]", sample)
+    ):
+        remedy = (
+            "it seems to be prose, and a manifest lists recordings; "
+            "prose is for `streamrec align` and `streamrec train lm`"
+        )
+    raise TextError(f"{path}: no header with the columns path and text; {remedy}")
+
+
+def _is_prose(header: list[str], below: list[str], separator: str, folder: Path) -> bool:
+    """A sentence such as "audio, text, and video" is no header: no recording follows it."""
+    if separator == "\t":
+        return False
+    if not (rows := [line[:10_000] for line in below if line.strip()]):
+        return header[-1].rstrip().endswith((".", "?", "!"))
+    column = _column_names(header).index("path")
+    cells = [cell for row in rows for cell in row.split(separator)[column:]]
+    if any(_names_a_file(cell, folder) for cell in cells):
+        return False
+    firsts = [cell for row in rows for cell in row.split(separator)[column : column + 1]]
+    return 2 * sum(len(cell.split()) == 1 for cell in firsts) <= len(rows)
+
+
+def _names_a_file(cell: str, folder: Path) -> bool:
+    """By its suffix, by a name that a program would give it, or by being there."""
+    name = cell.strip().strip('"')
+    if name.lower().endswith(AUDIO_SUFFIXES) or _MACHINE_NAME.fullmatch(name):
+        return True
+    return bool(name) and os.path.isfile(folder / name)  # noqa: PTH113 (never raises)
+
+
+def _plain(text: str) -> str:
+    return " ".join(plain_letters(text).split())
 
 
 def _column_names(cells: list[str]) -> list[str]:
-    names = [cell.strip().lstrip("#").strip().lower() for cell in cells]
+    names = [_plain(cell).lstrip("#").strip().lower() for cell in cells]
     while names and not names[-1]:
         names.pop()
     for ours, others in _OTHER_NAMES.items():
@@ -186,7 +242,7 @@ def _records(lines: list[str], header_line: int, separator: str, path: Path) -> 
     records, start = [], header_line
     while start < len(lines):
         following = (lines[index] for index in range(start, len(lines)))
-        cells, length = _quoted_row(following, separator)
+        cells, length = _quoted_row(following, separator, path.parent)
         if cells is None and separator == "\t":
             # Programs write tab-separated text with no quoting, so its quotes are just text.
             cells, length = lines[start].split("\t"), 1
@@ -200,7 +256,7 @@ def _records(lines: list[str], header_line: int, separator: str, path: Path) -> 
     return records
 
 
-def _quoted_row(lines: Iterator[str], separator: str) -> tuple[list[str] | None, int]:
+def _quoted_row(lines: Iterator[str], separator: str, folder: Path) -> tuple[list[str] | None, int]:
     """The next row by the rules of CSV and its length in lines; None if it breaks them."""
     padding = re.compile(f'(?<=") +(?=[{separator}\n])')
     first = next(lines)
@@ -213,15 +269,18 @@ def _quoted_row(lines: Iterator[str], separator: str) -> tuple[list[str] | None,
         except csv.Error:
             continue
         # Two stray quotes would otherwise make one cell of all the rows between them.
-        if not any(_holds_a_row(cell, separator) for cell in cells):
+        if not any(_holds_a_row(cell, separator, folder) for cell in cells):
             return cells, reader.line_num
     return None, 1
 
 
-def _holds_a_row(cell: str, separator: str) -> bool:
-    _, _, later_lines = cell.partition("\n")
-    pieces = re.split(f"[{separator}\n]", later_lines.lower())
-    return any(piece.strip().endswith(AUDIO_SUFFIXES) for piece in pieces)
+def _holds_a_row(cell: str, separator: str, folder: Path) -> bool:
+    if "\n" not in cell:
+        return False
+    if separator not in cell:
+        return cell.strip().lower().endswith(AUDIO_SUFFIXES)
+    pieces = re.split(f"[{separator}\n]", cell)
+    return separator == "\t" or any(_names_a_file(piece, folder) for piece in pieces)
 
 
 def _unescape(cell: str) -> str:
@@ -231,7 +290,7 @@ def _unescape(cell: str) -> str:
 def _locate(folder: Path, name: str) -> Path:
     """The file meant by `name`, which may have been written on Windows or macOS."""
     slashed = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
-    for spelling in (name, slashed, unicodedata.normalize("NFD", slashed)):
+    for spelling in (name, slashed, unicodedata.normalize("NFD", slashed), plain_letters(slashed)):
         if os.path.exists(folder / spelling):  # noqa: PTH110 (never raises)
             return folder / spelling
     return folder / name

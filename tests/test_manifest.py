@@ -47,8 +47,10 @@ def test_a_row_knows_its_line_and_its_further_columns(tmp_path):
     assert (first.file("labels"), second.file("labels")) == (tmp_path / "a.lab", None)
 
 
-def test_stray_quotes_in_tab_separated_text_swallow_no_row(tmp_path):
-    rows = read(tmp_path, 'path\ttext\na.wav\t"Well\nb.wav\tno"\nc.wav\t"Go," I said\n')
+@pytest.mark.parametrize("suffix", [".wav", ""])
+def test_stray_quotes_in_tab_separated_text_swallow_no_row(tmp_path, suffix):
+    text = 'path\ttext\na.wav\t"Well\nb.wav\tno"\nc.wav\t"Go," I said\n'
+    rows = read(tmp_path, text.replace(".wav", suffix))
     assert [row.text for row in rows] == ['"Well', 'no"', '"Go," I said']
 
 
@@ -57,6 +59,10 @@ def test_stray_quotes_in_tab_separated_text_swallow_no_row(tmp_path):
     [
         ("", "no header"),
         ("a.wav\tyes\n", "no header"),
+        ("It was a dark night, and late.\n", "seems to be prose"),
+        ("We take in\naudio, text, and video,\nall day long, as a rule.\n", "seems to be prose"),
+        ('path,text\nclip_1,"yes\nclip_2,no"\n', ":2: a double quote"),
+        ('text,path\n"yes,sub/b.wav\nno",c\n', ":2: a double quote"),
         ("path\ttext\n", "no recordings"),
         ("path,text,text\n", ":1: two columns"),
         ("path,text\na.wav,yes, please\n", ":2: more cells"),

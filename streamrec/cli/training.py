@@ -53,7 +53,7 @@ def training_options(function: Command) -> Command:
 
 
 def trainer(flags: dict[str, Any]) -> Callable[..., object]:
-    """`train_phones` if the flags name a dictionary, or else `train_words`, with their options.
+    """`train_phones` if the flags are its own, or else `train_words`, with their options.
 
     It takes the rows and the folder, and the rest by keyword.
     """
@@ -63,9 +63,10 @@ def trainer(flags: dict[str, Any]) -> Callable[..., object]:
     given = {name: value for name, value in flags.items() if value is not None}
     chosen = {name: given.pop(name) for name in (*_FEATURES, "highest_hz") if name in given}
     given["features"] = FeatureSettings(**chosen)
-    if dictionary := given.pop("dictionary", None):
+    if "dictionary" in flags:
         from streamrec.training.phones import train_phones
 
+        dictionary = given.pop("dictionary", None)
         options = PhoneOptions(**given)
         return lambda rows, out, **how: train_phones(rows, dictionary, out, options, **how)
     from streamrec.training.words import train_words

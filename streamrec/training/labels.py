@@ -1,17 +1,20 @@
-"""Time labels, from Praat's TextGrids or HTK's label files, and the segments that they cut out."""
+"""A recording's time labels, the segments that they cut out, and the pronunciations they show."""
 
 import logging
 import math
-import re
-from collections.abc import Collection, Iterator
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.errors import TextError
 from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
-from streamrec.files.text import read_text
-from streamrec.language.dictionary import Dictionary, dictionary_key
+from streamrec.files import waxholm
+from streamrec.files.labels import Label, Tiers, parse_htk, parse_textgrid
+from streamrec.files.text import read_plain_text
+from streamrec.language.dictionary import Dictionary, Pronunciation, dictionary_key
 from streamrec.manifest import Row
 from streamrec.training.corpus import FileShard, Surveyed, UsableTake, into_shards
 from streamrec.training.embedded import Example
@@ -20,21 +23,10 @@ from streamrec.training.sentences import Sentence
 MAX_BYTES = 4 * 2**20
 SUFFIXES = (".TextGrid", ".textgrid", ".lab")
 PAUSES = frozenset({"", "sil", "sp", "pau", "h#", "<sil>", "<s>", "</s>", "<p:>", "_"})
-HTK_TICKS_PER_SECOND = 1e7
-
-# Both of Praat's text forms hold the same strings and numbers; the long one adds words between.
-_PRAAT_VALUE = re.compile(r'"((?:[^"]|"")*)"|(?<!\S)(-?[\d.]+(?:e[-+]?\d+)?)(?!\S)|![^\n]*')
+MAX_VARIANTS = 8
+"""Of a word, as the labels pronounce it. More keep its rarer ways, and slow each pass."""
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Label:
-    """Times are in seconds."""
-
-    start: float
-    end: float
-    text: str
 
 
 LabelledSpan = tuple[int, int, Sentence]
@@ -69,52 +61,45 @@ def timed_shards(
 def find_labels(row: Row) -> Path | None:
     """The file that the row names, or else one beside its recording."""
     beside = (row.path.with_suffix(suffix) for suffix in SUFFIXES)
-    return row.file("labels") or next(filter(Path.is_file, beside), None)
+    named = row.file("labels") or next(filter(Path.is_file, beside), None)
+    return named or waxholm.labels_beside(row.path)
 
 
 def read_labels(path: Path) -> list[Label]:
-    """Of a TextGrid, the tier whose name has "phon" in it, or else the one with most intervals."""
-    text = read_text(path, max_bytes=MAX_BYTES)
-    labels = _read_textgrid(text, path) if "ooTextFile" in text[:100] else _read_htk(text, path)
-    if not labels:
+    """The finest that the file has."""
+    return read_tiers(path).finest
+
+
+def read_tiers(path: Path) -> Tiers:
+    """Of a TextGrid, an HTK label file or Waxholm's labels, which are told by their content."""
+    text = read_plain_text(path, max_bytes=MAX_BYTES)
+    if "ooTextFile" in text[:100]:
+        tiers = parse_textgrid(text, path)
+    else:
+        tiers = (waxholm.parse_tiers if waxholm.is_waxholm(text) else parse_htk)(text, path)
+    if not tiers.finest:
         raise TextError(f"{path}: holds no labels")
-    for label in labels:
+    for label in (*tiers.finest, *tiers.words):
         if not 0 <= label.start <= label.end < math.inf:
             raise TextError(f'{path}: the times of "{label.text}" are impossible')
-    return labels
+    return tiers
 
 
-def _read_textgrid(text: str, path: Path) -> list[Label]:
-    found = (match for match in _PRAAT_VALUE.finditer(text) if match.lastindex)
-    values = ((match[2] or match[1]).replace('""', '"').strip() for match in found)
-    tiers = []
-    try:
-        *_, count = [next(values) for _ in range(5)]
-        for _ in range(int(count)):
-            kind, name, _, _, size = [next(values) for _ in range(5)]
-            width = 3 if kind == "IntervalTier" else 2
-            items = [[next(values) for _ in range(width)] for _ in range(int(size))]
-            if kind == "IntervalTier":
-                tiers.append((name, [Label(float(a), float(b), mark) for a, b, mark in items]))
-        return max(tiers, key=lambda tier: ("phon" in tier[0].lower(), len(tier[1])))[1]
-    except (StopIteration, ValueError):
-        raise TextError(f"{path}: not a whole TextGrid with an interval tier") from None
-
-
-def _read_htk(text: str, path: Path) -> list[Label]:
-    rows = []
-    for number, line in enumerate(text.split("\n"), 1):
-        fields = line.split()
-        if fields == ["///"]:  # further transcriptions follow
-            break
-        if fields and fields != ["."] and not fields[0].startswith("#"):
-            try:
-                rows.append((float(fields[0]), float(fields[1]), "".join(fields[2:3])))
-            except (ValueError, IndexError):
-                raise TextError(f"{path}:{number}: expected a start, an end and a label") from None
-    # Other programs write the same columns in seconds. No recording is as short as 10,000 ticks.
-    ticks = HTK_TICKS_PER_SECOND if any(end > 1e4 for _, end, _ in rows) else 1
-    return [Label(start / ticks, end / ticks, mark) for start, end, mark in rows]
+def labelled_dictionary(rows: Iterable[Row]) -> Dictionary:
+    """The words of labels that have phones too, each with the commonest ways that it was said."""
+    counts: defaultdict[str, Counter[Pronunciation]] = defaultdict(Counter)
+    for path in filter(None, map(find_labels, rows)):
+        try:
+            phones, words = read_tiers(path)
+        except TextError:
+            continue  # reported when its times are wanted
+        spoken = [phone for phone in phones if phone.text.lower() not in PAUSES]
+        middles = [(phone.start + phone.end) / 2 for phone in spoken]
+        for word in words:
+            own = spoken[bisect_left(middles, word.start) : bisect_left(middles, word.end)]
+            if own and word.text.lower() not in PAUSES:
+                counts[dictionary_key(word.text)][tuple(phone.text for phone in own)] += 1
+    return {word: [way for way, _ in n.most_common(MAX_VARIANTS)] for word, n in counts.items()}
 
 
 def _segments(
@@ -123,10 +108,15 @@ def _segments(
     if (path := find_labels(row)) is None:
         return []
     try:
-        labels = read_labels(path)
+        labels, words = read_tiers(path)
         if any(_frame(label.start) > take.frames + 10 for label in labels):
             raise TextError(f"{path}: its times run past the end of the recording")
-        sentences = _sentences([label.text for label in labels], entries, phones, path)
+        try:
+            sentences = _sentences(labels, entries, phones, path)
+        except TextError:
+            if not words:
+                raise
+            labels, sentences = words, _sentences(words, entries, phones, path)  # in other phones
     except TextError as error:
         log.warning("%s: %s; training on the text alone", row.where, error)
         return []
@@ -135,9 +125,10 @@ def _segments(
 
 
 def _sentences(
-    marks: list[str], entries: Dictionary, phones: Collection[str], path: Path
+    labels: list[Label], entries: Dictionary, phones: Collection[str], path: Path
 ) -> list[Sentence]:
     """The marks of one file are all phones or all words, since "a" could be either."""
+    marks = [label.text for label in labels]
     by_case = {phone.lower(): phone for phone in phones}
     spoken = {mark for mark in marks if mark in phones or mark.lower() not in PAUSES}
     as_phones, as_words = {}, {}

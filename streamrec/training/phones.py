@@ -11,7 +11,7 @@ import numpy as np
 
 from streamrec.acoustic.trained import folder
 from streamrec.acoustic.trained.folder import Acoustics, TrainedModel
-from streamrec.errors import ModelError
+from streamrec.errors import ConfigError, ModelError
 from streamrec.features.settings import FeatureSettings
 from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
 from streamrec.manifest import Row
@@ -29,16 +29,21 @@ log = logging.getLogger(__name__)
 
 def train_phones(
     rows: Sequence[Row],
-    dictionary: Path,
+    dictionary: Path | None,
     out: Path,
     options: PhoneOptions | None = None,
     progress: Report = quietly,
     workers: Workers = IN_PROCESS,
 ) -> TrainedModel:
-    """Rows that are of no use are logged as warnings and skipped."""
+    """Rows that are of no use are logged as warnings and skipped.
+
+    With no `dictionary`, the words are pronounced as the rows' time labels have them.
+    """
     options = options or PhoneOptions()
     folder.check_destination(out)
-    entries = read_dictionary(dictionary)
+    entries = read_dictionary(dictionary) if dictionary else labels.labelled_dictionary(rows)
+    if not (dictionary or entries):
+        raise ConfigError("give --dictionary FILE, since no row has labels of words and phones")
     features = corpus.with_band(options.features, rows)
     recordings = [(row, found) for row in rows if (found := _recording(row, entries))]
     surveyed = corpus.survey(recordings, features, Runner(workers, progress))

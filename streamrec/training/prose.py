@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from streamrec.errors import TextError
+from streamrec.files.markup import spoken_text
 from streamrec.files.text import read_text
 from streamrec.language.text import spoken_words
 from streamrec.manifest import has_header, read_table
@@ -18,9 +19,10 @@ _MARKS = frozenset({"<s>", "</s>", "<unk>", "<sil>"})
 
 
 def read_sentences(path: Path, language: str = "en") -> list[list[str]]:
-    """The spoken words of each sentence of a text, or of a manifest's texts."""
+    """The spoken words of each sentence of a text, of subtitles, or of a manifest's texts."""
     text = read_text(path)
-    lines = [row.text for row in read_table(path)] if has_header(text) else _unwrapped(text)
+    is_table = has_header(text, path.parent)
+    lines = [row.text for row in read_table(path)] if is_table else _unwrapped(spoken_text(text))
     say = lru_cache(2**18)(lambda token: spoken_words(token, language))
     sentences = [
         words

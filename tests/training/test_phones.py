@@ -15,12 +15,13 @@ from streamrec.errors import TextError
 from streamrec.events import Word
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.settings import FeatureSettings
+from streamrec.files.labels import Label
 from streamrec.hmm.graph import HmmGraph
 from streamrec.manifest import Row, write_manifest
 from streamrec.recognizer import Recognizer
 from streamrec.training import triphones
 from streamrec.training.embedded import Example
-from streamrec.training.labels import Label, read_labels
+from streamrec.training.labels import read_labels
 from streamrec.training.options import PhoneOptions
 from streamrec.training.phone_passes import fit_phones, in_memory
 from streamrec.training.phones import save_phones, train_phones

@@ -24,12 +24,18 @@ SENTENCES = [
         textwrap.fill(PROSE, 60),
         "\n".join(SENTENCES),
         "\n\n".join(f"<s> {each.upper()} </s>" for each in SENTENCES),
+        "".join(f"7\n00:00:01,000 --> 00:00:02,000\n<i>{each}</i>\n\n" for each in SENTENCES),
         "path,text\n" + "".join(f"a.wav,{each}\n" for each in SENTENCES),
     ],
 )
 def test_prose_lists_and_manifests_give_the_same_sentences(tmp_path, text):
     (tmp_path / "text").write_text(text)
     assert [" ".join(each) for each in read_sentences(tmp_path / "text")] == SENTENCES
+
+
+def test_a_sentence_that_lists_audio_and_text_is_no_header(tmp_path):
+    (tmp_path / "text").write_text("Audio, text, and video.\nWe take them all, as a rule.\n")
+    assert list(map(len, read_sentences(tmp_path / "text"))) == [4, 7]
 
 
 def test_a_text_without_words_is_refused(tmp_path):

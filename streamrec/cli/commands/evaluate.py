@@ -38,9 +38,9 @@ def command(
 ) -> None:
     """Measure word error, delay, speed and confusions.
 
-    MANIFEST is a table with the columns path and text, or a folder with a sub-folder of
-    recordings for each word. Cross-validation trains a model for each fold, and passes the flags
-    after `--` on to `streamrec train`.
+    MANIFEST is a table with the columns path and text, a folder with a sub-folder of recordings
+    for each word, or a folder of the Waxholm corpus. Cross-validation trains a model for each fold,
+    and passes the flags after `--` on to `streamrec train`.
     """
     crossed = bool(folds or leave_speaker_out)
     if folds and leave_speaker_out:

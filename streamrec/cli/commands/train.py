@@ -56,7 +56,7 @@ def words(**flags: Any) -> None:
 
 
 @command.command()
-@path_option("--dictionary", "FILE", "Pronunciations, in any set of phones.", required=True)
+@path_option("--dictionary", "FILE", "Pronunciations, in any phones. Default: the labels' own.")
 @click.option("--states", type=click.IntRange(1, 8), help="Of each phone. Default: 3.")
 @click.option("--mixtures", type=click.IntRange(1, 64), help="The most in a state. Default: 8.")
 @click.option("--topology", type=click.Choice(["left-right", "skip"]), help="Of each phone.")
@@ -66,9 +66,9 @@ def words(**flags: Any) -> None:
 def phones(**flags: Any) -> None:
     """Phone HMMs in context, from recordings and their texts.
 
-    MANIFEST is a table with the columns path and text. Time labels are used where a column
-    `labels` names them, or where a .TextGrid or .lab file lies beside the recording. Of several
-    choices, the first is the default.
+    MANIFEST is a table with the columns path and text, or a folder of the Waxholm corpus. Time
+    labels are used where a column `labels` names them, or where a .TextGrid, .lab or .smp.mix file
+    lies beside the recording. Of several choices, the first is the default.
     """
     _train(**flags)
 
@@ -170,7 +170,7 @@ def lm(
 ) -> None:
     """A Kneser-Ney n-gram model of your own text, for --lm.
 
-    TEXT is prose, a sentence on each line, or a manifest.
+    TEXT is prose, a sentence on each line, subtitles, or a manifest.
     """
     if base and not mix:
         raise click.UsageError("--base needs --mix WEIGHT, the share of your own text")
