@@ -67,3 +67,25 @@ class WyomingSettings(Section, frozen=True):
     longest_speech: Annotated[
         float, Meta(ge=1, le=3600, description="The most seconds of sound in one transcript.")
     ] = 600.0
+    home_assistant: Annotated[
+        str,
+        Meta(description="Listen for the commands of the Home Assistant at this address."),
+    ] = ""
+    token_file: Annotated[
+        str, Meta(description="A file with a long-lived access token for it.", extra=PATH)
+    ] = ""
+    custom_sentences: Annotated[
+        str, Meta(description="Its `custom_sentences` folder, or a file from there.", extra=PATH)
+    ] = ""
+    refresh: Annotated[
+        float,
+        Meta(
+            ge=1, le=86400, description="Seconds between looks for changes that it does not tell."
+        ),
+    ] = 60.0
+    free_text: Annotated[
+        bool, Meta(description="With Whisper, transcribe what is no command too.")
+    ] = True
+    zeroconf: Annotated[
+        bool, Meta(description="Beyond loopback, announce the server on the network.")
+    ] = True

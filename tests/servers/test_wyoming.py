@@ -20,8 +20,8 @@ from wyoming.wake import Detect
 
 from streamrec import Config
 from streamrec.errors import ConfigError
+from streamrec.servers.wyoming.models import Models
 from streamrec.servers.wyoming.server import parse_uri
-from streamrec.servers.wyoming.streams import Models, Transcription
 
 SPEECH, TEXT = SPEECH_FILE.read_bytes(), " ".join(SPEECH_WORDS)
 LAST = ("info", "transcript-stop", "detection", "not-detected", "error")
@@ -166,7 +166,6 @@ def test_whisper_offers_its_languages_and_gives_each_client_written_text():
 
 def test_streams_share_one_whisper():
     models = Models(Config(model="whisper-tiny"))
-    streams = [Transcription(models, None) for _ in range(2)]
-    first, second = (stream._recognizer._gate.listener for stream in streams)
+    first, second = (models.transcriber(language)._gate.listener for language in ("en", "de"))
     assert first is not second
     assert first.network is second.network

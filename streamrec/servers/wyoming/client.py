@@ -15,9 +15,10 @@ from wyoming.ping import Pong
 
 from streamrec.errors import StreamrecError
 from streamrec.logs import describe
+from streamrec.servers.wyoming.handover import Handovers
+from streamrec.servers.wyoming.models import Models
 from streamrec.servers.wyoming.streams import (
     ClientContext,
-    Models,
     Stream,
     Transcription,
     WakeStream,
@@ -36,14 +37,18 @@ log = logging.getLogger(__name__)
 class _Request(msgspec.Struct):
     context: ClientContext = None
     names: list[str] | None = None
+    language: str | None = None
 
 
 class _BoundedReader:
     """The library would read as many bytes as a header asks for."""
 
-    def __init__(self, reader: asyncio.StreamReader) -> None:
-        self.readline = reader.readline
-        self._reader = reader
+    def __init__(self, reader: asyncio.StreamReader, first_byte: bytes) -> None:
+        self._reader, self._first_byte = reader, first_byte
+
+    async def readline(self) -> bytes:
+        is_whole = self._first_byte in (b"", b"\n")
+        return self._first_byte + (b"" if is_whole else await self._reader.readline())
 
     async def readexactly(self, size: int) -> bytes:
         if size > MAX_PART_BYTES:
@@ -53,16 +58,25 @@ class _BoundedReader:
 
 class Client:
     def __init__(
-        self, models: Models, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self,
+        models: Callable[[], Models],
+        handovers: Handovers,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
     ) -> None:
-        self._models, self._reader, self._writer = models, reader, writer
-        self._patience = models.config.wyoming.idle_timeout
+        """`models` gives those that are in force."""
+        self._models, self._handovers = models, handovers
+        self._reader, self._writer = reader, writer
+        peer = writer.get_extra_info("peername")
+        self._host = peer[0] if isinstance(peer, tuple) else ""
+        self._patience = models().config.wyoming.idle_timeout
         self._stream: Stream | None = None
-        self._begun = False
+        self._begun = self._has_spoken = False
 
     async def serve(self) -> None:
         try:
             while message := await self._read():
+                self._has_spoken = True
                 await self._handle(message)
         except (ConnectionError, asyncio.IncompleteReadError):
             pass
@@ -86,7 +100,11 @@ class Client:
             self._writer.transport.abort()
 
     async def _read(self) -> Event | None:
-        bounded = cast(asyncio.StreamReader, _BoundedReader(self._reader))
+        # A paused satellite sends nothing for hours, between requests or within its wake stream.
+        may_pause = self._has_spoken and not isinstance(self._stream, Transcription)
+        async with asyncio.timeout(None if may_pause else self._patience):
+            first_byte = await self._reader.read(1)
+        bounded = cast(asyncio.StreamReader, _BoundedReader(self._reader, first_byte))
         try:
             async with asyncio.timeout(self._patience):
                 message = await async_read_event(bounded)
@@ -100,11 +118,11 @@ class Client:
         data = message.data or {}
         match message.type:
             case "describe":
-                await self._send([self._models.describe()])
+                await self._send([self._models().describe()])
             case "ping":
                 await self._send([Pong(msgspec.convert(data, dict[str, Any]).get("text"))])
             case "transcribe":
-                await self._open(Transcription, msgspec.convert(data, _Request).context)
+                await self._transcribe(msgspec.convert(data, _Request))
             case "detect":
                 request = msgspec.convert(data, _Request)
                 await self._open(WakeStream, request.context, request.names)
@@ -115,17 +133,21 @@ class Client:
             case "audio-chunk":
                 await self._hear(msgspec.convert(data, AudioFormat), message.payload or b"")
             case "audio-stop":
-                stream = self._stream or await self._open(Transcription, None)
+                stream = self._stream or await self._transcribe(_Request())
                 self._stream, self._begun = None, False
-                await self._work(stream.end)
+                await self._work(stream, stream.end)
+
+    async def _transcribe(self, request: _Request) -> Stream:
+        call = await self._handovers.take(self._host)
+        return await self._open(Transcription, request.context, request.language, call)
 
     async def _open(self, kind: Callable[..., Stream], *arguments: Any) -> Stream:
-        self._stream = await asyncio.to_thread(kind, self._models, *arguments)
+        self._stream = await asyncio.to_thread(kind, self._models(), *arguments)
         self._begun = False
         return self._stream
 
     async def _hear(self, form: AudioFormat, pcm: bytes) -> None:
-        stream = self._stream or await self._open(Transcription, None)
+        stream = self._stream or await self._transcribe(_Request())
         if not self._begun:
             self._begun = True
             await self._send(stream.begin(form))
@@ -133,10 +155,17 @@ class Client:
         for start in range(0, len(pcm), turn):
             if self._writer.is_closing():
                 raise ConnectionResetError
-            await self._work(partial(stream.hear, form, pcm[start : start + turn]))
+            await self._work(stream, partial(stream.hear, form, pcm[start : start + turn]))
 
-    async def _work(self, task: Callable[[], list[Eventable]]) -> None:
-        await self._send(await asyncio.to_thread(task))
+    async def _work(self, stream: Stream, task: Callable[[], list[Eventable]]) -> None:
+        if earlier := stream.call:
+            earlier.is_busy = True
+        answers = await asyncio.to_thread(task)
+        if earlier:
+            earlier.is_busy = False
+        if stream.call and stream.call is not earlier:
+            self._handovers.offer(self._host, stream.call)
+        await self._send(answers)
 
     async def _send(self, answers: list[Eventable]) -> None:
         for answer in answers:

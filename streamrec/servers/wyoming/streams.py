@@ -1,82 +1,40 @@
 """What one stream of a client's sound is answered with. No socket is involved."""
 
-from importlib.metadata import version
-from pathlib import Path
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 from wyoming.asr import Transcript, TranscriptChunk, TranscriptStart, TranscriptStop
 from wyoming.audio import AudioFormat
 from wyoming.event import Eventable
-from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, WakeProgram
 from wyoming.wake import Detection, NotDetected
 
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.convert import Converter
-from streamrec.config import Config
+from streamrec.audio.recent import Recent
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Event, Partial, Rejected, Utterance, Wake, Word
 from streamrec.files.marks import with_late_marks
 from streamrec.files.spacing import after_word, join_words
-from streamrec.recognizer import Recognizer
-from streamrec.whisper.names import is_whisper, source_of
+from streamrec.listening.request import CommandRequest
+from streamrec.listening.sentences import Commands
+from streamrec.servers.wyoming.handover import KEPT_SAMPLES, Splice, WakeCall
+from streamrec.servers.wyoming.models import Models
 
 ClientContext = dict[str, Any] | None
 
 
-class Models:
-    """Loaded once. Every stream is a fork of these recognizers."""
-
-    def __init__(self, config: Config) -> None:
-        self.config = config
-        self.is_prose = is_whisper(config.model) and not config.grammar
-        self.language = None if config.language == "auto" else Path(config.language).stem
-        """None where each utterance has its own."""
-        self._languages = [self.language or "en"]
-        if self.is_prose and not self.language:
-            self._languages = _whisper_languages(config)
-        self.spotter = (
-            Recognizer(replace(config, grammar="", dictate=False)) if config.wake else None
-        )
-        self.transcriber = Recognizer(replace(config, wake=(), dictate=False))
-
-    def describe(self) -> Info:
-        release = version("streamrec")
-
-        def about(name: str) -> dict[str, Any]:
-            credit = Attribution(name="streamrec", url="")
-            texts = {"name": name, "description": name, "version": release}
-            return texts | {"attribution": credit, "installed": True}
-
-        model = AsrModel(**about(Path(self.config.model).name), languages=self._languages)
-        languages = [self.language or "en"]
-        phrases = [
-            WakeModel(**about(each), languages=languages, phrase=each) for each in self.config.wake
-        ]
-        asr = AsrProgram(**about("streamrec"), models=[model], supports_transcript_streaming=True)
-        wake = [WakeProgram(**about("streamrec"), models=phrases)] if phrases else []
-        return Info(asr=[asr], wake=wake)
-
-
-def _whisper_languages(config: Config) -> list[str]:
-    """The network is let go again, before the one that the streams share is loaded."""
-    from streamrec.whisper.store import open_whisper
-
-    network = open_whisper(source_of(config.model), gpu=config.neural.device == "gpu")
-    return sorted(network.tokens.languages)
-
-
-class Stream:
+class Stream(ABC):
     """Takes PCM of any rate, width and channel count. Each method returns the answers."""
 
-    def __init__(self, recognizer: Recognizer, context: ClientContext) -> None:
-        self._recognizer = recognizer.fork()
+    def __init__(self, context: ClientContext) -> None:
         self._context = context
         self._form: AudioFormat | None = None
         self._converter = Converter(SAMPLE_RATE)
         self._rest = b""
+        self.call: WakeCall | None = None
+        """Of the latest detection, if it listens for wake phrases."""
 
     def begin(self, form: AudioFormat) -> list[Eventable]:
         if form.width not in (1, 2, 3, 4):
@@ -90,15 +48,13 @@ class Stream:
         pcm = self._rest + pcm
         whole = len(pcm) - len(pcm) % (form.width * form.channels)
         self._rest = pcm[whole:]
-        samples = self._converter.push(_integers(pcm[:whole], form.width))
-        return self._answer(self._recognizer.feed(samples))
+        return self._answer(self._converter.push(_integers(pcm[:whole], form.width)), False)
 
     def end(self) -> list[Eventable]:
-        events = self._recognizer.feed(self._converter.finish())
-        return self._answer(events + self._recognizer.finish())
+        return self._answer(self._converter.finish(), True)
 
-    def _answer(self, events: list[Event]) -> list[Eventable]:
-        raise NotImplementedError
+    @abstractmethod
+    def _answer(self, samples: Samples, is_last: bool) -> list[Eventable]: ...
 
 
 def _integers(pcm: bytes, width: int) -> NDArray[Any]:
@@ -107,51 +63,99 @@ def _integers(pcm: bytes, width: int) -> NDArray[Any]:
     return np.pad(np.frombuffer(pcm, np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")[:, 0]
 
 
-class Transcription(Stream):
-    """Each chunk holds the whole text so far, and replaces the one before it."""
-
-    def __init__(self, models: Models, context: ClientContext) -> None:
-        super().__init__(models.transcriber, context)
-        self._language = models.language
-        self._longest = models.config.wyoming.longest_speech
+class _FreeText:
+    def __init__(self, models: Models, language: str | None) -> None:
+        self._recognizer, self.language = models.transcriber(language), language
+        self._is_automatic = language is None
         self._join = join_words if models.is_prose else " ".join
         self._finished: list[str] = []
         self._words: list[str] = []
         """Of the open utterance."""
-        self._tentative = self._shown = ""
+        self._tentative = self._text = ""
+
+    def hear(self, samples: Samples, is_last: bool) -> str:
+        """The whole text so far."""
+        events = self._recognizer.feed(samples) + (self._recognizer.finish() if is_last else [])
+        for event in events:
+            self._note(event)
+        if events or is_last:
+            tentative = [self._tentative] if self._tentative and not is_last else []
+            self._text = self._join([*self._finished, *self._words, *tentative])
+        return self._text
+
+    def _note(self, event: Event) -> None:
+        if isinstance(event, Word):
+            self._words.append(event.written)
+            self._tentative = after_word(self._tentative, event.written)
+        elif isinstance(event, Partial):
+            self._tentative = event.written
+        elif isinstance(event, Utterance):
+            self._finished += with_late_marks(self._words, event)
+            self._words, self._tentative = [], ""
+            self.language = event.language if self._is_automatic else self.language
+        elif isinstance(event, Rejected):
+            self._tentative = ""
+
+
+class _CommandText:
+    """One command, or else free text if the model has that."""
+
+    def __init__(self, models: Models, commands: Commands, language: str | None) -> None:
+        self._models, self._request, self.language = models, CommandRequest(commands), language
+        self._sound: list[Samples] = []
+
+    def hear(self, samples: Samples, is_last: bool) -> str:
+        self._request.feed(samples)
+        if self._models.has_free_text:
+            self._sound.append(samples)
+        if not is_last:
+            return self._request.written
+        self._request.finish()
+        if self._request.written or not self._models.has_free_text:
+            self.language = self._models.command_language
+            return self._request.written
+        free = _FreeText(self._models, self.language)
+        text = free.hear(np.concatenate(self._sound), is_last)
+        self.language = free.language
+        return text
+
+
+class Transcription(Stream):
+    """Each chunk holds the whole text so far, and replaces the one before it."""
+
+    def __init__(
+        self,
+        models: Models,
+        context: ClientContext,
+        language: str | None = None,
+        call: WakeCall | None = None,
+    ) -> None:
+        super().__init__(context)
+        language = models.language_for(language)
+        commands = models.commands_in(language)
+        self._text = (
+            _CommandText(models, commands, language) if commands else _FreeText(models, language)
+        )
+        self._splice = Splice(call, drops_phrase=commands is not None)
+        self._longest = models.config.wyoming.longest_speech
+        self._heard, self._shown = 0, ""
 
     def begin(self, form: AudioFormat) -> list[Eventable]:
-        return [*super().begin(form), TranscriptStart(self._context, self._language)]
-
-    def hear(self, form: AudioFormat, pcm: bytes) -> list[Eventable]:
-        if self._recognizer.position > self._longest * SAMPLE_RATE:
-            raise AudioError(f"a transcript covers at most {self._longest:g} s")
-        return super().hear(form, pcm)
+        return [*super().begin(form), TranscriptStart(self._context, self._text.language)]
 
     def end(self) -> list[Eventable]:
         chunks = super().end()
-        whole = Transcript(self._text(), self._context, self._language)
+        whole = Transcript(self._shown, self._context, self._text.language)
         return [*chunks, whole, TranscriptStop()]
 
-    def _answer(self, events: list[Event]) -> list[Eventable]:
-        for event in events:
-            if isinstance(event, Word):
-                self._words.append(event.written)
-                self._tentative = after_word(self._tentative, event.written)
-            elif isinstance(event, Partial):
-                self._tentative = event.written
-            elif isinstance(event, Utterance):
-                self._finished += with_late_marks(self._words, event)
-                self._words, self._tentative, self._language = [], "", event.language
-            elif isinstance(event, Rejected):
-                self._tentative = ""
-        if not events or (text := self._text(self._tentative)) == self._shown:
+    def _answer(self, samples: Samples, is_last: bool) -> list[Eventable]:
+        if self._heard > self._longest * SAMPLE_RATE and not is_last:
+            raise AudioError(f"a transcript covers at most {self._longest:g} s")
+        self._heard += len(samples)
+        if (text := self._text.hear(self._splice.push(samples, is_last), is_last)) == self._shown:
             return []
         self._shown = text
         return [TranscriptChunk(text)]
-
-    def _text(self, tentative: str = "") -> str:
-        return self._join([*self._finished, *self._words, *filter(None, [tentative])])
 
 
 class WakeStream(Stream):
@@ -160,24 +164,31 @@ class WakeStream(Stream):
     def __init__(self, models: Models, context: ClientContext, names: list[str] | None) -> None:
         if not models.spotter:
             raise ConfigError("there is no wake phrase; start the server with --wake PHRASE")
-        super().__init__(models.spotter, context)
+        super().__init__(context)
+        self._recognizer, self._recent = models.spotter.fork(), Recent(KEPT_SAMPLES)
         known = {_plain(phrase) for phrase in models.config.wake}
         self._names = {_plain(name): name for name in names or models.config.wake}
         if not self._names.keys() & known:
             raise ConfigError(f"no such wake phrase; there are {', '.join(models.config.wake)}")
-        self._detected = False
 
     def end(self) -> list[Eventable]:
         detections = super().end()
-        return detections if self._detected else [NotDetected(self._context)]
+        return detections if self.call else [NotDetected(self._context)]
 
-    def _answer(self, events: list[Event]) -> list[Eventable]:
-        detections: list[Eventable] = [
-            Detection(name=name, timestamp=round(1000 * event.end), context=self._context)
-            for event in events
-            if isinstance(event, Wake) and (name := self._names.get(_plain(event.text)))
-        ]
-        self._detected |= bool(detections)
+    def _answer(self, samples: Samples, is_last: bool) -> list[Eventable]:
+        self._recent.add(samples)
+        if self.call:
+            self.call.add(samples)
+        events = self._recognizer.feed(samples) + (self._recognizer.finish() if is_last else [])
+        detections: list[Eventable] = []
+        for event in events:
+            if isinstance(event, Wake) and (name := self._names.get(_plain(event.text))):
+                timestamp, recent = round(1000 * event.end), self._recent
+                detections.append(Detection(name, timestamp, context=self._context))
+                phrase_end = max(0, round(event.end * SAMPLE_RATE) - recent.start)
+                self.call = WakeCall(recent.between(recent.start, recent.end), phrase_end)
+        if self.call:
+            self.call.has_stopped = is_last
         return detections
 
 

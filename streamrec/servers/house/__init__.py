@@ -1,0 +1,1 @@
+"""The names of a house, as Home Assistant has them: fetched, followed and kept."""
