@@ -18,6 +18,7 @@ from streamrec.models.model import JOINER, Model
 from streamrec.rejection.speech_test import SpeechEvidence, SpeechTest
 from streamrec.search.alignment import align_word
 from streamrec.search.beam import BeamSearch
+from streamrec.search.graph import Graph
 from streamrec.search.params import WordHypothesis
 
 if TYPE_CHECKING:
@@ -37,9 +38,10 @@ More helps a slow speaker, and carries one sentence into the next."""
 
 
 class Dictation(Listener):
-    def __init__(self, model: Model, alternatives: int = 0) -> None:
+    def __init__(self, model: Model, alternatives: int = 0, graph: Graph | None = None) -> None:
+        """With a `graph` in place of the model's language, no lone word is heard again."""
         self._model, self._alternatives = model, alternatives
-        self._graph = model.dictation_graph()
+        self._graph, self._is_free = graph or model.dictation_graph(), graph is None
         self._scorer = model.new_scorer()
         self._search = BeamSearch(self._graph, model.search)
         self._evidence = SpeechEvidence(model)
@@ -66,7 +68,7 @@ class Dictation(Listener):
         self._symbol_before = {}
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
         self._speech_test = SpeechTest(after_speech=goes_on)
-        is_alone = not goes_on and position - self._heard_to >= ALONE_SAMPLES
+        is_alone = self._is_free and not goes_on and position - self._heard_to >= ALONE_SAMPLES
         self._short_sound = [] if is_alone and self._evidence.source == "frames" else None
         self._heard_to = position
         self._search.begin(or_state=self._state if goes_on else None)

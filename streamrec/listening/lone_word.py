@@ -46,7 +46,7 @@ class LoneWordFinder:
         if not (segments := voice.hear(samples) + voice.end()):
             return None
         segment = max(segments, key=lambda each: each.peak_db)
-        if _is_a_tone(segment.samples):
+        if is_a_tone(segment.samples):
             return None
         sound = self._verifier.score([segment])
         search.begin()
@@ -63,7 +63,7 @@ class LoneWordFinder:
         return LoneWord(word, self._classifier.judge(text, measures).is_accepted)
 
 
-def _is_a_tone(samples: Samples) -> bool:
+def is_a_tone(samples: Samples) -> bool:
     power = np.abs(np.fft.rfft(Framer(np.hanning(512), 256, pre_emphasis=0).push(samples))) ** 2
     lobes = sum(power[:, n : n - 4] for n in range(4))  # the window spreads a tone over four bins
     return len(power) > 0 and bool(np.max(lobes, axis=1).sum() > TONE_SHARE * power.sum())

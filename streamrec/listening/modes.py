@@ -24,11 +24,14 @@ NewListener = Callable[[], Listener]
 
 
 def load_listeners(
-    config: Config, live: bool = True, whisper: "WhisperModel | None" = None
+    config: Config,
+    live: bool = True,
+    whisper: "WhisperModel | None" = None,
+    model: Model | None = None,
 ) -> NewListener:
     """Do all the loading and checking, and return what makes a listener for each stream.
 
-    Unless `live`, words may come as late as is fastest. `whisper` saves loading it again.
+    Unless `live`, words may come as late as is fastest. Give a model that is loaded already.
     """
     if config.grammar and config.dictate:
         raise ConfigError("--grammar and --dictate exclude each other; give only one")
@@ -44,7 +47,7 @@ def load_listeners(
         from streamrec.whisper.referee import Referee
 
         referee, config = Referee(whisper), proposing(config)
-    model = load_model(config)
+    model = model or load_model(config)
     if config.grammar or (dictates and not follower):
         follower = _commands(model, referee) if config.grammar else _dictation(model)
     if follower and not config.wake:

@@ -1,5 +1,6 @@
 """A Whisper model with a user's settings, loaded once and shared by any number of streams."""
 
+import copy
 import logging
 from pathlib import Path
 
@@ -28,6 +29,15 @@ class WhisperModel:
         self.terms = self._prompt(Path(config.vocabulary)) if config.vocabulary else []
         if config.lm:
             log.warning("%s has a language model of its own, and ignores --lm", config.model)
+
+    def steered(self, language: str, prompt: str) -> "WhisperModel":
+        """The same network for one request. The end of `prompt` follows the user's terms."""
+        model = copy.copy(self)
+        model.language = self._checked_language(language)
+        if words := prompt.split():
+            tokens = self.terms + self.network.tokens.encode(f" {' '.join(words)}")
+            model.terms = tokens[-MAX_TERM_TOKENS:]
+        return model
 
     def _checked_language(self, given: str) -> str:
         known = self.network.tokens.languages
