@@ -9,7 +9,7 @@ import json
 import logging
 import socket
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
@@ -32,11 +32,12 @@ MAX_CLIENTS = 64
 _MAX_LINE_BYTES = 2**16  # of a request's head; all that runs on localhost shares its cookies
 _MAX_TARGET_BYTES = _MAX_LINE_BYTES - len("GET  HTTP/1.1\r\n")
 _FAREWELL_SECONDS = 0.1  # a stream's last events against a quick exit
+_SHARED_FILES = Path(__file__).with_name("browser")
 
 log = logging.getLogger(__name__)
 
 
-def _check_own_name(host: str) -> str:
+def check_own_name(host: str) -> str:
     own = socket.gethostname().lower()
     try:
         if host not in ("localhost", own, f"{own}.local"):
@@ -46,24 +47,39 @@ def _check_own_name(host: str) -> str:
     return ""
 
 
+def _plain_refusal(status: int, error: Exception, message: str) -> object:
+    return {"error": message}
+
+
 class Site(NamedTuple):
     """A handler refuses by raising `StreamrecError`, for 400, or one of aiohttp's HTTP errors."""
 
     routes: Sequence[web.RouteDef]
-    check_host: Callable[[str], str] = _check_own_name
+    check_host: Callable[[str], str] = check_own_name
     """Any objection to the Host header: another site could point its own name at this machine."""
     content_policy: str = "default-src 'self'"
     patience_seconds: float = 10.0
     """For a request's head, for its body, and for each piece of the answer to be taken."""
     max_body_bytes: int = 2**20
+    max_connections: int = MAX_CLIENTS
+    refusal: Callable[[int, Exception, str], object] = _plain_refusal
+    """The JSON of an error, from its status, its cause and its message."""
+    headers: Callable[[web.Request], Mapping[str, str]] = lambda _: {}
+    """Further ones, for every answer to this request."""
 
 
-def listen(host: str, port: int) -> socket.socket:
+def url_of(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def listen(host: str, port: int, at_once: bool = True) -> socket.socket:
+    """Unless `at_once`, the port is only claimed, and refuses clients until its own `listen`."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((host, port))
-        listener.listen(MAX_CLIENTS)
+        if at_once:
+            listener.listen(MAX_CLIENTS)
     except OSError:
         listener.close()
         raise
@@ -91,7 +107,7 @@ def serving_openly(
 ) -> Iterator[asyncio.AbstractEventLoop]:
     """For a site that asks for no token, and so stays on loopback unless it is `insecure`."""
     host = bare_host(host)
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}{site.routes[0].path}"
+    url = url_of(host, port) + site.routes[0].path
     if not is_loopback(host):
         if not insecure:
             raise ConfigError(f"anyone who can reach {url} could read it; add insecure = true")
@@ -103,6 +119,13 @@ def serving_openly(
     log.info("serving %s", url)
     with serving(site, listener) as loop:
         yield loop
+
+
+def page_files(folder: Path) -> dict[str, Path]:
+    """By their addresses: the files of one page, and those that all pages share."""
+    paths = [*_SHARED_FILES.iterdir(), *folder.iterdir()]
+    named = {f"/{path.name}": path for path in paths if path.suffix in (".html", ".css", ".js")}
+    return named | {"/": folder / "index.html"}
 
 
 def page_file(path: Path) -> web.Response:
@@ -137,10 +160,11 @@ async def read_body(request: web.Request) -> bytes:
 
 
 async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -> None:
-    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
         response.headers["Cache-Control"] = "no-store"
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["Content-Security-Policy"] = site.content_policy
+        response.headers.update(site.headers(request))
 
     guard = web.middleware(partial(_guard, site))
     app = web.Application(middlewares=[guard], client_max_size=site.max_body_bytes)
@@ -149,7 +173,7 @@ async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -
     runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=_FAREWELL_SECONDS)
     await runner.setup()
     assert runner.server
-    connect = partial(_HttpConnection, runner.server, site.patience_seconds)
+    connect = partial(_HttpConnection, runner.server, site)
     server = await asyncio.get_running_loop().create_server(connect, sock=listener)
     await stopping.wait()
     server.close()
@@ -157,7 +181,7 @@ async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -
 
 
 async def _guard(site: Site, request: web.Request, handler: Handler) -> web.StreamResponse:
-    log.debug("%s %r", request.method, request.raw_path)
+    log.debug("%s %r", request.method, request.path)  # the query may hold a token
     host = request.headers.get("Host", "").lower()
     name, colon, port = host.rpartition(":")
     try:
@@ -166,38 +190,44 @@ async def _guard(site: Site, request: web.Request, handler: Handler) -> web.Stre
         if objection := site.check_host(name if colon and port.isdigit() else host):
             raise web.HTTPForbidden(text=objection)
         return await handler(request)
-    except ConnectionError:  # the client has left
-        status, message = 400, "the connection was lost"
-    except web.HTTPError as error:
-        status, message = error.status, error.text or ""
-    except StreamrecError as error:
-        status, message = 400, str(error)
     except Exception as error:
-        status, message = 500, describe(error)
-        log.error("%s", message, exc_info=log.isEnabledFor(logging.DEBUG))
-    return last_response(json.dumps({"error": message}).encode(), "application/json", status)
+        status, message = explain(error)
+        body = json.dumps(site.refusal(status, error, message)).encode()
+        return last_response(body, "application/json", status)
+
+
+def explain(error: Exception) -> tuple[int, str]:
+    """Its HTTP status and its message. A fault of the server's own is logged."""
+    if isinstance(error, ConnectionError):  # the client has left
+        return 400, "the connection was lost"
+    if isinstance(error, web.HTTPError):
+        return error.status, error.text or ""
+    if isinstance(error, StreamrecError):
+        return 400, str(error)
+    log.error("%s", describe(error), exc_info=error if log.isEnabledFor(logging.DEBUG) else None)
+    return 500, describe(error)
 
 
 class _HttpConnection(web.RequestHandler):
     """Adds what aiohttp lacks: a limit on clients, and a deadline for one that stops reading."""
 
-    def __init__(self, server: web.Server, patience_seconds: float) -> None:
+    def __init__(self, server: web.Server, site: Site) -> None:
         super().__init__(
             server,
             loop=asyncio.get_running_loop(),
-            keepalive_timeout=patience_seconds,  # it runs until the head of a request is whole
+            keepalive_timeout=site.patience_seconds,  # it runs until a request's head is whole
             max_line_size=_MAX_TARGET_BYTES,
             max_field_size=_MAX_LINE_BYTES,
             auto_decompress=False,
         )
-        self._server = server
+        self._server, self._max_connections = server, site.max_connections
         self._stall: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
         transport.set_write_buffer_limits(0)  # so that any unsent byte starts the deadline
         self._hang_up = transport.abort
-        if len(self._server.connections) > MAX_CLIENTS:
+        if len(self._server.connections) > self._max_connections:
             transport.write(b"HTTP/1.0 503 Too many clients\r\n\r\n")
             self.force_close()
 

@@ -9,17 +9,14 @@ import numpy as np
 from aiohttp import web
 
 from streamrec.errors import StreamrecError
-from streamrec.servers.web import Site, in_thread, listen, page_file, read_body, serving
+from streamrec.servers.web import Site, in_thread, listen, page_file, page_files, read_body, serving
 from streamrec.teaching.lesson import Lesson
 
 _HOST = "127.0.0.1"
 _CONTENT_POLICY = "default-src 'self'; media-src blob:; img-src data:; frame-ancestors 'none'"
 _PATIENCE_SECONDS = 60.0
 _SECRET_BYTES = 24
-_PAGE = Path(__file__).with_name("page")
-_FILES = {"/": _PAGE / "index.html"} | {
-    f"/{path.name}": path for path in _PAGE.iterdir() if path.suffix in (".html", ".css", ".js")
-}
+_FILES = page_files(Path(__file__).with_name("page"))
 
 
 class _Fields(msgspec.Struct, forbid_unknown_fields=True):

@@ -21,9 +21,9 @@ async def fine(request):
 def serve():
     """Serves the routes, and gives what sends bytes on a new connection."""
 
-    def start(*routes, patience_seconds=1.0):
+    def start(*routes, patience_seconds=1.0, **limits):
         address = (listener := web.listen("127.0.0.1", 0)).getsockname()
-        site = web.Site([get("/", fine), *routes], patience_seconds=patience_seconds)
+        site = web.Site([get("/", fine), *routes], patience_seconds=patience_seconds, **limits)
         stack.enter_context(web.serving(site, listener))
 
         def send(request):
@@ -61,9 +61,8 @@ def test_a_client_that_never_finishes_its_request_is_hung_up_on(serve):
     assert [each.read() for each in (send(b""), send(b"GET / HT"))] == [b"", b""]
 
 
-def test_a_surplus_client_is_turned_away_until_there_is_room(serve, monkeypatch):
-    monkeypatch.setattr(web, "MAX_CLIENTS", 2)
-    send = serve(patience_seconds=PATIENCE_SECONDS)
+def test_a_surplus_client_is_turned_away_until_there_is_room(serve):
+    send = serve(patience_seconds=PATIENCE_SECONDS, max_connections=2)
     first, _ = send(b""), send(b"")
     assert b"503" in send(b"").read()
     with socket.fromfd(first.fileno(), socket.AF_INET, socket.SOCK_STREAM) as leaving:

@@ -1,5 +1,5 @@
 import { download, get, post } from "./api.js";
-import { listen } from "./microphone.js";
+import { listen } from "./listen.js";
 
 const OTHER_SOUNDS = "";
 const GUESSES_SHOWN = 5;
@@ -206,19 +206,12 @@ async function toggleListening(text) {
     if (missing > 0 && (missing -= answer.saved) <= 0) mine.stop.abort();
     refresh();
   };
-  mine.done = listen({ text }, mine.stop.signal, { onLevel, onAnswer }).finally(() => {
+  mine.done = listen({ text }, mine.stop.signal, { meter: $("#level"), onAnswer }).finally(() => {
     if (listening === mine) listening = undefined;
     render();
   });
   render();
   await mine.done;
-}
-
-function onLevel(peak) {
-  const decibels = Math.min(0, Math.max(-60, Math.round(20 * Math.log10(peak))));
-  $("#level").ariaValueNow = decibels;
-  $("#level").classList.toggle("loud", peak > 0.98);
-  $("#level i").style.width = `${100 + decibels / 0.6}%`;
 }
 
 function showGuesses({ partial, guesses }) {
