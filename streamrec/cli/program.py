@@ -21,7 +21,7 @@ TASKS = {
     "Control a daemon": ("status", "mute", "unmute", "reload"),
     "Work on files": ("transcribe", "align", "speak", "inspect", "evaluate"),
     "Teach and train": ("teach", "record", "train", "adapt", "pronounce"),
-    "Serve": ("hub", "wyoming"),
+    "Serve": ("serve", "wyoming", "hub"),
     "Set up and check": (
         "setup",
         "doctor",

@@ -1,0 +1,100 @@
+"""Shares the cores among clients, so that no amount of bulk work holds up a live stream.
+
+All recognition is cut into turns of about a second of sound, and a client waits for one turn at a
+time. Live turns have threads of their own. Bulk turns queue for theirs, and stand still while the
+live ones need the cores.
+"""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
+
+T = TypeVar("T")
+
+LONGEST_WAIT_SECONDS = 0.5
+"""Bulk work takes a step after so long in any case. More starves it on a server that live streams
+fill, and less takes more from them."""
+HEAD_START_SECONDS, MAX_BACKLOG_SECONDS = 2.0, 10.0
+"""Of sound that a live stream may send at once: at its start, and after it has been held up."""
+
+
+class Scheduler:
+    def __init__(self, cores: int) -> None:
+        self._cores = cores
+        self._live = ThreadPoolExecutor(cores, "live")
+        self._bulk = ThreadPoolExecutor(cores, "bulk")
+        self._changed = threading.Condition()
+        self._live_turns = self._bulk_turns = 0
+        """The live ones that wait or run, and the bulk ones that run."""
+        self._thread = threading.local()
+
+    async def run(self, work: Callable[[], T], live: bool = False) -> T:
+        """One turn. If cancelled it still waits for its thread, so the caller may then clean up."""
+        abandoned = threading.Event()
+        if live:
+            self._count(live=1)
+            future = self._live.submit(work)
+            future.add_done_callback(lambda _: self._count(live=-1))
+        else:
+            future = self._bulk.submit(partial(self._bulk_turn, work, abandoned))
+        outcome = asyncio.wrap_future(future)
+        try:
+            return await asyncio.shield(outcome)
+        except asyncio.CancelledError:
+            abandoned.set()
+            future.cancel()
+            await asyncio.gather(outcome, return_exceptions=True)
+            raise
+
+    def give_way(self) -> None:
+        """Between the steps of a long turn: a bulk one waits here, or ends if its client left."""
+        if not (abandoned := getattr(self._thread, "abandoned", None)):
+            return
+        with self._changed:
+            self._bulk_turns -= 1
+            self._changed.wait_for(
+                lambda: self._live_turns + self._bulk_turns < self._cores, LONGEST_WAIT_SECONDS
+            )
+            self._bulk_turns += 1
+        if abandoned.is_set():
+            raise CancelledError
+
+    def close(self) -> None:
+        self._live.shutdown()
+        self._bulk.shutdown()
+
+    def _bulk_turn(self, work: Callable[[], T], abandoned: threading.Event) -> T:
+        self._thread.abandoned = abandoned
+        self._count(bulk=1)
+        try:
+            self.give_way()
+            return work()
+        finally:
+            self._count(bulk=-1)
+
+    def _count(self, live: int = 0, bulk: int = 0) -> None:
+        with self._changed:
+            self._live_turns += live
+            self._bulk_turns += bulk
+            self._changed.notify_all()
+
+
+class Pace:
+    """A token bucket that tells a live stream from a file that is sent as fast as it is taken."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._credit, self._last = clock, HEAD_START_SECONDS, clock()
+
+    def is_live(self, seconds: float) -> bool:
+        """Whether so much more sound could have been spoken by now."""
+        now = self._clock()
+        self._credit = min(self._credit + now - self._last, MAX_BACKLOG_SECONDS)
+        self._last = now
+        if seconds > self._credit:
+            return False
+        self._credit -= seconds
+        return True

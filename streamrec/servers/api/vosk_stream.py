@@ -1,0 +1,194 @@
+"""What one Vosk client's messages are answered with. No socket is involved."""
+
+import io
+import json
+import logging
+from difflib import SequenceMatcher
+from statistics import fmean
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from streamrec.audio.convert import MAX_RATE, MIN_RATE
+from streamrec.audio.pcm import read_wav_header
+from streamrec.errors import AudioError, StreamrecError
+from streamrec.events import Event, Partial, Rejected, Utterance, Word
+from streamrec.files.spacing import after_word, join_words
+from streamrec.listening.phrase_list import UNKNOWN
+from streamrec.recognizer import Recognizer
+from streamrec.servers.api.engine import Engine
+
+Answer = dict[str, Any]
+
+MAX_PHRASE_CHARACTERS = 200_000
+"""Of a whole phrase list."""
+
+log = logging.getLogger(__name__)
+
+
+class _Options(msgspec.Struct):
+    """Any other key is ignored, such as `model`."""
+
+    sample_rate: Annotated[float, Meta(ge=MIN_RATE, le=MAX_RATE)] | None = None
+    phrase_list: tuple[str, ...] | None = None
+    words: bool = True
+    max_alternatives: Annotated[int, Meta(ge=0, le=100)] = 0
+    written: bool = False
+    """Not one of Vosk's: texts have their capitals and marks."""
+
+
+class VoskStream:
+    """`hear`, `configure` and `finish` do the work; `answer` tells what came of it."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._options = engine, _Options()
+        self._recognizer: Recognizer | None = None
+        self._seconds, self._rest = 0.0, b""
+        self._ended: list[tuple[Utterance, list[Word]]] = []
+        self._words: list[Word] = []
+        """Of the open utterance."""
+        self._tentative = ""
+
+    @property
+    def rate(self) -> int:
+        return round(self._options.sample_rate or self._engine.config.serve.sample_rate)
+
+    def configure(self, changes: dict[str, Any]) -> None:
+        """Within a stream too: its times go on, and the words so far come with the next answer."""
+        try:
+            options = msgspec.structs.asdict(self._options) | changes
+            new, old = msgspec.convert(options, _Options, strict=False), self._options
+        except msgspec.ValidationError as error:
+            raise StreamrecError(f"config: {error}") from None
+        if sum(len(phrase) + 1 for phrase in new.phrase_list or ()) > MAX_PHRASE_CHARACTERS:
+            raise StreamrecError(f"a phrase list has at most {MAX_PHRASE_CHARACTERS:,} characters")
+        if msgspec.structs.replace(new, words=old.words) != old:
+            self.finish()
+            self._recognizer = None
+        self._options = new
+        if new.phrase_list:  # a fault in it is told now
+            self._start()
+
+    def is_header(self, sound: bytes) -> bool:
+        """Many clients send a WAV file as it is."""
+        return sound[:4] == b"RIFF" and sound[8:12] == b"WAVE"
+
+    def without_header(self, sound: bytes) -> bytes:
+        """Its rate holds from here on."""
+        (stream := io.BytesIO(sound)).seek(12)
+        layout = read_wav_header(stream)
+        if not layout or (layout.channels, layout.encoding) != (1, "<i2"):
+            raise AudioError("a WAV file on this socket must be 16-bit mono PCM")
+        self.configure({"sample_rate": layout.rate})
+        return stream.read()
+
+    def hear(self, sound: bytes) -> None:
+        """16-bit mono, cut anywhere."""
+        if not (self._options.sample_rate or self._seconds):
+            log.info("a client names no rate, so %d Hz is taken (serve.sample_rate)", self.rate)
+        recognizer, sound = self._start(), self._rest + sound
+        whole = len(sound) - len(sound) % 2
+        self._rest, self._seconds = sound[whole:], self._seconds + whole / 2 / self.rate
+        if self._seconds > (limit := self._engine.config.serve.longest_stream):
+            raise AudioError(f"a stream may last at most {limit:g} s (serve.longest_stream)")
+        self._take(recognizer.feed(sound[:whole]))
+
+    def finish(self) -> None:
+        if self._recognizer:
+            self._take(self._recognizer.finish())
+        self._rest, self._tentative = b"", ""
+
+    def answer(self, final: bool = False) -> Answer:
+        """The utterances that have ended since the last answer, as one; or else the open one."""
+        ended, self._ended = self._ended, []
+        if not (ended or final):
+            return {"partial": self._joined([*map(self._text, self._words), self._tentative])}
+        words = [word for _, own in ended for word in own]
+        texts = [self._text(utterance) for utterance, _ in ended]
+        if not self._options.max_alternatives:
+            return self._reading(texts, words)
+        confidence = round(fmean([word.confidence for word in words] or [1]), 3)
+        readings = [self._reading(texts, words) | {"confidence": confidence}]
+        if ended:  # the readings differ in the last of them
+            last, own = ended[-1]
+            for other in last.alternatives[: self._options.max_alternatives - 1]:
+                timed = words[: -len(own)] + _retimed(other.text.split(), own, other.confidence)
+                share = other.confidence / (last.confidence or 1)
+                reading = self._reading([*texts[:-1], other.text], timed)
+                if all(reading["text"] != each["text"] for each in readings):
+                    readings.append(reading | {"confidence": round(confidence * share, 3)})
+        return {"alternatives": readings}
+
+    def _start(self) -> Recognizer:
+        if not self._recognizer:
+            phrases, readings = self._options.phrase_list or (), self._options.max_alternatives
+            self._recognizer = self._engine.for_stream(self.rate, phrases, max(0, readings - 1))
+            if self._seconds:
+                self._recognizer.skip(round(self._seconds * self.rate))
+        return self._recognizer
+
+    def _take(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Word):
+                self._words.append(event)
+                self._tentative = after_word(self._tentative, self._text(event))
+            elif isinstance(event, Partial):
+                self._tentative = self._text(event)
+            elif isinstance(event, Utterance):
+                self._ended.append((event, self._words))
+                self._words, self._tentative = [], ""
+            elif isinstance(event, Rejected):
+                self._tentative = ""
+
+    def _reading(self, texts: list[str], words: list[Word]) -> Answer:
+        reading: Answer = {"text": self._joined(texts)}
+        if self._options.words and words:
+            reading["result"] = [
+                {"word": self._text(run[0]), "start": run[0].start, "end": run[-1].end}
+                | {"conf": run[0].confidence}
+                for run in _with_unknowns_joined(words)
+            ]
+        return reading
+
+    def _text(self, event: Word | Partial | Utterance) -> str:
+        return event.written if self._options.written else event.text
+
+    def _joined(self, texts: list[str]) -> str:
+        text = join_words(texts) if self._options.written else " ".join(filter(None, texts))
+        while (shorter := text.replace(f"{UNKNOWN} {UNKNOWN}", UNKNOWN)) != text:
+            text = shorter
+        return text
+
+
+def encode_answer(answer: Answer) -> str:
+    """Laid out as Vosk does it, since some clients cut the text out by its position."""
+    return json.dumps(answer, ensure_ascii=False, indent=2, separators=(",", " : "), sort_keys=True)
+
+
+def _with_unknowns_joined(words: list[Word]) -> list[list[Word]]:
+    """Each known word alone, and each run of unknown phones together."""
+    runs: list[list[Word]] = []
+    for word in words:
+        if not (runs and word.text == runs[-1][0].text == UNKNOWN):
+            runs.append([])
+        runs[-1].append(word)
+    return runs
+
+
+def _retimed(texts: list[str], best: list[Word], confidence: float) -> list[Word]:
+    """Another reading's words. Those that differ share the time of the words that they replace."""
+    words: list[Word] = []
+    matcher = SequenceMatcher(None, [word.text for word in best], texts, autojunk=False)
+    for kind, first, end, own_first, own_end in matcher.get_opcodes():
+        if kind == "equal":
+            words += best[first:end]
+        elif own := texts[own_first:own_end]:
+            start = best[first].start if first < len(best) else best[-1].end
+            step = (best[end - 1].end - start) / len(own) if end > first else 0
+            edges = [round(start + n * step, 3) for n in range(len(own) + 1)]
+            words += [
+                Word(text=text, start=edges[n], end=edges[n + 1], confidence=confidence)
+                for n, text in enumerate(own)
+            ]
+    return words
