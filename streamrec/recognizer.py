@@ -164,13 +164,6 @@ def with_listeners(
     return recognizer
 
 
-def with_listener(config: Config, new_listener: Callable[[], Listener], rate: int) -> Recognizer:
-    """For a server, whose clients each listen in their own way with one loaded model."""
-    recognizer = Recognizer.__new__(Recognizer)
-    recognizer._start(_Loaded(config, load_parameters(config.detector.model), new_listener), rate)
-    return recognizer
-
-
 def work_in(recognizer: Recognizer, background: Background) -> None:
     """Lend it a thread for the passes of a large model."""
     recognizer._background = background
