@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any, cast
 
 from msgspec.structs import replace
 
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.language.spelling import find_rules
 from streamrec.listening.dictation import Dictation
-from streamrec.listening.modes import load_listeners
+from streamrec.listening.modes import load_listeners, proposing
 from streamrec.listening.phrase_list import UNKNOWN, PhraseList
 from streamrec.models.kinds import BUILT_IN, load_model
 from streamrec.models.model import Model
-from streamrec.recognizer import Recognizer, with_listener
+from streamrec.recognizer import Recognizer, with_listeners
 from streamrec.whisper.names import is_whisper
 
 if TYPE_CHECKING:
@@ -73,7 +72,7 @@ class Engine:
             raise ConfigError(
                 f"{self.name} has no language `{language}`; start the server with --model whisper"
             )
-        return with_listener(config, listeners, SAMPLE_RATE)
+        return with_listeners(config, listeners)
 
     def for_stream(self, rate: int, phrases: tuple[str, ...], alternatives: int) -> Recognizer:
         """`alternatives` are wanted besides the best reading."""
@@ -86,7 +85,7 @@ class Engine:
             listeners = partial(self._phrase_list(phrases).new_listener, alternatives)
         elif not (self._whisper or config.grammar):
             listeners = partial(Dictation, self._model, alternatives)
-        return with_listener(config, listeners, rate)
+        return with_listeners(config, listeners, rate)
 
     def tokens(self, text: str) -> list[int]:
         """Whisper's; other models have none."""
@@ -100,7 +99,4 @@ class Engine:
     @cached_property
     def _model(self) -> Model:
         """Whisper cannot be held to a list of words, so beside it stands the built-in model."""
-        if not self._whisper:
-            return load_model(self.config)
-        language = self.config.language if self._has_spelling else "en"
-        return load_model(replace(self.config, model=BUILT_IN, language=language))
+        return load_model(proposing(self.config) if self._whisper else self.config)

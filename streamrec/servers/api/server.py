@@ -35,6 +35,7 @@ from streamrec.transport.endpoints import bare_host, is_loopback
 
 _CONTENT_POLICY = "default-src 'self'; img-src data:; form-action 'none'; frame-ancestors 'none'"
 _PATIENCE_SECONDS = 10.0  # for a request's head, and for an answer to be taken
+_WATCHDOG_SECONDS = 0.5
 _FILES = page_files(Path(__file__).with_name("page"))
 _ROUTES = "POST /v1/audio/transcriptions, GET /v1/models, and a WebSocket or a page at /"
 
@@ -50,7 +51,8 @@ def serve(config: Config) -> None:
             signal.signal(number, lambda *_: stopping.set())
         log.info("serving %s on %s", server.engine.name, server.url)
         notifier.tell("READY=1")
-        stopping.wait()
+        while not stopping.wait(_WATCHDOG_SECONDS if notifier.supervised else None):
+            server.loop.call_soon_threadsafe(notifier.alive)
         notifier.tell("STOPPING=1")
 
 
@@ -69,7 +71,7 @@ class ApiServer(ExitStack):
             self.engine = Engine(config, self._scheduler.give_way)
             self._openai = OpenAiApi(self.engine, self._scheduler)
             listener.listen()
-            loop = stack.enter_context(serving(self._site(), listener))
+            self.loop = loop = stack.enter_context(serving(self._site(), listener))
             stack.callback(lambda: asyncio.run_coroutine_threadsafe(self._dismiss(), loop).result())
             self.push(stack.pop_all())
 

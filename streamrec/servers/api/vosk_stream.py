@@ -11,7 +11,8 @@ import msgspec
 from msgspec import Meta
 
 from streamrec.audio.convert import MAX_RATE, MIN_RATE
-from streamrec.audio.pcm import read_wav_header
+from streamrec.audio.formats.bytestream import ByteStream
+from streamrec.audio.formats.headers import HEADERS, Layout
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, Partial, Rejected, Utterance, Word
 from streamrec.files.spacing import after_word, join_words
@@ -76,12 +77,11 @@ class VoskStream:
 
     def without_header(self, sound: bytes) -> bytes:
         """Its rate holds from here on."""
-        (stream := io.BytesIO(sound)).seek(12)
-        layout = read_wav_header(stream)
-        if not layout or (layout.channels, layout.encoding) != (1, "<i2"):
+        header = HEADERS["wav"](ByteStream(io.BytesIO(sound)))
+        if header.layout != Layout(header.layout.rate):
             raise AudioError("a WAV file on this socket must be 16-bit mono PCM")
-        self.configure({"sample_rate": layout.rate})
-        return stream.read()
+        self.configure({"sample_rate": header.layout.rate})
+        return sound[header.start :]
 
     def hear(self, sound: bytes) -> None:
         """16-bit mono, cut anywhere."""

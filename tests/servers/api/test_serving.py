@@ -33,9 +33,10 @@ def test_it_tells_systemd_outlives_sighup_and_stops_cleanly(room):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(address := str(room.folder / "notify"))
         manager.settimeout(PATIENCE_SECONDS)
-        options = {"env": os.environ | {"NOTIFY_SOCKET": address}, "stderr": subprocess.PIPE}
+        unit = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "30000000"}
+        options = {"env": os.environ | unit, "stderr": subprocess.PIPE}
         process = room.start(*STREAMREC, "serve", "--port", 0, text=True, **options)
-        assert manager.recv(99) == b"READY=1"
+        assert [manager.recv(99), manager.recv(99)] == [b"READY=1", b"WATCHDOG=1"]
     url = next(line for line in process.stderr if "serving en-us on" in line).split()[-1]
     process.send_signal(signal.SIGHUP)
     with socket_to(SimpleNamespace(url=url)) as link:
