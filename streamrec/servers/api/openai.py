@@ -138,7 +138,7 @@ class OpenAiApi:
     ) -> None:
         """A delta for each utterance, since a word's marks are not final before its end."""
         events: list[Event] = []
-        deltas, beat = _Deltas("logprobs" in asked.include), time.monotonic()
+        deltas, beat = _TextDeltas("logprobs" in asked.include), time.monotonic()
         try:
             async with aclosing(recording.events(recognizer)) as turns:
                 async for turn in turns:
@@ -160,7 +160,7 @@ class OpenAiApi:
             await response.write(_server_sent(refusal(status, error, message)))
 
 
-class _Deltas:
+class _TextDeltas:
     """Joined as they are, they make the whole text."""
 
     def __init__(self, logprobs: bool) -> None:
