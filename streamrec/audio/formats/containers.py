@@ -264,7 +264,7 @@ WALKS: dict[str, Walk] = {
     "aac": _mpeg_frames,
     "flac": _flac,
     "ogg": _ogg,
-    "mp4": _mp4,
+    "mov": _mp4,
     "matroska": _matroska,
     "asf": _asf,
     "avi": _avi,

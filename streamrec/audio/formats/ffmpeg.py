@@ -1,7 +1,7 @@
 """Decoding by FFmpeg's libraries, through PyAV. They are given bytes, and can open nothing."""
 
+import io
 import logging
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,7 @@ from av.audio.stream import AudioStream
 from av.container import InputContainer
 from av.stream import Disposition
 
+from streamrec.audio.formats.mp4_index import Mp4Index, UnusualIndex
 from streamrec.audio.formats.part import Part, PartFile
 from streamrec.audio.formats.pieces import Decoded, Flaw, Hole, Pieces, UnknownFormat
 from streamrec.errors import AudioError
@@ -21,6 +22,8 @@ MAX_HOLE_SECONDS = 3600
 """A longer step in the timestamps is taken for a clock that was set."""
 MAX_BROADCAST_HOLE_SECONDS = 10
 """The same for MPEG streams, whose clock starts anywhere."""
+LARGE_MP4_BYTES = 2**23
+"""Of a smaller one, FFmpeg may hold the index."""
 _JITTER_SECONDS = 0.2
 _BLOCK_FRAMES = 2**13
 _MAX_ERRORS_IN_A_ROW = 100
@@ -42,6 +45,8 @@ _DURATION_SLACK_SECONDS = {
 """Of the formats that declare their duration. That of the others is a guess."""
 _SOUND_TO_THE_END = {"ape", "asf", "iff", "mpc", "mpc8", "mpeg", "mpegts", "rm", "tak", "tta", "wv"}
 """These have no large index after their last packet."""
+_WHOLE_PACKETS = {"aac", "alac", "opus", "flac", "mp3", "ac3", "eac3"}
+"""The codecs of which an MP4 stores packets just as the decoder takes them."""
 _HAS_CHECKSUMS = {"flac", "tta", "wavpack", "ape", "tak"}
 
 log = logging.getLogger(__name__)
@@ -49,10 +54,15 @@ log = logging.getLogger(__name__)
 
 def decode(source: Part | PartFile, part: Part, demuxer: str | None, track: int) -> Pieces:
     """The sound of `part`, which is read as it arrives if it is itself the `source`."""
-    live = source is part
+    if demuxer == "mov" and isinstance(source, PartFile) and source.size > LARGE_MP4_BYTES:
+        with suppress(UnusualIndex, UnknownFormat):  # raised only before the first piece
+            yield from _in_blocks(_by_own_index(source, part, track))
+            return
     with open_container(source, demuxer) as container:
-        pieces = _TrackDecoder(container, _choose_track(container, track), part).pieces()
-        yield from pieces if live else _in_blocks(pieces)
+        chosen, format = _choose_track(container, track), container.format.name.partition(",")[0]
+        decoder = _TrackDecoder(chosen, format, (container.start_time or 0) / av.time_base, part)
+        pieces = _to_the_end(container, chosen, decoder, part)
+        yield from pieces if source is part else _in_blocks(pieces)
 
 
 def open_container(source: Part | PartFile, demuxer: str | None = None) -> InputContainer:
@@ -85,85 +95,116 @@ def _choose_track(container: InputContainer, number: int) -> AudioStream:
     return tracks[number - 1]
 
 
-class _TrackDecoder:
-    """Goes on after damage, and keeps the sound at its time in the picture."""
+def _to_the_end(
+    container: InputContainer, track: AudioStream, decoder: "_TrackDecoder", part: Part
+) -> Pieces:
+    """Goes on after damage, and sees whether FFmpeg has stopped early."""
+    errors = reached = 0
+    while errors < _MAX_ERRORS_IN_A_ROW:
+        try:
+            with suppress(IndexError):  # PyAV's, at the end, if a stream has appeared on the way
+                for packet in container.demux():
+                    if packet.size:
+                        errors, reached = 0, max(reached, (packet.pos or 0) + packet.size)
+                        if packet.stream is track:
+                            yield from decoder.decode(packet, packet.pos or 0)
+            break
+        except av.FFmpegError:
+            errors += 1
+            yield Flaw.DAMAGED
+    yield from decoder.finish()
+    declared = (track.duration or 0) * (track.time_base or 0)
+    if decoder.seconds < declared - _DURATION_SLACK_SECONDS.get(decoder.format, declared):
+        yield Flaw.TRUNCATED
+    if decoder.format in _SOUND_TO_THE_END and part.length - reached > 2**14 + part.length // 50:
+        yield Flaw.DAMAGED
 
-    def __init__(self, container: InputContainer, track: AudioStream, part: Part) -> None:
-        self._container, self._track, self._part = container, track, part
-        self._format = container.format.name.partition(",")[0]
-        self._origin = (container.start_time or 0) / av.time_base
-        """The timestamp at which the sound so far would have begun."""
-        self._seconds, self._bytes = 0.0, 0
-        self._lost_packet = False
-        if track.codec_context.name in _HAS_CHECKSUMS:
-            track.codec_context.options = {"err_detect": "crccheck+explode"}
 
-    def pieces(self) -> Pieces:
-        for packet in self._packets():
-            damage = self._part.damage
-            while packet is not None and damage and damage[0] <= (packet.pos or 0):
-                damage.popleft()
-                self._lost_packet = True
-                yield Flaw.DAMAGED
-            try:
-                frames = self._track.codec_context.decode(packet)
-            except av.FFmpegError:
-                self._lost_packet = True
-                # FFmpeg refuses the frames that stand for a pause in a call.
-                is_amr = self._track.codec_context.name.startswith("amr")
-                if packet is not None and not (is_amr and packet.size <= _AMR_SILENCE_BYTES):
-                    yield Flaw.DAMAGED
-                continue
-            for frame in frames:
-                yield from self._hole_before(frame)
-                self._seconds += frame.samples / frame.sample_rate
-                yield _as_array(frame)
-        yield from self._check_end()
-
-    def _packets(self) -> Iterator[Any]:
-        """Those of the track, and then None, which empties the decoder."""
-        errors = 0
-        while errors < _MAX_ERRORS_IN_A_ROW:
-            try:
-                # PyAV raises IndexError at the end if a stream has appeared on the way.
-                with suppress(IndexError):
-                    for packet in self._container.demux():
-                        if packet.size:
-                            errors, self._bytes = (
-                                0,
-                                max(self._bytes, (packet.pos or 0) + packet.size),
-                            )
-                            if packet.stream is self._track:
-                                yield packet
+def _by_own_index(file: PartFile, part: Part, number: int) -> Pieces:
+    index = Mp4Index(file)
+    with open_container(PartFile(index.description(), io.BytesIO(), 0, 0), "mov") as container:
+        if not container.streams.audio:
+            raise UnusualIndex
+        track = _choose_track(container, number)
+        if track.codec_context.codec.canonical_name not in _WHOLE_PACKETS:
+            raise UnusualIndex
+        # A dry run, since FFmpeg can take over only from the start.
+        total = 0
+        for stored in index.packets(track.index):
+            if stored.offset + stored.size > file.size:
                 break
-            except av.FFmpegError:
-                if not errors:
-                    self._part.damage.appendleft(0)
-                errors += 1
-        yield None
+            if (total := total + max(1, stored.size)) > file.size:
+                raise UnusualIndex
+        decoder = _TrackDecoder(track, "mov", 0, part, drops_run_up=True)
+        for stored in index.packets(track.index):
+            if len(data := file.read_at(stored.offset, stored.size)) < stored.size:
+                yield Flaw.TRUNCATED
+                return
+            if data:
+                packet = av.Packet(len(data))  # with the padding that decoders count on
+                packet.update(data)
+                packet.pts = stored.ticks
+                yield from decoder.decode(packet, stored.offset)
+        yield from decoder.finish()
 
-    def _hole_before(self, frame: AudioFrame) -> Pieces:
-        if frame.pts is None or not self._track.time_base:
-            return
-        step = frame.pts * float(self._track.time_base) - self._origin - self._seconds
+
+class _TrackDecoder:
+    """Keeps the sound at its time in the picture, which starts at the timestamp `origin`."""
+
+    def __init__(
+        self, track: AudioStream, format: str, origin: float, part: Part, drops_run_up: bool = False
+    ) -> None:
+        self.format, self.seconds = format, 0.0
+        self._codec, self._tick = track.codec_context, float(track.time_base or 0)
+        self._origin, self._damage, self._drops_run_up = origin, part.damage, drops_run_up
+        self._lost_packet = False
+        if self._codec.name in _HAS_CHECKSUMS:
+            self._codec.options = {"err_detect": "crccheck+explode"}
+
+    def decode(self, packet: Any, offset: int) -> Pieces:
+        while self._damage and self._damage[0] <= offset:
+            self._damage.popleft()
+            self._lost_packet = True
+            yield Flaw.DAMAGED
+        try:
+            frames = self._codec.decode(packet)
+        except av.FFmpegError:
+            self._lost_packet = True
+            # FFmpeg refuses the frames that stand for a pause in a call.
+            if not (self._codec.name.startswith("amr") and packet.size <= _AMR_SILENCE_BYTES):
+                yield Flaw.DAMAGED
+        else:
+            yield from self._place(frames)
+
+    def finish(self) -> Pieces:
+        with suppress(av.FFmpegError):
+            yield from self._place(self._codec.decode(None))
+
+    def _place(self, frames: list[AudioFrame]) -> Pieces:
+        for frame in frames:
+            piece = _as_array(frame)
+            if frame.pts is not None and self._tick:
+                time = frame.pts * self._tick
+                if self._drops_run_up and time < 0:
+                    piece = piece._replace(frames=piece.frames[round(-time * piece.rate) :])
+                else:
+                    yield from self._hole_before(time)
+            if len(piece.frames):
+                self.seconds += len(piece.frames) / piece.rate
+                yield piece
+
+    def _hole_before(self, time: float) -> Pieces:
+        step = time - self._origin - self.seconds
         least = 0.01 if self._lost_packet else _JITTER_SECONDS
-        most = MAX_BROADCAST_HOLE_SECONDS if self._format.startswith("mpeg") else MAX_HOLE_SECONDS
+        most = MAX_BROADCAST_HOLE_SECONDS if self.format.startswith("mpeg") else MAX_HOLE_SECONDS
         self._lost_packet = False
         if least < step <= most:
-            if self._seconds and self._format not in _MAY_PAUSE:
+            if self.seconds and self.format not in _MAY_PAUSE:
                 yield Flaw.DAMAGED
-            self._seconds += step
+            self.seconds += step
             yield Hole(step)
         elif abs(step) > _JITTER_SECONDS:
             self._origin += step
-
-    def _check_end(self) -> Pieces:
-        track, length = self._track, self._part.length
-        declared = (track.duration or 0) * (track.time_base or 0)
-        if self._seconds < declared - _DURATION_SLACK_SECONDS.get(self._format, declared):
-            yield Flaw.TRUNCATED
-        if self._format in _SOUND_TO_THE_END and length - self._bytes > 2**14 + length // 50:
-            yield Flaw.DAMAGED
 
 
 def _as_array(frame: AudioFrame) -> Decoded:

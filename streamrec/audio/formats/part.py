@@ -112,6 +112,10 @@ class PartFile(io.RawIOBase):
         self._position = max(0, offset + (0, self._position, self.size)[whence])
         return self._position
 
+    def read_at(self, offset: int, count: int) -> bytes:
+        self.seek(offset)
+        return self.read(max(0, min(count, self.size - offset))) or b""
+
     def readinto(self, buffer: Any) -> int:
         count = max(0, min(len(buffer), self.size - self._position))
         data = self._header[self._position : self._position + count]

@@ -112,7 +112,7 @@ def _read_part(stream: ByteStream, format: str, track: int) -> Pieces:
     if format not in _SNDFILE_CAN and not has_pyav():
         raise UnknownFormat
     live = stream.is_pipe and has_pyav()
-    live = live and (format in _STREAMABLE or (format == "mp4" and is_fragmented_mp4(stream)))
+    live = live and (format in _STREAMABLE or (format == "mov" and is_fragmented_mp4(stream)))
     return _on_a_thread(_decode(part, format, track, live))
 
 

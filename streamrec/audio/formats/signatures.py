@@ -25,7 +25,7 @@ _SIGNATURES = {
     "waxholm": rb"file=samp",
     "flac": rb"fLaC[\0\x80]\0\0\x22",
     "ogg": rb"OggS\0[\x02\x06]",
-    "mp4": rb"\0\0..ftyp",
+    "mov": rb"\0\0..ftyp",
     "matroska": rb"\x1a\x45\xdf\xa3.{1,8}\x42[\x82\x86\xf7]",
     "asf": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
     "avi": rb"RIFF....AVI\x20",
