@@ -177,6 +177,11 @@ def pass_over(recognizer: Recognizer, samples: int) -> list[Event]:
     return recognizer._dated(recognizer._gate.pass_over(samples))
 
 
+def stay_awake(recognizer: Recognizer) -> None:
+    """Hear what comes next as if it followed a wake phrase."""
+    recognizer._gate.listener.stay_awake(recognizer._gate.position)
+
+
 def hand_over(recognizer: Recognizer, successor: Recognizer) -> None:
     """`reconfigure` with settings that `successor` has loaded already, so that it cannot fail."""
     recognizer._replacement.append(successor._loaded)

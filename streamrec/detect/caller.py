@@ -58,6 +58,11 @@ class Caller:
         self._least_db = float(np.clip(midway, peak - VOICE_RANGE_DB, peak - SAME_VOICE_DB))
         self._phrase_end = self.last_heard = end
 
+    def follow_again(self, position: int) -> None:
+        """With no phrase to go by, the last caller is expected, or anyone if there was none."""
+        self._least_db = self._least_db if np.isfinite(self._least_db) else 0.0
+        self._phrase_end = self.last_heard = position
+
     def forget(self) -> None:
         """What the caller has said is no other talk, and does not count against the next call."""
         others = [each for each in self._levels if each[1] < self._least_db]

@@ -68,6 +68,9 @@ class Listener(ABC):
         """The sound up to this sample was ignored, and counts towards no time-out."""
         return self.finish()
 
+    def stay_awake(self, position: int) -> None:  # noqa: B027
+        """An answer is expected from this sample on, with no wake phrase before it."""
+
     def idle(self, position: int) -> list[Event]:
         """The stream has reached this sample in silence. Time-outs belong here."""
         return []

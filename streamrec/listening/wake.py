@@ -83,6 +83,13 @@ class WakeListener(Listener):
         self._wait_from(seconds(position))
         return self._watch(self._awake.wait_again(position)) if self._awake else []
 
+    def stay_awake(self, position: int) -> None:
+        if not self._awake:
+            self._awake, self._phrase_end = self._follower, position - ECHO_SAMPLES
+            self._echo_level, self._has_words = 0.0, False
+            self._caller.follow_again(position)
+        self._wait_from(seconds(position))
+
     def finish(self) -> list[Event]:
         return self._sleep()
 

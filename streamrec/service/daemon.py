@@ -17,7 +17,7 @@ from streamrec.audio.inputs import is_device, open_input
 from streamrec.audio.microphone import Microphone
 from streamrec.config import Config, ConfigSource
 from streamrec.config.keep import KeepSettings
-from streamrec.recognizer import Recognizer, hand_over
+from streamrec.recognizer import Recognizer, hand_over, stay_awake
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
 from streamrec.service.dictating import DictationSwitch
@@ -56,6 +56,7 @@ class Daemon:
             "dictate": lambda command: self._dictation.obey(command),
             "unmute": lambda _: self._loop.submit(self._unmute),
             "ignore": lambda command: self._loop.submit(lambda: self._ignore(command)),
+            "listen": lambda _: self._loop.submit(self._stay_awake),
             "reload": self._reload_in_background,
         }
         self._server = EventServer(self.endpoints, commands, config.name)
@@ -154,6 +155,10 @@ class Daemon:
 
     def _ignore(self, command: Command) -> Answer:
         self._loop.ignore(command.holder, command.seconds)
+        return {}
+
+    def _stay_awake(self) -> Answer:
+        stay_awake(self._loop.recognizer)
         return {}
 
     def _reload_in_background(self, command: Command) -> Future[Answer]:

@@ -3,6 +3,7 @@ import pytest
 from sayings import in_a_room, said
 
 from streamrec.errors import ConfigError
+from streamrec.recognizer import stay_awake
 
 # "go forward ten meters" is the phrase with a command in the same breath.
 WAKE = ["Go forward", "hey snowboy"]
@@ -36,6 +37,14 @@ def test_one_command_is_heard_after_the_phrase_and_none_before(listen, real, phr
     sound = in_a_room(card, phrase, card, card)
     events = heard(listen(COMMANDS, wake=WAKE), sound, "wake", "intent")
     assert events == [("wake", "Go forward"), ("intent", "ten of clubs")]
+
+
+def test_an_answer_that_is_asked_for_needs_no_phrase(listen, real):
+    recognizer, card = listen(COMMANDS, wake=WAKE), real("cards/001.wav")
+    stay_awake(recognizer)
+    assert heard(recognizer, in_a_room(card, card), "wake", "intent") == [
+        ("intent", "ten of clubs")
+    ]
 
 
 def test_listening_ends_at_the_time_out(listen, real, phrase):
