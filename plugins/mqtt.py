@@ -10,16 +10,19 @@ import sys
 import threading
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
 from streamrec.errors import ConfigError
-from streamrec.events import Event, Intent, SlotValue, Status, Wake, encode
+from streamrec.events import Event, Status, encode
 from streamrec.files.text import read_text
 from streamrec.lazy import require
+from streamrec.service.hermes.dialogue import without_dialogue
+from streamrec.service.hermes.messages import REQUESTS, Message, topic_level
+from streamrec.service.hermes.service import DialogueService
 from streamrec.transport.endpoints import Port
 
 require("paho.mqtt", extra="mqtt")
@@ -31,9 +34,13 @@ KEEPALIVE_SECONDS = 20
 FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS = 0.25, 10
 
 Topic = Annotated[str, Meta(pattern=r"^[^#+$\x00][^#+\x00]*$", max_length=200)]
-Message = tuple[str, dict[str, Any]]
 
 log = logging.getLogger(__name__)
+
+
+def _types(options: dict[str, Any]) -> list[str]:
+    """A session ends when its room falls asleep."""
+    return [*TYPES, "asleep"] if options.get("hermes") else TYPES
 
 
 def run(
@@ -53,30 +60,49 @@ def run(
     discovery_prefix: Topic = "homeassistant",
     hermes: bool = False,
     max_age: Annotated[float, Meta(gt=0, le=1e9)] = 30.0,
+    dialogue: bool = True,
 ) -> None:
     if password_file:
         password = read_text(password_file).strip("\n")
     if password and not username:
         raise ConfigError("a password needs a `username`")
-    broker = _Broker(f"{prefix}/{os.environ['STREAMREC_NAME']}/availability")
+    name = os.environ["STREAMREC_NAME"]
+    broker = _Broker(f"{prefix}/{name}/availability")
+
+    def send(message: Message) -> None:
+        broker.client.publish(message[0], json.dumps(message[1]), qos)
+
+    def deliver(message: Message) -> None:
+        broker.deliver(message[0], json.dumps(message[1]).encode(), qos)
+
+    sessions = None
+    if hermes and dialogue:
+        sessions = DialogueService(name, os.environ["STREAMREC_CONTROL"], send)
+        broker.follow(REQUESTS, sessions.receive)
+        sessions.start()
     if username:
         broker.client.username_pw_set(username, password or None)
     if tls := tls or bool(ca_file or cert_file):
         broker.client.tls_set_context(_tls_context(ca_file, cert_file, key_file))
     broker.open(host, port or (8883 if tls else 1883))
     for event in events:
-        base = f"{prefix}/{_level(event.room)}"
+        base = f"{prefix}/{topic_level(event.room)}"
         of_hub = isinstance(event, Status) and event.rooms is not None
         if discovery and not of_hub and base not in broker.introduced:
             parts = _discovery(event.room, base, broker.availability, max_age)
             broker.introduce(base, [(f"{discovery_prefix}/{path}", body) for path, body in parts])
         if event.transient:
             broker.client.publish(f"{base}/{event.type}", encode(event), 0, event.type == "status")
-            continue
-        broker.deliver(f"{base}/{event.type}", encode(event), qos)
+        else:
+            broker.deliver(f"{base}/{event.type}", encode(event), qos)
         # A Hermes message has no time in it, so nobody else could tell that it is stale.
-        if hermes and (message := _hermes(event)) and time.time() - event.time <= max_age:
-            broker.deliver(message[0], json.dumps(message[1]).encode(), qos)
+        if not hermes or of_hub or time.time() - event.time > max_age:
+            continue
+        if sessions:
+            sessions.hear(event, deliver)
+        else:
+            for message in without_dialogue(event):
+                deliver(message)
     broker.close()
 
 
@@ -96,6 +122,7 @@ class _Broker:
         self._change = threading.Condition()
         self._sent: set[int] = set()
         self._problem = ""
+        self._followed: list[tuple[str, int]] = []
         client.will_set(availability, "offline", qos=1, retain=True)
         client.reconnect_delay_set(FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS)  # type: ignore[arg-type]
         client.on_connect, client.on_publish = self._on_connect, self._on_publish
@@ -111,6 +138,15 @@ class _Broker:
             self.deliver(self.availability, b"offline", qos=1, retain=True)
             self.client.disconnect()
             self.client.loop_stop()
+
+    def follow(self, topics: Iterable[str], receive: Callable[[str, bytes], None]) -> None:
+        """Before `open`. A retained message is passed over, since it may be of any age."""
+
+        def on_message(client: Any, _: Any, message: Any) -> None:
+            if not message.retain:
+                receive(message.topic, message.payload)
+
+        self._followed, self.client.on_message = [(topic, 1) for topic in topics], on_message
 
     def introduce(self, key: str, messages: list[Message]) -> None:
         """Retained messages that are sent again at each connection: a broker may forget them."""
@@ -138,6 +174,8 @@ class _Broker:
         log.info("connected to %s:%d", client.host, client.port)
         self._problem = ""
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._followed:
+            client.subscribe(self._followed)
         client.publish(self.availability, "online", qos=1, retain=True)
         for messages in list(self.introduced.values()):
             self._retain(messages)
@@ -172,38 +210,6 @@ def _tls_context(authority: Path | None, cert: Path | None, key: Path | None) ->
         files = ", ".join(str(path) for path in (authority, cert, key) if path)
         raise ConfigError(f"cannot use {files}: {error.strerror}") from None
     return context
-
-
-def _level(text: str) -> str:
-    """As one level of a topic, with no wildcard."""
-    return re.sub(r"[^\w:.-]", "_", text[:200]) or "_"
-
-
-def _hermes(event: Event) -> Message | None:
-    if isinstance(event, Wake):
-        name = _level(event.text)
-        body = {"modelId": name, "modelType": "universal", "siteId": event.room}
-        return f"hermes/hotword/{name}/detected", body
-    if not isinstance(event, Intent):
-        return None
-    return f"hermes/intent/{_level(event.name)}", {
-        "input": event.text,
-        "rawInput": event.text,
-        "intent": {"intentName": event.name, "confidenceScore": event.confidence},
-        "slots": [_slot(name, value, event.confidence) for name, value in event.slots.items()],
-        "siteId": event.room,
-        "sessionId": f"{event.run}-{event.seq}",
-    }
-
-
-def _slot(name: str, value: SlotValue, confidence: float) -> dict[str, Any]:
-    return {
-        "entity": name,
-        "slotName": name,
-        "value": {"kind": "Custom" if isinstance(value, str | bool) else "Number", "value": value},
-        "rawValue": str(value),
-        "confidence": confidence,
-    }
 
 
 def _discovery(room: str, base: str, availability: str, max_age: float) -> Iterator[Message]:

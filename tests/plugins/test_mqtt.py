@@ -9,11 +9,13 @@ import subprocess
 import threading
 
 import pytest
-from live import eventually, free_port, intent, send_signal
+import soundfile
+from live import PAUSE, SPEECH_FILE, eventually, free_port, intent, send_signal
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+from referees import rhasspy
 
-from streamrec.events import Wake
+from streamrec.events import Rejected, Wake
 
 
 class Mosquitto:
@@ -48,6 +50,7 @@ class Mosquitto:
         client.loop_start()
         self._room.stack.callback(client.disconnect)
         assert ready.wait(60)
+        self.publish = client.publish
         return seen
 
 
@@ -78,6 +81,73 @@ def test_events_hermes_and_discovery_are_published_and_a_crash_leaves_a_will(roo
     eventually(lambda: availability == [b"online", b"offline", b"online"])
     kitchen.close()
     eventually(lambda: availability[3:] == [b"offline"])
+
+
+def test_a_skill_made_of_rhasspys_classes_holds_a_dialogue_with_a_daemon(room, broker):
+    asr, manager, nlu, tts, wake = (
+        rhasspy(f"rhasspyhermes.{name}") for name in ("asr", "dialogue", "nlu", "tts", "wake")
+    )
+    broker.start()
+    seen = broker.watch()
+
+    def receive(kind, number=0, **names):
+        topic = kind.topic(**names)
+        return kind.from_json(eventually(lambda: seen.get(topic, [])[number:])[0])
+
+    def send(message):
+        broker.publish(message.topic(), message.payload(), qos=1)
+
+    grammar = "[Far]\n(1..20){distance} meters\n[Card]\n(ten:10){rank} of clubs"
+    (room.folder / "sentences.ini").write_text(grammar)
+    room.config.write_text(f"name = 'hall'\n[plugins.mqtt]\nport = {broker.port}\nhermes = true")
+    flags = ["--wake", "go forward", "--grammar", room.folder / "sentences.ini"]
+    daemon = room.daemon("--input", "-", *flags)
+    eventually(lambda: seen.get("streamrec/hall/status"))
+    daemon.stdin.write(SPEECH_FILE.read_bytes() + PAUSE)
+    command = receive(nlu.NluIntent, intent_name="Far")
+    assert (command.input, command.raw_input, command.site_id) == (
+        "10 meters",
+        "ten meters",
+        "hall",
+    )
+    assert receive(wake.HotwordDetected, wakeword_id="go_forward").session_id == command.session_id
+    assert receive(manager.DialogueSessionStarted).session_id == command.session_id
+    assert receive(asr.AsrTextCaptured).text == "ten meters"
+    assert receive(nlu.NluIntentParsed).slots == command.slots
+
+    send(manager.DialogueContinueSession(command.session_id, "mine", "Which card?", ["Card"]))
+    question = receive(tts.TtsSay)
+    send(tts.TtsSayFinished("hall", question.id))
+    receive(asr.AsrStartListening, 1)
+    eventually(lambda: room.ask("status")["state"] == "listening")
+    card, _ = soundfile.read(SPEECH_FILE.parent / "cards/001.wav", dtype="int16")
+    daemon.stdin.write(PAUSE + card.tobytes() + PAUSE)
+    answer = receive(nlu.NluIntent, intent_name="Card")
+    assert (answer.session_id, answer.custom_data) == (command.session_id, "mine")
+    assert [(slot.value["value"], slot.raw_value) for slot in answer.slots] == [("10", "ten")]
+
+    send(manager.DialogueEndSession(answer.session_id))
+    reasons = manager.DialogueSessionTerminationReason
+    assert receive(manager.DialogueSessionEnded).termination.reason == reasons.NOMINAL
+    assert receive(wake.HotwordToggleOn).site_id == receive(asr.AsrStopListening).site_id == "hall"
+
+    action = manager.DialogueAction(True, intent_filter=["Far"], send_intent_not_recognized=True)
+    send(manager.DialogueStartSession(action))
+    receive(asr.AsrStartListening, 2)
+    daemon.stdin.write(PAUSE + card.tobytes() + PAUSE)
+    assert receive(manager.DialogueIntentNotRecognized).input == "ten of clubs"
+    assert receive(nlu.NluIntentNotRecognized).site_id == "hall"
+
+
+def test_without_its_dialogue_manager_only_what_was_heard_is_sent(room, broker):
+    broker.start()
+    seen = broker.watch()
+    options = {"port": broker.port, "hermes": True, "dialogue": False}
+    hall = room.server(name="hall", plugins={"mqtt": options})
+    hall.say(Rejected(start=0, end=1, reason="no match"), intent())
+    eventually(lambda: "hermes/intent/Light" in seen)
+    topics = [topic for topic in list(seen) if topic.startswith("hermes")]
+    assert topics == ["hermes/nlu/intentNotRecognized", "hermes/intent/Light"]
 
 
 def test_a_broker_restart_loses_nothing_and_stale_commands_skip_hermes(room, broker):
