@@ -20,6 +20,7 @@ DATA = [
     "*.json",
     "rules/*",
     "page/*",
+    "browser/*",
 ]
 
 
