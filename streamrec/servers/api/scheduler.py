@@ -2,12 +2,14 @@
 
 All recognition is cut into turns of about a second of sound, and a client waits for one turn at a
 time. Live turns have threads of their own. Bulk turns queue for theirs, and stand still while the
-live ones need the cores.
+live ones need the cores. A run of a network cannot be stopped halfway, so of several cores one
+is kept free for as long as any stream is live.
 """
 
 import asyncio
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
@@ -16,8 +18,10 @@ from typing import TypeVar
 T = TypeVar("T")
 
 LONGEST_WAIT_SECONDS = 0.5
-"""Bulk work takes a step after so long in any case. More starves it on a server that live streams
-fill, and less takes more from them."""
+"""Some bulk work takes a step after so long in any case. More starves it on a server that live
+streams fill, and less takes more from them."""
+RESERVED_SECONDS = 2.0
+"""After a live turn, for the next. More covers clients that send seldom, and idles a core."""
 HEAD_START_SECONDS, MAX_BACKLOG_SECONDS = 2.0, 10.0
 """Of sound that a live stream may send at once: at its start, and after it has been held up."""
 
@@ -30,6 +34,9 @@ class Scheduler:
         self._changed = threading.Condition()
         self._live_turns = self._bulk_turns = 0
         """The live ones that wait or run, and the bulk ones that run."""
+        self._reserved_until = 0.0
+        self._waiting = deque[threading.Event]()
+        """The bulk turns that stand still, in the order in which they go on."""
         self._thread = threading.local()
 
     async def run(self, work: Callable[[], T], live: bool = False) -> T:
@@ -56,16 +63,27 @@ class Scheduler:
             return
         with self._changed:
             self._bulk_turns -= 1
-            self._changed.wait_for(
-                lambda: self._live_turns + self._bulk_turns < self._cores, LONGEST_WAIT_SECONDS
-            )
-            self._bulk_turns += 1
+            self._waiting.append(abandoned)
+            self._changed.notify_all()
+            overdue = time.monotonic() + LONGEST_WAIT_SECONDS
+            while not (abandoned.is_set() or self._may_go_on(abandoned, overdue)):
+                self._changed.wait(LONGEST_WAIT_SECONDS / 4)
+            self._waiting.remove(abandoned)
+            self._count(bulk=1)
         if abandoned.is_set():
             raise CancelledError
 
     def close(self) -> None:
         self._live.shutdown()
         self._bulk.shutdown()
+
+    def _may_go_on(self, turn: threading.Event, overdue: float) -> bool:
+        now = time.monotonic()
+        if self._waiting[0] is not turn:
+            return False
+        if not self._bulk_turns:
+            return self._live_turns < self._cores or now >= overdue
+        return self._bulk_turns + max(self._live_turns, now < self._reserved_until) < self._cores
 
     def _bulk_turn(self, work: Callable[[], T], abandoned: threading.Event) -> T:
         self._thread.abandoned = abandoned
@@ -80,6 +98,8 @@ class Scheduler:
         with self._changed:
             self._live_turns += live
             self._bulk_turns += bulk
+            if live:
+                self._reserved_until = time.monotonic() + RESERVED_SECONDS
             self._changed.notify_all()
 
 

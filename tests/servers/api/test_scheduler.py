@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 from api_server import SAID, converse, pcm, socket_to, text_in, transcribe
-from live import PATIENCE_SECONDS
+from live import PATIENCE_SECONDS, eventually
 from recordings import command
 
 from streamrec.servers.api import scheduler as scheduling
@@ -35,8 +35,7 @@ def test_a_pass_of_whisper_stands_still_during_a_live_turn(one_core, monkeypatch
 
     def live_turn():
         is_live.set()
-        while one_core._bulk_turns:  # until the pass has given way, or wrongly ended
-            threading.Event().wait(0.01)
+        eventually(lambda: not one_core._bulk_turns)  # the pass has given way, or wrongly ended
         order.append("live")
 
     async def both():
@@ -65,6 +64,24 @@ def test_bulk_work_is_never_starved_and_takes_turns(one_core, monkeypatch):
 
     asyncio.run(all_three())
     assert "".join(order) == "ababab"
+
+
+def test_of_two_cores_one_is_kept_free_between_the_turns_of_a_live_stream(monkeypatch):
+    monkeypatch.setattr(scheduling, "RESERVED_SECONDS", PATIENCE_SECONDS)
+    together, running = threading.Barrier(2, timeout=PATIENCE_SECONDS), []
+
+    def long_turn():
+        eventually(lambda: scheduler._waiting or running)  # until the other one has come
+        running.append(scheduler._bulk_turns)
+
+    async def before_and_after():
+        await asyncio.gather(*(scheduler.run(together.wait) for _ in range(2)))
+        await scheduler.run(list, live=True)
+        await asyncio.gather(*(scheduler.run(long_turn) for _ in range(2)))
+
+    with closing(Scheduler(2)) as scheduler:
+        asyncio.run(before_and_after())
+    assert running == [1, 1]
 
 
 def test_a_turn_ends_when_its_client_leaves_and_before_the_cleaning_up(one_core):
