@@ -30,9 +30,8 @@ _OTHER_NAMES = {
 }
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@]")
-_MACHINE_NAME = re.compile(
-    r"(?=.*[^\W\d])(?=.*(?:_|\d\d|[/\\].*\d))(?!\d+[a-z]{1,2}$)[\w./\\-]{1,255}"
-)
+_MACHINE_NAME = re.compile(r"(?=.*[^\W\d])(?=.*(?:_|\d\d|[/\\].*\d))(?!\d+[a-z]{1,2}$)[\w./\\-]+")
+_MAX_NAME_CHARACTERS = 500
 _SAMPLE_LINES = 20
 
 Records = list[tuple[int, list[str]]]
@@ -82,6 +81,7 @@ def read_manifest(path: Path) -> list[Row]:
         remedy = "add a row for each below the header"
     if not rows:
         raise TextError(f"{path}: no recordings; {remedy}")
+    _warn_of_like_speakers(rows)
     return rows
 
 
@@ -160,6 +160,16 @@ def folder_rows(folder: Path) -> Iterator[Row]:
             yield Row(file, word, folders[0] if folders else "")
 
 
+def _warn_of_like_speakers(rows: list[Row]) -> None:
+    """One person under two names would be both trained and tested on."""
+    spellings: dict[str, str] = {}
+    for speaker, row in {row.speaker: row for row in rows}.items():
+        if (
+            first := spellings.setdefault(_plain(speaker).casefold().strip("."), speaker)
+        ) != speaker:
+            log.warning('%s: "%s" and "%s" count as two speakers', row.where, first, speaker)
+
+
 def _waxholm_rows(folder: Path) -> Iterator[Row]:
     """A recording's name starts with its speaker: `fp2001.1.01.smp`."""
     sounds = [file for file in recordings_in(folder) if file.suffix.lower() == ".smp"]
@@ -216,7 +226,7 @@ def _is_prose(header: list[str], below: list[str], separator: str, folder: Path)
 
 def _names_a_file(cell: str, folder: Path) -> bool:
     """By its suffix, by a name that a program would give it, or by being there."""
-    name = cell.strip().strip('"')
+    name = cell.strip().strip('"')[-_MAX_NAME_CHARACTERS:]
     if name.lower().endswith(AUDIO_SUFFIXES) or _MACHINE_NAME.fullmatch(name):
         return True
     return bool(name) and os.path.isfile(folder / name)  # noqa: PTH113 (never raises)

@@ -91,3 +91,8 @@ def test_a_written_table_reads_back_and_holds_no_formula(tmp_path):
     write_manifest(tmp_path / "manifest.tsv", [Row(tmp_path / "a.wav", text) for text in texts])
     assert "\t=" not in (tmp_path / "manifest.tsv").read_text()
     assert summary(read_manifest(tmp_path), tmp_path) == [("a.wav", text, "") for text in texts]
+
+
+def test_a_speaker_who_is_spelt_in_two_ways_gets_a_warning(tmp_path, caplog):
+    read(tmp_path, CLEAN.replace("bo", "Ann."))
+    assert ':3: "ann" and "Ann." count as two speakers' in caplog.text

@@ -6,14 +6,17 @@ import unicodedata
 _JOINERS = "\u200c\u200d"
 """In Persian and in Indic scripts they are part of a word's spelling."""
 _LATIN = "0-9A-Za-z\u00c0-\u052f"  # with Greek and Cyrillic
-_IDLE_JOINERS = re.compile(f"(?<=[{_LATIN}])[{_JOINERS}]+|[{_JOINERS}]+(?=[{_LATIN}])")
+_IDLE_JOINERS = re.compile(f"(?<=[{_LATIN}])[{_JOINERS}]+|[{_JOINERS}](?=[{_LATIN}])")
 _SOFT_HYPHEN_AND_MARKS = "\xad\u034f\u061c\u200b\u200e\u200f\ufeff"
 _FORMAT_RANGES = (*range(0x202A, 0x202F), *range(0x2060, 0x206A), *range(0xFE00, 0xFE10))
+_COMPOSITES = "ﬀﬁﬂﬃﬄﬅﬆĲĳ℃℉" + "".join(filter(str.isalnum, map(chr, range(0xFF10, 0xFF5B))))
+"""Ligatures, and full-width letters and digits."""
+_COLOUR = re.compile("\x1b\\[[0-9;]*[mK]")
 _PLAIN = str.maketrans(
     {
         **dict.fromkeys([*_SOFT_HYPHEN_AND_MARKS, *map(chr, _FORMAT_RANGES)], ""),
         **dict.fromkeys("\u2010\u2011", "-"),
-        **{ligature: unicodedata.normalize("NFKC", ligature) for ligature in "ﬀﬁﬂﬃﬄﬅﬆĲĳ"},
+        **{sign: unicodedata.normalize("NFKC", sign) for sign in _COMPOSITES},
     }
 )
 _NEITHER_ASCII_NOR_LETTER = re.compile(r"(?<=[^\W\d_])[^\w\0-\x7f]+")
@@ -21,6 +24,8 @@ _NEITHER_ASCII_NOR_LETTER = re.compile(r"(?<=[^\W\d_])[^\w\0-\x7f]+")
 
 def plain_letters(text: str) -> str:
     """In NFC, with ligatures taken apart, and without soft hyphens and other invisible signs."""
+    if "\x1b" in text:  # from a terminal
+        text = _COLOUR.sub("", text)
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", _IDLE_JOINERS.sub("", text.translate(_PLAIN)))

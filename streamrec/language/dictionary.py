@@ -27,6 +27,7 @@ _NOT_PLAIN = re.compile(r"[#;/\t(|)?>→’,:=]")
 _SEPARATOR = re.compile(r"(\S*[^\s,;:=])(?:[,;:=]| +[,:=])\s+(?=\S)")
 _CELLS = re.compile(r"""(?:"([^"]+)"|([^,;\t]+?)) *([,;\t])(.+)""")
 _GLUED_CELL = re.compile(r"""(?:"[^"]+"[,;\t]|[^\s,;]+[,;](?!\d{3}\b))""")
+_HEADER = re.compile(r"\W*(?:word|term)s?\W+(?:pronunciation|phone|phoneme)s?\W*", re.IGNORECASE)
 _ARROW = re.compile("->|→")
 _VARIANT_MARK = re.compile(r"(?<=\S) ?\(\d+\)$")
 _NOTATION = re.compile(r"[(|)?]|[^\s(|)?]+")
@@ -41,6 +42,8 @@ def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictio
     entries: Dictionary = {}
     lines = read_plain_text(path).split("\n")
     is_table = _is_table(lines)
+    if _HEADER.fullmatch(lines[0]):
+        lines[0] = ""
     for number, line in enumerate(lines, 1):
         try:
             word, variants = _parse_line(_without_cells(line) if is_table else line)

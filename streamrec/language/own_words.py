@@ -49,6 +49,8 @@ def read_terms(path: Path) -> list[Term]:
                 with_commas.append(number)
         if len(terms) > MAX_TERMS:
             raise ConfigError(f"{path}: more than the limit of {MAX_TERMS:,} terms")
+    if not terms:
+        log.warning("%s holds no terms", path)
     if with_commas:
         message = "%s:%d: a line is one term, even with commas or tabs; write one on each line%s"
         others = f" ({len(with_commas)} lines are like this)" * (len(with_commas) > 1)

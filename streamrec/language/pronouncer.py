@@ -155,7 +155,10 @@ class Pronouncer:
 
     @cached_property
     def _own(self) -> Dictionary:
-        return read_dictionary(self._extra, self._phones) if self._extra else {}
+        entries = read_dictionary(self._extra, self._phones) if self._extra else {}
+        if self._extra and not entries:
+            log.warning("%s holds no pronunciations", self._extra)
+        return entries
 
     @cached_property
     def _index(self) -> "_Index":

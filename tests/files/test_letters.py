@@ -23,6 +23,7 @@ WORDS = {
     "oﬃce": "office",
     "of\xadfi\u2060ce": "office",
     "\u202aof\u200dfi\u200ece\u202c": "office",
+    "\x1b[32mｏｆｆｉｃｅ\x1b[0m": "office",
     "well\u2011known": "well-known",
     "cafe\u0301": "café",
     "नमस्ते": "नमस्ते",

@@ -80,3 +80,7 @@ def test_a_word_may_hold_a_comma_or_a_colon(read):
 def test_a_word_that_runs_into_its_phones_is_refused_by_its_line(read):
     with pytest.raises(ModelError, match=r':3: "zorb,Z" runs into its first phone'):
         read("a A\nb B\nzorb,Z AO R B")
+
+
+def test_a_tables_header_is_no_entry(read):
+    assert read("Word;Pronunciation\ngo;G;OW", ["G", "OW"]) == {"go": ["G OW"]}

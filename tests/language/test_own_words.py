@@ -48,6 +48,12 @@ def test_a_list_from_notepad_reads_like_a_clean_one(tmp_path):
     assert read_terms(path) == [("Ada", "O'Neil"), ("C3PO",)]
 
 
+def test_an_empty_list_gets_a_warning(tmp_path, caplog):
+    (path := tmp_path / "terms.txt").touch()
+    assert read_terms(path) == []
+    assert "terms.txt holds no terms" in caplog.text
+
+
 def test_a_paragraph_is_not_taken_for_a_term(tmp_path):
     (path := tmp_path / "terms.txt").write_text("fine\n" + "word " * 21)
     with pytest.raises(ConfigError, match=r"terms\.txt:2"):

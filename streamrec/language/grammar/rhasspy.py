@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from streamrec.events import SlotValue
@@ -130,7 +130,7 @@ class _Reader(TemplateParser):
         if _SLOT_NAME.fullmatch(name):
             # Notepad adds the ending unasked.
             for file in filter(Path.is_file, (path, path.with_name(f"{path.name}.txt"))):
-                options = [self._template(line, place) for line, place in _entries(file)]
+                options = [self._template(*entry) for entry in _unnumbered(_entries(file))]
                 if not options:
                     log.warning("%s is empty, so $%s matches nothing", file, name)
                 return syntax.Choice(options)
@@ -171,6 +171,15 @@ def _entries(path: Path) -> Iterator[tuple[str, str]]:
         unclosed += sum(map(line.count, "([")) - sum(map(line.count, ")]"))
     if parts:
         yield " ".join(parts), where
+
+
+def _unnumbered(entries: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Numbers are list marks only if they count the lines: "1. FC Köln" is a name."""
+    found = list(entries)
+    marks = [re.match(r"(\d{1,6})[.)]\s+", line) for line, _ in found]
+    if len(found) < 2 or any(not mark or int(mark[1]) != n for n, mark in enumerate(marks, 1)):
+        return found
+    return [(line.split(None, 1)[1], where) for line, where in found]
 
 
 def _tokens(template: str, where: str) -> Iterator[Token]:

@@ -99,6 +99,11 @@ def test_rules_slots_and_further_intents_are_shared_across_files(load):
     assert grammar.match(["is", "it", "blue"]) == Match("Ask", {"c": "blue"})
 
 
+@pytest.mark.parametrize("lines", ["1. den\n2) hall", "- den\n* hall", "• den,\n• hall,"])
+def test_the_marks_of_a_slot_list_are_not_said(load, lines):
+    assert load("[A]\n$x{x}", beside={"slots/x": lines}).match(["hall"]).slots == {"x": "hall"}
+
+
 def test_the_first_of_two_intents_with_the_same_sentence_wins(load):
     assert load("[A]\nstop [it]\n[B]\nstop").match(["stop"]).intent == "A"
 
