@@ -4,7 +4,6 @@ import csv
 import io
 import logging
 import os
-import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,30 +11,17 @@ from pathlib import Path
 
 from streamrec.errors import TextError
 from streamrec.files import waxholm
-from streamrec.files.letters import plain_letters
+from streamrec.files.letters import plain_letters, plain_words
 from streamrec.files.storage import write_whole
 from streamrec.files.suffixes import AUDIO_SUFFIXES
+from streamrec.files.table import COLUMNS, column_names, escape, find_header, records
+from streamrec.files.table import MAX_LINES_ABOVE_HEADER as MAX_LINES_ABOVE_HEADER
+from streamrec.files.table import Records as Records
+from streamrec.files.table import has_header as has_header
 from streamrec.files.text import read_text
 
 MANIFEST_NAME = "manifest.tsv"
 MAX_BYTES = 256 * 2**20
-MAX_LINES_ABOVE_HEADER = 50
-
-_SEPARATORS = "\t,;|"
-# What public corpora call our columns. Each counts only where our own name is absent.
-_OTHER_NAMES = {
-    "path": ("file", "filename", "file_name", "wav_filename", "audio"),
-    "text": ("sentence", "transcript", "transcription", "word"),
-    "speaker": ("client_id", "speaker_id"),
-}
-# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[=+\-@]")
-_MACHINE_NAME = re.compile(r"(?=.*[^\W\d])(?=.*(?:_|\d\d|[/\\].*\d))(?!\d+[a-z]{1,2}$)[\w./\\-]+")
-_MAX_NAME_CHARACTERS = 500
-_SAMPLE_LINES = 20
-
-Records = list[tuple[int, list[str]]]
-
 log = logging.getLogger(__name__)
 
 
@@ -88,10 +74,10 @@ def read_manifest(path: Path) -> list[Row]:
 def read_table(path: Path) -> list[Row]:
     """The rows of a table, which may be none."""
     lines = [f"{line}\n" for line in read_text(path, max_bytes=MAX_BYTES).split("\n")]
-    header_line, separator, names = _find_header(lines, path, path.parent)
+    header_line, separator, names = find_header(lines, path, path.parent)
     rows = []
-    for line, cells in _records(lines, header_line, separator, path):
-        if not any(cells) or _column_names(cells)[: len(names)] == names:
+    for line, cells in records(lines, header_line, separator, path):
+        if not any(cells) or column_names(cells)[: len(names)] == names:
             continue  # tables that were joined repeat their header
         if any(cells[len(names) :]):
             raise TextError(
@@ -100,23 +86,14 @@ def read_table(path: Path) -> list[Row]:
             )
         named = dict.fromkeys(names, "") | dict(zip(names, cells, strict=False))
         named.pop("", None)
-        recording, text, speaker = (named.pop(name, "") for name in _OTHER_NAMES)
+        recording, text, speaker = (named.pop(name, "") for name in COLUMNS)
         if not recording:
             log.warning("%s:%d: no path, so the row is skipped", path, line)
             continue
         file = _locate(path.parent, recording)
         if not recording.startswith(("#", "```")) or os.path.exists(file):  # noqa: PTH110 (never raises)
-            rows.append(Row(file, _plain(text), speaker, line, path, named))
+            rows.append(Row(file, plain_words(text), speaker, line, path, named))
     return rows
-
-
-def has_header(text: str, folder: Path = Path()) -> bool:
-    """Whether a text starts like a manifest of the recordings in `folder`."""
-    lines = text.split("\n", MAX_LINES_ABOVE_HEADER + _SAMPLE_LINES + 1)
-    try:
-        return bool(_find_header(lines, Path(), folder))
-    except TextError:
-        return False
 
 
 def write_manifest(path: Path, rows: Iterable[Row]) -> None:
@@ -126,12 +103,12 @@ def write_manifest(path: Path, rows: Iterable[Row]) -> None:
     folder = path.parent.absolute()
     table = io.StringIO()
     writer = csv.writer(table, delimiter="\t", lineterminator="\n")
-    writer.writerow([*_OTHER_NAMES, *further])
+    writer.writerow([*COLUMNS, *further])
     for row in rows:
         file = row.path.absolute()
         file = file.relative_to(folder) if file.is_relative_to(folder) else file
         cells = [str(file), row.text, row.speaker, *(row.extra.get(name, "") for name in further)]
-        writer.writerow(f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells)
+        writer.writerow(map(escape, cells))
     write_whole(path, table.getvalue().encode())
 
 
@@ -154,7 +131,7 @@ def folder_rows(folder: Path) -> Iterator[Row]:
     for child in children:
         if child.name.startswith(".") or child.name == "__MACOSX":
             continue
-        word = "" if child.name.startswith("_") else _plain(child.name)
+        word = "" if child.name.startswith("_") else plain_words(child.name)
         for file in recordings_in(child):
             *folders, _ = file.relative_to(child).parts
             yield Row(file, word, folders[0] if folders else "")
@@ -165,7 +142,7 @@ def _warn_of_like_speakers(rows: list[Row]) -> None:
     spellings: dict[str, str] = {}
     for speaker, row in {row.speaker: row for row in rows}.items():
         if (
-            first := spellings.setdefault(_plain(speaker).casefold().strip("."), speaker)
+            first := spellings.setdefault(plain_words(speaker).casefold().strip("."), speaker)
         ) != speaker:
             log.warning('%s: "%s" and "%s" count as two speakers', row.where, first, speaker)
 
@@ -183,118 +160,6 @@ def _waxholm_rows(folder: Path) -> Iterator[Row]:
             log.warning("%s; skipped", error)
             continue
         yield Row(file, text, file.name.partition(".")[0])
-
-
-def _find_header(lines: list[str], path: Path, folder: Path) -> tuple[int, str, list[str]]:
-    """The header's line number, the separator and the column names."""
-    for number, line in enumerate(lines[: MAX_LINES_ABOVE_HEADER + 1], 1):
-        for separator in _SEPARATORS:
-            cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))
-            names = _column_names(cells)
-            if "path" not in names or "text" not in names:
-                continue
-            if _is_prose(cells, lines[number : number + _SAMPLE_LINES], separator, folder):
-                continue
-            if twice := [name for name in _OTHER_NAMES if names.count(name) > 1]:
-                raise TextError(f"{path}:{number}: two columns are named {twice[0]}; rename one")
-            return number, separator, names
-    remedy = "add that line on top, separated by tabs, commas or semicolons like the rows"
-    sample = " ".join(lines[:_SAMPLE_LINES])[:10_000]
-    if sample.strip() and not any(
-        _names_a_file(each, folder) for each in re.split(r"[\s,;|]", sample)
-    ):
-        remedy = (
-            "it seems to be prose, and a manifest lists recordings; "
-            "prose is for `streamrec align` and `streamrec train lm`"
-        )
-    raise TextError(f"{path}: no header with the columns path and text; {remedy}")
-
-
-def _is_prose(header: list[str], below: list[str], separator: str, folder: Path) -> bool:
-    """A sentence such as "audio, text, and video" is no header: no recording follows it."""
-    if separator == "\t":
-        return False
-    if not (rows := [line[:10_000] for line in below if line.strip()]):
-        return header[-1].rstrip().endswith((".", "?", "!"))
-    column = _column_names(header).index("path")
-    cells = [cell for row in rows for cell in row.split(separator)[column:]]
-    if any(_names_a_file(cell, folder) for cell in cells):
-        return False
-    firsts = [cell for row in rows for cell in row.split(separator)[column : column + 1]]
-    return 2 * sum(len(cell.split()) == 1 for cell in firsts) <= len(rows)
-
-
-def _names_a_file(cell: str, folder: Path) -> bool:
-    """By its suffix, by a name that a program would give it, or by being there."""
-    name = cell.strip().strip('"')[-_MAX_NAME_CHARACTERS:]
-    if name.lower().endswith(AUDIO_SUFFIXES) or _MACHINE_NAME.fullmatch(name):
-        return True
-    return bool(name) and os.path.isfile(folder / name)  # noqa: PTH113 (never raises)
-
-
-def _plain(text: str) -> str:
-    return " ".join(plain_letters(text).split())
-
-
-def _column_names(cells: list[str]) -> list[str]:
-    names = [_plain(cell).lstrip("#").strip().lower() for cell in cells]
-    while names and not names[-1]:
-        names.pop()
-    for ours, others in _OTHER_NAMES.items():
-        found = next((name for name in (ours, *others) if name in names), None)
-        if found:
-            names[names.index(found)] = ours
-    return names
-
-
-def _records(lines: list[str], header_line: int, separator: str, path: Path) -> Records:
-    """The cells of each row below the header, with the line on which the row starts."""
-    records, start = [], header_line
-    while start < len(lines):
-        following = (lines[index] for index in range(start, len(lines)))
-        cells, length = _quoted_row(following, separator, path.parent)
-        if cells is None and separator == "\t":
-            # Programs write tab-separated text with no quoting, so its quotes are just text.
-            cells, length = lines[start].split("\t"), 1
-        if cells is None:
-            raise TextError(
-                f"{path}:{start + 1}: a double quote is out of place; "
-                'put the whole cell in quotes, and write each quote inside it as ""'
-            )
-        records.append((start + 1, [_unescape(cell.strip()) for cell in cells]))
-        start += length
-    return records
-
-
-def _quoted_row(lines: Iterator[str], separator: str, folder: Path) -> tuple[list[str] | None, int]:
-    """The next row by the rules of CSV and its length in lines; None if it breaks them."""
-    padding = re.compile(f'(?<=") +(?=[{separator}\n])')
-    first = next(lines)
-    for attempt in (first, padding.sub("", first)):
-        rest = lines if attempt is first else ()
-        source = (line for part in ([attempt], rest) for line in part)
-        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
-        try:
-            cells = next(reader)
-        except csv.Error:
-            continue
-        # Two stray quotes would otherwise make one cell of all the rows between them.
-        if not any(_holds_a_row(cell, separator, folder) for cell in cells):
-            return cells, reader.line_num
-    return None, 1
-
-
-def _holds_a_row(cell: str, separator: str, folder: Path) -> bool:
-    if "\n" not in cell:
-        return False
-    if separator not in cell:
-        return cell.strip().lower().endswith(AUDIO_SUFFIXES)
-    pieces = re.split(f"[{separator}\n]", cell)
-    return separator == "\t" or any(_names_a_file(piece, folder) for piece in pieces)
-
-
-def _unescape(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def _locate(folder: Path, name: str) -> Path:

@@ -3,7 +3,6 @@
 import logging
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -11,11 +10,11 @@ import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_blocks
+from streamrec.audio.duration import estimated_seconds
 from streamrec.audio.files import STANDARD_INPUT
 from streamrec.audio.recent import Recent
 from streamrec.errors import AudioError
 from streamrec.files.storage import naming
-from streamrec.files.suffixes import RAW_SUFFIXES
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +25,7 @@ class Recording:
     def __init__(self, source: Path | str) -> None:
         self.name, self._path = str(source), Path(source)
         self.seconds: float | None = None
-        """From the file's header, until it has been read to its end."""
+        """An estimate, until it has been read to its end."""
         self.fault: AudioError | None = None
         """Why it ended early."""
         self._spool: tempfile.TemporaryDirectory[str] | None = None
@@ -40,7 +39,7 @@ class Recording:
                     file.write((block * 32768).clip(-32768, 32767).astype("<i2").tobytes())
             self._path = copy
         else:
-            self.seconds = _declared_seconds(self._path)
+            self.seconds = estimated_seconds(self._path)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -67,13 +66,3 @@ class Recording:
             while recent.end < end and (block := next(blocks, None)) is not None:
                 recent.add(block)
             yield np.concatenate([np.empty(0, np.float32), *recent.blocks(start, end)])
-
-
-def _declared_seconds(path: Path) -> float | None:
-    import soundfile
-
-    with suppress(OSError, RuntimeError, UnicodeError):
-        if path.suffix.lower() in RAW_SUFFIXES:
-            return path.stat().st_size / 2 / SAMPLE_RATE
-        return float(soundfile.info(path).duration)
-    return None

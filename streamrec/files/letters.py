@@ -31,6 +31,11 @@ def plain_letters(text: str) -> str:
     return unicodedata.normalize("NFC", _IDLE_JOINERS.sub("", text.translate(_PLAIN)))
 
 
+def plain_words(text: str) -> str:
+    """`plain_letters`, with one space between any two words."""
+    return " ".join(plain_letters(text).split())
+
+
 def mask_marks(text: str) -> str:
     """A text of the same length, in which each combining mark on a letter is a letter too.
 

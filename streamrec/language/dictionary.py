@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from streamrec.errors import ModelError
-from streamrec.files.letters import plain_letters
+from streamrec.files.letters import plain_words
 from streamrec.files.text import read_plain_text
 
 Pronunciation = tuple[str, ...]
@@ -81,7 +81,7 @@ def format_entry(word: str, pronunciations: Iterable[Pronunciation]) -> str:
 
 def dictionary_key(word: str) -> str:
     """The form in which a word or a phrase is looked up."""
-    return " ".join(plain_letters(word).lower().replace("’", "'").split())
+    return plain_words(word).lower().replace("’", "'")
 
 
 class _PhoneSpellings(dict[str, str]):

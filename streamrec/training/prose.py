@@ -7,9 +7,10 @@ from pathlib import Path
 
 from streamrec.errors import TextError
 from streamrec.files.markup import spoken_text
+from streamrec.files.table import has_header
 from streamrec.files.text import read_text
 from streamrec.language.text import spoken_words
-from streamrec.manifest import has_header, read_table
+from streamrec.manifest import read_table
 
 # A paragraph of lines this long, which ends like a sentence, is prose that was only wrapped.
 _WRAPPED_LINE = 50
