@@ -12,6 +12,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
@@ -54,7 +55,10 @@ class Scheduler:
         except asyncio.CancelledError:
             abandoned.set()
             future.cancel()
-            await asyncio.gather(outcome, return_exceptions=True)
+            ended = asyncio.gather(outcome, return_exceptions=True)
+            while not ended.done():  # it may be cancelled again, as when the server stops too
+                with suppress(asyncio.CancelledError):
+                    await asyncio.shield(ended)
             raise
 
     def give_way(self) -> None:

@@ -85,7 +85,7 @@ def test_of_two_cores_one_is_kept_free_between_the_turns_of_a_live_stream(monkey
 
 
 def test_a_turn_ends_when_its_client_leaves_and_before_the_cleaning_up(one_core):
-    began, ended = threading.Event(), threading.Event()
+    began, may_end, ended = (threading.Event() for _ in range(3))
 
     def endless():
         try:
@@ -93,14 +93,19 @@ def test_a_turn_ends_when_its_client_leaves_and_before_the_cleaning_up(one_core)
                 began.set()
                 one_core.give_way()
         finally:
+            may_end.wait(PATIENCE_SECONDS)
             ended.set()
 
     async def leave():
         task = asyncio.create_task(one_core.run(endless))
         await asyncio.to_thread(began.wait)
-        task.cancel()
+        for _ in range(10):  # again and again, as when the server then stops
+            task.cancel()
+            await asyncio.sleep(0)
+        is_waiting = not task.done()
+        may_end.set()
         await asyncio.wait([task])
-        return ended.is_set()
+        return is_waiting and task.cancelled() and ended.is_set()
 
     assert asyncio.run(leave())
 
