@@ -1,5 +1,6 @@
 """Where the work is done: in this process, on local cores, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import sys
@@ -17,6 +18,8 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10
+
+log = logging.getLogger(__name__)
 
 
 class Workers:
@@ -76,6 +79,9 @@ def connect(scheduler: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ConfigError("--scheduler needs Dask; install streamrec's `cluster` extra") from None
+    if not log.isEnabledFor(logging.DEBUG):  # it prints tracebacks when a scheduler goes away
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:

@@ -98,6 +98,13 @@ def test_compressed_sound_leaves_a_pipe_before_the_pipe_ends(form):
     assert not [each for each in threading.enumerate() if each.name == "decoder"]
 
 
+@pytest.mark.parametrize("flood", [b"TAG", b"\xff\xfb\x10", b"OggS\0\2"])
+def test_a_flood_of_false_headers_is_refused(flood, monkeypatch):
+    monkeypatch.setattr("streamrec.audio.formats.bytestream.FREE_STOPS", 100)
+    with pytest.raises(AudioError, match="thousands of headers"):
+        seconds(MP3 + b"junk" + flood * 100_000)
+
+
 def referring_movie(target):
     """A QuickTime file whose sound lies in another file."""
     movie = encode("mov", "pcm_s16le", 16000)

@@ -3,7 +3,10 @@
 import os
 from typing import IO
 
+from streamrec.errors import AudioError
+
 BLOCK_BYTES = 2**15
+FREE_STOPS, BYTES_PER_STOP = 5000, 1024
 
 
 class ByteStream:
@@ -16,6 +19,7 @@ class ByteStream:
         """As the file was when it was opened. None for a pipe."""
         self._read_once = getattr(file, "read1", file.read)
         self._ahead = bytearray()
+        self._stops = 0
 
     @property
     def is_pipe(self) -> bool:
@@ -51,6 +55,12 @@ class ByteStream:
                 self.position = max(self.position, min(end, self.size))
             if self.position == end or not self._fill():
                 return self.position - start
+
+    def count_stop(self) -> None:
+        """For each start of a recording, true or false. A file of nothing else would take hours."""
+        self._stops += 1
+        if self._stops > FREE_STOPS + self.position // BYTES_PER_STOP:
+            raise AudioError("damaged: it holds thousands of headers, and hardly any sound")
 
     def _fill(self) -> int:
         if not self.is_pipe:  # a decoder may have moved the file

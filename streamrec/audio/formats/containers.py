@@ -35,6 +35,7 @@ _MATROSKA_ELEMENTS = {
 
 def _resync(stream: ByteStream, part: Part, mark: bytes, magic: bytes) -> Iterator[int]:
     """Steps over damage, up to the next `mark` or the next recording."""
+    stream.count_stop()
     part.note_damage()
     yield 1
     for step in until_boundary(stream, (magic,)):

@@ -70,6 +70,7 @@ def frames_at(stream: ByteStream, offset: int = 0) -> str | None:
 def find_frames(stream: ByteStream, within: int) -> int | None:
     """How far ahead a run of frames begins."""
     for match in _SYNC.finditer(stream.peek(within + 2)):
+        stream.count_stop()
         start = match.start()
         frame = parse_frame(head := stream.peek(64, start))
         # A steady tone in raw samples can repeat what looks like a header, but repeats all of it.

@@ -51,6 +51,7 @@ def read_pieces(stream: ByteStream, suffix: str, track: int = 0) -> Pieces:
     format: str | None = _first_format(stream, suffix)
     is_first = True
     while format:
+        stream.count_stop()
         start = stream.position
         try:
             yield from _read_part(stream, format, track)

@@ -121,6 +121,7 @@ def until_boundary(
         if not step:
             if at_boundary(stream):
                 return
+            stream.count_stop()
             step = min(_possible_start(data, magic, 1) for magic in magics)
         limit -= step
         yield step
@@ -145,6 +146,7 @@ def skip_junk(stream: ByteStream) -> int:
     """Move to the next recording or tag, or the end. Returns how many bytes were not zero."""
     junk = 0
     while not at_boundary(stream):
+        stream.count_stop()
         data = stream.peek(_SEARCH_BYTES + _HEAD_BYTES)
         starts = [found.start() for each in (_SIGNATURE, _ID3V2) if (found := each.search(data))]
         starts += [data.find(magic, 1) for magic in TAG_MAGICS]
