@@ -155,8 +155,8 @@ def test_a_stopped_run_leaves_whole_transcripts_only_and_does_not_claim_success(
     line = [*STREAMREC, "transcribe", "talks/first.wav", "long.raw", "--out-dir", "out"]
     with subprocess.Popen(line) as process:
         eventually(Path("out/first.txt").exists)
-        process.send_signal(signal.SIGINT)
-    assert process.returncode == 130
+        process.send_signal(signal.SIGTERM)
+    assert process.returncode == 128 + signal.SIGTERM
     assert files_below("out") == {"first.txt": SENTENCE}
 
 
