@@ -1,10 +1,10 @@
 """Pipes a day of sound into the daemon, and checks memory, times and delivery.
 
-    python benchmarks/soak.py MANIFEST NOISE_FOLDER [--hours 24]
+    python benchmarks/soak.py MANIFEST NOISE_FOLDER [--hours 24] [--model whisper] [--trial]
 
 Each hour holds 150 s of the manifest's speech and 75 s of the noises, spread through room hiss.
 It opens with the same short clip, whose word times show any drift. Of 20 subscribers, one reads
-nothing until the end.
+nothing until the end. It exits 1 if a check fails.
 """
 
 import argparse
@@ -16,24 +16,38 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import streamrec
 from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.audio.files import SUFFIXES
 from streamrec.audio.inputs import SAMPLE
 from streamrec.events import Event, Status, Word
+from streamrec.files.suffixes import AUDIO_SUFFIXES
 from streamrec.manifest import read_manifest
 from streamrec.transport.control import request
 
 SUBSCRIBERS = 20
-SLOTS_PER_HOUR = 5
-SLOT_SECONDS = 3600 // SLOTS_PER_HOUR
-SPEECH_SECONDS, NOISE_SECONDS = 30, 15  # in each slot
-CLIP_AT, SPEECH_AT, NOISE_AT = 10, 60, 400
 HISS_DB = -60
 WARM_UP_HOURS = 2
+MOST_GROWTH = 0.05
+MOST_DRIFT_SECONDS = 0.05
+
+
+class Hour(NamedTuple):
+    """It is cut into equal slots. The times are seconds within one."""
+
+    seconds: int = 3600
+    slots: int = 5
+    clip_at: int = 10
+    speech_at: int = 60
+    speech_seconds: int = 30
+    noise_at: int = 400
+    noise_seconds: int = 15
+
+
+TRIAL = Hour(60, slots=1, clip_at=2, speech_at=20, speech_seconds=10, noise_at=45, noise_seconds=5)
 
 
 def endless(paths: list[Path], seconds: int) -> Iterator[Samples]:
@@ -46,14 +60,15 @@ def endless(paths: list[Path], seconds: int) -> Iterator[Samples]:
             held = held[length:]
 
 
-def slots(speech: list[Path], noise: list[Path]) -> Iterator[bytes]:
-    hiss = np.random.default_rng(0).normal(0, 10 ** (HISS_DB / 20), SLOT_SECONDS * SAMPLE_RATE)
+def slots(speech: list[Path], noise: list[Path], hour: Hour) -> Iterator[bytes]:
+    length = hour.seconds // hour.slots * SAMPLE_RATE
+    hiss = np.random.default_rng(0).normal(0, 10 ** (HISS_DB / 20), length)
     clip = streamrec.read_audio(SAMPLE)
-    pieces = zip(endless(speech, SPEECH_SECONDS), endless(noise, NOISE_SECONDS), strict=True)
-    for number, (spoken, clatter) in enumerate(pieces):
-        sounds = {SPEECH_AT: spoken, NOISE_AT: clatter}
-        if number % SLOTS_PER_HOUR == 0:
-            sounds[CLIP_AT] = clip
+    pieces = endless(speech, hour.speech_seconds), endless(noise, hour.noise_seconds)
+    for number, (spoken, clatter) in enumerate(zip(*pieces, strict=True)):
+        sounds = {hour.speech_at: spoken, hour.noise_at: clatter}
+        if number % hour.slots == 0:
+            sounds[hour.clip_at] = clip
         slot = hiss.astype(np.float32)
         for second, sound in sounds.items():
             slot[second * SAMPLE_RATE :][: len(sound)] += sound
@@ -86,52 +101,63 @@ def resident_mb(pid: int) -> float:
     )
 
 
-def clip_drift(events: list[Event], hours: int) -> tuple[int, float]:
+def clip_drift(events: list[Event], hours: int, hour: Hour) -> tuple[int, float]:
     """In how many hours the clip was heard, and the largest median shift of its words' ends."""
     ends: list[dict[str, float]] = [{} for _ in range(hours)]
     for word in events:
-        if isinstance(word, Word) and word.end % 3600 < SPEECH_AT:
-            ends[int(word.end // 3600)].setdefault(word.text, word.end % 3600)
+        if isinstance(word, Word) and (end := word.end % hour.seconds) < hour.speech_at:
+            ends[int(word.end // hour.seconds) % hours].setdefault(word.text, end)
     shifts = [
-        abs(np.median([hour[text] - ends[0][text] for text in shared]))
-        for hour in ends
-        if (shared := hour.keys() & ends[0].keys())
+        abs(np.median([heard[text] - ends[0][text] for text in shared]))
+        for heard in ends
+        if (shared := heard.keys() & ends[0].keys())
     ]
     return len(shifts), float(max(shifts, default=np.inf))
 
 
-def soak(sound: Iterator[bytes], hours: int, endpoint: str) -> None:
+def soak(sound: Iterator[bytes], hours: int, hour: Hour, model: str, endpoint: str) -> bool:
+    """Whether all checks hold."""
     awake, stalled = threading.Event(), threading.Event()
     awake.set()
     followers = [Follower(endpoint, awake, keeps=n == 0) for n in range(SUBSCRIBERS - 1)]
     sleeper = Follower(endpoint, stalled, keeps=False)
     line = [sys.executable, "-m", "streamrec", "run", "--input", "-", "--endpoint", endpoint]
-    memory = []
-    with subprocess.Popen([*line, "--no-show"], stdin=subprocess.PIPE) as daemon:
+    memory, total = [], hours * hour.seconds
+    with subprocess.Popen([*line, "--model", model, "--no-show"], stdin=subprocess.PIPE) as daemon:
         assert daemon.stdin
-        for hour in range(1, hours + 1):
-            daemon.stdin.writelines(itertools.islice(sound, SLOTS_PER_HOUR))
+        for number in range(1, hours + 1):
+            daemon.stdin.writelines(itertools.islice(sound, hour.slots))
             memory.append(resident_mb(daemon.pid))
-            print(f"hour {hour:2}: {memory[-1]:.1f} MB, {followers[0].words} words", flush=True)
+            print(f"hour {number:2}: {memory[-1]:.1f} MB, {followers[0].words} words", flush=True)
         stalled.set()
-        while request(endpoint, "status")["at"] < 3600 * hours - 1 or (
+        while request(endpoint, "status")["at"] < total - 1 or (
             sleeper.events[-1].at < followers[0].events[-1].at
         ):
             sleeper.join(0.2)
     for follower in (*followers, sleeper):
         follower.join(30)
 
-    events, base = followers[0].events, memory[min(WARM_UP_HOURS, hours) - 1]
-    whole = sum(each.words == followers[0].words and not each.losses for each in followers)
-    heard, drift = clip_drift(events, hours)
-    print(
-        f"memory growth after hour {WARM_UP_HOURS}: {max(memory) / base - 1:.1%} of {base:.1f} MB"
-    )
-    print(f"clock at the end: {events[-1].at} s of {3600 * hours} s")
+    events, words = followers[0].events, followers[0].words
+    warm_up = min(WARM_UP_HOURS, max(1, hours - 1))
+    base = memory[warm_up - 1]
+    growth = max(memory[warm_up - 1 :]) / base - 1
+    whole = sum(each.words == words and not each.losses for each in followers)
+    heard, drift = clip_drift(events, hours, hour)
+    print(f"memory growth after hour {warm_up}: {growth:.1%} of {base:.1f} MB")
+    print(f"clock at the end: {events[-1].at} s of {total} s")
     print(f"the clip was heard in {heard} of {hours} hours, shifted by at most {drift:.3f} s")
-    print(f"subscribers that got all {followers[0].words} words: {whole} of {len(followers)}")
+    print(f"subscribers that got all {words} words: {whole} of {len(followers)}")
     print(f"the stalled one got {sleeper.words}, and was told of {len(sleeper.losses)} losses")
     print(f"daemon: exit status {daemon.returncode}, {sum(os.times()[2:4]):.0f} CPU seconds")
+    checks = {
+        "flat memory": growth <= MOST_GROWTH,
+        "exact times": events[-1].at == total and heard == hours and drift <= MOST_DRIFT_SECONDS,
+        "delivery": whole == len(followers) and bool(sleeper.words == words or sleeper.losses),
+        "a clean exit": daemon.returncode == 0,
+    }
+    for name, holds in checks.items():
+        print(f"{'ok  ' if holds else 'FAIL'} {name}")
+    return all(checks.values())
 
 
 def main() -> None:
@@ -139,11 +165,17 @@ def main() -> None:
     parser.add_argument("manifest", type=Path)
     parser.add_argument("noise", type=Path)
     parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--model", default="en-us")
+    parser.add_argument("--trial", action="store_true", help="two 'hours' of a minute each")
     arguments = parser.parse_args()
+    hours, hour = (2, TRIAL) if arguments.trial else (arguments.hours, Hour())
     speech = [row.path for row in read_manifest(arguments.manifest)]
-    noise = sorted(path for path in arguments.noise.iterdir() if path.suffix.lower() in SUFFIXES)
+    noise = sorted(
+        path for path in arguments.noise.iterdir() if path.suffix.lower() in AUDIO_SUFFIXES
+    )
     with tempfile.TemporaryDirectory() as folder:
-        soak(slots(speech, noise), arguments.hours, f"ipc://{folder}/events")
+        sound, endpoint = slots(speech, noise, hour), f"ipc://{folder}/events"
+        sys.exit(0 if soak(sound, hours, hour, arguments.model, endpoint) else 1)
 
 
 if __name__ == "__main__":
