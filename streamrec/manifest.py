@@ -4,14 +4,13 @@ import csv
 import io
 import logging
 import os
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamrec.errors import TextError
 from streamrec.files import waxholm
-from streamrec.files.letters import plain_letters, plain_words
+from streamrec.files.letters import normalised_text, plain_letters, plain_words
 from streamrec.files.storage import write_whole
 from streamrec.files.suffixes import AUDIO_SUFFIXES
 from streamrec.files.table import COLUMNS, column_names, escape, find_header, records
@@ -165,7 +164,7 @@ def _waxholm_rows(folder: Path) -> Iterator[Row]:
 def _locate(folder: Path, name: str) -> Path:
     """The file meant by `name`, which may have been written on Windows or macOS."""
     slashed = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
-    for spelling in (name, slashed, unicodedata.normalize("NFD", slashed), plain_letters(slashed)):
+    for spelling in (name, slashed, normalised_text(slashed, "NFD"), plain_letters(slashed)):
         if os.path.exists(folder / spelling):  # noqa: PTH110 (never raises)
             return folder / spelling
     return folder / name

@@ -1,5 +1,6 @@
 """Holds a table against the definitions of its settings, and explains what is wrong."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -15,6 +16,9 @@ Table = dict[str, Any]
 Keys = tuple[str, ...]
 S = TypeVar("S", bound=msgspec.Struct)
 
+MAX_NESTING = 50
+
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _PLAIN_WORDS = {
     "`float`": "a number",
     "`float | null`": "a number",
@@ -43,6 +47,8 @@ def check(
     """
     try:
         return msgspec.convert(table, kind, dec_hook=convert)
+    except UnicodeEncodeError as error:  # from a flag, in a terminal of another encoding
+        raise ConfigError(f"{error.object!r:.60} is not valid UTF-8") from None
     except msgspec.ValidationError as error:
         message, _, path = str(error).partition(" - at `$")
     keys = tuple(re.findall(r"\w+", path.partition("[...]")[0]))
@@ -59,6 +65,29 @@ def check(
         return check(table, kind, place, convert)
     name = f"`{'.'.join(keys)}`" if keys else "the table"
     raise ConfigError(f"{place(keys)}{name} {_complaint(message, value, keys, kind)}")
+
+
+def check_values(
+    value: Any, place: Callable[[Keys], str] = lambda keys: "", keys: Keys = (), depth: int = 0
+) -> None:
+    """Refuses what TOML and flags can say, but no setting, path or message can hold."""
+    problem = ""
+    if depth > MAX_NESTING:
+        problem = f"is nested deeper than the limit of {MAX_NESTING}"
+    elif isinstance(value, dict):
+        for key, each in value.items():
+            if isinstance(key, str) and _NOT_TEXT.search(key):
+                raise ConfigError(f"{place(keys)}no setting {key!r:.60}")
+            check_values(each, place, (*keys, str(key)), depth + 1)
+    elif isinstance(value, list | tuple):
+        for each in value:
+            check_values(each, place, keys, depth + 1)
+    elif isinstance(value, str) and "\0" in value:
+        problem = "holds a zero byte"
+    elif isinstance(value, int) and value.bit_length() > 128:
+        problem = "is far too large"
+    if problem:
+        raise ConfigError(f"{place(keys)}`{'.'.join(keys):.60}` {problem}")
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
@@ -78,7 +107,7 @@ def resolve_paths(section: S, folder: Path) -> S:
             changes[field.name] = resolve_paths(value, folder)
         elif "path" in extra and value and value != field.default:
             path = folder / _expand_home(value)
-            if extra == PATH or value.startswith((".", "~")) or path.exists():
+            if extra == PATH or value.startswith((".", "~")) or os.path.exists(path):  # noqa: PTH110 (never raises)
                 changes[field.name] = str(path)
     return msgspec.structs.replace(section, **changes)
 

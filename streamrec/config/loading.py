@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamrec.config.checking import Table, check, resolve_paths
+from streamrec.config.checking import Keys, Table, check, check_values, resolve_paths
 from streamrec.config.settings import FORMAT_VERSION, Config
 from streamrec.errors import ConfigError, TextError
 from streamrec.files.storage import config_home
@@ -49,6 +49,7 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     for key, value in settings.items():
         for name in reversed(key.split(".")):
             value = {name: value}
+        check_values(value)
         _merge(table, msgspec.to_builtins(value, enc_hook=_as_builtin))
     return check(table, Config)
 
@@ -91,8 +92,13 @@ def _read(path: Path) -> Config:
     except TextError as error:
         raise ConfigError(str(error)) from None
     table = parse(text, path)
+
+    def place(keys: Keys) -> str:
+        return f"{path}:{locate(text, keys)}: "
+
+    check_values(table, place)
     version = table.get("version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise ConfigError(f"{path}: its format, {version}, needs a newer streamrec; upgrade it")
-    config = check(table, Config, lambda keys: f"{path}:{locate(text, keys)}: ")
+    config = check(table, Config, place)
     return resolve_paths(config, path.absolute().parent)

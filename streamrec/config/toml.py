@@ -18,7 +18,14 @@ _HEADER = """\
 # Relative paths start at the file's folder. `streamrec config` prints this text."""
 
 
+MAX_DOTS = 500
+"""In one line. A dotted key costs `tomllib` the square of its parts."""
+
+
 def parse(text: str, path: Path) -> Table:
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.count(".") > MAX_DOTS and not line.lstrip().startswith("#"):
+            raise ConfigError(f"{path}:{number}: over {MAX_DOTS} dots in a line; split the line")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -37,7 +44,7 @@ def locate(text: str, keys: Keys) -> int:
     table: list[str] = []
     best_depth, best_line = 0, 1
     for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*\[+([^]=]+)]", line):
+        if header := re.match(r"\s*\[\[?([^]=]+)]", line):
             written = table = _split(header[1])
         elif assignment := re.match(r"([^#=]+)=", line):
             written = table + _split(assignment[1])

@@ -1,6 +1,7 @@
 """A cursor over a binary model file that turns every way of being damaged into one message."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.errors import ModelError
+
+MAX_ARCHIVE_BYTES = 2**31
+"""Unpacked."""
 
 
 class BinaryReader:
@@ -41,12 +45,27 @@ def require(condition: object, problem: str) -> None:
         raise ValueError(problem)
 
 
+def read_archive(data: bytes, names: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
+    """An `.npz` file's arrays of numbers or text, by default all. A fault is a `ValueError`."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            size = sum(member.file_size for member in archive.zip.infolist())
+            require(size <= MAX_ARCHIVE_BYTES, "it is far too large")
+            arrays = {name: archive[name] for name in names or archive}
+        for name, array in arrays.items():
+            require(array.dtype.kind in "iufU" and array.itemsize, f"{name} is of a wrong type")
+    except Exception as error:  # from zipfile, any decompressor, or the parser of an array's header
+        raise ValueError(str(error)) from None
+    return arrays
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[BinaryReader]:
     try:
-        yield BinaryReader(path.read_bytes())
+        with np.errstate(all="ignore"):  # the reader checks what comes of damaged numbers
+            yield BinaryReader(path.read_bytes())
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}") from None
-    except (ValueError, IndexError, KeyError) as error:
+    except (ValueError, LookupError, OverflowError) as error:
         message = f"{path}: damaged, or not {kind} ({error}); install or copy it again"
         raise ModelError(message) from None

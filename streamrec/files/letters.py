@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import Literal
 
 _JOINERS = "\u200c\u200d"
 """In Persian and in Indic scripts they are part of a word's spelling."""
@@ -20,6 +21,12 @@ _PLAIN = str.maketrans(
     }
 )
 _NEITHER_ASCII_NOR_LETTER = re.compile(r"(?<=[^\W\d_])[^\w\0-\x7f]+")
+_MANY_MARKS = re.compile(r"([^\w\0-\x7f]{64})")
+
+
+def normalised_text(text: str, form: Literal["NFC", "NFD"] = "NFC") -> str:
+    """Sorting a letter's marks takes the square of their number, so a flood is taken in pieces."""
+    return "".join(unicodedata.normalize(form, piece) for piece in _MANY_MARKS.split(text))
 
 
 def plain_letters(text: str) -> str:
@@ -28,7 +35,7 @@ def plain_letters(text: str) -> str:
         text = _COLOUR.sub("", text)
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", _IDLE_JOINERS.sub("", text.translate(_PLAIN)))
+    return normalised_text(_IDLE_JOINERS.sub("", text.translate(_PLAIN)))
 
 
 def plain_words(text: str) -> str:

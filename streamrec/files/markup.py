@@ -20,6 +20,7 @@ _LYRIC = re.compile(rf"^(?:\[{_TIME}(?: *--> *{_TIME})?\])+(.*)", re.MULTILINE)
 """Of LRC, or as Whisper prints a segment."""
 _WORD_TIME = re.compile(rf"<{_TIME}>")
 _TAG = re.compile(r"<rt>[^<]*|</?[A-Za-z][^<>]*>|\{\\[^{}]*\}")
+_ENDLESS_ENTITY = re.compile(r"&#\d{100,};?")
 _UNSPOKEN = re.compile(r"\[[^\[\]]*\]|[♪♫]|^[-–— ]*\([^()]*\) *$", re.MULTILINE)
 _SPEAKER = re.compile(r"^ *(?:[-–—](?!\d)|>>)? *(?:[A-Z][A-Z .'\d]{1,30}:(?= |$))?", re.MULTILINE)
 _WEB_PAGE = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b", re.IGNORECASE)
@@ -30,10 +31,10 @@ _BLOCK = re.compile(r"</?(?:p|div|h\d|li|tr|td|blockquote)\b[^<>]*>", re.IGNOREC
 def spoken_text(text: str) -> str:
     """The format is told by the content. Plain text keeps its lines; others give paragraphs."""
     text = plain_letters(text.replace("\xad\n", ""))  # a word that was broken at a line's end
-    head = text[:_HEAD_CHARACTERS]
+    head = text[: text.find("\n", _HEAD_CHARACTERS) + 1 or None]
     if _WEB_PAGE.match(head):
         blocks = _BLOCK.split(re.sub(r"(?i)<br\b", " <br", _HIDDEN.sub("", text)))
-        return "\n\n".join(" ".join(html.unescape(_TAG.sub("", each)).split()) for each in blocks)
+        return "\n\n".join(" ".join(_without_tags(each).split()) for each in blocks)
     if _TIMING.search(head):
         cues = list(_timed_cues(text))
     elif head.startswith("[Script Info]"):
@@ -67,8 +68,11 @@ def _until_empty_line(cue: str) -> str:
 
 
 def _said(cue: str) -> str:
-    text = html.unescape(_TAG.sub("", _WORD_TIME.sub("", cue)))
-    return _SPEAKER.sub("", _UNSPOKEN.sub("", text))
+    return _SPEAKER.sub("", _UNSPOKEN.sub("", _without_tags(_WORD_TIME.sub("", cue))))
+
+
+def _without_tags(text: str) -> str:
+    return html.unescape(_ENDLESS_ENTITY.sub("", _TAG.sub("", text)))
 
 
 def _joined(cues: list[str]) -> str:

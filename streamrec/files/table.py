@@ -11,6 +11,7 @@ from streamrec.files.letters import plain_words
 from streamrec.files.suffixes import AUDIO_SUFFIXES
 
 MAX_LINES_ABOVE_HEADER = 50
+MAX_COLUMNS = 200
 
 _SEPARATORS = "\t,;|"
 # What public corpora call our columns. Each counts only where our own name is absent.
@@ -24,6 +25,8 @@ _FORMULA = re.compile(r"'*[=+\-@]")
 _MACHINE_NAME = re.compile(r"(?=.*[^\W\d])(?=.*(?:_|\d\d|[/\\].*\d))(?!\d+[a-z]{1,2}$)[\w./\\-]+")
 _MAX_NAME_CHARACTERS = 500
 _SAMPLE_LINES = 20
+_MAX_LONG_CELLS = 10
+"""Of several lines each, in one tab-separated row."""
 
 Records = list[tuple[int, list[str]]]
 
@@ -49,6 +52,8 @@ def find_header(lines: list[str], path: Path, folder: Path) -> tuple[int, str, l
                 continue
             if twice := [name for name in COLUMNS if names.count(name) > 1]:
                 raise TextError(f"{path}:{number}: two columns are named {twice[0]}; rename one")
+            if len(names) > MAX_COLUMNS:
+                raise TextError(f"{path}:{number}: more than the limit of {MAX_COLUMNS} columns")
             return number, separator, names
     remedy = "add that line on top, separated by tabs, commas or semicolons like the rows"
     sample = " ".join(lines[:_SAMPLE_LINES])[:10_000]
@@ -119,7 +124,7 @@ def _quoted_row(lines: Iterator[str], separator: str, folder: Path) -> tuple[lis
     padding = re.compile(f'(?<=") +(?=[{separator}\n])')
     first = next(lines)
     for attempt in (first, padding.sub("", first)):
-        rest = lines if attempt is first else ()
+        rest = _within_one_row(lines, separator) if attempt is first else ()
         source = (line for part in ([attempt], rest) for line in part)
         reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
         try:
@@ -130,6 +135,15 @@ def _quoted_row(lines: Iterator[str], separator: str, folder: Path) -> tuple[lis
         if not any(_holds_a_row(cell, separator, folder) for cell in cells):
             return cells, reader.line_num
     return None, 1
+
+
+def _within_one_row(lines: Iterator[str], separator: str) -> Iterator[str]:
+    """A bad row of tabs is read again from its second line, so it must not reach far."""
+    left = _MAX_LONG_CELLS
+    for line in lines:
+        if separator == "\t" and separator in line and (left := left - 1) < 0:
+            return
+        yield line
 
 
 def _holds_a_row(cell: str, separator: str, folder: Path) -> bool:

@@ -3,11 +3,10 @@
 import codecs
 import logging
 import re
-import unicodedata
 from pathlib import Path
 
 from streamrec.errors import TextError
-from streamrec.files.letters import plain_letters
+from streamrec.files.letters import normalised_text, plain_letters
 
 MAX_BYTES = 64 * 2**20
 
@@ -47,7 +46,7 @@ def read_text(path: Path, *, max_bytes: int = MAX_BYTES, legacy: str = "cp1252")
     if "\0" in text:
         raise TextError(f"{path}: not a text file; save it as plain UTF-8 text")
     if not text.isascii():
-        text = unicodedata.normalize("NFC", _FIXED_SPACES.sub(" ", text))
+        text = normalised_text(_FIXED_SPACES.sub(" ", text))
     return re.sub("\r+\n?", "\n", _INVISIBLE.sub("", text))
 
 
@@ -72,7 +71,8 @@ def _decode(raw: bytes, path: Path, legacy: str) -> str:
             raise unreadable from None
     try:
         text = raw.decode(legacy)
-    except UnicodeDecodeError:
+        text.encode()  # a file may name its own encoding, and not every codec is a code page
+    except (UnicodeError, LookupError):
         raise unreadable from None
     log.warning("%s:%d: not UTF-8, so read as %s; if wrong, save it as UTF-8", path, line, legacy)
     return text

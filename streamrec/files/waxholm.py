@@ -7,6 +7,7 @@
 Each `FR` line starts a phone: its sample, the phone as spoken, the dictionary's, and the word.
 """
 
+import os
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -44,8 +45,8 @@ def is_waxholm(text: str) -> bool:
 
 
 def labels_beside(recording: Path) -> Path | None:
-    names = (recording.name + suffix for suffix in (SUFFIX, SUFFIX.upper()))
-    return next(filter(Path.is_file, map(recording.with_name, names)), None)
+    paths = (Path(f"{recording}{suffix}") for suffix in (SUFFIX, SUFFIX.upper()))
+    return next(filter(os.path.isfile, paths), None)  # it takes a name of any length
 
 
 def read_sentence(path: Path) -> str:

@@ -25,7 +25,7 @@ MAX_NESTING = 10
 _COMMENT = re.compile(r"^\s*(?:;|#|//).*|\s(?:#|;;|//)(?:\s.*)?$")
 _NOT_PLAIN = re.compile(r"[#;/\t(|)?>→’,:=]")
 _SEPARATOR = re.compile(r"(\S*[^\s,;:=])(?:[,;:=]| +[,:=])\s+(?=\S)")
-_CELLS = re.compile(r"""(?:"([^"]+)"|([^,;\t]+?)) *([,;\t])(.+)""")
+_CELLS = re.compile(r"""(?:"([^"]+)" *|([^,;\t]+))([,;\t])(.+)""")
 _GLUED_CELL = re.compile(r"""(?:"[^"]+"[,;\t]|[^\s,;]+[,;](?!\d{3}\b))""")
 _HEADER = re.compile(r"\W*(?:word|term)s?\W+(?:pronunciation|phone|phoneme)s?\W*", re.IGNORECASE)
 _ARROW = re.compile("->|→")
@@ -119,7 +119,7 @@ def _without_cells(line: str) -> str:
     if _ARROW.search(line) or not (cells := _CELLS.fullmatch(line)):
         return line
     phones = (cell.strip().removeprefix('"').removesuffix('"') for cell in cells[4].split(cells[3]))
-    return f"{cells[1] or cells[2]}\t{' '.join(phones)}"
+    return f"{cells[1] or cells[2].rstrip()}\t{' '.join(phones)}"
 
 
 def _parse_line(line: str) -> tuple[str, Sequence[Sequence[str]]]:
@@ -159,9 +159,9 @@ def _alternatives(tokens: list[str], depth: int) -> list[list[str]]:
     while tokens and tokens[-1] != ")":
         if tokens[-1] == "|":
             tokens.pop()
-            done, current = done + current, [[]]
-            continue
-        endings = _item(tokens, depth)
+            done, current, endings = done + current, [[]], [list[str]()]
+        else:
+            endings = _item(tokens, depth)
         if len(done) + len(current) * len(endings) > MAX_VARIANTS:
             raise ValueError(f"more than the limit of {MAX_VARIANTS} pronunciations")
         current = [start + ending for start in current for ending in endings]

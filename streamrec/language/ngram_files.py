@@ -16,12 +16,15 @@ from streamrec.language.ngram import Grams, NGramModel
 MAX_ARPA_BYTES = 2**30
 MAX_ORDER = 8
 
+_LOG10_LIMIT = 99
+"""ARPA files write -99 for a probability of 0."""
 _TRIE_MAGIC = b"Trie Language Model"
 _TRIE_NATS = np.float32(math.log(1.0001))
 _TRIE_INDEX_BITS = 16
+_TRIE_MAX_NATS = 1e6
 _ARPA_START = re.compile(r"^[ \t]*\\data\\\s*ngram\s+1\s*=\s*\d", re.IGNORECASE | re.MULTILINE)
-_ARPA_COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
-_ARPA_SECTION = re.compile(r"\\(\d+)-grams:", re.IGNORECASE)
+_ARPA_COUNT = re.compile(r"ngram\s+(\d{1,20})\s*=\s*(\d{1,20})", re.IGNORECASE)
+_ARPA_SECTION = re.compile(r"\\(\d{1,20})-grams:", re.IGNORECASE)
 
 
 def read_ngram(path: Path) -> NGramModel:
@@ -62,7 +65,7 @@ def _parse_arpa(text: str, path: Path) -> NGramModel:
             try:
                 require(order < len(fields) <= order + 2, "")
                 score, backoff = float(fields[0]), float((*fields, "0")[order + 1])
-                require(score <= 0 and backoff < math.inf, "")
+                require(score <= 0 and backoff <= _LOG10_LIMIT, "")
                 if order == 1:
                     require(ids.setdefault(fields[1], len(ids)) == len(tables[0][1]), "")
                 tables[-1][0].extend([ids[word] for word in fields[1 : order + 1]])
@@ -88,7 +91,7 @@ def _parse_arpa(text: str, path: Path) -> NGramModel:
 
 
 def _to_nats(log10: "array[float]") -> Floats:
-    return np.array(log10, np.float32).clip(-99) * np.float32(math.log(10))
+    return np.array(log10, np.float32).clip(-_LOG10_LIMIT) * np.float32(math.log(10))
 
 
 def _parse_trie(file: BinaryReader) -> NGramModel:
@@ -106,8 +109,8 @@ def _parse_trie(file: BinaryReader) -> NGramModel:
     for n, count in enumerate(counts[1:], 1):
         used = int(first_child[-1])  # the header may overstate the count
         require(first_child[0] == 0 and used <= count, "its n-grams are out of range")
-        require((np.diff(first_child) >= 0).all(), "its n-grams are out of order")
-        later_words = orders[-1].words.repeat(np.diff(first_child), axis=0)
+        children = np.diff(first_child.astype(np.int64))
+        require((children >= 0).all(), "its n-grams are out of order")
         if n + 1 < len(counts):
             widths = word_bits, _TRIE_INDEX_BITS, _TRIE_INDEX_BITS, counts[n + 1].bit_length()
             word, backoff_index, index, first_child = _unpack(file, count + 1, widths)
@@ -116,11 +119,13 @@ def _parse_trie(file: BinaryReader) -> NGramModel:
             word, index = _unpack(file, count + 1, (word_bits, _TRIE_INDEX_BITS))
             backoff = np.zeros(used, np.float32)
         require((word[:used] < counts[0]).all(), "a word is out of range")
-        words = np.column_stack((word[:used], later_words))
+        words = np.column_stack((word[:used], orders[-1].words.repeat(children, axis=0)))
         orders.append(Grams(words, values[2 * n - 2][index[:used]], backoff))
     names = bytes(file.take(file.ints(1)[0])).decode().lower().split("\0")[:-1]
-    require(len(names) == counts[0], "its list of words is incomplete")
-    require(all(np.isfinite(g.score + g.backoff).all() for g in orders), "a score is not a number")
+    require(0 < len(names) == counts[0], "its list of words is incomplete")
+    require(not any("\n" in name for name in names), "a word has a line break")
+    for scores in (each for grams in orders for each in (grams.score, grams.backoff)):
+        require((abs(scores) < _TRIE_MAX_NATS).all(), "a score is not a number, or far too large")
     return NGramModel(names, orders)
 
 

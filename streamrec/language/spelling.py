@@ -27,6 +27,7 @@ MAX_VARIANTS = 6
 """Of one word. More cover more accents, but cost search time and blur words together."""
 MAX_BYTES = 2**18
 MAX_CONTEXT_ITEMS = 8
+MAX_CLASS_LETTERS = 500
 
 _BUNDLED = Path(__file__).with_name("rules")
 _ARROW = re.compile("->|→")
@@ -141,13 +142,15 @@ def _folders() -> list[Path]:
 def _add_definition(spelling: Spelling, line: str, classes: dict[str, frozenset[str]]) -> None:
     name, _, value = (part.strip() for part in line.lower().partition("="))
     if re.fullmatch(r"<[^<>\s]+>", name) and value:
-        classes[name] = frozenset().union(*_context(value.replace(",", " "), classes))
+        classes[name] = frozenset().union(*set(_context(value.replace(",", " "), classes)))
+        if len(classes[name]) > MAX_CLASS_LETTERS:
+            raise ValueError(f"a class has more than the limit of {MAX_CLASS_LETTERS} letters")
     elif name == "version" and value.isdecimal():
         if int(value) > FORMAT_VERSION:
             raise ValueError(f"version {value} needs a newer streamrec")
     elif name == "numbers" and value:
         spelling.code = value
-    elif name == "encodings" and value:
+    elif name == "encodings" and value.replace(",", "").strip():
         spelling.encodings = tuple(map(_encoding, value.replace(",", " ").split()))
     elif name == "tolerance":
         number = re.fullmatch(r"\d+(?:[.,]\d+)?", value)
@@ -163,8 +166,8 @@ def _add_definition(spelling: Spelling, line: str, classes: dict[str, frozenset[
 
 def _encoding(name: str) -> str:
     try:
-        b"a".decode(name, "ignore")
-    except LookupError:
+        b"a\xe5".decode(name, "ignore")
+    except (LookupError, UnicodeError):
         raise ValueError(f'no encoding "{name}"') from None
     return name
 
@@ -179,7 +182,7 @@ def _add_rule(spelling: Spelling, line: str, classes: dict[str, frozenset[str]])
     before, _, after = (_context(side, classes) for side in context.lower().partition("_"))
     if len(before) + len(after) > MAX_CONTEXT_ITEMS:
         raise ValueError(f"a context is longer than the limit of {MAX_CONTEXT_ITEMS} letters")
-    rule = _Rule(before[::-1], after, expand_phones(phones.upper()))
+    rule = _Rule(before[::-1], after, list(dict.fromkeys(expand_phones(phones.upper()))))
     spelling.phones.update(*rule.variants)
     for letters in head.lower().replace(",", " ").split():
         spelling._rules.setdefault(letters, []).append(rule)

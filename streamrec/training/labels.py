@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -60,8 +61,8 @@ def timed_shards(
 
 def find_labels(row: Row) -> Path | None:
     """The file that the row names, or else one beside its recording."""
-    beside = (row.path.with_suffix(suffix) for suffix in SUFFIXES)
-    named = row.file("labels") or next(filter(Path.is_file, beside), None)
+    beside = (row.path.parent / (row.path.stem + suffix) for suffix in SUFFIXES)
+    named = row.file("labels") or next(filter(os.path.isfile, beside), None)
     return named or waxholm.labels_beside(row.path)
 
 

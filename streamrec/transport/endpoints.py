@@ -118,7 +118,7 @@ def configured(source: ConfigSource) -> Endpoints:
         from streamrec.files.text import read_text
 
         try:
-            line = re.search(r"""(?m)^\s*endpoint\s*=\s*["'](.*?)["']""", read_text(source.file))
+            line = re.search(r"""(?m)^[ \t]*endpoint\s*=\s*["'](.*?)["']""", read_text(source.file))
         except TextError:
             raise error from None
         return resolve(line[1] if line else "", flags.network)

@@ -7,12 +7,14 @@ Those public keys are its allow-list.
 import logging
 import os
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import zmq
+from zmq.utils import z85
 
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.files.storage import config_home, write_whole
@@ -115,6 +117,15 @@ def _own_secret(folder: Path) -> Path | None:
 
 def _read_key(path: Path, field: str) -> bytes:
     text = read_text(path, max_bytes=_MAX_FILE_BYTES)
-    if not (found := re.search(rf"""(?mi)^\s*{field}\s*=\s*["']({_Z85_KEY})["']""", text)):
+    found = re.search(rf"""(?mi)^[ \t]*{field}\s*=\s*["']({_Z85_KEY})["']""", text)
+    if not (found and _is_z85(found[1])):
         raise ConfigError(f"{path} holds no {field}; `streamrec keys` makes such files")
     return found[1].encode()
+
+
+def _is_z85(key: str) -> bool:
+    """Five of its characters can stand for more than four bytes hold."""
+    try:
+        return bool(z85.decode(key.encode()))
+    except struct.error:
+        return False

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from operator import attrgetter
-from typing import NamedTuple, Protocol
+from typing import Annotated, NamedTuple, Protocol
 
 import msgspec
 
@@ -42,7 +42,7 @@ _UNPACKER = msgspec.msgpack.Decoder(list[Record])
 
 
 class Query(msgspec.Struct, omit_defaults=True):
-    after: dict[str, int] = {}
+    after: dict[str, Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]] = {}
     """For each of these runs, the events with a higher `seq`."""
     since: float | None = None
     """For all other runs, the events from this Unix time on."""

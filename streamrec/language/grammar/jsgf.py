@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,9 +30,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _NAME = re.compile(r"[\w$-]+(?:\.[\w$-]+)*")
-_TAG = re.compile(
-    r"(?P<name>[^:=!]*)(?:[:=](?P<value>.*?))?(?P<converters>(?:!\w+(?:,[^!]*)?)*)", re.DOTALL
-)
+_TAG = re.compile(r"(?P<name>[^:=!]*)(?:[:=](?P<value>.*))?", re.DOTALL)
+_CONVERTER = re.compile(r"\w+(?:,.*)?", re.DOTALL)
 
 log = logging.getLogger(__name__)
 
@@ -68,19 +68,19 @@ class _File(TemplateParser):
         self.name = path.stem
         self.imports: list[Token] = []
         self.public: dict[str, str] = {}
-        self._path = path
+        self._path, self._whole_imports = path, 0
         self._templates: list[tuple[Token, list[Token]]] = []
         self._visible: dict[str, set[str]] = {}
         for statement in _statements(path):
             self._declare(statement)
 
     def find_import(self, token: Token, root: Path) -> Path:
-        grammar = token.text[1:-1].strip().rpartition(".")[0]
+        grammar = syntax.checked_name(token.text[1:-1].strip().rpartition(".")[0], token.where)
         if not _NAME.fullmatch(grammar):
             raise GrammarError(f"{token.where}: write an import as <grammar.rule> or <grammar.*>")
         for folder in (root, self._path.parent):
             for stem in (grammar.replace(".", "/"), grammar, grammar.rpartition(".")[2]):
-                for found in filter(Path.is_file, (folder / (stem + each) for each in SUFFIXES)):
+                for found in filter(os.path.isfile, (folder / (stem + each) for each in SUFFIXES)):
                     return found.resolve()
         raise GrammarError(f"{token.where}: no file {root / grammar}.gram for {token.text}")
 
@@ -120,22 +120,31 @@ class _File(TemplateParser):
         if token.text in "*+":
             repeated = syntax.Repeat(body)
             return repeated if token.text == "+" else syntax.optional(repeated)
-        tag = _TAG.fullmatch(_unescape(token.text).strip())
-        if tag and not tag[0]:
+        parts = _unescape(token.text).strip().split("!")
+        last = len(parts)
+        while last > 1 and _CONVERTER.fullmatch(parts[last - 1]):
+            last -= 1
+        tag, converters = _TAG.fullmatch("!".join(parts[:last])), parts[last:]
+        if tag and parts == [""]:
             log.warning("%s: the tag {} has no name, so it fills no slot", token.where)
         elif not tag or not tag["name"].strip():
             raise GrammarError(f"{token.where}: write a tag as {{name}} or {{name:value}}")
         value: list[SlotValue] | None = [tag["value"].strip(" ;\"'")] if tag["value"] else None
         meaning = syntax.Meaning(body, token.where, value, tag=tag["name"].strip())
-        return converted(meaning, tag["converters"].split("!")[1:])
+        return converted(meaning, converters)
 
     def _declare(self, statement: list[Token]) -> None:
         where = statement[0].where
         match [token.text for token in statement]:
             case ["grammar", name]:
-                self.name = name
+                self.name = syntax.checked_name(name, where)
             case ["import", name] if name.startswith("<"):
                 self.imports.append(statement[1])
+                self._whole_imports += "*" in name
+                if self._whole_imports > MAX_FILES:
+                    raise GrammarError(
+                        f"{where}: more than the limit of {MAX_FILES} imports with *"
+                    )
             case ["public", name, "=", _, *_] if name.startswith("<"):
                 self.public[name[1:-1].strip()] = where
                 self._declare(statement[1:])

@@ -1,6 +1,7 @@
 """Reads Rhasspy's `sentences.ini`, with the `slots/` and `intents/` folders beside it."""
 
 import logging
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from streamrec.files.text import read_plain_text
 from streamrec.language.grammar import syntax
 from streamrec.language.grammar.syntax import Expression, GrammarError, Rules
 from streamrec.language.grammar.template import TemplateParser, Token
-from streamrec.language.grammar.values import converted, number_range, word_or_number
+from streamrec.language.grammar.values import NumberRanges, converted, word_or_number
 from streamrec.language.text import spoken_words
 
 MAX_BYTES = 4 * 2**20
@@ -57,12 +58,13 @@ class _Reader(TemplateParser):
         self._folder, self._language = folder, language
         self._intent = ""
         self._slots_wanted: list[Token] = []
+        self._ranges = NumberRanges(language)
 
     def read_intents(self, path: Path) -> None:
         self._intent = ""
         for line, where in _entries(path):
             if section := _SECTION.fullmatch(line):
-                self._intent = section[1].strip()
+                self._intent = syntax.checked_name(section[1].strip(), where)
             elif not self._intent:
                 raise GrammarError(
                     f"{where}: a line such as [MyIntent] must come first; start a comment with #"
@@ -96,7 +98,7 @@ class _Reader(TemplateParser):
             name = text[1:-1].strip()
             return syntax.Reference(name if "." in name else f"{self._intent}.{name}", where)
         if bounds := _RANGE.fullmatch(text) or _NUMBER_SLOT.fullmatch(text):
-            numbers = number_range(list(filter(None, bounds.groups())), where, self._language)
+            numbers = self._ranges.make(list(filter(None, bounds.groups())), where)
             return _from_list(numbers, "rhasspy/number", where)
         if re.match(r"-?\d+\.\.-?\d", text):
             raise GrammarError(f'{where}: "{text}" is not a range; write it as 0..100 or 0..100,5')
@@ -129,7 +131,7 @@ class _Reader(TemplateParser):
         path = self._folder / "slots" / name
         if _SLOT_NAME.fullmatch(name):
             # Notepad adds the ending unasked.
-            for file in filter(Path.is_file, (path, path.with_name(f"{path.name}.txt"))):
+            for file in filter(os.path.isfile, (path, path.with_name(f"{path.name}.txt"))):
                 options = [self._template(*entry) for entry in _unnumbered(_entries(file))]
                 if not options:
                     log.warning("%s is empty, so $%s matches nothing", file, name)
@@ -140,7 +142,7 @@ class _Reader(TemplateParser):
         program = name.partition(",")[0]
         if not _SLOT_NAME.fullmatch(program):
             raise GrammarError(f'{where}: "${name}" does not name a file inside slots/')
-        if program != name or (self._folder / "slot_programs" / program).exists():
+        if program != name or os.path.exists(self._folder / "slot_programs" / program):  # noqa: PTH110 (never raises)
             raise GrammarError(
                 f"{where}: ${program} is a slot program, and those are never run; "
                 f"save its output as {self._folder / 'slots' / program} and write ${program}"

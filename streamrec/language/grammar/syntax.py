@@ -9,6 +9,8 @@ from streamrec.events import SlotValue
 
 MAX_NESTING = 100
 """Brackets, tags and rules within each other."""
+MAX_NAME_LETTERS = 200
+"""Of an intent or a grammar, whose name is part of each of its rules' names."""
 
 Converter = Callable[[list[SlotValue]], list[SlotValue]]
 
@@ -157,11 +159,19 @@ class _Checker:
 
     def _suggestion(self, name: str) -> str:
         """The nearest rule, with its intent or grammar only if that is another."""
-        scope = name.rpartition(".")[0]
+        scope, name = name.rpartition(".")[0], _short(name)[:MAX_NAME_LETTERS].lower()
         for each in sorted(self._definitions, key=lambda each: not each.startswith(f"{scope}.")):
-            if difflib.get_close_matches(_short(name).lower(), [_short(each).lower()], cutoff=0.75):
+            if difflib.get_close_matches(name, [_short(each).lower()], cutoff=0.75):
                 return f"; did you mean <{each.removeprefix(f'{scope}.')}>?"
         return ""
+
+
+def checked_name(name: str, where: str) -> str:
+    if len(name) > MAX_NAME_LETTERS:
+        raise GrammarError(
+            f"{where}: a name is longer than the limit of {MAX_NAME_LETTERS} letters"
+        )
+    return name
 
 
 def too_deep(where: str) -> GrammarError:

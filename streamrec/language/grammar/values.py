@@ -13,6 +13,8 @@ from streamrec.language.grammar.syntax import Choice, Expression, GrammarError, 
 
 MAX_LISTED_NUMBERS = 10_000
 """In a range that has a step or is not in English. Other ranges are built digit by digit."""
+MAX_NUMBERS_IN_ALL = 200_000
+"""Of a grammar's ranges. One that is built digit by digit counts as 100 at most."""
 
 _INTEGER = re.compile(rf"0|-?[1-9][0-9]{{0,{numbers.MAX_DIGITS - 1}}}")
 _SCALES = {10**9: "billion", 10**6: "million", 1000: "thousand", 100: "hundred"}
@@ -77,6 +79,25 @@ _CONVERSIONS: dict[str, Callable[[SlotValue], SlotValue]] = {
 }
 _ARGUMENTS = {"kind": "Duration", "unit": "minutes", "datetime": "%H:%M"}
 """The converters that take one, with an example."""
+
+
+class NumberRanges:
+    """Those of one grammar, in which a few letters can stand for megabytes."""
+
+    def __init__(self, language: str) -> None:
+        self._language, self._numbers = language, 0
+
+    def make(self, bounds: list[str], where: str) -> Expression:
+        numbers = number_range(bounds, where, self._language)
+        low, high, step = [*map(int, bounds), 1][:3]
+        count = (high - low) // step + 1
+        self._numbers += min(count, 100) if step == 1 and self._language == "en" else count
+        if self._numbers > MAX_NUMBERS_IN_ALL:
+            raise GrammarError(
+                f"{where}: the ranges have more than the limit of {MAX_NUMBERS_IN_ALL:,} numbers "
+                "in all; write a range once, as a rule"
+            )
+        return numbers
 
 
 def number_range(bounds: list[str], where: str, language: str) -> Expression:

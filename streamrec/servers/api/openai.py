@@ -20,7 +20,7 @@ from streamrec.servers.api.engine import Engine
 from streamrec.servers.api.openai_formats import Json
 from streamrec.servers.api.recordings import UploadedRecording
 from streamrec.servers.api.scheduler import Scheduler
-from streamrec.servers.api.uploads import Form, read_form
+from streamrec.servers.api.uploads import Form, hush_form_warnings, read_form
 from streamrec.servers.web import explain, last_response
 from streamrec.transcription import Transcript
 
@@ -63,6 +63,7 @@ def refusal(status: int, error: Exception, message: str) -> Json:
 class OpenAiApi:
     def __init__(self, engine: Engine, scheduler: Scheduler) -> None:
         self._engine, self._scheduler, self._started = engine, scheduler, int(time.time())
+        hush_form_warnings()
 
     def models(self, name: str | None) -> web.Response:
         """The list, or one of them. Every name stands for the server's model."""

@@ -1,11 +1,12 @@
 """A form with a recording, read within limits into a file that has no name on the disk."""
 
 import asyncio
+import warnings
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from typing import IO, NamedTuple
 
-from aiohttp import BodyPartReader, web
+from aiohttp import BadContentDispositionHeader, BadContentDispositionParam, BodyPartReader, web
 from aiohttp.http_exceptions import HttpProcessingError
 
 from streamrec.config.serve import ServeSettings
@@ -32,6 +33,12 @@ def check_announced(request: web.Request, settings: ServeSettings) -> None:
         raise StreamrecError("send the recording as the `file` of a multipart/form-data request")
     if (request.content_length or 0) > settings.max_upload_mb * 1e6 + MAX_FIELD_BYTES:
         raise _too_large(settings)
+
+
+def hush_form_warnings() -> None:
+    """aiohttp warns of each malformed header, and Python remembers each warning for good."""
+    for category in (BadContentDispositionHeader, BadContentDispositionParam):
+        warnings.filterwarnings("ignore", category=category)
 
 
 async def read_form(request: web.Request, file: IO[bytes], settings: ServeSettings) -> Form:
