@@ -67,7 +67,7 @@ def load_parameters(path: Path | str) -> DetectorParameters:
         if content["version"] > FORMAT_VERSION:
             raise ModelError(f"{path}: made by a newer streamrec; upgrade to open it")
         tables = {f.name: np.array(content[f.name], np.float64) for f in fields(DetectorParameters)}
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise damaged from None
     for name, table in tables.items():
         if table.shape != getattr(BUILT_IN, name).shape or not ((table > 0) & (table <= 1)).all():
