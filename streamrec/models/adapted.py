@@ -4,14 +4,13 @@ All that varies is in one file, so a model that is being replaced is never half 
 """
 
 import json
-import zipfile
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,11 @@ from streamrec.acoustic.sphinx.folder import (
     pack_model,
 )
 from streamrec.acoustic.sphinx.mixtures import TiedMixtures
+from streamrec.acoustic.sphinx.parameters import LARGEST_GAUSSIAN
 from streamrec.arrays import Floats
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
+from streamrec.files.binary import read_archive, require
 from streamrec.files.cache import Arrays
 from streamrec.files.storage import atomic_write
 from streamrec.files.text import read_text
@@ -48,8 +49,10 @@ def base_of(folder: Path) -> str:
     with _reading(folder / MARKER):
         if json.loads(read_text(folder / MARKER, max_bytes=2**16))["version"] > FORMAT_VERSION:
             raise ModelError(f"{folder}: made by a newer streamrec; upgrade to open it")
-    with _arrays(folder) as arrays:
-        return str(arrays["base"])
+    with _arrays(folder, "base") as arrays:
+        base = str(arrays["base"])
+        require("\0" not in base and max(map(len, os.fsencode(base).split(b"/"))) < 256, "no path")
+        return base
 
 
 def save(
@@ -86,8 +89,8 @@ def _pack(folder: Path, base_folder: Path, hmms: HmmSet, stock: TiedMixtures) ->
         # In a file that has none, it follows from the means.
         speech_mean = np.empty_like(packed["speech_mean"])
         speech_mean[:] = arrays.get("speech_mean", packed["speech_mean"])
-        if not all(np.isfinite(each).all() for each in (means, weights, speech_mean)):
-            raise ValueError("not a number")
+        numbers = means, weights, speech_mean, packed["spread"] ** 0.5
+        require(all((abs(each) < LARGEST_GAUSSIAN).all() for each in numbers), "not a number")
     return packed | {"speech_mean": speech_mean}
 
 
@@ -96,14 +99,15 @@ def _checksum(base_folder: Path) -> int:
 
 
 @contextmanager
-def _arrays(folder: Path) -> Iterator[Any]:
-    with _reading(folder / ARRAYS), np.load(folder / ARRAYS, allow_pickle=False) as arrays:
-        yield arrays
+def _arrays(folder: Path, *names: str) -> Iterator[Arrays]:
+    """Those that are named, or else all."""
+    with _reading(folder / ARRAYS), np.errstate(all="ignore"):
+        yield read_archive((folder / ARRAYS).read_bytes(), names)
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise ModelError(f"{path}: missing or damaged; run `streamrec adapt` again") from None

@@ -19,6 +19,8 @@ NEEDS_SAFETENSORS = (
     f"it has no {WEIGHTS}, and pickled weights are never opened. Load it in `transformers`, write "
     "the model and its processor to a folder with `save_pretrained`, and name that folder"
 )
+_LARGEST = 1e9
+"""A trained weight is below 1,000. One flipped bit can make it 1e38, and the scores NaN."""
 _NEWER_NAMES = {
     "weight_g": "parametrizations.weight.original0",
     "weight_v": "parametrizations.weight.original1",
@@ -53,9 +55,10 @@ class WeightFile:
 def checked(tensor: np.ndarray, shape: tuple[int, ...], path: Path, name: str) -> Floats:
     if tensor.shape != shape:
         raise damaged(path, f"{name} is {tensor.shape}, and {CONFIG} calls for {shape}")
-    tensor = tensor.astype(np.float32, copy=False)
-    if not np.isfinite(tensor).all():
-        raise damaged(path, f"{name} is not all numbers")
+    with np.errstate(all="ignore"):
+        tensor = tensor.astype(np.float32, copy=False)
+    if not -_LARGEST < tensor.min() <= tensor.max() < _LARGEST:
+        raise damaged(path, f"{name} is not all numbers, or they are far too large")
     return tensor
 
 
@@ -68,6 +71,7 @@ def read_json(path: Path, wanted: str, kind: type = dict) -> Any:
         raise ModelError(f"{path}: missing. {wanted}")
     try:
         content = json.loads(read_text(path))
+        json.dumps(content, ensure_ascii=False).encode()  # JSON can hold half a character
     except (ValueError, RecursionError) as error:
         raise ModelError(f"{path}: not JSON ({error}); fetch the model again") from None
     if not isinstance(content, kind):

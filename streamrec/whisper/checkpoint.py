@@ -91,7 +91,7 @@ def _tokens_by_table(folder: Path) -> list[str]:
         else:
             for name in _TOKEN_TABLES:
                 ids |= read_json(folder / name, _WANTED)
-        by_id = {number: token for token, number in ids.items()}
+        by_id = {number: str(token) for token, number in ids.items()}
     except (KeyError, TypeError, ValueError):
         raise damaged(folder / TOKENIZER, "it holds no table of tokens") from None
     return [by_id.get(number, "") for number in range(len(by_id) + 1)]

@@ -66,7 +66,7 @@ class CTranslate2File:
                 found[f"{half}_layers"] = len(inner)
                 found[f"{half}_ffn_dim"] = len(self._tensors[inner[0]])
                 found[f"{half}_attention_heads"] = int(self._tensors[f"{half}/num_heads"])
-        except (KeyError, IndexError, ValueError, TypeError):
+        except (KeyError, IndexError, ValueError, TypeError, OverflowError):
             raise damaged(self._path, "it is no whole Whisper network") from None
         return found
 
@@ -76,9 +76,12 @@ class CTranslate2File:
             own = re.sub(pattern, replacement, own)
         if own not in self._tensors:
             raise damaged(self._path, f"it lacks {own}")
-        tensor = self._floats(own)
+        tensor = np.atleast_1d(self._floats(own))
         if f"{own}_scale" in self._tensors:
-            tensor = (tensor.T / self._floats(f"{own}_scale")).T
+            if (scale := self._floats(f"{own}_scale")).shape not in ((), tensor.shape[:1]):
+                raise damaged(self._path, f"{own} does not fit its scale")
+            with np.errstate(all="ignore"):  # the result is checked
+                tensor = (tensor.T / scale).T
         if "_proj" in name:
             index = next((n for part, n in _STACKED.items() if part in name), 0)
             tensor = tensor[index * shape[0] :][: shape[0]]

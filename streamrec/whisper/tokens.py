@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ _WORD_PATTERN = r"'(?:[sdmt]|ll|ve|re)| ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+"
 
 def check_tokens(tokens: Sequence[str]) -> None:
     """Raises `ValueError` unless they are Whisper's."""
-    if missing := [name for name in _SPECIALS if f"<|{name}|>" not in tokens]:
+    specials = set(dropwhile("<|endoftext|>".__ne__, tokens))
+    if missing := [name for name in _SPECIALS if f"<|{name}|>" not in specials]:
         raise ValueError(f"it has no token <|{missing[0]}|>")
     if max(map(ord, "".join(tokens))) > max(_BYTE_OF) or "\n" in "".join(tokens):
         raise ValueError("its tokens are not bytes")

@@ -8,6 +8,9 @@ import numpy as np
 from streamrec.arrays import Ints
 from streamrec.files.binary import BinaryReader, reading, require
 
+MAX_PHONES = 255
+"""As in Sphinx. The table of triphones grows with the cube."""
+MAX_STATES = 64
 _PLACES = "ibes"
 
 
@@ -57,10 +60,21 @@ def read_definition(path: Path) -> Definition:
         binary = file.data[:4] in (b"BMDF", b"FDMB")
         definition = _parse_binary(file) if binary else _parse_text(file.data.decode())
         require("SIL" in definition.phones, "it has no phone SIL")
+        _check_phones(definition)
         limits = [4, *[len(definition.phones)] * 3]
         require((definition.contexts < limits).all(), "a triphone is out of range")
         require(min(definition.senones.min(), definition.matrix.min()) >= 0, "an id is negative")
         return definition
+
+
+def _check_phones(definition: Definition) -> None:
+    phones, rows = definition.phones, len(definition.phones) + len(definition.contexts)
+    require(len(phones) <= MAX_PHONES, f"it has more than the limit of {MAX_PHONES} phones")
+    require(len(set(phones)) == len(phones) == len(definition.is_filler), "a phone stands twice")
+    require(all(phone.split() == [phone] for phone in phones), "a phone's name is not one word")
+    require(len(definition.senones) == rows, "its counts disagree")
+    speech = np.delete(definition.is_filler, definition.silence) == 0
+    require(speech.any(), "all its phones are fillers")
 
 
 def _parse_binary(file: BinaryReader) -> Definition:
@@ -69,6 +83,7 @@ def _parse_binary(file: BinaryReader) -> Definition:
     file.take(prose_bytes)
     base_count, row_count, states, *_, tree_nodes, _silence = file.ints(10)
     require(states > 0, "phones with varying numbers of states are not supported")
+    require(states <= MAX_STATES, f"a phone has more than the limit of {MAX_STATES} states")
     names_start = file.offset
     phones = tuple(file.until(b"\0").decode() for _ in range(base_count))
     file.take((names_start - file.offset) % 4 + 8 * tree_nodes)

@@ -11,6 +11,9 @@ from streamrec.files.binary import BinaryReader, reading, require
 _BYTE_ORDER_MARK = 0x11223344
 _SENDUMP_NATS = 1024 * np.log(1.0001)
 _WEIGHT_FLOOR = 1e-7
+LARGEST_GAUSSIAN, _LARGEST_COUNT = 1e9, 1e30
+"""Of a mean or a variance, and of a count: far above any real one, and low enough that
+no score or sum overflows."""
 
 
 def read_gaussians(path: Path) -> Floats:
@@ -20,7 +23,9 @@ def read_gaussians(path: Path) -> Floats:
         shape = file.ints(3)
         widths = file.ints(shape[1])
         require(len(set(widths)) == 1, "streams of unequal width are not supported")
-        return _values(file, [*shape, widths[0]])
+        values = _values(file, [*shape, widths[0]], LARGEST_GAUSSIAN)
+        require(shape[1] * widths[0] % 3 == 0, "it is not of cepstra and their two differences")
+        return values
 
 
 def read_transitions(path: Path) -> Floats:
@@ -38,6 +43,7 @@ def read_mixture_weights(path: Path) -> Floats:
     with reading(path, "a file of Sphinx mixture weights") as file:
         _open_s3(file)
         counts = _values(file, file.ints(3))
+        require(counts.min() >= 0, "a weight is negative")
         weights = (counts / counts.sum(axis=2, keepdims=True).clip(1e-30)).clip(_WEIGHT_FLOOR)
         return weights / weights.sum(axis=2, keepdims=True)
 
@@ -54,6 +60,7 @@ def read_sendump(path: Path) -> Floats:
         require(header.get(b"cluster_count", b"0") == b"0", "clustered weights are not supported")
         gaussians, senones = file.ints(2)
         shape = int(header[b"feature_count"]), gaussians, senones
+        require(min(shape) > 0, "its sizes disagree")
         packed = file.array("u1", prod(shape)).reshape(shape)
         return np.exp(-_SENDUMP_NATS * np.arange(256)).astype(np.float32)[packed.transpose(2, 0, 1)]
 
@@ -74,8 +81,10 @@ def _open_s3(file: BinaryReader) -> None:
         file.offset = start
 
 
-def _values(file: BinaryReader, shape: list[int]) -> Floats:
+def _values(file: BinaryReader, shape: list[int], largest: float = _LARGEST_COUNT) -> Floats:
     require(file.ints(1)[0] == prod(shape) and min(shape) > 0, "its sizes disagree")
     values = file.array("f4", prod(shape)).astype(np.float32).reshape(shape)
-    require(np.isfinite(values).all(), "it holds a value that is not a number")
+    require(
+        (abs(values) < largest).all(), "it holds a value that is not a number, or far too large"
+    )
     return values

@@ -17,9 +17,18 @@ import msgspec
 import numpy as np
 
 from streamrec.acoustic.hmms import HmmSet
+from streamrec.acoustic.trained.checks import (
+    LARGEST,
+    check_emissions,
+    check_hmms,
+    check_types,
+    check_width,
+    check_words,
+)
 from streamrec.arrays import Ints
 from streamrec.errors import ModelError
 from streamrec.features.settings import FeatureSettings
+from streamrec.files.binary import read_archive, require
 from streamrec.files.storage import locked, write_whole
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 
@@ -64,7 +73,8 @@ class Acoustics:
     def from_bytes(cls, data: bytes) -> Self:
         """Raises `ValueError` if they are not a sound model."""
         try:
-            arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
+            arrays = read_archive(data)
+            check_types(arrays, (*_TABLES, "silence"))
             hmms = HmmSet(
                 symbols=tuple(map(str, arrays["symbols"])),
                 silence=int(arrays["silence"]),
@@ -78,8 +88,9 @@ class Acoustics:
             else:
                 names = {each.name for each in fields(Mixtures)} & arrays.keys()
                 emissions = Mixtures(**{name: arrays[name] for name in names})
-            _check_indices(hmms, len(emissions))
-        except (KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            check_emissions(emissions)
+            check_hmms(hmms, len(emissions))
+        except (KeyError, IndexError, TypeError) as error:
             raise ValueError(str(error)) from None
         return cls(hmms, emissions, arrays.get("parents"))
 
@@ -104,7 +115,9 @@ class _Description(msgspec.Struct):
     dictionary: _PartName | None
     spelt: bool
     features: FeatureSettings
-    counts: Annotated[dict[str, Annotated[int, msgspec.Meta(ge=1)]], msgspec.Meta(min_length=1)]
+    counts: Annotated[
+        dict[str, Annotated[int, msgspec.Meta(ge=1, le=2**53)]], msgspec.Meta(min_length=1)
+    ]
     provenance: dict[str, Any]
 
 
@@ -145,14 +158,13 @@ def load_trained(folder: Path) -> tuple[TrainedModel, Path | None]:
             path = folder / stored.hmms
             acoustics = Acoustics.from_bytes(path.read_bytes())
         # Parameters that do not fit each other or the features fail here, not in mid-speech.
-        scores, _ = acoustics.emissions.evaluate(np.zeros((1, stored.features.width)))
-        if stored.kind == "words" and stored.counts.keys() - set(acoustics.hmms.symbols):
-            raise ValueError("a word has no HMM")
-        if not np.isfinite(scores).all():
-            raise ValueError("a density is not finite")
+        check_width(acoustics.emissions, stored.features.width)
+        require(SILENCE in acoustics.hmms.symbols, "it has no silence")
+        if stored.kind == "words":
+            check_words(acoustics.hmms, stored.counts)
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}") from None
-    except (ValueError, IndexError, msgspec.MsgspecError) as error:
+    except (ValueError, IndexError, RecursionError, msgspec.MsgspecError) as error:
         raise ModelError(f"{path}: damaged ({error}); train the model again") from None
     model = TrainedModel(
         stored.kind, stored.features, acoustics, stored.counts, stored.spelt, stored.provenance
@@ -168,6 +180,8 @@ def _read_description(path: Path) -> _Description:
     features = description.features
     if features.mean is not None and len(features.mean) != features.static_width:
         raise ValueError("the mean does not fit the features")
+    require(all(abs(each) < LARGEST for each in features.mean or ()), "the mean is far too large")
+    require(not any("\n" in word for word in description.counts), "a word has a line break")
     if (description.kind == "phones") != bool(description.dictionary):
         raise ValueError("a phone model, and no other, has a dictionary")
     return description
@@ -178,23 +192,3 @@ def _write_part(folder: Path, pattern: str, data: bytes) -> str:
     name = pattern.format(f"{zlib.adler32(data):08x}")
     write_whole(folder / name, data)
     return name
-
-
-def _check_indices(hmms: HmmSet, units: int) -> None:
-    """The compiled search trusts every index that it reads."""
-    symbols, classes = len(hmms.symbols), hmms.hmm_of.shape[-1]
-    count, states = hmms.units.shape
-    topologies = len(hmms.transitions)
-    tables = (
-        (hmms.context_class, (symbols,), classes),
-        (hmms.hmm_of, (4, symbols, classes, classes), count),
-        (hmms.units, (count, states), units),
-        (hmms.topology, (count,), topologies),
-        (np.array(hmms.silence), (), symbols),
-    )
-    if not (
-        all(t.shape == shape and 0 <= t.min() <= t.max() < end for t, shape, end in tables)
-        and hmms.transitions.shape == (topologies, states + 1, states + 1)
-        and (hmms.transitions <= 0).all()
-    ):
-        raise ValueError("its tables do not fit each other")

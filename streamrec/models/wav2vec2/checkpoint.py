@@ -1,5 +1,6 @@
 """Reads a model as `transformers` saves it, as far as its JSON files tell."""
 
+import operator
 from pathlib import Path
 
 import msgspec
@@ -7,6 +8,7 @@ import msgspec
 from streamrec.acoustic.wav2vec2.architecture import Architecture
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.errors import ModelError
+from streamrec.files.binary import require
 from streamrec.models.hub import CONFIG
 from streamrec.models.weights import read_json, read_optional
 
@@ -15,6 +17,7 @@ PREPROCESSOR, TOKENIZER = "preprocessor_config.json", "tokenizer_config.json"
 PROCESSOR = "processor_config.json"
 OPTIONAL_FILES = (PREPROCESSOR, PROCESSOR, TOKENIZER)
 
+MIN_FRAME_SAMPLES = SAMPLE_RATE // 200
 WANTED = "Use a wav2vec2 CTC model whose vocabulary is letters, such as `--model wav2vec2`"
 
 
@@ -34,9 +37,23 @@ def read_architecture(folder: Path, name: str) -> Architecture:
         raise ModelError(f"{name}: made for sound at {rate} Hz; use a model for {SAMPLE_RATE} Hz")
     config["do_normalize"] = sound.get("do_normalize", True)
     try:
-        return msgspec.convert(config, Architecture)
-    except msgspec.ValidationError as error:
+        return _checked(msgspec.convert(config, Architecture))
+    except (ValueError, msgspec.ValidationError) as error:
         raise ModelError(f"{name}: {CONFIG} is not supported ({error}). {WANTED}") from None
+
+
+def _checked(shape: Architecture) -> Architecture:
+    """These settings are in no tensor's shape, so the weights cannot show them wrong."""
+    require(0 < shape.layer_norm_eps < 1, "layer_norm_eps is not between 0 and 1")
+    require(
+        all(map(operator.le, shape.conv_stride, shape.conv_kernel)), "a stride exceeds its kernel"
+    )
+    require(shape.frame_samples >= MIN_FRAME_SAMPLES, "its frames are less than 5 ms apart")
+    require(
+        shape.hidden_size % shape.num_conv_pos_embedding_groups == 0,
+        "hidden_size is no multiple of num_conv_pos_embedding_groups",
+    )
+    return shape
 
 
 def read_letters(folder: Path, name: str, shape: Architecture) -> dict[str, int]:
