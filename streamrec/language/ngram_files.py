@@ -109,7 +109,7 @@ def _parse_trie(file: BinaryReader) -> NGramModel:
     for n, count in enumerate(counts[1:], 1):
         used = int(first_child[-1])  # the header may overstate the count
         require(first_child[0] == 0 and used <= count, "its n-grams are out of range")
-        children = np.diff(first_child.astype(np.int64))
+        children = np.subtract(first_child[1:], first_child[:-1], dtype=np.int64)
         require((children >= 0).all(), "its n-grams are out of order")
         if n + 1 < len(counts):
             widths = word_bits, _TRIE_INDEX_BITS, _TRIE_INDEX_BITS, counts[n + 1].bit_length()

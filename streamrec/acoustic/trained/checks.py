@@ -69,7 +69,7 @@ def check_emissions(emissions: Emissions) -> None:
 
 def check_width(emissions: Emissions, width: int) -> None:
     vectors = emissions.codebook if isinstance(emissions, Discrete) else emissions.means
-    require(np.shape(vectors)[-1] == width, "its densities do not fit its features")
+    require(np.asarray(vectors).shape[-1] == width, "its densities do not fit its features")
 
 
 def _check_mixtures(mixtures: Mixtures) -> None:

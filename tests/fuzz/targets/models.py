@@ -3,6 +3,7 @@
 import io
 import json
 import struct
+from dataclasses import replace
 
 import numpy as np
 from fuzz.harness import Target, target
@@ -94,7 +95,7 @@ def trained_model(folder):
         FeatureSettings(cepstra=2, deltas=0, highest_hz=7000, mean=(0, 0, 0)),
     )
     kinds = {
-        "phones": Mixtures.flat(2, ones, 99 * ones, ones),
+        "phones": replace(Mixtures.flat(2, ones, 99 * ones, ones), axes=np.eye(3)),
         "words": Mixtures.flat(2, ones, 99 * ones, ones).split(2),
         "full": Mixtures.flat(2, ones, 99 * ones, ones, full=True),
         "codebook": Discrete(np.full((2, 2), 0.5), 0.01, np.eye(2, 3), ones),
