@@ -1,6 +1,10 @@
 """Compiles the hot loops: every module whose first line is a `# cython:` directive."""
 
 import os
+import shlex
+import shutil
+import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -36,6 +40,22 @@ class BuildWithBundled(build_py):
                 self.copy_file(str(source), str(target))
 
 
+def require_build_tools() -> None:
+    """Says what is missing now, before pip has fetched and built all the rest."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+    python = "python{}.{}".format(*sys.version_info)
+    missing = {}
+    if not shutil.which(compiler):
+        missing[f"a C compiler ({compiler})"] = "gcc libc6-dev"
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        missing["Python's headers"] = f"{python}-dev"
+    if missing:
+        sys.exit(
+            f"streamrec is compiled as it is installed, and needs {' and '.join(missing)}.\n"
+            f"On Debian or Ubuntu: sudo apt install {' '.join(missing.values())}"
+        )
+
+
 def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
@@ -52,6 +72,7 @@ def extension(source: Path) -> Extension:
     )
 
 
+require_build_tools()
 compiled = [
     path for path in sorted(PACKAGE.rglob("*.py")) if path.read_bytes().startswith(b"# cython:")
 ]
