@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +21,7 @@ from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
 from streamrec.service.dictating import DictationSwitch
 from streamrec.service.event_server import EventServer
+from streamrec.service.mute_mark import MuteMark
 from streamrec.service.notify import Notifier
 from streamrec.service.passes import PassExecutor
 from streamrec.service.plugins.loading import find_plugins
@@ -39,9 +39,12 @@ log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Claims the endpoint when it is made. `run` belongs on the main thread."""
+    """Claims the endpoint when it is made. `run` belongs on the main thread.
 
-    def __init__(self, settings: ConfigSource) -> None:
+    One that was muted when it last ended starts muted, unless it is told to `unmute`.
+    """
+
+    def __init__(self, settings: ConfigSource, unmute: bool = False) -> None:
         self.config = config = settings.load()
         self.endpoints = resolve(config.endpoint, config.network)
         self._settings = settings
@@ -68,8 +71,7 @@ class Daemon:
         self._dictation: DictationSwitch = DictationSwitch(self._loop, self._source, config)
         self._began = time.monotonic()
         self._changing = threading.Lock()
-        # It outlasts a crash, so that a restart never opens a microphone that was muted.
-        self._muted_mark = Path(f"{self.endpoints.private}.muted")
+        self._mark, self._clears_mark = MuteMark(self.endpoints), unmute
 
     def run(self, on_serving: Callable[[], object] = lambda: None) -> None:
         """Serve until SIGTERM, Ctrl-C or the end of the input."""
@@ -77,6 +79,7 @@ class Daemon:
         with self._passes, self._server:
             try:
                 with self._changing:
+                    self._restore_mute()  # before any command can come
                     self._server.configure(self.config, self._folder)
                     self._server.start()
                     on_serving()
@@ -86,17 +89,23 @@ class Daemon:
                 self._notifier.tell("STOPPING=1")
                 self._announcer.set_state("stopping")
 
+    def _restore_mute(self) -> None:
+        if self._clears_mark:
+            self._mark.clear()
+        # A pipe may carry a microphone, but a recording holds nothing of the room as it is now.
+        is_recording = not self._source.live and Path(self.config.input).is_file()
+        if was_muted := self._mark.is_set and not is_recording:
+            log.warning("it was muted when it last ended; `streamrec unmute` to listen")
+            self._mark.set()
+        if was_muted or self.config.muted:
+            self._loop.submit(self._loop.mute)
+
     def _prepare(self) -> None:
         self._recognizer = Recognizer(self.config)
         self._loop.employ(self._recognizer)
         self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
         self._loop.stands_by = self.config.muted
-        if self.config.muted:
-            self._loop.submit(self._loop.mute)
-        elif self._muted_mark.exists():
-            log.warning("it was muted when it last ended; `streamrec unmute` to listen")
-            self._loop.submit(self._loop.mute)
         if self.config.muted:  # it is there to dictate
             self._dictation.prepare(self.config, self._recognizer)
         self._dictation.configure(self.config, self._recognizer)
@@ -112,7 +121,6 @@ class Daemon:
             self._loop.run()
         finally:
             self._dictation.close()
-        self._muted_mark.unlink(missing_ok=True)
 
     def _handle_hang_ups(self) -> None:
         terminals = [descriptor for descriptor in range(3) if os.isatty(descriptor)]
@@ -138,18 +146,19 @@ class Daemon:
         def toggle() -> Answer:
             return self._unmute() if self._loop.muted else self._mute()
 
+        if command.action != "toggle":
+            self._mark.set()  # at once: the loop may be loading or hung, and never get to it
         answer = self._loop.submit(toggle if command.action == "toggle" else self._mute)
         self._dictation.interrupt()
         return answer
 
     def _mute(self) -> Answer:
         self._loop.mute()
-        with suppress(OSError):
-            self._muted_mark.touch()
+        self._mark.set()
         return {}
 
     def _unmute(self) -> Answer:
-        self._muted_mark.unlink(missing_ok=True)
+        self._mark.clear()
         self._loop.unmute()
         return {}
 

@@ -1,11 +1,13 @@
 import json
 import os
+import shutil
 import signal
 import socket
 import sqlite3
 import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from live import (
@@ -21,6 +23,9 @@ from live import (
 
 from streamrec import Recognizer, StreamrecError, read_audio
 from streamrec.files.storage import state_home
+from streamrec.service.mute_mark import MuteMark
+from streamrec.transport.endpoints import resolve
+from streamrec.transport.subscription import Subscription
 
 
 def listening(room, *arguments, **options):
@@ -153,6 +158,44 @@ def test_a_muted_pipe_is_not_heard_and_a_crash_does_not_unmute_it(room):
     assert (gap.start, gap.reason) == (0, "muted")
     assert words_in(received) == SPEECH_WORDS
     assert received[-1].start > 12.7
+
+
+def first_state(room, *arguments):
+    """Of a daemon that is then stopped in good order."""
+    with Subscription(room.endpoints, ["status"]) as events:
+        daemon = room.daemon(*arguments)
+        state = eventually(lambda: {getattr(events.poll(1), "state", "")} & {"muted", "listening"})
+    daemon.terminate()
+    assert daemon.wait() == 0
+    return state.pop()
+
+
+def test_a_mute_outlasts_a_clean_stop_and_a_reboot_until_a_flag_ends_it(room):
+    daemon, _ = listening(room)
+    room.ask("mute")
+    daemon.terminate()
+    assert daemon.wait() == 0
+    shutil.rmtree(room.endpoints.private.parent)
+    assert first_state(room, "--input", SPEECH_FILE) == "listening"
+    assert first_state(room, "--input", "-") == "muted"
+    assert first_state(room, "--input", "-", "--unmute") == "listening"
+    assert not MuteMark(room.endpoints).is_set
+
+
+def test_a_mute_is_kept_for_its_own_endpoint_in_any_form_and_with_no_disk(room):
+    mark, other = MuteMark(room.endpoints), MuteMark(resolve("tcp://127.0.0.1:5555"))
+    mark.set()
+    [file] = state_home().rglob("*.json")
+    assert json.loads(file.read_text()) == {"version": 1}
+    file.write_bytes(b"")
+    assert (mark.is_set, other.is_set) == (True, False)
+    shutil.rmtree(file.parent)
+    file.parent.touch()
+    mark.set()
+    assert Path(f"{room.endpoints.private}.muted").exists()  # where a release kept it
+    assert mark.is_set
+    mark.clear()
+    assert not mark.is_set
 
 
 def test_the_watchdog_is_fed_by_the_decoding_loop_and_control_outlives_its_hanging(room):

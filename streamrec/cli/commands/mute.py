@@ -15,7 +15,7 @@ from streamrec.transport.endpoints import Endpoints
 @click.option("--toggle", is_flag=True, help="Unmute if it is muted: one key for both ways.")
 @click.argument("program", metavar="[-- COMMAND...]", nargs=-1)
 def command(endpoints: Endpoints, meanwhile: bool, toggle: bool, program: tuple[str, ...]) -> None:
-    """Stop listening, and release the microphone.
+    """Stop listening, and release the microphone, until `unmute`: a reboot does not end it.
 
     With --while, the microphone stays open and is ignored, so that the daemon does not obey its
     own spoken answer: streamrec mute --while -- espeak-ng "Which room?"

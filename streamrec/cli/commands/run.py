@@ -28,6 +28,7 @@ _MUTED = {"is_flag": True, "help": "Keep the microphone closed, but for `dictate
 @recognition_source_options(
     input=_INPUT, channel=CHANNEL, muted=_MUTED, name=NAME, endpoint=ENDPOINT, insecure=INSECURE
 )
+@click.option("--unmute", is_flag=True, help="Listen, even if it was muted when it last ended.")
 @click.option("--show/--no-show", default=None, help="Show the transcript. Default: on a terminal.")
 @click.option(
     "--prefer",
@@ -35,12 +36,16 @@ _MUTED = {"is_flag": True, "help": "Keep the microphone closed, but for `dictate
     metavar="MODEL",
     help="Use this in place of the built-in model, if it can be had. --model wins.",
 )
-def command(source: ConfigSource, show: bool | None, preferred: str | None) -> None:
+def command(source: ConfigSource, unmute: bool, show: bool | None, preferred: str | None) -> None:
     """Listen, and publish each word on ZeroMQ."""
     from streamrec.service.daemon import Daemon
     from streamrec.service.model_choice import prefer
 
-    daemon = Daemon(prefer(source, preferred) if preferred else source)
+    if unmute:
+        if source.overrides.get("muted"):
+            raise click.UsageError("--muted and --unmute exclude each other")
+        source = source._replace(overrides={**source.overrides, "muted": False})
+    daemon = Daemon(prefer(source, preferred) if preferred else source, unmute)
     if not preferred:
         suggest_better_model(daemon.config)
     if not (sys.stdout.isatty() if show is None else show):
