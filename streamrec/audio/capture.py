@@ -5,30 +5,42 @@ also releases the microphone for certain, and its callback never waits for the r
 
 It gets ready, and opens the device when a byte comes on standard input. It reports in lines of
 JSON: `{"devices": …}`, `{"problem": …}`, `{"opened": …}`, and then for each block in the ring,
-`[frames so far, time, seconds lost before the block]`.
+`[frames so far, time, seconds lost before the block]`. `{"behind": …}` names the sound server's
+source that the device leads to, and `{"leaving": …}` says why the stream is about to end.
 """
 
 import json
 import os
-import re
 import signal
+import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NoReturn
 
-from streamrec.audio import monitors
+from streamrec.audio import sound_server
+from streamrec.audio.choice import (
+    ALSA_DEFAULT,
+    DEFAULT_DEVICE,
+    NoDevice,
+    cards,
+    choose,
+    same_device,
+    times_to_look,
+)
 from streamrec.audio.ring import Ring
 
-DEFAULT_DEVICE = "mic"
+PROGRAM = [sys.executable, "-P", "-m", "streamrec.audio.capture"]
+"""With no argument, it lists the devices."""
 BLOCK_SECONDS = 0.02
 STALL_SECONDS = 2.0
 """A stream that is silent for this long is dead, or the machine was suspended."""
 
 _DRIVER_BUFFER_SECONDS = 0.08
 _RETRY_SECONDS = 1.0
+_LISTING_SECONDS = 15.0
 _TRIES_PER_PROCESS = 600  # so that whatever the drivers leak is given back
 _MOST_REAL_CHANNELS = 8  # a sound server offers 32 or more, all copies
 
@@ -38,18 +50,23 @@ def clock() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-class NoDevice(Exception):
-    pass
-
-
 class _RingWriter:
     """Announces a stream, and then each of its blocks."""
 
-    def __init__(self, name: str, rate: int, channels: int, memory: int, seconds: float) -> None:
+    def __init__(
+        self, chosen: dict[str, Any], rate: int, channels: int, memory: int, seconds: float
+    ) -> None:
         os.ftruncate(memory, round(rate * seconds) * 2 * channels)
         self._ring, self._rate = Ring(memory, 2 * channels), rate
         self._written, self._last_call = 0, 0.0
-        _report({"opened": name, "rate": rate, "channels": channels})
+        _report(
+            {
+                "opened": chosen["name"],
+                "shared": "source" in chosen,
+                "rate": rate,
+                "channels": channels,
+            }
+        )
         os.set_blocking(sys.stdout.fileno(), False)
 
     def write(self, block: bytes, frames: int, overflowed: bool = False) -> bool:
@@ -67,36 +84,30 @@ class _RingWriter:
 
 def main() -> None:
     request = json.loads(sys.argv[1]) if sys.argv[1:] else {}
-    cards, sounddevice = _cards(), None
+    first_cards, sounddevice = cards(), None
     try:
-        if not monitors.is_monitor(request.get("device", "")):
+        if not sound_server.is_monitor(request.get("device", "")):
             import sounddevice  # type: ignore[no-redef]
     except OSError:
         _report({"problem": "PortAudio is missing; install libportaudio2", "fatal": True})
         return
     if not request:
-        _report({"devices": _inputs(sounddevice), "monitors": _monitors(sounddevice)})
+        _report({"devices": _inputs(sounddevice) + _sources(sounddevice)})
         return
     if not os.read(sys.stdin.fileno(), 1):
         return
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _in_background(_exit_with_parent)
     for attempt in range(_TRIES_PER_PROCESS):
-        if sounddevice and (attempt or cards != _cards()):
+        if sounddevice and (attempt or first_cards != cards()):
             sounddevice._terminate()  # the list of devices is frozen until this
             sounddevice._initialize()
         try:
             _record(sounddevice, **request)
         except NoDevice as error:
             _report({"problem": str(error), "unknown": True})
-        except monitors.NoSoundServer as error:
+        except sound_server.NoSoundServer as error:
             _report({"problem": str(error)})
         time.sleep(_RETRY_SECONDS)
-
-
-def _cards() -> bytes:
-    with suppress(OSError):
-        return Path("/proc/asound/cards").read_bytes()
-    return b""
 
 
 def _inputs(sounddevice: Any) -> list[dict[str, Any]]:
@@ -113,59 +124,62 @@ def _inputs(sounddevice: Any) -> list[dict[str, Any]]:
     ]
 
 
-def _monitors(sounddevice: Any) -> list[dict[str, Any]]:
+def _sources(sounddevice: Any) -> list[dict[str, Any]]:
     """Numbered after PortAudio's devices. A machine with no sound server has none."""
-    with suppress(monitors.NoSoundServer):
-        return monitors.list_monitors(len(sounddevice.query_devices()))
+    with suppress(sound_server.NoSoundServer):
+        return sound_server.list_sources(len(sounddevice.query_devices()))
     return []
 
 
-def choose(devices: list[dict[str, Any]], wanted: str) -> dict[str, Any]:
-    """The device with this index or name, or else with this in its name."""
-    if wanted == DEFAULT_DEVICE:
-        if not devices:
-            raise NoDevice("no microphone found")
-        return max(devices, key=lambda device: device["default"])
-    found = [device for device in devices if wanted in (device["name"], str(device["index"]))]
-    if not found and not wanted.isdigit():
-        # A card's number changes when it is plugged in again.
-        part = re.sub(r" \(hw:\d+,\d+\)$", "", wanted).casefold()
-        found = [device for device in devices if part in device["name"].casefold()]
-    if not found:
-        kind = "output" if monitors.is_monitor(wanted) else "microphone"
-        raise NoDevice(f"no {kind} `{wanted}`; `streamrec devices` lists them")
-    return found[0]
-
-
-def _find(sounddevice: Any, wanted: str) -> dict[str, Any]:
+def _find(sounddevice: Any, wanted: str, usual: str, shared: bool) -> dict[str, Any]:
     """Never a monitor by a part of its name, or a headset's would stand in for its microphone."""
     if not sounddevice:
-        return choose(monitors.list_monitors(), wanted)
-    return choose(
-        _inputs(sounddevice) + (_monitors(sounddevice) if wanted.isdigit() else []), wanted
-    )
+        return choose(sound_server.list_sources(), wanted)
+    devices = [] if shared else _inputs(sounddevice)  # or its bare card is kept from the server
+    if wanted != DEFAULT_DEVICE:
+        devices += [
+            source
+            for source in _sources(sounddevice)
+            if wanted.isdigit() or not sound_server.is_monitor(source["name"])
+        ]
+    return choose(devices, wanted, usual)
 
 
 def _record(
-    sounddevice: Any, device: str, rate: int, channels: int, channel: int, **ring: Any
+    sounddevice: Any,
+    device: str,
+    usual: str,
+    shared: bool,
+    rate: int,
+    channels: int,
+    channel: int,
+    **ring: Any,
 ) -> None:
     """Returns or raises only if the device does not open."""
-    chosen = _find(sounddevice, device)
+    chosen = _find(sounddevice, device, usual, shared)
     rate, offered = rate or chosen["rate"], chosen["channels"]
     if channel > (most := channels or offered):
         raise NoDevice(f"`{chosen['name']}` has no channel {channel}; choose from 1 to {most}")
+    better = ALSA_DEFAULT if device == DEFAULT_DEVICE else usual
+    awaited = "" if same_device([chosen], better) else better
     if "source" in chosen:
-        _record_monitor(chosen, rate, channels or offered, ring)
+        _record_source(chosen, awaited, rate, channels or offered, ring)
     enough = min(offered, max(2, channel + channel % 2))
     plausible = [offered] if offered <= _MOST_REAL_CHANNELS else [enough, offered]
     try:
-        _record_microphone(sounddevice, chosen, rate, [channels] if channels else plausible, ring)
+        counts = [channels] if channels else plausible
+        _record_microphone(sounddevice, chosen, awaited, rate, counts, ring)
     except sounddevice.PortAudioError as error:
         _report({"problem": f"cannot open the microphone: {error.args[0]}"})
 
 
 def _record_microphone(
-    sounddevice: Any, chosen: dict[str, Any], rate: int, counts: list[int], ring: dict[str, Any]
+    sounddevice: Any,
+    chosen: dict[str, Any],
+    awaited: str,
+    rate: int,
+    counts: list[int],
+    ring: dict[str, Any],
 ) -> NoReturn:
     ended = threading.Event()
 
@@ -189,30 +203,52 @@ def _record_microphone(
         except sounddevice.PortAudioError:
             if count == counts[-1]:
                 raise
-    writer = _RingWriter(chosen["name"], rate, count, **ring)
+    writer = _RingWriter(chosen, rate, count, **ring)
     try:
         stream.start()
+        _in_background(_name_the_source)
+        _in_background(_make_way_for, awaited)
         ended.wait()
     finally:
         _exit()  # closing a dead stream can hang
 
 
-def _record_monitor(
-    chosen: dict[str, Any], rate: int, channels: int, ring: dict[str, Any]
+def _record_source(
+    chosen: dict[str, Any], awaited: str, rate: int, channels: int, ring: dict[str, Any]
 ) -> NoReturn:
     def end_with_a_change() -> None:
-        monitors.await_change(chosen["name"], chosen["source"])
+        sound_server.await_change(chosen["name"], chosen["source"])
         _exit()
 
     frames = round(rate * BLOCK_SECONDS)
-    writer = _RingWriter(chosen["name"], rate, channels, **ring)
-    threading.Thread(target=end_with_a_change, daemon=True).start()
+    writer = _RingWriter(chosen, rate, channels, **ring)
+    _in_background(end_with_a_change)
+    _in_background(_make_way_for, awaited)
     try:
-        for block in monitors.record(chosen["source"], rate, channels, frames * 2 * channels):
+        for block in sound_server.record(chosen["source"], rate, channels, frames * 2 * channels):
             if not writer.write(block, frames):
                 break
     finally:
         _exit()
+
+
+def _name_the_source() -> None:
+    for source in sound_server.follow_own_source():
+        _report({"behind": source})
+
+
+def _make_way_for(awaited: str) -> None:
+    """End the stream of a device that only stands in for this one, once that is there."""
+    for _ in times_to_look() if awaited else ():
+        with suppress(subprocess.TimeoutExpired, ValueError):  # this process's own list is frozen
+            listed = subprocess.run(PROGRAM, capture_output=True, timeout=_LISTING_SECONDS)
+            if same_device(json.loads(listed.stdout).get("devices", []), awaited):
+                _report({"leaving": f"changing over to `{awaited}`"})
+                _exit()
+
+
+def _in_background(function: Callable[..., object], *arguments: object) -> None:
+    threading.Thread(target=function, args=arguments, daemon=True).start()
 
 
 def _report(message: object) -> None:

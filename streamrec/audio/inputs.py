@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from streamrec.audio.capture import DEFAULT_DEVICE
+from streamrec.audio.choice import DEFAULT_DEVICE
 from streamrec.audio.files import STANDARD_INPUT
 from streamrec.audio.microphone import Microphone
-from streamrec.audio.monitors import SYSTEM
 from streamrec.audio.playback import Playback
+from streamrec.audio.sound_server import SYSTEM
 from streamrec.audio.source import Source
 from streamrec.config import Config
 from streamrec.files.suffixes import AUDIO_SUFFIXES

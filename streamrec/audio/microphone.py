@@ -1,11 +1,11 @@
 """A microphone that comes back by itself, and accounts for every second that it missed."""
 
 import json
+import logging
 import os
 import select
 import signal
 import subprocess
-import sys
 import time
 from collections import deque
 from contextlib import suppress
@@ -14,21 +14,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.audio.capture import DEFAULT_DEVICE, STALL_SECONDS, clock
+from streamrec.audio.capture import PROGRAM, STALL_SECONDS, clock
+from streamrec.audio.choice import ALSA_DEFAULT, DEFAULT_DEVICE
 from streamrec.audio.convert import Converter
-from streamrec.audio.monitors import SYSTEM, is_monitor
 from streamrec.audio.ring import Ring
+from streamrec.audio.sound_server import SYSTEM, is_monitor
 from streamrec.audio.source import Loss
 from streamrec.config.service import AudioSettings
 from streamrec.errors import AudioError, ConfigError
 
-_CAPTURE = [sys.executable, "-P", "-m", "streamrec.audio.capture"]
 _NO_ANSWER = "the sound server does not answer"
 _SLOW_OPEN_SECONDS = 5.0
 _HUNG_OPEN_SECONDS = 15.0
 _RESPAWN_SECONDS = 1.0
 _LONGEST_READ_SECONDS = 0.25
 _RING_MARGIN_SECONDS = 1.0  # the writer goes on while a block is copied out
+
+log = logging.getLogger(__name__)
 
 
 class Device(NamedTuple):
@@ -47,7 +49,7 @@ def list_devices() -> list[Device]:
 def list_inputs() -> tuple[list[Device], list[Device]]:
     """Those, and the monitors of what is played."""
     try:
-        done = subprocess.run(_CAPTURE, capture_output=True, timeout=_HUNG_OPEN_SECONDS)
+        done = subprocess.run(PROGRAM, capture_output=True, timeout=_HUNG_OPEN_SECONDS)
         report = json.loads(done.stdout)
     except subprocess.TimeoutExpired:
         raise AudioError(f"{_NO_ANSWER}; restart it") from None
@@ -58,10 +60,9 @@ def list_inputs() -> tuple[list[Device], list[Device]]:
     if "problem" in report:
         raise AudioError(report["problem"])
     keys = ("index", *Device._fields[1:])
-    devices, monitors = (
-        [Device(*map(each.get, keys)) for each in report[kind]] for kind in ("devices", "monitors")
-    )
-    return devices, monitors
+    devices = [Device(*map(each.get, keys)) for each in report["devices"]]
+    monitors = [device for device in devices if is_monitor(device.name)]
+    return [device for device in devices if device not in monitors], monitors
 
 
 class _Capture:
@@ -107,7 +108,7 @@ class Microphone:
         """Of the latest opening."""
         self.flowing = False
         self.problem = ""
-        self.description = ""
+        self.description = self._opened = ""
         self._must_exist = must_exist and name not in (DEFAULT_DEVICE, SYSTEM)
         self._wanted = False
         self._process: subprocess.Popen[bytes] | None = None
@@ -124,6 +125,8 @@ class Microphone:
         """Go on with another device, or other settings."""
         self._end_process()
         self.name = self._device = name
+        self._usual = ""  # the device that the name has stood for
+        self._shared = False  # whether that is a source of the sound server
         self._settings, self._channel = settings, channel
 
     @property
@@ -174,6 +177,8 @@ class Microphone:
         self._memory = os.memfd_create("streamrec-ring")
         request = {
             "device": self._device,
+            "usual": self._usual,
+            "shared": self._shared,
             "rate": self._settings.rate,
             "channels": self._settings.channels,
             "channel": self._channel,
@@ -181,7 +186,7 @@ class Microphone:
             "seconds": self._settings.max_backlog + _RING_MARGIN_SECONDS,
         }
         self._process = subprocess.Popen(
-            [*_CAPTURE, json.dumps(request)],
+            [*PROGRAM, json.dumps(request)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # ALSA lists every card that the machine lacks
@@ -221,6 +226,12 @@ class Microphone:
             for report in map(json.loads, lines):
                 if isinstance(report, list):
                     self._note_block(*report)
+                elif "behind" in report:
+                    self.description = f"{self._opened}, from {report['behind']}"
+                    log.info("the sound server gives it %s", report["behind"])
+                elif "leaving" in report:
+                    self._fail(report["leaving"])
+                    return
                 else:
                     self._note_opening(report)
         else:
@@ -248,11 +259,14 @@ class Microphone:
             return
         self._stream = _Capture(self._memory, report["rate"], report["channels"], self._channel)
         self.converter = self._stream.converter
-        self.description = "{opened} ({rate} Hz, {0}{channels} ch)".format(
+        self.description = self._opened = "{opened} ({rate} Hz, {0}{channels} ch)".format(
             f"channel {self._channel} of " * bool(self._channel), **report
         )
         if self._device.isdigit():  # numbers move when devices come and go
             self._device = report["opened"]
+        stands_in = self._device == DEFAULT_DEVICE and report["opened"] != ALSA_DEFAULT
+        if not (self._usual or stands_in):
+            self._usual, self._shared = report["opened"], report["shared"]
 
     def _note_block(self, written: int, arrival: float, lost_seconds: float) -> None:
         assert self._stream

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from streamrec.audio.capture import DEFAULT_DEVICE
+from streamrec.audio.choice import DEFAULT_DEVICE
 from streamrec.audio.inputs import is_device
 from streamrec.audio.microphone import Microphone, list_devices
 from streamrec.errors import AudioError, StreamrecError

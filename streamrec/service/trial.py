@@ -6,10 +6,10 @@ from contextlib import closing
 
 from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
-from streamrec.audio.capture import DEFAULT_DEVICE, NoDevice, choose
+from streamrec.audio.choice import DEFAULT_DEVICE, NoDevice, choose
 from streamrec.audio.inputs import SAMPLE, is_device
 from streamrec.audio.microphone import Device, Microphone
-from streamrec.audio.monitors import is_monitor
+from streamrec.audio.sound_server import is_monitor
 from streamrec.audio.source import Loss
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Event, Utterance

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.audio.capture import choose
+from streamrec.audio.choice import choose
 from streamrec.audio.inputs import is_device
 from streamrec.audio.ring import Ring
 

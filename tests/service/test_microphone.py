@@ -1,13 +1,18 @@
 """The daemon on a real sound server, and all that can happen to it."""
 
 import os
+import re
 import signal
+import subprocess
 import sys
 import time
 
 import pytest
-from live import children, eventually, send_signal, streamrec, until, words_in
+from live import SoundServer, children, eventually, send_signal, streamrec, until, words_in
 
+from streamrec.audio.choice import NoDevice, choose
+from streamrec.audio.microphone import Microphone, list_devices
+from streamrec.config import Config
 from streamrec.service.decoding import LEAST_EFFORT, TOLERATED_BACKLOG_SECONDS
 
 SLOW_DECODER = """
@@ -147,3 +152,86 @@ def test_doctor_names_what_is_wrong_with_the_microphone(room, sound):
     (noise := room.folder / "noise.raw").write_bytes(os.urandom(60 * 32000))
     sound.play(noise)
     assert "lower the input volume" in streamrec("doctor", "--seconds", "0.5").stdout
+
+
+def add_card(room):
+    """A device that is there whatever the sound server does, and gives sound at a real pace."""
+    (folder := room.folder / "card").mkdir()
+    server = f"unix:{folder}/pulse.socket"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PULSE_SERVER", server)
+        patch.setenv("XDG_RUNTIME_DIR", str(folder))
+        patch.setattr(room, "folder", folder)
+        SoundServer(room).start()
+    with (room.folder / "asound.conf").open("a") as devices:
+        devices.write(f'pcm.sysdefault {{ type pulse server "{server}" }}\n')
+
+
+def add_microphone(name):
+    """Returns what unplugs it."""
+    remap = ["module-remap-source", "master=room.monitor", f"source_name={name}"]
+    module = subprocess.check_output(["pactl", "load-module", *remap], text=True).strip()
+    return lambda: subprocess.run(["pactl", "unload-module", module], check=True)
+
+
+def read_until(microphone, condition):
+    """Every description that it had meanwhile."""
+    seen = set()
+
+    def holds():
+        microphone.read(0.05)
+        while microphone.backlog:
+            microphone.read(0)
+        seen.add(microphone.description)
+        return condition()
+
+    eventually(holds)
+    return seen
+
+
+def gives(microphone, pattern):
+    return read_until(
+        microphone, lambda: microphone.flowing and re.fullmatch(pattern, microphone.description)
+    )
+
+
+def opened(room, name):
+    microphone = Microphone(name, Config().audio)
+    room.stack.callback(microphone.release)
+    microphone.acquire()
+    return microphone
+
+
+def test_a_bare_card_stands_in_only_until_the_sound_server_has_started(room, sound):
+    add_card(room)
+    microphone = opened(room, "mic")
+    gives(microphone, r"sysdefault \(.*\)")
+    sound.start()
+    gives(microphone, r"default \(.*\), from room.monitor")
+    sound.process.kill()
+    seen = read_until(microphone, lambda: microphone.problem == "the default microphone is gone")
+    sound.start()
+    seen |= gives(microphone, r"default \(.*\), from room.monitor")
+    assert not [each for each in seen if each.startswith("sysdefault")]
+    add_microphone("headset")
+    subprocess.run(["pactl", "set-default-source", "headset"], check=True)
+    gives(microphone, r"default \(.*\), from headset")
+
+
+def test_of_two_sources_that_fit_a_name_it_goes_back_to_the_one_that_it_had(room, sound):
+    sound.start()
+    unplug = add_microphone("usb_headset")
+    assert [device.name for device in list_devices()] == ["default", "usb_headset"]
+    microphone = opened(room, "USB")
+    gives(microphone, r"usb_headset \(.*")
+    unplug()
+    read_until(microphone, lambda: microphone.problem.startswith("no microphone `USB`"))
+    add_microphone("usb_camera")
+    gives(microphone, r"usb_camera \(.*")
+    add_microphone("usb_headset")
+    gives(microphone, r"usb_headset \(.*")
+
+
+def test_default_is_never_taken_for_a_part_of_sysdefault():
+    with pytest.raises(NoDevice):
+        choose([{"index": 0, "name": "sysdefault", "default": True}], "default")

@@ -18,7 +18,7 @@ def command(as_json: bool) -> None:
 
     microphones, monitors = list_inputs()
     width = max((len(device.name) for device in microphones + monitors), default=0)
-    for device in microphones + monitors:
+    for device in sorted(microphones + monitors):
         monitor = device in monitors
         form = f"{device.rate} Hz, up to {device.channels} ch" + ", what is played" * monitor
         row = f"{'*' if device.default else ' '} {device.number:2}  {device.name:{width}}  {form}"
