@@ -23,3 +23,9 @@ class ModelError(StreamrecError):
 
 class TextError(StreamrecError):
     """A text file is missing, too large or not text."""
+
+
+def is_lasting(error: BaseException) -> bool:
+    """Whether it comes again until somebody mends it, unlike a full disk or a port in use."""
+    lasting = (ConfigError, AudioError, ModelError, TextError, ImportError)
+    return isinstance(error, lasting) or isinstance(error.__context__, ImportError)

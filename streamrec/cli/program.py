@@ -3,6 +3,7 @@
 import importlib
 import io
 import logging
+import os
 import signal
 import sys
 from pathlib import Path
@@ -105,7 +106,9 @@ def _exit_on_signals(command: str) -> None:
 
 
 def run() -> NoReturn:
-    _exit_on_signals(next((word for word in sys.argv[1:] if not word.startswith("-")), ""))
+    command = next((word for word in sys.argv[1:] if not word.startswith("-")), "")
+    _exit_on_signals(command)
+    manager = os.environ.get("NOTIFY_SOCKET") if command in ENDLESS else None
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
         if sys.stdout is sys.__stdout__:
@@ -120,6 +123,10 @@ def run() -> NoReturn:
     except Exception as error:
         log.error("%s", logs.describe(error), exc_info=log.isEnabledFor(logging.DEBUG))
         status = error.exit_status if isinstance(error, StreamrecError) else 1
+        if manager:
+            from streamrec.service.notify import report_failure
+
+            status = report_failure(manager, error)
         if isinstance(error, OSError) and error.filename == standard_output.NAME:
             standard_output.discard_output()
     sys.exit(status)

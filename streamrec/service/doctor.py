@@ -13,15 +13,16 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
 from streamrec.audio.inputs import SAMPLE, is_device
 from streamrec.audio.microphone import Microphone, list_devices
-from streamrec.audio.monitors import is_monitor
+from streamrec.audio.sound_server import is_monitor
 from streamrec.config import Config, ConfigSource
 from streamrec.desktop.keyboard import Keyboard
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service import unit
-from streamrec.service.desktop import session_environment
+from streamrec.service.desktop import actions_lack_bus, session_environment
 from streamrec.service.plugins.loading import find_plugins
+from streamrec.service.systemd import BUS_REMEDY, NO_BUS, UnitState
 from streamrec.service.trial import sound_of
 from streamrec.transport import control
 from streamrec.transport.endpoints import Endpoints, configured
@@ -62,7 +63,7 @@ def examine(source: ConfigSource, seconds: float) -> Iterator[Finding]:
     yield from _guarded("input", lambda: _check_input(config, seconds, daemon))
     yield from _guarded("model", lambda: _check_model(config))
     yield from _check_typing(config)
-    yield from _guarded("unit", _check_unit)
+    yield from _guarded("unit", lambda: _check_units(config))
 
 
 def _guarded(subject: str, check: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
@@ -193,22 +194,39 @@ def _check_typing(config: Config) -> Iterator[Finding]:
         yield _failure("typing", str(error))._replace(verdict="note")
 
 
-def _check_unit() -> Iterator[Finding]:
-    path, install = unit.unit_path(), "`streamrec service install`"
-    if not path.exists():
-        yield Finding("note", "unit", "not installed", f"{install} starts it at each login")
-        return
-    for line in path.read_text().splitlines():
+def _check_units(config: Config) -> Iterator[Finding]:
+    installed = [each for each in (unit.DAEMON, *unit.SERVERS) if unit.unit_path(each).exists()]
+    if unit.DAEMON not in installed:
+        remedy = "`streamrec service install` starts it at each login"
+        yield Finding("note", "unit", "not installed", remedy)
+    for command in installed:
+        finding = _judge_unit(command)
+        which = f"{command}: " * (command != unit.DAEMON)
+        yield finding._replace(observation=which + finding.observation)
+    if installed and actions_lack_bus(config):
+        yield Finding("fail", "D-Bus", NO_BUS, BUS_REMEDY)
+
+
+def _judge_unit(command: str) -> Finding:
+    path = unit.unit_path(command)
+    install = f"`streamrec service install{f' {command}' * (command != unit.DAEMON)}`"
+    text = path.read_text()
+    for line in text.splitlines():
         if line.startswith("ExecStart=") and (words := shlex.split(line.partition("=")[2])):
             program = Path(words[0].replace("%%", "%"))
             if program.is_absolute() and not program.exists():
-                yield Finding("fail", "unit", f"it starts {program}, which is gone", install)
-                return
-    state = unit.systemctl("is-active", unit.NAME).stdout.strip()
-    if state == "active":
-        yield Finding("ok", "unit", "active")
-    elif state in ("", "inactive"):
-        observation = "not running" if state else "no systemd user session answers"
-        yield Finding("note", "unit", observation, "`systemctl --user start streamrec`")
-    else:
-        yield Finding("fail", "unit", state, "`journalctl --user -u streamrec` says why")
+                return Finding("fail", "unit", f"it starts {program}, which is gone", install)
+    state = UnitState.of(path.name)
+    if state.active in ("", "inactive"):
+        observation = "not running" if state.active else "no systemd user session answers"
+        return Finding("note", "unit", observation, f"`systemctl --user start {path.stem}`")
+    if state.active == "active" and "AF_NETLINK" not in text:
+        return Finding("note", "unit", "active, but from an earlier release", install)
+    if state.active == "active":
+        return Finding("ok", "unit", "active")
+    if state.exit_kind == "0":  # its process has not ended
+        return Finding("note", "unit", state.active)
+    remedy = (
+        install if state.lacks_namespace else f"mend it, and `systemctl --user restart {path.stem}`"
+    )
+    return Finding("fail", "unit", state.reason(), remedy)

@@ -1,5 +1,7 @@
 """All that serves events, wherever they come from: sockets, replay, history and plugins."""
 
+import errno
+import socket
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from streamrec.config import Config
 from streamrec.config.home import name_or_host
+from streamrec.errors import ConfigError
 from streamrec.events import Event, encode
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.service.plugins.supervisor import Supervisor
@@ -36,6 +39,8 @@ class EventServer:
         self._memory = replay.Memory(Config().service.replay_events)
         self._history: History | None = None
         self._supervisor = Supervisor(endpoints, self.name)
+        if endpoints.events.startswith("tcp://"):
+            _require_netlink()
         with ExitStack() as stack:
             stack.enter_context(claim(endpoints))
             stack.callback(lambda: self._history.close() if self._history else None)
@@ -120,3 +125,15 @@ class EventServer:
         if self._history and self._history.path == path:
             return self._history
         return History(path, config.history.days)
+
+
+def _require_netlink() -> None:
+    """libzmq aborts the process without it, and the unit of an earlier release bars it."""
+    try:
+        socket.socket(socket.AF_NETLINK, socket.SOCK_RAW).close()
+    except OSError as error:
+        if error.errno == errno.EAFNOSUPPORT:
+            raise ConfigError(
+                "a tcp:// endpoint needs AF_NETLINK, which this unit bars; "
+                "run `streamrec service install` again"
+            ) from None

@@ -1,19 +1,23 @@
-"""Tells systemd that the daemon is ready and alive. Without systemd it does nothing."""
+"""Tells systemd, if it is there, that a service is ready and alive, or why it failed."""
 
 import os
 import socket
 import time
 from contextlib import suppress
 
+from streamrec.errors import ConfigError, is_lasting
+from streamrec.logs import describe
+
+FAILED = "failed: "
+"""Starts the status of a service that is about to exit."""
 _PINGS_PER_TIMEOUT = 4
 
 
 class Notifier:
     def __init__(self) -> None:
         # Taken out of the environment, so that no plugin speaks for the daemon.
-        address = os.environ.pop("NOTIFY_SOCKET", "")
+        self._address = os.environ.pop("NOTIFY_SOCKET", "")
         timeout = os.environ.pop("WATCHDOG_USEC", "")
-        self._address = "\0" + address[1:] if address.startswith("@") else address
         self._interval = int(timeout) / 1e6 / _PINGS_PER_TIMEOUT if timeout.isdigit() else None
         self._next_ping = 0.0
 
@@ -23,11 +27,22 @@ class Notifier:
 
     def tell(self, message: str) -> None:
         if self._address:
-            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-                manager.sendto(message.encode(errors="replace"), socket.MSG_DONTWAIT, self._address)
+            _send(self._address, message)
 
     def alive(self) -> None:
         """Feed the watchdog. Call it from the loop whose hanging would make the daemon useless."""
         if self._interval and time.monotonic() >= self._next_ping:
             self._next_ping = time.monotonic() + self._interval
             self.tell("WATCHDOG=1")
+
+
+def report_failure(address: str, error: Exception) -> int:
+    """Give the manager the reason. Returns the exit status that says whether to try again."""
+    _send(address, f"STATUS={FAILED}{' '.join(describe(error).split())}")
+    return ConfigError.exit_status if is_lasting(error) else os.EX_TEMPFAIL
+
+
+def _send(address: str, message: str) -> None:
+    address = "\0" + address[1:] if address.startswith("@") else address
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.sendto(message.encode(errors="replace"), socket.MSG_DONTWAIT, address)

@@ -31,9 +31,12 @@ def command() -> None:
 def install(which: str, config: Path | None) -> None:
     """Start the daemon, or a server, now and at each login.
 
-    Each is a unit of its own, and takes its settings from the file.
+    Each is a unit of its own, and takes its settings from the file. One that does not start is
+    not installed.
     """
     from streamrec.service import unit
+    from streamrec.service.desktop import actions_lack_bus
+    from streamrec.service.systemd import BUS_REMEDY, NO_BUS
 
     source = ConfigSource(config)
     settings = source.load()
@@ -43,14 +46,23 @@ def install(which: str, config: Path | None) -> None:
         require("wyoming", extra="wyoming")
     if os.environ.get("SUDO_USER"):
         log.warning("under sudo, the service is not yours and cannot reach your sound server")
-    started = unit.install(config, which)
+    done = unit.install(config, which)
     click.echo(f"Installed {unit.unit_path(which)}")
-    if started:
-        journal = f"journalctl --user -u {unit.unit_path(which).stem}"
-        click.echo(f"It is running: try `{'streamrec tail' if which == 'run' else journal}`.")
-        click.echo("To keep it running after you log out: `loginctl enable-linger`.")
-    else:
+    if not done.has_namespace:
+        click.echo("User namespaces are restricted here, so its sandbox does without one.")
+    if not done.started:
         log.warning("no systemd user session answers, so it starts only at your next login")
+        return
+    journal = f"journalctl --user -u {unit.unit_path(which).stem}"
+    click.echo(f"It is running: try `{'streamrec tail' if which == 'run' else journal}`.")
+    click.echo("To keep it running after you log out: `loginctl enable-linger`.")
+    state, _, detail = done.status.partition(" ")
+    if state == "no_audio":
+        log.warning("it hears nothing yet: %s", detail)
+    elif state == "muted" and not settings.muted:
+        log.warning("it is muted; `streamrec unmute` to listen")
+    if which in ("run", "hub") and actions_lack_bus(settings):
+        log.warning("%s; %s", NO_BUS, BUS_REMEDY)
 
 
 @command.command()
