@@ -11,7 +11,7 @@ BIN = $(VENV)/bin
 
 RUN_PACKAGES = gcc libc6-dev python3-dev python3-venv libportaudio2 libasound2-plugins
 TEST_PACKAGES = chromium espeak-ng flite foot mosquitto openssl pocketsphinx-testdata pulseaudio \
-	pulseaudio-utils sox sway systemd tmux wl-clipboard wtype xclip xdotool xterm xvfb \
+	pulseaudio-utils sox strace sway systemd tmux wl-clipboard wtype xclip xdotool xterm xvfb \
 	$(if $(shell command -v npm),,npm)
 
 COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \

@@ -10,11 +10,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 class Hub(BaseHTTPRequestHandler):
-    """Serves `server.folder` as the model someone/tiny."""
+    """Serves `server.folder` as the model someone/tiny, and any whose name starts so."""
 
     def do_HEAD(self):
         path = self.server.folder / self.path.rpartition("/")[2]
-        known = self.path.startswith("/someone/tiny/")
+        known = self.path.startswith("/someone/tiny")
         content = path.read_bytes() if known and path.is_file() else b""
         self.send_response(200 if content else 404)
         if not content and path.name != "processor_config.json":  # that one as a mirror would
