@@ -1,8 +1,11 @@
 """From the text of a grammar or a wake phrase to a model's symbols."""
 
 import logging
+from dataclasses import replace
 from itertools import islice, product
 from pathlib import Path
+
+import numpy as np
 
 from streamrec.errors import ModelError
 from streamrec.language.automaton import Automaton
@@ -22,10 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class PhraseLexicon:
-    """If it `forgives`, a word that cannot be said costs only the sentences that need it."""
-
-    def __init__(self, model: Model, forgives: bool = False) -> None:
-        self.model, self._forgives = model, forgives
+    def __init__(self, model: Model) -> None:
+        self.model = model
         config = model.config
         rules = find_rules(config.language)
         spelling = read_spelling(rules) if rules else None
@@ -50,11 +51,12 @@ class PhraseLexicon:
                 self.model.pronounce(word)
             except ModelError as error:
                 if word not in in_phrases:
-                    if not self._forgives:
-                        raise GrammarError(f"{where}: {error}") from None
-                    log.warning("%s is left out: %s", where, error)
+                    self._cannot_say(where, error)
                 unsayable.add(word)
         return grammar.automaton(unsayable)
+
+    def _cannot_say(self, where: str, error: ModelError) -> None:
+        raise GrammarError(f"{where}: {error}") from None
 
     def read_aloud(self, text: str) -> list[list[str]]:
         """The usual readings of a phrase, each as the words or the one entry to look up."""
@@ -78,3 +80,17 @@ class PhraseLexicon:
             for gap in ((), (silence,))
         )
         return list(dict.fromkeys(variants))
+
+
+class HouseLexicon(PhraseLexicon):
+    """For a grammar that is large, weighted, and not the user's to mend."""
+
+    def sayable(self, grammar: Grammar) -> Automaton:
+        """A word's pronunciations share its probability, or it would win ties by their number."""
+        automaton = super().sayable(grammar)
+        counts = [len(self.model.pronounce(word)) for word in automaton.words]
+        shares = -np.log([*counts, 1], dtype=np.float32)  # the last is the epsilons'
+        return replace(automaton, score=automaton.score + shares[automaton.word])
+
+    def _cannot_say(self, where: str, error: ModelError) -> None:
+        log.warning("%s is left out: %s", where, error)

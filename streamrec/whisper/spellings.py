@@ -14,7 +14,8 @@ from streamrec.whisper.tokens import TokenTable
 Words = tuple[str, ...]
 States = frozenset[int]
 
-_NUMBERS = {words: str(number) for number in range(100) for words in cardinal(number, "en")}
+_NUMBERS = {words: str(number) for number in range(101) for words in cardinal(number, "en")}
+_SIGNS = {"percent": "%", "degrees": "°"}
 _CACHED_PLACES = 4096
 
 
@@ -32,7 +33,7 @@ class Place(NamedTuple):
 
 
 class Spellings:
-    """A word may have a capital, be written in digits, be joined to the last, or have a mark."""
+    """A word may have a capital or a mark, be digits or a sign, or be joined to the last."""
 
     def __init__(self, table: TokenTable, automaton: Automaton) -> None:
         self._table, self._automaton = table, automaton
@@ -121,5 +122,9 @@ class Spellings:
 
     def _spell(self, word: str, may_join: bool) -> list[list[int]]:
         forms = [word, word.lower(), word[:1].upper() + word[1:], _NUMBERS.get(word, word)]
+        if len(parts := word.split("-")) > 1:  # as l-e-d for LED, or eco-bee for EcoBee
+            capitals = [part.capitalize() for part in parts]
+            forms += ["".join(capitals), " ".join(capitals), "".join(parts).capitalize()]
         written = [f" {form}" for form in forms] + [f"-{word}", word.lower()] * may_join
+        written += [_SIGNS[word]] if may_join and word in _SIGNS else []
         return [self._table.encode(each) for each in dict.fromkeys(written)]

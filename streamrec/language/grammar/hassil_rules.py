@@ -36,7 +36,6 @@ from streamrec.language.grammar.syntax import (
     Meaning,
     Rules,
     Text,
-    optional,
 )
 from streamrec.language.grammar.values import number_range
 from streamrec.language.text import readings
@@ -45,6 +44,10 @@ HOUSE_LISTS = ("name", "area", "floor")
 MAX_NAME_WORDS = 20
 MAX_ACRONYM_LETTERS = 4
 TRIGGER_INTENT = "SentenceTrigger"
+POLITE_NATS = 2.0
+"""For "please" and its like, which may stand around any sentence. Less lets them absorb noise."""
+ROUND_WEIGHT, MAX_WEIGHTED_NUMBERS = 8, 400
+"""People ask so much more often for a small or a round number: for 30, and not for 13."""
 
 _OWN = "Home Assistant's sentences"
 _FORMER_RULES = {name: hassil.parse_sentence(f"[the] {{{name}}}") for name in HOUSE_LISTS}
@@ -94,7 +97,7 @@ class _TemplateConverter:
         self._numbers = cache(self._number_class)
         self._reported: set[str] = set()
         polite = [_plain(each, _OWN) for each in self.intents.skip_words]
-        self._polite = optional(Meaning(_word_class(polite), _OWN, []))
+        self._polite = Choice([Meaning(_word_class(polite), _OWN, []), NOTHING], [-POLITE_NATS, 0])
 
     def add(self, intent: str, block: IntentData, template: str) -> None:
         where = self._places.get(template, _OWN)
@@ -117,7 +120,8 @@ class _TemplateConverter:
 
     def _convert(self, template: Any, block: IntentData, where: str) -> Expression:
         rules = _FORMER_RULES | self.intents.expansion_rules | block.expansion_rules
-        return WordSplitter(rules, partial(self._slot, block, where), where).convert(template)
+        lists = partial(self._slot, block, where)
+        return WordSplitter(rules, lists, where, has_synonyms=where == _OWN).convert(template)
 
     def _slot(self, block: IntentData, where: str, reference: hassil.ListReference) -> Expression:
         if reference.is_inline_range:
@@ -151,13 +155,18 @@ class _TemplateConverter:
     ) -> Expression:
         where = f"the range from {low} to {high}"
         body = number_range([str(low), str(high), str(step)], where, self._language)
+        score = -math.log(len(values := range(low, high + 1, step)))
+        if len(values) <= MAX_WEIGHTED_NUMBERS:
+            weights = [ROUND_WEIGHT if _is_round(value // step) else 1 for value in values]
+            options = [number_range([str(value)] * 2, where, self._language) for value in values]
+            body, score = Choice(options, [math.log(each / sum(weights)) for each in weights]), 0
         if fractions and self._language == "en":
             digits = "5" if fractions is RangeFractionType.HALVES else "123456789"
             parts = [Meaning(_plain(f"point {n}", where), where, [f".{n}"]) for n in digits]
             parts.append(Meaning(_plain("and a half", where), where, [".5"]))
             decimal = syntax.Sequence([body, Choice([*parts])])
             body = Choice([body, Meaning(decimal, where, converters=[_decimal])])
-        return WordClass([body], score=-math.log((high - low) // step + 1))
+        return WordClass([body], score=score)
 
     def _classes_of(
         self, values: Sequence[ListedName] | TextSlotList, block: IntentData, where: str
@@ -230,6 +239,10 @@ def _spoken_forms(token: str) -> list[str]:
     if token.isalpha() and token.isupper() and 1 < len(token) <= MAX_ACRONYM_LETTERS:
         return [token, "-".join(token)]
     return list(dict.fromkeys([token, _HUMP.sub("-", token)]))
+
+
+def _is_round(number: int) -> bool:
+    return abs(number) < 10 or number % 5 == 0
 
 
 def _decimal(parts: list[SlotValue]) -> list[SlotValue]:

@@ -5,6 +5,7 @@ converted together with the letters that are pending before it, and gives one re
 of letters that it may leave pending.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -44,14 +45,19 @@ def parse_template(template: str, where: str) -> hassil.expression.Expression:
 
 
 class WordSplitter:
-    """Converts one template. `lists` gives what stands for a `{list}`."""
+    """Converts one template. `lists` gives what stands for a `{list}`.
+
+    Unless it `has_synonyms`, the options in its brackets are all equally likely, as on and off are.
+    """
 
     def __init__(
         self,
         rules: Mapping[str, hassil.Sentence],
         lists: Callable[[hassil.ListReference], Expression],
         where: str,
+        has_synonyms: bool = False,
     ) -> None:
+        self._scored = _by_rank if has_synonyms else _equally
         self._rules, self._lists, self._where = rules, lists, where
         self._open_rules: list[str] = []
         self._steps = 0
@@ -65,7 +71,9 @@ class WordSplitter:
     def _closed(self, expression: hassil.expression.Expression) -> Expression:
         """With no letters pending on either side."""
         if isinstance(expression, Alternative):
-            return _either([self._closed(each) for each in expression.items])
+            return _either(
+                [Choice([self._closed(each)], [score]) for each, score in self._scored(expression)]
+            )
         items = expression.items if isinstance(expression, hassil.Sequence) else [expression]
         return self._sequence([*items, _SPACE], "").get("", Choice([]))
 
@@ -85,8 +93,15 @@ class WordSplitter:
             case Permutation():
                 return {"": _then(self._word(pending), self._permutations(expression.items))}
             case Alternative():
-                options = sorted(expression.items, key=_has_sign)  # the first is what is written
-                return _merged([self._endings(each, pending) for each in options])
+                return _merged(
+                    [
+                        {
+                            end: Choice([body], [score])
+                            for end, body in self._endings(each, pending).items()
+                        }
+                        for each, score in self._scored(expression)
+                    ]
+                )
         assert isinstance(expression, hassil.Sequence)
         return self._sequence(expression.items, pending)
 
@@ -140,6 +155,19 @@ def _has_sign(expression: hassil.expression.Expression) -> bool:
     if isinstance(expression, Group):
         return any(map(_has_sign, expression.items))
     return isinstance(expression, hassil.TextChunk) and expression.text.strip() in ("%", "°")
+
+
+def _equally(alternative: Alternative) -> list[tuple[hassil.expression.Expression, float]]:
+    return [(each, 0.0) for each, _ in _by_rank(alternative)]
+
+
+def _by_rank(alternative: Alternative) -> list[tuple[hassil.expression.Expression, float]]:
+    """The usual wording comes first, so options go by Zipf's law; an optional part is said half
+    the time. Otherwise odd sentences win in noise."""
+    options, half = alternative.items, -math.log(2) * alternative.is_optional
+    left_out = [(options[-1], half)] * alternative.is_optional
+    said = sorted(options[: len(options) - len(left_out)], key=_has_sign)  # words before "%"
+    return [(each, half - math.log(rank)) for rank, each in enumerate(said, 1)] + left_out
 
 
 def _then(*items: Expression) -> Expression:

@@ -13,7 +13,7 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, Wak
 
 from streamrec.config import Config
 from streamrec.errors import ConfigError
-from streamrec.listening.lexicon import PhraseLexicon
+from streamrec.listening.lexicon import HouseLexicon, PhraseLexicon
 from streamrec.listening.modes import load_listeners, proposing
 from streamrec.listening.sentences import Commands
 from streamrec.models.kinds import load_model
@@ -60,7 +60,7 @@ class Models:
         config, self._referee = self._plain, None
         if self._whisper:
             config = proposing(config)
-        self._lexicon = PhraseLexicon(load_model(config), forgives=house is not None)
+        self._lexicon = (PhraseLexicon if house is None else HouseLexicon)(load_model(config))
         self.command_language = self._lexicon.language
         if self._whisper:
             from streamrec.whisper.referee import Referee
