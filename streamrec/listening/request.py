@@ -9,16 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import BEHIND_DB, SAME_VOICE_DB, NearVoice, Segment
+from streamrec.detect.near_voice import BEHIND_DB, HOP_SAMPLES, SAME_VOICE_DB, NearVoice, Segment
+from streamrec.detect.request_edges import above_closing_noise, chime_end, without_chime
 from streamrec.features.highpass import HighPass
 from streamrec.listening.gate import BLOCK_SAMPLES
 from streamrec.listening.grammar import MAX_SEGMENTS
-from streamrec.listening.sentences import Commands, SentenceFinder
+from streamrec.listening.sentences import Commands, SentenceFinder, SentenceResult
 
 UNEXPLAINED_SHARE = 1 / 3
 """Of a sentence's length, in further speech of the same voice. More forgives an "um" or a "thank
 you", and obeys more halves of what was asked."""
+SURE_CONFIDENCE = 0.9
+"""With so much, a sentence may have its first word in what seemed a chime."""
 _OFFSET_CORNER_HZ = 10.0
+_ONSET_SAMPLES = SAMPLE_RATE // 6  # by which a word may start before it is loud
 
 
 class _Talk(NamedTuple):
@@ -61,7 +65,7 @@ class CommandRequest:
 
     def _take_all(self, segments: list[Segment]) -> None:
         for segment in segments:
-            self._take(segment)
+            self._take(above_closing_noise(segment))
             self.written = self._choose()
 
     def _take(self, segment: Segment) -> None:
@@ -76,14 +80,32 @@ class CommandRequest:
             has_near_ends = near[0] is run[0] and near[-1] is segment
             if not has_near_ends or sum(map(_voiced, near)) > self._max_samples:
                 continue
-            result = self._finder.find(near, follows_talk=False)
+            result = self._find(near)
             talk = _Talk(peak_db, result.spoken_seconds)
             if count == 1:
-                self._talk[-1] = talk
+                is_chime = chime_end(segment) * HOP_SAMPLES >= segment.voiced[1]
+                self._talk[-1] = _Talk(peak_db, 0) if is_chime else talk
             if result.accepted:
                 match = self._grammar.match([word.text for word in result.accepted.words])
                 assert match, "the search follows the grammar"
                 self._candidates.append(_Candidate(end - count, end, talk, match.written))
+
+    def _find(self, segments: list[Segment]) -> SentenceResult:
+        """A chime spoils the fit to the voice, so it is cut off unless it proves to be a word."""
+        first, *others = segments
+        rise = chime_end(first)
+        if not 0 < rise * HOP_SAMPLES < first.voiced[1]:
+            return self._finder.find(segments, follows_talk=False)
+        whole = self._finder.find(segments, follows_talk=False)
+        found = whole.accepted
+        has_word = (
+            found and found.words[0].start * SAMPLE_RATE < rise * HOP_SAMPLES - _ONSET_SAMPLES
+        )
+        to_beat = found.verdict.confidence if found and has_word else 0
+        if to_beat >= SURE_CONFIDENCE:
+            return whole
+        cut = self._finder.find([without_chime(first, rise), *others], follows_talk=False)
+        return cut if cut.accepted and cut.accepted.verdict.confidence > to_beat else whole
 
     def _choose(self) -> str:
         """Of several commands the first, and of its readings the longest."""
