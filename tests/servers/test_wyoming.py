@@ -136,14 +136,18 @@ def test_malformed_oversized_and_stalled_clients_do_not_disturb_another(server):
         assert expected in reason(client)
 
 
-def test_the_limits_on_clients_idle_time_and_length_are_enforced():
-    limits = ["max_clients=2", "idle_timeout=1", "longest_speech=1"]
-    with serving(*(f"--set=wyoming.{each}" for each in limits)) as path:
-        first, second, third = raw(path), raw(path), raw(path)
+def test_the_limits_are_enforced_but_a_paused_satellite_stays():
+    limits = ["max_clients=3", "idle_timeout=1", "longest_speech=1"]
+    with serving("--wake=computer", *(f"--set=wyoming.{each}" for each in limits)) as path:
+        paused = raw(path, b'{"type": "detect"}\n')
+        first, second, third = raw(path), raw(path, b'{"type": "transcribe"}\n'), raw(path)
         assert "the limit" in reason(third)
         assert reason(first) == reason(second) == "idle for more than 1 s"
         [answers] = talk(path, sound(bytes(64000)))
         assert "at most 1 s" in answers[-1].data["text"]
+        with paused:
+            paused.sendall(b'{"type": "audio-stop"}\n')
+            assert b"not-detected" in paused.recv(1000)
 
 
 def test_only_an_address_beyond_loopback_is_warned_of(caplog):
