@@ -30,9 +30,9 @@ SIGNS = {
 }
 """Each task's measures, with the sign that a weight must have to make sense."""
 FALSE_ALARM_COSTS = {
-    "command": (3.0, 0.2),
+    "command": (1.5, 0.1),
     "command, short": (2.0, 1.5),
-    "wake": (8.0, 0.4),
+    "wake": (14.0, 0.4),
     "lone word": (2.5, 0.0),
 }
 """In misses: of a candidate in other talk or noise, and of a near miss that is said with a pause
@@ -84,16 +84,29 @@ def _assign_folds(kind: str, recordings: list[dict]) -> None:
 
 
 def _fit(task: str, recordings: list[dict], held_out: int = -1) -> dict[str, tuple[float, float]]:
-    """A wrong candidate within a saying may be a part of it, or misheard, and is left out."""
-    signs, cases = SIGNS[_kind(task)], []
+    """A saying is heard if any one of its right candidates is, so a second round takes only the
+    best of each. A wrong one within a saying may be a part of it, or misheard, and is left out."""
+    false_costs, weights = FALSE_ALARM_COSTS[task.removeprefix("verified ")], {}
+    for _ in range(2):
+        cases = []
+        for recording in recordings:
+            own = [c for c in recording["candidates"] if c["task"] == task]
+            own = [c for c in own if c.get("fold") != held_out]
+            right = [c["measures"] for c in own if c["is_right"]]
+            if right and weights:
+                right = [max(right, key=lambda measures: _confidence(weights, measures))]
+            cases += [(1.0, measures) for measures in right]
+            if not recording["is_saying"]:
+                cost = -false_costs[recording["scene"] != "other"]
+                cases += [(cost, each["measures"]) for each in own]
+        weights = _regress(SIGNS[_kind(task)], cases)
+    return weights
+
+
+def _regress(signs: dict[str, int], judged: list[tuple[float, dict]]) -> dict:
+    """Each case is its cost, below 0 for a false alarm, and its measures."""
     names = list(signs)
-    for recording in recordings:
-        is_talk = recording["scene"] == "other"
-        for each in (c for c in recording["candidates"] if c["task"] == task):
-            if each.get("fold") != held_out and (each["is_right"] or not recording["is_saying"]):
-                false_costs = FALSE_ALARM_COSTS[task.removeprefix("verified ")]
-                cost = 1.0 if each["is_right"] else -false_costs[not is_talk]
-                cases.append([cost, *(each["measures"][name] for name in names)])
+    cases = [[cost, *(measures[name] for name in names)] for cost, measures in judged]
     costs, values = np.array(cases)[:, 0], np.array(cases)[:, 1:]
     usual, scale = np.median(values[costs > 0], axis=0), values.std(axis=0) + LEAST_SCALE
     signed = np.sign(costs)[:, None] * np.c_[np.ones(len(costs)), (values - usual) / scale]

@@ -1,12 +1,18 @@
 """The one interface behind which every acoustic model hides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from streamrec.arrays import Floats, Ints, Samples
 
 NO_SCORES = np.empty((0, 0), np.float32)
+
+Span = tuple[int, int]
+"""From one sample to before another."""
+SegmentScorer = Callable[[Samples, Span, Samples], Floats]
+"""Scores a segment that has ended, given where in it the voice is, and the noise before it."""
 
 
 class Scorer(ABC):
@@ -32,6 +38,12 @@ class Scorer(ABC):
     @abstractmethod
     def flush(self) -> Floats:
         """The segment has ended: all frames that were held back."""
+
+    def whole(self, samples: Samples) -> Floats:
+        """One segment from start to end."""
+        self.begin()
+        blocks = [self.push(samples), self.flush()]
+        return np.concatenate([block for block in blocks if len(block)] or blocks[:1])
 
     def pause(self) -> Floats:
         """Speech seems to have stopped, though it may go on: frames that should wait no longer."""

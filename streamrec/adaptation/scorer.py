@@ -1,6 +1,5 @@
 """Scores with a Sphinx model, and fits the features to whoever is speaking."""
 
-import math
 from dataclasses import dataclass, replace
 
 from streamrec.acoustic.gmm_scorer import GmmScorer
@@ -13,8 +12,6 @@ from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
-from streamrec.features.stage import Stage
-from streamrec.features.variance import CepstralVariance
 
 
 @dataclass(frozen=True)
@@ -25,9 +22,6 @@ class ScoringPolicy:
     """Gaussians this far below their codebook's best are skipped: exactness against time."""
     floor_nats: float
     """No stream scores further below the best Gaussian. Less forgives more, and blurs more."""
-    per_segment: bool = False
-    """Each segment is scored once it has ended, as if by a new speaker, and with its variance
-    normalised too."""
 
 
 LIVE = ScoringPolicy(
@@ -41,17 +35,6 @@ LIVE = ScoringPolicy(
 EAGER = replace(LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames=20))
 """For a guess that a second pass will correct: not even the first words wait for the mean."""
 
-UTTERANCE = ScoringPolicy(
-    MeanPolicy(math.inf, max_held_frames=400, prior_frames=60, level_below_peak_c0=24),
-    VtlnPolicy(least_frames=8, evidence_frames=40),
-    cutoff_nats=6.0,
-    floor_nats=16.0,
-    per_segment=True,
-)
-"""For commands and lone words, which are scored once they have ended. It waits for the whole and
-fits that alone, so it does not matter who spoke before. It prunes less, since no language model
-mends a near miss."""
-
 
 class AdaptiveScorer(GmmScorer):
     """The cepstral mean, then VTLN, then fMLLR. When the mean shows another speaker, all three
@@ -60,25 +43,18 @@ class AdaptiveScorer(GmmScorer):
     adapts = True
 
     def __init__(self, settings: MfccSettings, model: PackedModel, policy: ScoringPolicy) -> None:
-        self._per_segment = policy.per_segment
         self.senones = SenoneScorer(model.mixtures, policy.cutoff_nats, policy.floor_nats)
         variance = model.mixtures["spread"][1, : settings.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
-        self._vtln = Vtln(settings, self.senones, model.mixtures["column"], policy.vtln)
+        self._vtln = Vtln(settings, model.mixtures, policy.vtln)
         self._fmllr = OnlineFmllr(model.mixtures)
         self._speaker = self._mean.changes
-        after: list[Stage] = [self._mean]
-        if self._per_segment:
-            after.append(CepstralVariance(model.mixtures["spread"][1]))
-        front_end = FrontEnd(settings, [Dither(always=self._per_segment)], after)
+        front_end = FrontEnd(settings, [Dither()], [self._mean])
         super().__init__(front_end, self._adapted_scores)
 
     def begin(self) -> None:
         super().begin()
         self._fmllr.begin()
-        if self._per_segment:
-            self._mean.forget()
-            self._vtln.forget()
         self._mean.begin()
 
     def adapt(self, start: int, units: Ints, confidence: float) -> None:
@@ -98,5 +74,4 @@ class AdaptiveScorer(GmmScorer):
         return self._vtln.apply(features)
 
     def _adapted_scores(self, features: Floats) -> Floats:
-        features = self.warp(features)
-        return self.senones(features if self._per_segment else self._fmllr.apply(features))
+        return self.senones(self._fmllr.apply(self.warp(features)))

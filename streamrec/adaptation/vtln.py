@@ -6,9 +6,11 @@ from functools import cache
 import numpy as np
 
 from streamrec.acoustic.sphinx.senones import SenoneScorer
-from streamrec.arrays import Floats, Ints
+from streamrec.acoustic.sphinx.summaries import coarse_copy
+from streamrec.arrays import Floats
 from streamrec.features.settings import MfccSettings
 from streamrec.features.warp import warp_matrix
+from streamrec.files.cache import Arrays
 
 FACTORS = (1.0, 0.95, 1.05, 0.9, 1.1)
 """Of the frequencies. More of them fit closer, and each costs as much as the first."""
@@ -16,6 +18,8 @@ LOUD_C0 = -6.0
 """Only frames above this normalised level show the formants. Lower decides sooner, on less."""
 VOLUME_WEIGHT = 0.75
 """Of the warps' Jacobians. In full, they would favour no warp, since the matrices are inexact."""
+PRUNING_NATS = (4.5, 11.0)
+"""The cutoff and the floor of `SenoneScorer`. Only the best senones count here."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,12 @@ class VtlnPolicy:
 class Vtln:
     """Applies the warp under which the model, all senones taken together, likes the speech best."""
 
-    def __init__(
-        self, front_end: MfccSettings, senones: SenoneScorer, columns: Ints, policy: VtlnPolicy
-    ) -> None:
+    def __init__(self, front_end: MfccSettings, mixtures: Arrays, policy: VtlnPolicy) -> None:
         self._policy = policy
         self._warps, self._volumes = _warps(front_end)
-        self._senones, self._columns = senones, columns[::4]
+        coarse = coarse_copy(mixtures)
+        self._senones = SenoneScorer(coarse, *PRUNING_NATS)
+        self._columns = coarse["column"][:: 4 if coarse is mixtures else 1]
         self.forget()
 
     def forget(self) -> None:
@@ -59,7 +63,7 @@ class Vtln:
         for number, warp in enumerate(self._warps):
             scores = self._senones(features @ warp).take(self._columns, axis=1)
             best = scores.max(axis=1, keepdims=True)
-            summed = best[:, 0] + np.log(np.exp(scores - best).sum(axis=1))
+            summed = best[:, 0] + np.log(np.exp((scores - best).clip(-30)).sum(axis=1))
             self._likelihoods[number] += (summed + VOLUME_WEIGHT * self._volumes[number]).sum()
         self._frames += len(features)
         self._warp = self._warps[self._likelihoods.argmax()]

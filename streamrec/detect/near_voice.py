@@ -4,7 +4,8 @@ A segment is the run of sound around a peak that stays above the background, whi
 heard before it and is clearly fainter. In a quiet room that is a run between two silences.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from streamrec.features.framing import Framer
 
 HOP_SAMPLES, _WINDOW_SAMPLES = 320, 1024
 HOPS_PER_SECOND = SAMPLE_RATE // HOP_SAMPLES
-BAND_HZ = (250, 3500)
-"""Where speech is strong. Wider takes in music's bass and a kitchen's clatter."""
+BAND_HZ = (150, 850)
+"""Where vowels are strong. Wider takes in music's bass and a kitchen's clatter."""
 
 SAME_VOICE_DB = 8.0
 """Sound this near to a peak is taken for its voice, and never for background. More follows a voice
@@ -28,13 +29,18 @@ VOICE_RANGE_DB = 30.0
 """Sound further below a peak is silence, however quiet the room. More takes in the echo."""
 BACKGROUND_HOPS = 3 * HOPS_PER_SECOND
 """The background is measured over so long. More is steadier, and learns of a new sound later."""
+_LEAST_BACKGROUND_HOPS = 10
+"""With fewer, the quietest moment stands in for it."""
+NOISE_HOPS, NOISE_DB = 3 * HOPS_PER_SECOND // 2, 4.0
+"""So much sound before a segment, if so much fainter, is a sample of the noise. More of it suits
+clatter, and less suits music, which changes."""
 PAUSE_SECONDS = (0.4, 0.9)
 """The gap that ends a segment, in a quiet room and over a loud background, which hides soft
 syllables. Less answers sooner, and cuts into more sentences."""
 _GUARD_HOPS = 5
 """The end of that gap is left to the next segment, whose first sound may be weak."""
 ABOVE_ROOM_DB = 4.0
-"""A segment must rise so far above the quietest moment. Less spends CPU on a steady noise."""
+"""A voice rises so far above what was measured of the background. Less takes in more of a noise."""
 
 
 class LevelMeter:
@@ -72,6 +78,14 @@ class Segment:
     """The stream's samples from the first rise above the background to the end of the last."""
     earlier_db: float
     """The peak of the segments that came shortly before it."""
+    before: Samples = field(default_factory=lambda: np.empty(0, np.float32))
+    """The sound that leads up to it,"""
+    noise_samples: int = 0
+    """and how much of that, from its end, is background."""
+
+    @property
+    def noise(self) -> Samples:
+        return self.before[len(self.before) - self.noise_samples :]
 
     @property
     def end(self) -> int:
@@ -80,6 +94,22 @@ class Segment:
     @property
     def peak_db(self) -> float:
         return float(self.levels.max())
+
+
+def joined(segments: Sequence[Segment]) -> Segment:
+    """With the sound between them, which may hold soft syllables. What is not known is silence."""
+    first, *others = segments
+    blocks, end = [first.samples], first.end
+    for each in others:
+        between = each.before[max(0, len(each.before) - (each.start - end)) :]
+        blocks += [np.zeros(each.start - end - len(between), np.float32), between, each.samples]
+        end = each.end
+    if not others:
+        return first
+    samples, voiced = np.concatenate(blocks), (first.voiced[0], others[-1].voiced[1])
+    background_db = min(each.background_db for each in segments)
+    whole = replace(first, samples=samples, levels=levels_of(samples))
+    return replace(whole, voiced=voiced, background_db=background_db)
 
 
 class _LoudRun(NamedTuple):
@@ -95,10 +125,10 @@ class NearVoice:
 
     def __init__(self, longest_seconds: float) -> None:
         self._max_hops = round((longest_seconds + 2) * HOPS_PER_SECOND)
-        self._sound = Recent((self._max_hops + HOPS_PER_SECOND) * HOP_SAMPLES)
+        self._sound = Recent((self._max_hops + HOPS_PER_SECOND + BACKGROUND_HOPS) * HOP_SAMPLES)
         self._past = np.empty((0, 2))
         """[hop]: its level, and the peak of its segment. NaN where nothing was heard."""
-        self._start = 0
+        self._start = self._heard = 0
         self.begin(0)
 
     @property
@@ -108,12 +138,23 @@ class NearVoice:
 
     def begin(self, position: int) -> None:
         unheard = min(max(0, position - self._start) // HOP_SAMPLES, BACKGROUND_HOPS)
-        self._remember(np.full(unheard, np.nan), np.nan)
-        self._start, self._levels, self._meter = position, np.empty(0), LevelMeter()
-        self._sound.restart(position)
+        if not self._sound.start < position <= self._sound.end:
+            self._sound.restart(position)
+        known = self._sound.blocks(position - unheard * HOP_SAMPLES, position)
+        levels = levels_of(np.concatenate(known)) if known else np.empty(0)
+        self._remember(np.r_[np.full(unheard - len(levels), np.nan), levels], -np.inf)
+        self._start = self._heard = position
+        self._levels, self._meter = np.empty(0), LevelMeter()
+
+    def overhear(self, samples: Samples, end: int) -> None:
+        """Sound up to that sample which holds no speech, unless `begin` then says otherwise."""
+        if self._sound.end != end - len(samples):
+            self._sound.restart(end - len(samples))
+        self._sound.add(samples)
 
     def hear(self, samples: Samples) -> list[Segment]:
-        self._sound.add(samples)
+        self._sound.add(samples[self._sound.end - self._heard :])
+        self._heard += len(samples)
         self._levels = levels = np.r_[self._levels, self._meter.push(samples)]
         if len(levels) > self._max_hops:
             run = self._find_run(len(levels))
@@ -126,10 +167,17 @@ class NearVoice:
         return self._take(run.end + run.pause - _GUARD_HOPS) if has_ended else []
 
     def end(self) -> list[Segment]:
-        hops = (self._sound.end - self._start) // HOP_SAMPLES
+        hops = (self._heard - self._start) // HOP_SAMPLES
         rest = self._meter.push(np.zeros(_WINDOW_SAMPLES, np.float32))
         self._levels = np.r_[self._levels, rest][:hops]
         return self._take(hops)
+
+    def up_to_now(self, segment: Segment) -> Segment:
+        """With all the sound that has come since, if that is still known."""
+        if not self._sound.start <= segment.end < self._sound.end:
+            return segment
+        samples = np.r_[segment.samples, self._sound.between(segment.end, self._sound.end)]
+        return replace(segment, samples=samples, levels=levels_of(samples))
 
     def forget(self, peak_db: float) -> None:
         """The voice with this peak gave a command, and does not count against the next."""
@@ -146,11 +194,15 @@ class NearVoice:
             segments += self._take(before)
             count = min(run.end + margin, hops) - before
             levels, start, end = self._levels[:count], self._start, self._time_of(count)
-            if levels.max() >= self._room_db() + ABOVE_ROOM_DB:
+            if levels.max() >= self._room_db() + SAME_VOICE_DB:
                 voiced = self._time_of(run.first - before), self._time_of(run.end - before)
                 sound = self._sound.between(start, end)
                 earlier = float(np.nanmax(self._past[:, 0], initial=0))
-                segments.append(Segment(start, sound, levels, run.background_db, voiced, earlier))
+                lead = self._sound.between(start - BACKGROUND_HOPS * HOP_SAMPLES, start)
+                noise = min(self._hops_of_noise(levels.max()) * HOP_SAMPLES, len(lead))
+                segments.append(
+                    Segment(start, sound, levels, run.background_db, voiced, earlier, lead, noise)
+                )
             self._remember(levels, levels.max())
             self._start, self._levels = end, self._levels[count:]
         return segments
@@ -171,10 +223,16 @@ class NearVoice:
         """Before that pending hop. Its top is extrapolated, since the voice may reach into it."""
         levels, peaks = self._past.T
         fainter = np.where(peaks < peak - SAME_VOICE_DB, levels, np.nan)
-        heard = np.r_[np.full(BACKGROUND_HOPS, np.nan), fainter, self._levels[:hop]]
-        heard = np.sort(np.nan_to_num(heard[-BACKGROUND_HOPS:], nan=self._room_db()))
+        heard = np.r_[fainter, self._levels[:hop]][-BACKGROUND_HOPS:]
+        heard = np.sort(heard[~np.isnan(heard)])
+        if len(heard) < _LEAST_BACKGROUND_HOPS:
+            heard = np.array([self._room_db()])
         median, high = heard[len(heard) // 2], heard[len(heard) * 4 // 5]
         return float(min(high + min(high - median, 5) + ABOVE_ROOM_DB, peak - SAME_VOICE_DB))
+
+    def _hops_of_noise(self, peak: float) -> int:
+        """Back from the first pending one, to a segment that may be of the voice with this peak."""
+        return int(np.cumprod(self._past[::-1, 1][:NOISE_HOPS] < peak - NOISE_DB).sum())
 
     def _room_db(self) -> float:
         return float(np.nanmin(np.r_[self._past[:, 0], self._levels]))

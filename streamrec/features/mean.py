@@ -34,7 +34,7 @@ class MeanPolicy:
 
     settling_frames: float
     """They are let through once so much speech has been heard,"""
-    max_held_frames: int
+    max_held_frames: float
     """or so much sound of any kind, or the segment ends."""
     prior_frames: float
     """The weight of a flat microphone. More keeps one short word's vowel from being taken for the

@@ -48,6 +48,7 @@ class Gate:
         self.position += len(block)
         if self._start is None:
             self._unheard.append(block)
+            self.listener.overhear(block, self.position)
             return self.listener.idle(self.position) if onset is None else self._open(onset)
         events = self.listener.hear(block)
         if self.detector.in_speech:

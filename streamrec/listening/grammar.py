@@ -12,6 +12,7 @@ from streamrec.detect.near_voice import (
     VOICE_RANGE_DB,
     NearVoice,
     Segment,
+    joined,
 )
 from streamrec.events import Event, Rejected
 from streamrec.listening.gate import seconds
@@ -25,6 +26,12 @@ TALK_SECONDS = 0.8
 Less distrusts more of the lone words that follow."""
 HESITATION_PAUSES = 2
 """Half a sentence waits this many times `commands.pause` for its rest: that delays no answer."""
+NOISY_DB = 20.0
+"""A sentence less far above the background is heard again when its pause has passed. More spends
+CPU where no ending can have been hidden."""
+LONGER_SLACK = 0.2
+"""A longer reading replaces a sentence unless its confidence is lower by more than this. More adds
+more words that were only noise."""
 NEAR_MISS_CONFIDENCE = 0.01
 """With less, a sentence was not nearly heard, and is not told."""
 _SAMPLE_SAMPLES = 2 * SAMPLE_RATE
@@ -68,9 +75,13 @@ class GrammarListener(Listener):
     def end(self) -> list[Event]:
         return self._take_all(self._voice.end())
 
+    def overhear(self, samples: Samples, end: int) -> None:
+        self._voice.overhear(samples, end)
+
     def idle(self, position: int) -> list[Event]:
-        if self._held and seconds(position) - self._held.words[-1].end >= self._pause_seconds:
-            return self._release()
+        if self._held and self._has_paused(position):
+            self._hear_again(self._held)
+            return self._release() if self._has_paused(position) else []
         if self._unmatched:
             silence = seconds(position - self._unmatched[-1].segment.end)
             if silence >= HESITATION_PAUSES * self._pause_seconds:
@@ -82,6 +93,25 @@ class GrammarListener(Listener):
 
     def narrow(self, effort: float) -> None:
         self._finder.search.narrow(effort)
+
+    def _has_paused(self, position: int) -> bool:
+        return not self._held or seconds(position) - self._held.words[-1].end >= self._pause_seconds
+
+    def _hear_again(self, sentence: JudgedSentence) -> None:
+        """In noise, with the sound since: it may hide a soft ending, and shows the noise better."""
+        whole = joined(sentence.segments)
+        if whole.peak_db - whole.background_db >= NOISY_DB:
+            return
+        first, last = sentence.words[0].start, sentence.words[-1].end
+        voiced = round(first * SAMPLE_RATE), round(last * SAMPLE_RATE)
+        longer = replace(self._voice.up_to_now(whole), voiced=voiced)
+        if found := self._preferred(self._finder.find([longer], False, sentence.proposed)):
+            self._held = replace(found, segments=sentence.segments)
+
+    def _preferred(self, result: SentenceResult) -> JudgedSentence | None:
+        """Its sentence, if that should replace the one that is held."""
+        found, least = result.accepted, self._held.verdict.confidence if self._held else 0
+        return found if found and found.verdict.confidence >= least - LONGER_SLACK else None
 
     def _is_behind(self, peak_db: float) -> bool:
         """Whether sound with this peak is background to the sentence that waits."""
@@ -100,7 +130,9 @@ class GrammarListener(Listener):
             return []
         if segment.voiced[1] - segment.voiced[0] > self._max_samples:
             return self.finish() + self._reject_endless(segment)
-        if self._held and (longer := self._find([*self._held.segments, segment], False).accepted):
+        if self._held and (
+            longer := self._preferred(self._find([*self._held.segments, segment], False))
+        ):
             return self._hold(longer)
         events = self._release()
         follows_talk = seconds(segment.voiced[0] - self._talk_end) < self._pause_seconds

@@ -14,7 +14,15 @@ import numpy as np
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio.recent import Recent
 from streamrec.detect.caller import Caller
-from streamrec.detect.near_voice import HOP_SAMPLES, SAME_VOICE_DB, Segment, levels_of, rise_of
+from streamrec.detect.near_voice import (
+    HOP_SAMPLES,
+    NOISE_DB,
+    NOISE_HOPS,
+    SAME_VOICE_DB,
+    Segment,
+    levels_of,
+    rise_of,
+)
 from streamrec.errors import ConfigError, ModelError
 from streamrec.events import Almost, Wake
 from streamrec.features.dither import Dither
@@ -158,7 +166,7 @@ class KeywordSpotter:
 
     def _check(self, candidate: WordHypothesis) -> Detection | None:
         phrases, segment = self._phrases, self._segment_of(candidate)
-        scored = self._verifier.score([segment])
+        scored = self._verifier.score([segment], is_known=True)
         self._checker.begin(candidate.word + 1)
         self._checker.step(scored.scores)
         found, text = self._checker.finish(), phrases.texts[candidate.word]
@@ -197,7 +205,9 @@ class KeywordSpotter:
         samples = self._sound.between(start, max(start + HOP_SAMPLES, last + MARGIN_SAMPLES))
         levels = levels_of(samples)
         background = min(self._level_before(first), levels.max() - SAME_VOICE_DB)
-        return Segment(start, samples, levels, background, (first, last), background)
+        lead = self._sound.between(start - NOISE_HOPS * HOP_SAMPLES, start)
+        noise = np.cumprod(levels_of(lead)[::-1] < levels.max() - NOISE_DB).sum() * HOP_SAMPLES
+        return Segment(start, samples, levels, background, (first, last), background, lead, noise)
 
     def _level_before(self, position: int) -> float:
         sound = self._sound.between(position - BEFORE_SAMPLES, position - MARGIN_SAMPLES // 2)

@@ -71,6 +71,9 @@ class Listener(ABC):
     def stay_awake(self, position: int) -> None:  # noqa: B027
         """An answer is expected from this sample on, with no wake phrase before it."""
 
+    def overhear(self, samples: Samples, end: int) -> None:  # noqa: B027
+        """Sound outside a segment, up to that sample. The next may begin within it."""
+
     def idle(self, position: int) -> list[Event]:
         """The stream has reached this sample in silence. Time-outs belong here."""
         return []

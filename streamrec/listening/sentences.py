@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from streamrec.arrays import SAMPLE_RATE
-from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, rise_of
+from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, joined, rise_of
 from streamrec.events import Event, Intent, Utterance, Word
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.language.grammar import Grammar
@@ -57,6 +55,8 @@ class JudgedSentence:
     words: list[Word]
     verdict: Verdict
     may_go_on: bool
+    proposed: str = ""
+    """What the first pass heard, where Whisper had the last word."""
 
     @property
     def text(self) -> str:
@@ -110,7 +110,10 @@ class SentenceFinder:
     def is_speech(self, segment: Segment) -> bool:
         return self._verifier.score([segment]).spoken_frames > 0
 
-    def find(self, segments: Sequence[Segment], follows_talk: bool) -> SentenceResult:
+    def find(
+        self, segments: Sequence[Segment], follows_talk: bool, known: str = ""
+    ) -> SentenceResult:
+        """Whisper is not asked about a proposal that it has `known` before."""
         attempt = _Attempt(segments, self._verifier.score(segments), follows_talk)
         self.search.begin()
         self.search.step(attempt.sound.scores)
@@ -119,9 +122,9 @@ class SentenceFinder:
         loss = attempt.sound.background[-1] - self.search.best_score
         loss *= frame_seconds / max(spoken_seconds, SHORTEST_WORD_SECONDS)
         may_be_opening = bool(spoken_seconds and loss < self._commands.opening_loss)
-        return SentenceResult(self._sentence(attempt), may_be_opening, spoken_seconds)
+        return SentenceResult(self._sentence(attempt, known), may_be_opening, spoken_seconds)
 
-    def _sentence(self, attempt: _Attempt) -> JudgedSentence | None:
+    def _sentence(self, attempt: _Attempt, known: str) -> JudgedSentence | None:
         commands, search, hypotheses = self._commands, self.search, self.search.finish()
         if not (hypotheses and search.complete and self._spans(attempt.segments, hypotheses)):
             return None
@@ -131,12 +134,14 @@ class SentenceFinder:
             return first
         if first.verdict.confidence < PROPOSAL_CONFIDENCE and not first.verdict.is_accepted:
             return first
-        return self._with_whisper(attempt, first) or first
+        if first.text == known:
+            return None
+        return replace(self._with_whisper(attempt, first) or first, proposed=first.text)
 
     def _with_whisper(self, attempt: _Attempt, first: JudgedSentence) -> JudgedSentence | None:
         """Whisper's best sentences and the first pass's, weighed by both."""
         assert self._commands.chooser
-        sound = np.concatenate([segment.samples for segment in attempt.segments])
+        sound = joined(attempt.segments).samples
         choices = self._commands.chooser(sound, tuple(word.text for word in first.words))
         if not choices:
             return None
@@ -193,25 +198,11 @@ class SentenceFinder:
             (word.start + word.end) / 2 * self._model.frame_samples
             for word in (hypotheses[0], hypotheses[-1])
         )
-        lengths = [len(segment.samples) for segment in segments]
-        return first < lengths[0] and last >= sum(lengths[:-1])
+        return first < len(segments[0].samples) and last >= segments[-1].start - segments[0].start
 
     def _word(
         self, text: str, word: WordHypothesis, segments: Sequence[Segment], confidence: float
     ) -> Word:
-        start, end = self._model.word_frames(word.start, word.end)
-        return Word(
-            text=text,
-            start=self._time(start, word.start + 1, segments),
-            end=self._time(end, word.end, segments),
-            confidence=round(confidence, 3),
-        )
-
-    def _time(self, frame: float, frames_heard: int, segments: Sequence[Segment]) -> float:
-        """Of a frame of the joined segments, by the clock of the one where `frames_heard` ends."""
-        sample, heard = (each * self._model.frame_samples for each in (frame, frames_heard))
-        for segment in segments[:-1]:
-            if heard <= len(segment.samples):
-                return seconds(segment.start + sample)
-            sample, heard = sample - len(segment.samples), heard - len(segment.samples)
-        return seconds(segments[-1].start + sample)
+        frames, shift = self._model.word_frames(word.start, word.end), self._model.frame_samples
+        start, end = (seconds(segments[0].start + frame * shift) for frame in frames)
+        return Word(text=text, start=start, end=end, confidence=round(confidence, 3))

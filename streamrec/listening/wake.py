@@ -72,6 +72,10 @@ class WakeListener(Listener):
             events += self._watch(self._awake.end())
         return events
 
+    def overhear(self, samples: Samples, end: int) -> None:
+        if self._awake:
+            self._awake.overhear(samples, end)
+
     def idle(self, position: int) -> list[Event]:
         if not self._awake:
             return []

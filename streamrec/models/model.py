@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from streamrec.acoustic.hmms import HmmSet
-from streamrec.acoustic.scorer import Scorer
+from streamrec.acoustic.scorer import Scorer, SegmentScorer
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
@@ -69,9 +69,10 @@ class Model(ABC):
     def lexicon_key(self) -> list[Path | str]:
         """All that the pronunciations depend on, as a key for the cache, besides the code."""
 
-    def new_command_scorer(self) -> Scorer:
-        """For a grammar, whose scorer may wait for the whole sentence."""
-        return self.new_scorer()
+    def new_segment_scorer(self) -> SegmentScorer:
+        """For a command or a call, which is scored once it has ended."""
+        scorer = self.new_scorer()
+        return lambda samples, voice, noise: scorer.whole(samples)
 
     def new_eager_scorer(self) -> Scorer:
         """For a guess that is checked later, so that no frame need wait."""

@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from streamrec.acoustic.scorer import SegmentScorer
 from streamrec.acoustic.sphinx.feat_params import read_front_end
 from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_packed
-from streamrec.adaptation.scorer import EAGER, LIVE, UTTERANCE, AdaptiveScorer
+from streamrec.adaptation.scorer import EAGER, LIVE, AdaptiveScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
 from streamrec.language.pronouncer import Pronouncer
@@ -72,8 +73,10 @@ class SphinxModel(Model):
     def new_scorer(self) -> AdaptiveScorer:
         return AdaptiveScorer(self.front_end, self.packed, LIVE)
 
-    def new_command_scorer(self) -> AdaptiveScorer:
-        return AdaptiveScorer(self.front_end, self.packed, UTTERANCE)
+    def new_segment_scorer(self) -> SegmentScorer:
+        from streamrec.adaptation.segment_scorer import SphinxSegmentScorer
+
+        return SphinxSegmentScorer(self.front_end, self.packed)
 
     def new_eager_scorer(self) -> AdaptiveScorer:
         return AdaptiveScorer(self.front_end, self.packed, EAGER)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
-from streamrec.detect.near_voice import HOP_SAMPLES, Segment
+from streamrec.detect.near_voice import HOP_SAMPLES, Segment, joined
 from streamrec.models.model import Model
 from streamrec.rejection.background import best_scores, inside_words, symbol_loop
 from streamrec.search.alignment import align_words
@@ -37,6 +37,9 @@ NEAR_VOICE_DB = 10.0
 GARBAGE_NATS_PER_DB = 0.5
 """Its handicap for a level above the background. Less lets it take a sentence's soft ends; more
 lets other talk become words."""
+LEAST_COMPENSATED_SAMPLES = SAMPLE_RATE
+"""A shorter voice shows too little of the channel. Fitting the model to the noise then confuses
+words, though it still helps to verify a phrase that is known."""
 SMOOTHING_FRAMES = 15
 FULL_GAIN_NATS = 6.0
 """More says no more for speech, but only that the room is quiet."""
@@ -73,33 +76,33 @@ class UtteranceVerifier:
     def __init__(self, verification: VerificationModel) -> None:
         self._verification, model = verification, verification.model
         self._frame_seconds = model.frame_samples / SAMPLE_RATE
-        self._scorer, beam = model.new_command_scorer(), model.rejection.background_beam
+        self._scorer, beam = model.new_segment_scorer(), model.rejection.background_beam
         self._loop = BeamSearch(verification.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
         self._fillers = BeamSearch(verification.fillers, SearchParams(2 * beam, max_tokens=100))
 
-    def score(self, segments: Sequence[Segment]) -> ScoredSound:
-        """Their sound by itself, with the mean and the level that fit just that.
+    def score(self, segments: Sequence[Segment], is_known: bool = False) -> ScoredSound:
+        """Their sound by itself, with the mean, the level and the noise that fit just that.
 
         Before and after the near voice, the background also serves as a garbage model. It scores
         as silence there, so it may stand around the words of any graph.
         """
-        self._scorer.begin()
-        samples = np.concatenate([segment.samples for segment in segments])
-        blocks = [self._scorer.push(samples), self._scorer.flush()]
-        scores = np.concatenate([block for block in blocks if len(block)] or blocks[:1])
+        segment = joined(segments)
+        start, end = (each - segment.start for each in segment.voiced)
+        if is_known or end - start >= LEAST_COMPENSATED_SAMPLES:
+            scores = self._scorer(segment.samples, (start, end), segment.noise)
+        else:
+            scores = self._scorer(segment.samples, (0, len(segment.samples)), segment.noise[:0])
         gains = np.diff(best_scores(self._loop, scores))
         spoken = sum(each.end - each.start for each in self._loop.finish())
         if self._verification.model.rejection.has_garbage and len(scores):
-            self._add_garbage(scores, gains, segments)
+            self._add_garbage(scores, gains, segment)
         return ScoredSound(scores, np.r_[0, np.cumsum(gains)], spoken)
 
-    def _add_garbage(self, scores: Floats, gains: Doubles, segments: Sequence[Segment]) -> None:
-        levels_by_hop = np.concatenate([segment.levels for segment in segments])
-        hops = np.arange(len(scores)) * self._scorer.frame_samples // HOP_SAMPLES
-        levels, best = levels_by_hop.take(hops, mode="clip"), scores.max(axis=1)
-        handicap = GARBAGE_NATS_PER_DB * (levels - min(s.background_db for s in segments)).clip(0)
-        first = (segments[0].voiced[0] - segments[0].start) // HOP_SAMPLES
-        end = len(levels_by_hop) - (segments[-1].end - segments[-1].voiced[1]) // HOP_SAMPLES
+    def _add_garbage(self, scores: Floats, gains: Doubles, segment: Segment) -> None:
+        hops = np.arange(len(scores)) * self._verification.model.frame_samples // HOP_SAMPLES
+        levels, best = segment.levels.take(hops, mode="clip"), scores.max(axis=1)
+        handicap = GARBAGE_NATS_PER_DB * (levels - segment.background_db).clip(0)
+        first, end = ((each - segment.start) // HOP_SAMPLES for each in segment.voiced)
         is_voiced = (first <= hops) & (hops < end)
         # A path gains in leaps, so the garbage keeps its mean distance from the best unit.
         garbage = best + _smoothed(gains - best) - handicap * is_voiced

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.detect.near_voice import NearVoice
+from streamrec.detect.near_voice import NearVoice, joined
 
 RATE, BLOCK = 16000, 640
 
@@ -46,3 +46,17 @@ def test_segments_are_the_streams_own_sound_in_order_and_of_bounded_length(parts
     for each in segments:
         assert each.start <= each.voiced[0] < each.voiced[1] <= each.end <= each.start + 4.1 * RATE
         np.testing.assert_array_equal(each.samples, sound[each.start : each.end])
+
+
+def test_sound_that_the_gate_kept_back_shows_the_noise_and_fills_a_gap():
+    sound = bursts((2, -20), (1, 0), (1.2, -20), (1, 0), (0.4, -20))
+    voice, segments, heard = NearVoice(15), [], 0
+    for start, opened, end in np.multiply([(1.8, 2.08, 3.4), (4, 4.28, 5.6)], RATE).astype(int):
+        voice.overhear(sound[heard:opened], opened)
+        voice.begin(start)
+        segments += voice.hear(sound[start:end]) + voice.end()
+        heard = end
+    whole = joined(segments)
+    assert len(segments) == 2
+    np.testing.assert_array_equal(whole.samples, sound[whole.start : whole.end])
+    np.testing.assert_array_equal(whole.noise, sound[whole.start - 24000 : whole.start])

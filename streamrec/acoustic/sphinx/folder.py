@@ -11,6 +11,7 @@ from streamrec.acoustic.hmms import HmmSet
 from streamrec.acoustic.sphinx import parameters
 from streamrec.acoustic.sphinx.definition import Definition, read_definition
 from streamrec.acoustic.sphinx.mixtures import TiedMixtures, pack
+from streamrec.acoustic.sphinx.summaries import describe_phones, describe_speech
 from streamrec.arrays import Floats, Ints
 from streamrec.errors import ModelError
 from streamrec.files.cache import Arrays, cached, pack_strings, unpack_strings
@@ -83,7 +84,7 @@ def pack_model(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
     scale = np.ones((3, streams * width // 3), np.float32)
     scale[0] = CEPSTRAL_VARIANCE_SCALE
     widened = replace(mixtures, variances=mixtures.variances * scale.reshape(streams, 1, width))
-    packed = pack(widened) | _describe_speech(hmms, mixtures)
+    packed = pack(widened) | describe_speech(hmms, mixtures) | describe_phones(hmms, widened)
     hmms = replace(hmms, units=packed["column"][hmms.units])
     tables = {name: np.ascontiguousarray(getattr(hmms, name)) for name in _HMM_ARRAYS}
     return {**packed, **tables, "symbols": pack_strings(hmms.symbols)}
@@ -101,21 +102,6 @@ def load_packed(
     """Through the cache. `change` packs the HMMs and mixtures, by the files in `changes`."""
     key = [*changes, *model_files(folder)]
     return unpack_model(cached("sphinx", key, lambda: change(*read_model(folder))))
-
-
-def _describe_speech(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
-    """The mean cepstrum of the model's speech, and each feature's variance within a Gaussian and
-    in all. A phone weighs as much as it has senones, since the common ones were given more."""
-    speech = np.unique(hmms.units[hmms.hmm_of[:, hmms.context_class != hmms.silence]])
-    shares = np.zeros(mixtures.means.shape[:3])
-    np.add.at(shares, mixtures.codebook[speech], mixtures.weights[speech])
-    shares /= shares.sum(axis=(0, 2), keepdims=True)
-    mean, square, within = (
-        np.einsum("csk,cskd->sd", shares, values).ravel().astype(np.float32)
-        for values in (mixtures.means, mixtures.means**2, mixtures.variances)
-    )
-    spread = np.stack((within, within + square - mean**2))
-    return {"speech_mean": mean[: len(mean) // 3], "spread": spread}
 
 
 def _codebooks(definition: Definition, codebooks: int, senones: int) -> Ints:

@@ -1,8 +1,10 @@
 """Tied Gaussian mixtures: the plain form with its exact scores, and the form for the kernels."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.arrays import Doubles, Floats, Ints
 from streamrec.files.cache import Arrays
@@ -63,23 +65,40 @@ def pack(mixtures: TiedMixtures) -> Arrays:
     }
 
 
+def pack_moments(means: Floats, variances: Floats, is_used: NDArray[np.bool_]) -> Floats:
+    """From [codebook, stream, dimension, Gaussian] to [codebook, stream, group, row, lane].
+
+    The rows are n, then a and b for each dimension, in log density = n - sum((a * x - b) ** 2).
+    """
+    *blocks, dimensions, gaussians = means.shape
+    scale = 1 / np.sqrt(2 * variances.clip(VARIANCE_FLOOR))
+    rows = np.empty((*blocks, 1 + 2 * dimensions, gaussians), np.float32)
+    normalisers = np.log(scale).sum(axis=2) - dimensions / 2 * math.log(math.pi)
+    rows[:, :, 0] = np.where(is_used, normalisers, _UNUSED)
+    rows[:, :, 1::2], rows[:, :, 2::2] = scale, scale * means
+    return np.ascontiguousarray(rows.reshape(*rows.shape[:3], -1, LANES).swapaxes(2, 3))
+
+
+def unpack_moments(packed: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """What `pack_moments` was given."""
+    rows = packed.swapaxes(2, 3).reshape(*packed.shape[:2], packed.shape[3], -1)
+    inverse = 1 / rows[:, :, 1::2]
+    return rows[:, :, 2::2] * inverse, inverse**2 / 2, rows[:, :, 0] > _UNUSED / 2
+
+
 def _pack_gaussians(mixtures: TiedMixtures) -> Floats:
-    """[codebook, stream, group, row, lane]. The rows are n, then a and b for each dimension, in
-    log density = n - sum((a * x - b) ** 2)."""
-    scale = (2 * mixtures.variances.clip(VARIANCE_FLOOR)) ** -0.5
-    terms = np.stack((scale, scale * mixtures.means), axis=4).reshape(*scale.shape[:3], -1)
-    normalisers = _padded(mixtures.log_normalisers().astype(np.float32), 2, _UNUSED)
-    rows = np.concatenate((normalisers[..., None], _padded(terms, 2, 0.0)), axis=3)
-    grouped = rows.reshape(*rows.shape[:2], -1, LANES, rows.shape[3])
-    return np.ascontiguousarray(grouped.swapaxes(3, 4), np.float32)
+    means, variances = (
+        _padded(each, 2, 1.0).swapaxes(2, 3) for each in (mixtures.means, mixtures.variances)
+    )
+    return pack_moments(means, variances, _padded(mixtures.log_normalisers(), 2, _UNUSED) > _UNUSED)
 
 
-def _padded(array: Floats, axis: int, value: float) -> Floats:
+def _padded(array: Floats | Doubles, axis: int, value: float) -> Floats:
     widths = [(0, -size % LANES if each == axis else 0) for each, size in enumerate(array.shape)]
-    return np.pad(array, widths, constant_values=value)
+    return np.pad(array.astype(np.float32), widths, constant_values=value)
 
 
-def _to_bytes(weights: Floats) -> np.typing.NDArray[np.uint8]:
+def _to_bytes(weights: Floats) -> NDArray[np.uint8]:
     """Floats of 5 exponent and 3 mantissa bits, scaled by 2**-96. The kernels wait for memory, not
     for sums, and these steps are as fine as those of the Sphinx files."""
     scaled = weights.astype(np.float32).clip(2.0**-30, 1) * np.float32(2.0**-96)
