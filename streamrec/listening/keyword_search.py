@@ -59,7 +59,7 @@ BEFORE_SAMPLES = SAMPLE_RATE // 2
 out more words of a sentence, and a call that comes soon after one."""
 FULL_PROMINENCE_DB = 20.0
 """More says no more for a call, but only that the room is quiet."""
-PROPOSAL_CONFIDENCE = 0.04
+PROPOSAL_CONFIDENCE = 0.01
 """With this much, Whisper is asked. Less saves more calls in noise, at more CPU."""
 WHISPER_LEAD_SAMPLES = SAMPLE_RATE // 32
 """With more before the phrase, Whisper begins its text with the other talk."""

@@ -19,7 +19,7 @@ it has weights of its own."""
 FITTED_SYMBOLS, SYMBOL_CREDIT = 9, 0.8
 """No recorded wake phrase was longer than the one. Other talk seldom resembles a long phrase, so
 each of two further symbols earns the other, in log odds."""
-CALLED_CREDIT = 1.0
+CALLED_CREDIT = 2.5
 """For a command after a wake phrase, where one is expected. More obeys more near misses."""
 
 REASONS = {
