@@ -31,11 +31,14 @@ class Caller:
         self._meter, self._least_db = LevelMeter(), np.inf
         self._levels: deque[tuple[int, float]] = deque(maxlen=_KEPT_BLOCKS)
         self._phrase_end = self.last_heard = 0
+        self._is_awaited = False
 
     def hear(self, samples: Samples, end: int) -> None:
         self._levels.append((end, float(self._meter.push(samples).max(initial=0))))
         if self._levels[-1][1] >= self._least_db:
             self.last_heard = end
+            if self._is_awaited:  # so a call may be repeated when its command was not understood
+                self._levels.pop()
 
     def others_db(self, start: int) -> float:
         """What the sound before a phrase that starts there seldom rose above."""
@@ -57,6 +60,8 @@ class Caller:
         midway = 0 if others > peak - SAME_VOICE_DB else (others + peak) / 2
         self._least_db = float(np.clip(midway, peak - VOICE_RANGE_DB, peak - SAME_VOICE_DB))
         self._phrase_end = self.last_heard = end
+        self.forget()
+        self._is_awaited = True
 
     def follow_again(self, position: int) -> None:
         """With no phrase to go by, the last caller is expected, or anyone if there was none."""
@@ -66,7 +71,7 @@ class Caller:
     def forget(self) -> None:
         """What the caller has said is no other talk, and does not count against the next call."""
         others = [each for each in self._levels if each[1] < self._least_db]
-        self._levels = deque(others, _KEPT_BLOCKS)
+        self._levels, self._is_awaited = deque(others, _KEPT_BLOCKS), False
 
     def spoke_after(self, position: float) -> bool:
         return self.last_heard > max(position, self._phrase_end + ECHO_SAMPLES)
