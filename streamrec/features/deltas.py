@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from streamrec.arrays import Floats
+from streamrec.features.kernels import with_differences
 from streamrec.features.stage import Stage
 
 
@@ -21,7 +22,7 @@ class _Deltas(Stage):
         frames = np.concatenate((before, rows))
         count = max(0, len(frames) - 2 * self._reach)
         self._recent = frames[count:]
-        return np.concatenate(self._layers(frames, count), axis=1)
+        return self._extended(frames, count)
 
     def flush(self) -> Floats:
         rest = self.push(self._recent[-1:].repeat(self._reach, axis=0))
@@ -29,8 +30,8 @@ class _Deltas(Stage):
         return rest
 
     @abstractmethod
-    def _layers(self, c: Floats, count: int) -> list[Floats]:
-        """The `count` frames in the middle of `c`, and each order of their deltas."""
+    def _extended(self, c: Floats, count: int) -> Floats:
+        """The `count` frames in the middle of `c`, each followed by its deltas."""
 
 
 class Differences(_Deltas):
@@ -39,9 +40,8 @@ class Differences(_Deltas):
     def __init__(self, width: int) -> None:
         super().__init__(width, reach=3)
 
-    def _layers(self, c: Floats, count: int) -> list[Floats]:
-        slope = c[4:] - c[:-4]
-        return [c[3:-3], slope[1:-1], slope[2:] - slope[:-2]]
+    def _extended(self, c: Floats, count: int) -> Floats:
+        return with_differences(np.ascontiguousarray(c, np.float32))
 
 
 class RegressionDeltas(_Deltas):
@@ -50,9 +50,9 @@ class RegressionDeltas(_Deltas):
     def __init__(self, width: int, orders: int) -> None:
         super().__init__(width, reach=2 * orders)
 
-    def _layers(self, c: Floats, count: int) -> list[Floats]:
+    def _extended(self, c: Floats, count: int) -> Floats:
         layers = []
         for margin in range(self._reach, -1, -2):
             layers.append(c[margin : margin + count])
             c = (c[3:-1] - c[1:-3] + 2 * (c[4:] - c[:-4])) / 10
-        return layers
+        return np.concatenate(layers, axis=1)

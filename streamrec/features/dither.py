@@ -1,8 +1,11 @@
 """A trace of noise, since a model has never heard digital silence and takes it for speech."""
 
+from random import Random  # NumPy's own would load OpenSSL, and take 5 MB
+
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.features.kernels import peak_and_repeats
 from streamrec.features.stage import Stage
 
 WIDTH = 0.003
@@ -19,19 +22,21 @@ class Dither(Stage):
     """
 
     def __init__(self, always: bool = False) -> None:
-        self._random, self._peak = np.random.default_rng(0), 0.0
+        self._random, self._peak = Random(0), 0.0
         self._always, self._samples_left = always, 0
 
     def push(self, rows: Samples) -> Samples:
         fading = 0.5 ** (len(rows) / SAMPLE_RATE / HALF_LIFE_SECONDS)
-        self._peak = max(fading * self._peak, float(np.abs(rows).max(initial=0)))
+        peak, repeats = peak_and_repeats(np.asarray(rows, np.float32))
+        self._peak = max(fading * self._peak, peak)
         if not self._always:
-            if np.count_nonzero(abs(rows[1:] - rows[:-1]) < 1e-6) > len(rows) // 4:
+            if repeats > len(rows) // 4:
                 self._samples_left = SAMPLE_RATE + len(rows)
             self._samples_left -= len(rows)
             if self._samples_left <= 0:
                 return rows
-        return rows + (self._random.random(len(rows), np.float32) - 0.5) * WIDTH * self._peak
+        noise = np.frombuffer(self._random.randbytes(2 * len(rows)), "<i2")
+        return rows + noise * np.float32(WIDTH * self._peak / 2**16)
 
     def flush(self) -> Samples:
         return np.empty(0, np.float32)

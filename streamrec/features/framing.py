@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamrec.arrays import Doubles, Floats
+from streamrec.features.kernels import cut_frames
 
 INT16_SCALE = 32768.0
 """Frames are on the scale of 16-bit samples, for which the Sphinx models were trained."""
@@ -23,12 +24,9 @@ class Framer:
 
     def push(self, samples: Floats) -> Floats:
         pending = np.concatenate((self._pending, samples), dtype=np.float32)
-        emphasised = pending[1:] - self._pre_emphasis * pending[:-1]
-        count = max(0, (len(emphasised) - self._length) // self._shift + 1)
-        self._pending = pending[count * self._shift :]
-        step = emphasised.itemsize
-        shape, strides = (count, self._length), (self._shift * step, step)
-        return np.ndarray(shape, np.float32, emphasised, strides=strides) * self._window
+        frames = cut_frames(pending, self._window, self._shift, self._pre_emphasis)
+        self._pending = pending[len(frames) * self._shift :]
+        return frames
 
     def flush(self) -> Floats:
         """The last, partly filled frame, padded with zeros. The next push starts a new stream."""
