@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamrec.adaptation.fmllr_rows import improve_rows
 from streamrec.arrays import Doubles, Floats
 
 
@@ -28,8 +29,9 @@ class FmllrStatistics:
         frames = len(features)
         x = np.ones((features.shape[1] // width, frames, width + 1), np.float32)
         x[:, :, :width] = features.reshape(frames, -1, width).swapaxes(0, 1)
-        outer = (x[:, :, :, None] * x[:, :, None, :]).reshape(len(x), frames, -1)
-        quadratic = precision.T.reshape(len(x), width, frames) @ outer
+        across = np.ascontiguousarray(x.swapaxes(1, 2))  # frames last, so that loops are long
+        weighted = precision.T.copy().reshape(len(x), width, 1, frames) * across[:, None]
+        quadratic = weighted.reshape(len(x), -1, frames) @ x
         linear = pull.T.reshape(len(x), width, frames) @ x
         shape = len(x), width, width + 1, width + 1
         return cls(frames, quadratic.reshape(shape).astype(float), linear.astype(float))
@@ -52,7 +54,7 @@ class FmllrStatistics:
 
     def identity(self) -> Doubles:
         blocks, width, _ = self.linear.shape
-        return np.tile(np.eye(width, width + 1), (blocks, 1, 1))
+        return np.eye(width, width + 1)[None].repeat(blocks, axis=0)
 
     def log_likelihood(self, transform: Doubles) -> float:
         """But for a constant."""
@@ -62,16 +64,9 @@ class FmllrStatistics:
 
     def improve(self, transform: Doubles) -> Doubles:
         """Set each row in turn to its best, given the others."""
-        transform, inverse = transform.copy(), np.linalg.inv(self.quadratic)
-        unscaled = (inverse @ self.linear[..., None])[..., 0]
-        for i in range(transform.shape[1]):
-            # The determinant is proportional to the row's product with these cofactors.
-            cofactors = np.linalg.inv(transform[:, :, :-1])[:, :, i]
-            direction = (inverse[:, i, :, :-1] @ cofactors[..., None])[..., 0]
-            a = (direction[:, :-1] * cofactors).sum(axis=1)
-            b = (unscaled[:, i, :-1] * cofactors).sum(axis=1)
-            step = (np.sqrt(b * b + 4 * a * self.frames) - b) / (2 * a)
-            transform[:, i] = unscaled[:, i] + step[:, None] * direction
+        transform = transform.copy()
+        for block, quadratic, linear in zip(transform, self.quadratic, self.linear, strict=True):
+            improve_rows(block, quadratic, linear, self.frames)
         return transform
 
 
