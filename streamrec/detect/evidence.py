@@ -4,7 +4,9 @@
 
 import cython
 import numpy as np
+from cython.cimports.cpython.bytes import PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cython.cimports.libc.math import INFINITY, log10
+from cython.cimports.streamrec.detect.evidence import Measures
 
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.detect.parameters import CROSSING_LEVELS, HOP_SAMPLES
@@ -12,6 +14,7 @@ from streamrec.detect.parameters import CROSSING_LEVELS, HOP_SAMPLES
 DIGITAL_SILENCE_DB = -110.0
 """Below this there is no room to be heard, only a muted or padded stream."""
 
+HOP = cython.declare(cython.int, HOP_SAMPLES)
 WINDOWS = cython.declare(cython.int, 12)
 WINDOW_HOPS = cython.declare(cython.int, 25)
 """The room is the quietest moment of three seconds: longer than speech goes without a dip, and
@@ -24,48 +27,39 @@ VAD_ROOM_DB = cython.declare(cython.double, -65.0)
 """`webrtcvad` is deaf to faint speech, so a quieter room is amplified to this level for it."""
 
 
-@cython.final
-@cython.cclass
 class HopAnalyser:
-    room_db = cython.declare(cython.double, visibility="readonly")
-    _smoothed_db: cython.double
-    _minima: cython.double[::1]
-    _hops: cython.longlong
-    _rumble: cython.float
-    _pcm: object
-    _vad: object
-
     def __init__(self) -> None:
-        import webrtcvad
+        # The compiled core alone: its wrapper takes 3 MB and 30 ms to look up its own version.
+        import _webrtcvad
 
         self.room_db = self._smoothed_db = INFINITY
         self._minima = np.full(WINDOWS, np.inf)
-        self._pcm = bytearray(2 * HOP_SAMPLES)
-        self._vad = webrtcvad.Vad(2).is_speech
+        self._hops, self._rumble = 0, 0.0
+        self._vad, self._vote = _webrtcvad.create(), _webrtcvad.process
+        _webrtcvad.init(self._vad)
+        _webrtcvad.set_mode(self._vad, 2)
 
-    def measure(self, hop: cython.const[cython.float][::1]) -> tuple[float, int, bool]:
+    def measure(self, hop: cython.p_const_float) -> Measures:
         """The level in dB below full scale, the quantised zero crossings and `webrtcvad`'s view."""
-        if hop.shape[0] != HOP_SAMPLES:
-            raise ValueError("a hop is 10 ms")
         energy: cython.float = 0
         crossings: cython.int = 0
         last: cython.float = 0
         rumble: cython.float = self._rumble
         i: cython.Py_ssize_t
-        for i in range(hop.shape[0]):
+        for i in range(HOP):
             sample: cython.float = hop[i] - rumble
             rumble = (1 - RUMBLE_RATE) * rumble + RUMBLE_RATE * hop[i]
             energy += sample * sample
             crossings += sample * last < 0
             last = sample
         self._rumble = rumble if abs(rumble) > 1e-12 else 0  # denormal numbers are slow
-        level_db: cython.double = 10 * log10(energy / hop.shape[0] + 1e-12)
+        level_db: cython.double = 10 * log10(energy / HOP + 1e-12)
         if level_db < DIGITAL_SILENCE_DB:
-            return level_db, 0, False
+            return Measures(level_db, 0, False)
         self._follow_room(level_db)
-        return level_db, crossings * CROSSING_LEVELS // HOP_SAMPLES, self._is_voiced(hop)
+        quarter: cython.int = crossings * CROSSING_LEVELS // HOP
+        return Measures(level_db, quarter, self._is_voiced(hop))
 
-    @cython.cfunc
     def _follow_room(self, level_db: cython.double) -> cython.void:
         if self._hops == 0:
             self._smoothed_db = level_db
@@ -79,11 +73,11 @@ class HopAnalyser:
         for window in range(WINDOWS):
             self.room_db = min(self.room_db, self._minima[window])
 
-    @cython.cfunc
-    def _is_voiced(self, hop: cython.const[cython.float][::1]) -> cython.bint:
+    def _is_voiced(self, hop: cython.p_const_float) -> cython.bint:
         gain: cython.float = 32768 * 10 ** (min(max(VAD_ROOM_DB - self.room_db, 0), 30) / 20)
-        pcm = cython.cast(cython.p_short, cython.cast(cython.p_char, self._pcm))
+        block = PyBytes_FromStringAndSize(cython.NULL, 2 * HOP)
+        pcm = cython.cast(cython.p_short, PyBytes_AS_STRING(block))
         i: cython.Py_ssize_t
-        for i in range(hop.shape[0]):
+        for i in range(HOP):
             pcm[i] = cython.cast(cython.short, min(max(hop[i] * gain, -32767), 32767))
-        return self._vad(bytes(self._pcm), SAMPLE_RATE)  # type: ignore[operator, call-overload]
+        return self._vote(self._vad, SAMPLE_RATE, block, HOP)

@@ -44,12 +44,14 @@ class Gate:
 
     def step(self, block: Samples) -> list[Event]:
         """Every block is `BLOCK_SAMPLES` long, but for the last before `finish`."""
-        onset = self._detect(block)
+        start, onset = self.position, self.detector.push(block)
         self.position += len(block)
         if self._start is None:
             self._unheard.append(block)
             self.listener.overhear(block, self.position)
-            return self.listener.idle(self.position) if onset is None else self._open(onset)
+            if onset is None:
+                return self.listener.idle(self.position)
+            return self._open(start + onset)
         events = self.listener.hear(block)
         if self.detector.in_speech:
             self._end = None
@@ -83,15 +85,6 @@ class Gate:
         start, end = self._start, max(self._start, self._end or self.position)
         self._start = self._end = None
         return [*self.listener.end(), SpeechEnd(start=seconds(start), end=seconds(end))]
-
-    def _detect(self, block: Samples) -> int | None:
-        """Where the speech in this block began, if it has any."""
-        onset = None
-        for end in range(HOP_SAMPLES, len(block) + 1, HOP_SAMPLES):
-            self.detector.push(block[end - HOP_SAMPLES : end])
-            if onset is None and self.detector.in_speech:
-                onset = self.position + end - self.detector.hops_since_change * HOP_SAMPLES
-        return onset
 
     def _open(self, onset: int) -> list[Event]:
         unheard = np.concatenate(self._unheard)[onset - LEAD_IN_SAMPLES - self.position :]
