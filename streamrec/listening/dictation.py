@@ -16,7 +16,7 @@ from streamrec.listening.listener import Listener
 from streamrec.listening.nbest import NBestList
 from streamrec.models.model import JOINER, Model
 from streamrec.rejection.speech_test import SpeechEvidence, SpeechTest
-from streamrec.search.alignment import align_word
+from streamrec.search.alignment import align_chain
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph
 from streamrec.search.params import WordHypothesis
@@ -139,11 +139,11 @@ class Dictation(Listener):
         blocks = self._scores.blocks(word.start, word.end)
         # The next word is not known yet, so silence stands in for it. Durations would hide a
         # noise's lingering in one state.
-        aligned = (
-            align_word(hmms, blocks, symbols, left, hmms.silence, durations=False)
-            if blocks
-            else None
-        )
+        aligned = None
+        if blocks:
+            chain = hmms.chain(symbols, left, hmms.silence)
+            scores = np.concatenate([each.take(hmms.units[chain].ravel(), 1) for each in blocks])
+            aligned = align_chain(hmms, chain, scores, durations=False)
         evidence = self._evidence(confidence, aligned, blocks)
         if aligned and evidence > 0:
             self._scorer.adapt(word.start, aligned.units, confidence)

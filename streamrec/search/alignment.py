@@ -5,6 +5,7 @@ Viterbi then finds the states within each word.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,30 +36,32 @@ class StateAlignment(NamedTuple):
 
 
 def align_word(
-    hmms: HmmSet,
-    blocks: Sequence[Floats],
-    symbols: Sequence[int],
-    left: int,
-    right: int,
-    durations: bool = True,
+    hmms: HmmSet, blocks: Sequence[Floats], symbols: Sequence[int], left: int, right: int
 ) -> StateAlignment | None:
     """`blocks` hold the scores of just the word's frames, and `left` and `right` are the symbols
-    around it. Without `durations`, any transition that exists is free. None if the frames are too
-    few."""
+    around it. None if the frames are too few."""
     chain = hmms.chain(symbols, left, right)
-    units, weights = hmms.units[chain].ravel(), _joined(hmms.transitions[hmms.topology[chain]])
+    units = hmms.units[chain].ravel()
+    return align_chain(hmms, chain, np.concatenate([each.take(units, axis=1) for each in blocks]))
+
+
+def align_chain(
+    hmms: HmmSet, chain: Ints, emissions: Floats, durations: bool = True
+) -> StateAlignment | None:
+    """`emissions` has a column for each state of the HMMs in `chain`. Without `durations`, any
+    transition that exists is free."""
+    units, matrices = hmms.units[chain].ravel(), hmms.transitions[hmms.topology[chain]]
     if not durations:
-        weights[weights > -np.inf] = 0
-    scores = np.concatenate([block.take(units, axis=1) for block in blocks], dtype=np.float64)
-    source, target = np.nonzero(weights > -np.inf)
-    graph = HmmGraph(np.arange(len(units)), source, target, weights[source, target])
+        matrices[matrices > -np.inf] = 0
+    graph, weights = _graph(matrices.astype(np.float64).tobytes(), matrices.shape)
+    scores = emissions.astype(np.float64)
     _, states = graph.viterbi(scores)
     if not len(states):
         return None
-    emissions = scores[np.arange(len(states)), states]
-    transitions = weights[states, np.append(states[1:], len(units))]
+    emitted = scores[np.arange(len(states)), states]
+    transitions = weights[states, np.concatenate((states[1:], [len(units)]))]
     places = states // hmms.units.shape[1]
-    return StateAlignment(places, states, units[states], emissions, transitions)
+    return StateAlignment(places, states, units[states], emitted, transitions)
 
 
 def align_words(
@@ -76,7 +79,15 @@ def align_words(
     return aligned
 
 
-def _joined(matrices: Floats) -> Doubles:
+@lru_cache(maxsize=32)
+def _graph(matrices: bytes, shape: tuple[int, ...]) -> tuple[HmmGraph, Doubles]:
+    """Without durations, words of one length mostly have the same."""
+    weights = _joined(np.frombuffer(matrices).reshape(shape))
+    source, target = np.nonzero(weights > -np.inf)
+    return HmmGraph(np.arange(len(weights) - 1), source, target, weights[source, target]), weights
+
+
+def _joined(matrices: Doubles) -> Doubles:
     """One matrix for HMMs in a row. As in each of theirs, the last state is the outside."""
     count, states = len(matrices), matrices.shape[1] - 1
     ways_in, ways_out, each = matrices[:, -1, :-1], matrices[:, :-1, -1], np.arange(count)
