@@ -50,3 +50,20 @@ def with_differences(c: cython.const[cython.float][:, ::1]) -> Floats:
             rows[row, width + i] = c[t + 2, i] - c[t - 2, i]
             rows[row, 2 * width + i] = (c[t + 3, i] - c[t - 1, i]) - (c[t + 1, i] - c[t - 3, i])
     return result
+
+
+def mean_of_loud(
+    cepstra: cython.const[cython.float][:, ::1], lowest_c0: cython.float
+) -> tuple[Floats, int]:
+    """The mean of the frames whose first column is at least `lowest_c0`, and their number."""
+    result = np.zeros(cepstra.shape[1], np.float32)
+    mean: cython.float[::1] = result
+    count: cython.Py_ssize_t = 0
+    for t in range(cepstra.shape[0]):
+        if cepstra[t, 0] >= lowest_c0:
+            count += 1
+            for i in range(mean.shape[0]):
+                mean[i] += cepstra[t, i]
+    for i in range(mean.shape[0]):
+        mean[i] /= count
+    return result, count

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamrec.arrays import Floats
+from streamrec.features.kernels import mean_of_loud
 from streamrec.features.stage import Stage
 
 MEMORY_FRAMES = 1200
@@ -113,27 +114,28 @@ class CepstralMean(Stage):
     def _estimate(self) -> None:
         if self.is_fresh:
             return
-        policy, (speech, quiet, peak) = self._policy, _speech_frames(self._recent)
-        self._shift = speech.mean(axis=0) - self._target
-        self._shift[1:] *= len(speech) / (len(speech) + policy.prior_frames)
+        policy, (mean, frames, quiet, peak) = self._policy, _speech_in(self._recent)
+        self._shift = mean - self._target
+        self._shift[1:] *= frames / (frames + policy.prior_frames)
         if policy.level_below_peak_c0 is not None:
             self._shift[0] = peak - policy.level_below_peak_c0
-        self._settled |= len(speech) >= policy.settling_frames and peak - quiet > MIN_RANGE_C0
+        self._settled |= frames >= policy.settling_frames and peak - quiet > MIN_RANGE_C0
 
     def _has_changed(self) -> bool:
         if len(self._recent) < 2 * CHANGE_FRAMES or self._policy.settling_frames == np.inf:
             return False
-        earlier, _, _ = _speech_frames(self._recent[:-CHANGE_FRAMES])
-        latest, quiet, peak = _speech_frames(self._recent[-CHANGE_FRAMES:])
-        if len(latest) < CHANGE_FRAMES // 2 or peak - quiet < MIN_RANGE_C0:
+        latest, frames, quiet, peak = _speech_in(self._recent[-CHANGE_FRAMES:])
+        if frames < CHANGE_FRAMES // 2 or peak - quiet < MIN_RANGE_C0:
             return False
-        difference = latest.mean(axis=0) - earlier.mean(axis=0)
-        return bool((difference**2 / self._variance).sum() > CHANGE_DISTANCE)
+        difference = latest - _speech_in(self._recent[:-CHANGE_FRAMES])[0]
+        return bool(difference @ (difference / self._variance) > CHANGE_DISTANCE)
 
 
-def _speech_frames(cepstra: Floats) -> tuple[Floats, float, float]:
-    """Those that are loud enough; and the c0 of the quiet ones and of the peak, outliers aside."""
-    levels = np.sort(cepstra[:, 0])
-    quiet, peak = levels[len(levels) // 20], levels[-1 - min(len(levels) // 20, 30)]
+def _speech_in(cepstra: Floats) -> tuple[Floats, int, float, float]:
+    """The mean of the frames that are loud enough, and their number; then the c0 of the quiet ones
+    and of the peak, outliers aside."""
+    levels, outliers = np.sort(cepstra[:, 0]), len(cepstra) // 20
+    quiet, peak = levels.item(outliers), levels.item(-1 - min(outliers, 30))
     lowest = max(peak - SPEECH_RANGE_C0, quiet + NOISE_SHARE * (peak - quiet))
-    return cepstra[cepstra[:, 0] >= min(lowest, peak)], float(quiet), float(peak)
+    mean, frames = mean_of_loud(cepstra, min(lowest, peak))
+    return mean, frames, quiet, peak
