@@ -25,7 +25,10 @@ class Scorer(ABC):
     frame_samples: int
     """Samples from one frame to the next."""
     adapts = False
-    """Whether `adapt` does anything, so that it is worth aligning words for it."""
+    """Whether `look_back` and `adapt` do anything, so that it is worth aligning words."""
+    max_frames: int | None = None
+    """Whoever sets this calls `more` until it gives nothing, and may then be given a burst of
+    frames in pieces of this size. A frame of the built-in model takes 22 kB."""
 
     @abstractmethod
     def begin(self) -> None:
@@ -48,6 +51,14 @@ class Scorer(ABC):
     def pause(self) -> Floats:
         """Speech seems to have stopped, though it may go on: frames that should wait no longer."""
         return NO_SCORES
+
+    def more(self) -> Floats:
+        """Further frames that are ready, past `max_frames`."""
+        return NO_SCORES
+
+    def look_back(self, start: int, end: int, units: Ints) -> Floats | None:
+        """The scores of a few units in recent frames, once more. None if they are too far back."""
+        return None
 
     def adapt(self, start: int, units: Ints, confidence: float) -> None:  # noqa: B027
         """The frames from `start` on were a word, and each came from one of `units`."""

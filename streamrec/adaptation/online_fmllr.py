@@ -21,7 +21,7 @@ a speaker who has left sooner, and of one who has not by mistake."""
 MIN_CONFIDENCE = 0.5
 """Less certain words are too often wrong to learn from. Higher learns from fewer."""
 RECENT_FRAMES = 200
-"""A word that starts further back is not aligned. The scores of each frame take 22 kB."""
+"""A word that starts further back is not aligned."""
 
 
 class OnlineFmllr:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 
 from streamrec.acoustic.gmm_scorer import GmmScorer
+from streamrec.acoustic.scorer import NO_SCORES
 from streamrec.acoustic.sphinx.folder import PackedModel
 from streamrec.acoustic.sphinx.senones import SenoneScorer
-from streamrec.adaptation.online_fmllr import OnlineFmllr
+from streamrec.adaptation.online_fmllr import RECENT_FRAMES, OnlineFmllr
 from streamrec.adaptation.vtln import Vtln, VtlnPolicy
 from streamrec.arrays import Floats, Ints
+from streamrec.audio.recent import Recent
 from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
@@ -49,6 +51,8 @@ class AdaptiveScorer(GmmScorer):
         self._vtln = Vtln(settings, model.mixtures, policy.vtln)
         self._fmllr = OnlineFmllr(model.mixtures)
         self._speaker = self._mean.changes
+        self._features, self._ceilings = Recent(RECENT_FRAMES), Recent(RECENT_FRAMES)
+        self._unscored = NO_SCORES
         front_end = FrontEnd(settings, [Dither()], [self._mean])
         super().__init__(front_end, self._adapted_scores)
 
@@ -56,6 +60,23 @@ class AdaptiveScorer(GmmScorer):
         super().begin()
         self._fmllr.begin()
         self._mean.begin()
+        self._features.restart()
+        self._ceilings.restart()
+        self._unscored = NO_SCORES
+
+    def more(self) -> Floats:
+        if not len(self._unscored):
+            return NO_SCORES
+        scores, ceilings = self.senones.with_ceilings(self._unscored[: self.max_frames])
+        self._unscored = self._unscored[len(scores) :]
+        self._ceilings.add(ceilings)
+        return scores
+
+    def look_back(self, start: int, end: int, units: Ints) -> Floats | None:
+        if not self._features.start <= start < min(end, self._ceilings.end):
+            return None
+        features, ceilings = (each.between(start, end) for each in (self._features, self._ceilings))
+        return self.senones.again(features, ceilings, units)
 
     def adapt(self, start: int, units: Ints, confidence: float) -> None:
         self._fmllr.learn(start, units, confidence)
@@ -74,4 +95,7 @@ class AdaptiveScorer(GmmScorer):
         return self._vtln.apply(features)
 
     def _adapted_scores(self, features: Floats) -> Floats:
-        return self.senones(self._fmllr.apply(self.warp(features)))
+        self._unscored = self._fmllr.apply(self.warp(features))
+        self._features.add(self._unscored)
+        self._ceilings.keep = self._features.end - self._features.start
+        return self.more()

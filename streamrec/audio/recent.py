@@ -11,7 +11,7 @@ class Recent:
     """Keeps at least the last `keep` rows, in the blocks that they came in, and copies none."""
 
     def __init__(self, keep: float) -> None:
-        self._keep = keep
+        self.keep = keep
         self._blocks: deque[Floats] = deque()
         self.start = self.end = 0
         """The stream's rows that are held."""
@@ -22,7 +22,7 @@ class Recent:
 
     def add(self, block: Floats) -> None:
         """All of the newest block is kept, and `keep` rows before it."""
-        while self._blocks and self.start + len(self._blocks[0]) <= self.end - self._keep:
+        while self._blocks and self.start + len(self._blocks[0]) <= self.end - self.keep:
             self.start += len(self._blocks.popleft())
         if len(block):
             self._blocks.append(block)
@@ -30,12 +30,14 @@ class Recent:
 
     def blocks(self, start: int, end: int) -> list[Floats]:
         """Views of the rows from `start` up to `end`, as far as they are held."""
-        views, at = [], self.start
-        for block in self._blocks:
-            if start - len(block) < at < end:
+        views, at = [], self.end
+        for block in reversed(self._blocks):
+            if at <= start:
+                break
+            at -= len(block)
+            if at < end:
                 views.append(block[max(start - at, 0) : end - at])
-            at += len(block)
-        return views
+        return views[::-1]
 
     def between(self, start: int, end: int) -> Floats:
         """The same rows in one array. Some block must have been added."""

@@ -1,15 +1,13 @@
 """Free speech: each word goes out as soon as the search commits it."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
-from statistics import fmean
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from streamrec.adaptation.online_fmllr import RECENT_FRAMES
 from streamrec.arrays import SAMPLE_RATE, Floats, Samples
-from streamrec.audio.recent import Recent
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Listener
@@ -30,6 +28,8 @@ MAX_LONE_SAMPLES = 5 * SAMPLE_RATE // 2
 ALONE_SAMPLES = SAMPLE_RATE
 """And it follows no other so closely, since barks and ticks come in runs. More drops more of those,
 and an answer that follows a noise."""
+FRAMES_AT_ONCE = 4
+"""So few scores stay in the processor's cache from the scorer to the search."""
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
 SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
@@ -43,10 +43,9 @@ class Dictation(Listener):
         self._model, self._alternatives = model, alternatives
         self._graph, self._is_free = graph or model.dictation_graph(), graph is None
         self._scorer = model.new_scorer()
+        self._scorer.max_frames = FRAMES_AT_ONCE
         self._search = BeamSearch(self._graph, model.search)
         self._evidence = SpeechEvidence(model)
-        self._aligns = self._scorer.adapts or self._evidence.source == "frames"
-        self._scores = Recent(RECENT_FRAMES * self._aligns)
         self._symbol_before: dict[int, int] = {}
         """The last word's last symbol, under the frame that follows it."""
         self._origin = self._last_end = 0
@@ -64,7 +63,6 @@ class Dictation(Listener):
     def begin(self, position: int) -> list[Event]:
         self._origin = position
         self._scorer.begin()
-        self._scores.restart()
         self._symbol_before = {}
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
         self._speech_test = SpeechTest(after_speech=goes_on)
@@ -95,7 +93,6 @@ class Dictation(Listener):
         if may_be_alone and self._short_sound and len(self._words) == len(events) <= 1:
             events = self._hear_alone(np.concatenate(self._short_sound)) or events
         self._short_sound = None
-        self._scores.restart()
         return events + self._revise_guess([]) + self._close_utterance()
 
     def narrow(self, effort: float) -> None:
@@ -126,25 +123,26 @@ class Dictation(Listener):
         return self._accept(self._search.commit()) + self._revise_guess(self._search.best_words())
 
     def _step(self, scores: Floats) -> None:
-        self._scores.add(scores)
-        self._search.step(scores)
+        while len(scores):
+            self._search.step(scores)
+            scores = self._scorer.more()
 
     def _review(self, word: WordHypothesis, confidence: float) -> float:
         """The evidence that a committed word is speech. If it is, the scorer learns from it."""
-        if not self._aligns or word.start < self._scores.start:
-            return self._evidence(confidence, None, [])
+        if not self._scorer.adapts:
+            return self._evidence(confidence)
         hmms, symbols = self._model.hmms, self._graph.symbols_of(word.pronunciation)
         left = self._symbol_before.get(word.start, hmms.silence)
         self._symbol_before = {word.end: symbols[-1]}
-        blocks = self._scores.blocks(word.start, word.end)
-        # The next word is not known yet, so silence stands in for it. Durations would hide a
-        # noise's lingering in one state.
-        aligned = None
-        if blocks:
-            chain = hmms.chain(symbols, left, hmms.silence)
-            scores = np.concatenate([each.take(hmms.units[chain].ravel(), 1) for each in blocks])
-            aligned = align_chain(hmms, chain, scores, durations=False)
-        evidence = self._evidence(confidence, aligned, blocks)
+        # The next word is not known yet, so silence stands in for it.
+        chain, fillers = hmms.chain(symbols, left, hmms.silence), self._evidence.filler_units
+        units = np.concatenate((fillers, hmms.units[chain].ravel()))
+        scores = self._scorer.look_back(word.start, word.end, units)
+        if scores is None:
+            return self._evidence(confidence)
+        # Durations would hide a noise's lingering in one state.
+        aligned = align_chain(hmms, chain, scores[:, len(fillers) :], durations=False)
+        evidence = self._evidence(confidence, aligned, scores[:, : len(fillers)])
         if aligned and evidence > 0:
             self._scorer.adapt(word.start, aligned.units, confidence)
         return evidence
@@ -192,7 +190,8 @@ class Dictation(Listener):
         self._words, self._nbest = [], NBestList(nbest.scale)
         if not words:
             return []
-        text, confidence = " ".join(w.text for w in words), fmean(w.confidence for w in words)
+        text = " ".join(word.text for word in words)
+        confidence = math.fsum(word.confidence for word in words) / len(words)
         others: dict[str, Alternative] = {}
         for other, ratio in nbest.alternatives(self._alternatives):
             alternative = Alternative(self._text(other), round(confidence * ratio, 3))

@@ -1,11 +1,11 @@
 """Keeps barks, clatter and breaths from becoming words in dictation."""
 
 import math
-from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from streamrec.acoustic.scorer import NO_SCORES
 from streamrec.arrays import Floats
 from streamrec.models.model import Model
 from streamrec.search.alignment import StateAlignment
@@ -42,19 +42,19 @@ class SpeechEvidence:
     def __init__(self, model: Model) -> None:
         self.source, hmms = model.rejection.speech_evidence, model.hmms
         fillers = hmms.hmm_of[:, hmms.context_class == hmms.context_class[hmms.silence]]
-        self._filler_units = np.flatnonzero(np.bincount(hmms.units[fillers].ravel()))
+        used = np.bincount(hmms.units[fillers].ravel())
+        self.filler_units = np.flatnonzero(used).astype(np.int32)
 
     def __call__(
-        self, confidence: float, word: StateAlignment | None, blocks: Sequence[Floats]
+        self, confidence: float, word: StateAlignment | None = None, noise: Floats = NO_SCORES
     ) -> float:
-        """`blocks` hold the scores of the word's frames."""
+        """`noise` holds the scores of `filler_units` in the word's frames."""
         if self.source is None:
             return math.inf
         if self.source == "confidence":
             return EVIDENCE_NATS * (confidence - NOISE_CONFIDENCE)
         if word is None:
             return 0.0
-        noise = np.concatenate([block.take(self._filler_units, axis=1) for block in blocks])
         needed = noise.max(axis=1) + SPEECH_GAIN_NATS - CONFIDENCE_NATS * (confidence - 0.5)
         moving = np.arange(len(word.states)) - word.states.searchsorted(word.states) < STATE_FRAMES
         return float(np.where(moving, word.emissions - needed, -LINGERING_NATS).sum())

@@ -23,6 +23,7 @@ def test_adaptation_undoes_a_known_distortion_and_never_lowers_the_likelihood():
 def test_a_voice_fits_better_once_its_words_have_been_heard():
     def fit(recognizer):
         scorer = recognizer._gate.listener._scorer
+        scorer.max_frames = None
         scorer.begin()
         return scorer.push(novel()[0][0]).max(axis=1)[100:600].mean()
 

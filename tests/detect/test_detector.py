@@ -57,6 +57,15 @@ def test_online_decisions_are_the_viterbi_path():
     assert changes - {0} == set(np.flatnonzero(np.diff(path)) + 1) != set()
 
 
+def test_a_block_tells_where_its_speech_began():
+    samples = np.concatenate((hiss(1.5, 0.002), command()))
+    by_hop = WordDetector()
+    heard = next(n for n, hop in enumerate(by_hop.trace(samples), 1) if hop.in_speech)
+    detector, split = WordDetector(), 160 * (heard - 1)
+    assert detector.push(samples[:split]) is None
+    assert detector.push(samples[split:]) == 160 * (1 - by_hop.hops_since_change)
+
+
 def test_parameters_survive_their_file_and_damage_is_named(tmp_path):
     path = tmp_path / "room.json"
     BUILT_IN.save(path)

@@ -37,7 +37,7 @@ class PackedModel:
     @property
     def dimensions(self) -> int:
         _, streams, _, rows, _ = self.mixtures["gaussians"].shape
-        return streams * (rows // 2)
+        return streams * (rows - 1)
 
 
 def builtin_folder() -> Path:

@@ -1,14 +1,20 @@
 /* Scores tied Gaussian mixtures. The layout of the arrays is described in mixtures.py.
  *
+ * The Gaussians are evaluated in floats. They are then mixed in bytes, as costs: a cost is how many
+ * STEPs a likelihood lies below some reference, so adding costs multiplies likelihoods.
+ *
  * mixture_lanes.h is compiled once per instruction set, and the widest that the processor has is
- * chosen at run time. The portable build is what ARM's NEON and x86's SSE2 run. */
+ * chosen at run time. */
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
-#define WEIGHT_SCALE 0x1p96f
-#define GROUP 16 /* Gaussians or senones that are packed side by side */
-#define BATCH 4  /* frames that share one pass over the parameters */
+#define STEP 0.10239488f /* in nats; COST_STEP_NATS of mixtures.py */
+#define DOUBLING 7       /* ln 2, in steps */
+#define HEADROOM 8       /* the cost of the reference itself, since a sum may exceed it */
+#define GROUP 16         /* Gaussians or senones that are packed side by side */
+#define BATCH 4          /* frames that share one pass over the parameters */
+#define OVERRUN 32       /* bytes past its end at which an array of costs may be touched */
 
 typedef struct {
     int codebooks, streams, gaussians, dimensions;
@@ -17,50 +23,90 @@ typedef struct {
     const int *first_column;
     float cutoff; /* a Gaussian this far below its codebook's best is left out of the sums */
     float floor;  /* no stream scores further than this below the best Gaussian of all */
-    /* Scratch space. */
-    float *densities; /* [codebook, stream, BATCH, Gaussian] */
+    char *scratch; /* all the rest lies in it */
+    size_t stride;    /* the columns, and OVERRUN */
+    float *inputs;    /* [stream, dimension, BATCH] */
+    float *densities; /* [BATCH, Gaussian] */
+    uint8_t *costs;   /* [BATCH, Gaussian] */
+    uint32_t *terms;  /* [BATCH, Gaussian]: where its weights are, above a byte for its cost */
     float *peaks;     /* [codebook, stream, BATCH] */
-    float *ceilings;  /* [stream, BATCH] */
-    float *shares;    /* [BATCH, Gaussian] */
-    int *chosen;      /* [Gaussian] */
+    uint8_t *mixed;   /* [BATCH, stream, stride] */
+    uint8_t *floored; /* [stream, stride] */
 } PackedMixtures;
+
+/* Shares out the scratch space, if there is one yet, and returns its size in bytes. */
+static size_t lay_out_scratch(PackedMixtures *model) {
+    const size_t streams = model->streams, gaussians = BATCH * model->gaussians;
+    size_t size = -(uintptr_t)model->scratch % 64;
+#define SHARE(name, count)                                    \
+    model->name = (void *)((uintptr_t)model->scratch + size); \
+    size += ((count) * sizeof *model->name + OVERRUN + 63) / 64 * 64
+    model->stride = model->first_column[model->codebooks] + OVERRUN;
+    SHARE(inputs, streams * model->dimensions * BATCH);
+    SHARE(densities, gaussians);
+    SHARE(costs, gaussians);
+    SHARE(terms, gaussians);
+    SHARE(peaks, model->codebooks * streams * BATCH);
+    SHARE(mixed, BATCH * streams * model->stride);
+    SHARE(floored, streams * model->stride);
+    return size + 64;
+}
+
+typedef struct {
+    int frames;            /* from 1 to BATCH */
+    const float *features; /* [frame, stream, dimension] */
+    int count;
+    const int *codebooks; /* those whose senones are wanted, in rising order */
+    float *ceilings;      /* [frame, stream]: raised to the best density, which sets the floor */
+    float *scores;        /* [frame, column] */
+} Batch;
+
+/* What is to be summed for one block, which is one codebook in one stream. */
+typedef struct {
+    size_t width;           /* its senones */
+    const uint8_t *weights; /* [Gaussian, senone] */
+    uint8_t *mixed;         /* where the first frame's sums go */
+    size_t count[BATCH];    /* of each frame's `terms` */
+} Choice;
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
 
-#define LANES 4
-#define TARGET
-#define NAME(name) name##_portable
+#define PORTABLE 0
+#define AVX2 1
+#define AVX512 2
+#define NEON 3
+
+#define SET PORTABLE
 #include "mixture_lanes.h"
 
 #if defined(__x86_64__)
 #include <immintrin.h>
-
-#define LANES 8
-#define TARGET __attribute__((target("avx2,fma")))
-#define NAME(name) name##_avx2
+#define SET AVX2
 #include "mixture_lanes.h"
-
-#define LANES 16
-#define TARGET __attribute__((target("avx512f")))
-#define NAME(name) name##_avx512
+#define SET AVX512
+#include "mixture_lanes.h"
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#define SET NEON
 #include "mixture_lanes.h"
 #endif
 
-/* 0 is the portable kernel, 1 is AVX2 and 2 is AVX-512. */
-static int widest_kernel(void) {
+static int runs_kernel(int kernel) {
 #if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx512f")) return 2;
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return 1;
+    if (kernel == AVX512) return __builtin_cpu_supports("avx512f");
+    if (kernel == AVX2) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#elif defined(__aarch64__)
+    if (kernel == NEON) return 1;
 #endif
-    return 0;
+    return kernel == PORTABLE;
 }
 
-/* Scores from 1 to BATCH frames. `scores` has room for BATCH. */
-static void score_batch(int kernel, const PackedMixtures *model, const float *features, int frames,
-                        float *scores) {
+static void score_batch(int kernel, const PackedMixtures *model, const Batch *batch) {
 #if defined(__x86_64__)
-    if (kernel == 2) return score_avx512(model, features, frames, scores);
-    if (kernel == 1) return score_avx2(model, features, frames, scores);
+    if (kernel == AVX512) return score_avx512(model, batch);
+    if (kernel == AVX2) return score_avx2(model, batch);
+#elif defined(__aarch64__)
+    if (kernel == NEON) return score_neon(model, batch);
 #endif
-    score_portable(model, features, frames, scores);
+    score_portable(model, batch);
 }

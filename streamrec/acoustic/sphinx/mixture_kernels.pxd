@@ -7,11 +7,16 @@ cdef extern from "mixture_kernels.h" nogil:
         const unsigned char* weights
         const int* first_column
         float cutoff, floor
-        float* densities
-        float* peaks
-        float* ceilings
-        float* shares
-        int* chosen
+        char* scratch
 
-    int widest_kernel()
-    void score_batch(int, const PackedMixtures*, const float* features, int frames, float* scores)
+    ctypedef struct Batch:
+        int frames
+        const float* features
+        int count
+        const int* codebooks
+        float* ceilings
+        float* scores
+
+    size_t lay_out_scratch(PackedMixtures*)
+    bint runs_kernel(int kernel)
+    void score_batch(int kernel, const PackedMixtures*, const Batch*)

@@ -1,185 +1,190 @@
-/* The mixture kernel for vectors of LANES floats; see mixture_kernels.h. */
+/* The mixture kernel for the instruction set that SET names; see mixture_kernels.h. */
+#include "mixture_vectors.h"
 
-#define Floats NAME(Floats)
-#define Ints NAME(Ints)
-typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-typedef int32_t Ints __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-#define AT(pointer) (*(Floats *)(pointer))
-#define ALL(value) ((value) - (Floats){0})
+#define VECTORS (GROUP / LANES)
+#define FLOATS_AT(pointer) (*(Floats *)(pointer))
+#define COSTS_AT(pointer) (*(Costs *)(pointer))
+#define ALL_COSTS(value) ((uint8_t)(value) - (Costs){0})
+#define FIRST_OF(bits) ((unsigned)__builtin_ctzll(bits) / BIT_SPACING)
 
-/* What the instruction sets spell differently. */
-#if LANES == 16
-#define LARGER(a, b) ((Floats)_mm512_max_ps(a, b))
-#define MASK_ABOVE(a, b) _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ)
-#define WIDEN(bytes) ((Ints)_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(bytes))))
-#define LARGEST(a) _mm512_reduce_max_ps(a)
-#else
-#if LANES == 8
-#define LARGER(a, b) ((Floats)_mm256_max_ps(a, b))
-#define MASK_ABOVE(a, b) _mm256_movemask_ps((Floats)((a) > (b)))
-#define WIDEN(bytes) ((Ints)_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(bytes))))
-#else
-typedef uint8_t Bytes __attribute__((vector_size(4), aligned(1), may_alias));
-typedef uint16_t Shorts __attribute__((vector_size(8)));
-INLINE Floats larger(Floats a, Floats b) {
-    return (Floats)(((a > b) & (Ints)a) | (~(a > b) & (Ints)b));
-}
-INLINE unsigned mask_above(Floats a, Floats b) {
-    Ints bits = (a > b) & (Ints){1, 2, 4, 8};
-    return bits[0] | bits[1] | bits[2] | bits[3];
-}
-#define LARGER larger
-#define MASK_ABOVE mask_above
-#define WIDEN(bytes) \
-    __builtin_convertvector(__builtin_convertvector(*(const Bytes *)(bytes), Shorts), Ints)
-#endif
-INLINE float NAME(largest)(Floats values) {
-    float best = values[0];
-    for (int i = 1; i < LANES; i++) best = values[i] > best ? values[i] : best;
-    return best;
-}
-#define LARGEST NAME(largest)
-#endif
-
-/* e^x for x <= 0, as 2^n times a Taylor series around the nearest power of two. */
-INLINE Floats NAME(exp)(Floats x) {
-    x = LARGER(x, ALL(-80.0f));
-    Ints n = __builtin_convertvector(x * 1.442695f - 0.5f, Ints);
-    Floats r = x - __builtin_convertvector(n, Floats) * 0.6931472f;
-    Floats series = 1 + r * (1 + r * (0.5f + r * (1 / 6.0f + r * (1 / 24.0f))));
-    return (Floats)((Ints)series + n * (1 << 23));
+INLINE uint8_t NAME(cost)(float nats) {
+    float steps = nats * (1 / STEP) + 0.5f;
+    return (int)(steps < 255 ? steps : 255);
 }
 
-/* ln x, from its exponent and the series of 2 atanh((m - 1) / (m + 1)) for its mantissa m. */
-INLINE Floats NAME(log)(Floats x) {
-    Ints exponent = ((Ints)x - 0x3f3504f3) >> 23; /* so that m is within a factor √2 of 1 */
-    Floats m = (Floats)((Ints)x - exponent * (1 << 23));
-    Floats z = (m - 1) / (m + 1), zz = z * z;
-    return __builtin_convertvector(exponent, Floats) * 0.6931472f +
-           z * (2 + zz * (2 / 3.0f + zz * 0.4f));
+/* The cost of the sum of two likelihoods. What the lesser adds, ln(1 + e^-d), is taken as a line of
+ * slope 1/4 down to zero, as in a linear log-MAP decoder. */
+INLINE Costs NAME(either)(Costs a, Costs b) {
+    Costs best = SMALLER(a, b);
+    return SMALLER(best, MINUS(AVERAGE(best, AVERAGE(a, b)), ALL_COSTS(DOUBLING)));
 }
 
-/* Log densities of one codebook's Gaussians in one stream, and each frame's largest. */
-INLINE void NAME(densities)(const PackedMixtures *model, int block, const float *const x[BATCH]) {
-    const int gaussians = model->gaussians, rows = 1 + 2 * model->dimensions;
-    const float *parameters = model->parameters + (size_t)block * gaussians * rows;
-    float *densities = model->densities + (size_t)block * BATCH * gaussians;
-    Floats peak[BATCH];
-    for (int t = 0; t < BATCH; t++) peak[t] = ALL(-1e30f);
-    for (int k = 0; k < gaussians; k += LANES) {
-        const float *row = parameters + k / GROUP * GROUP * rows + k % GROUP;
-        Floats sum[BATCH];
-        for (int t = 0; t < BATCH; t++) sum[t] = AT(row);
-        for (int i = 0; i < model->dimensions; i++, row += 2 * GROUP)
-            for (int t = 0; t < BATCH; t++) {
-                Floats distance = AT(row + GROUP) * x[t][i] - AT(row + 2 * GROUP);
-                sum[t] -= distance * distance;
+/* The log densities of a block's Gaussians in each frame of `x`. */
+INLINE void NAME(densities)(const PackedMixtures *model, size_t block, const float *x) {
+    const size_t gaussians = model->gaussians, dimensions = model->dimensions;
+    const float *row = model->parameters + block * gaussians * (1 + dimensions);
+    float *densities = model->densities;
+    for (size_t k = 0; k < gaussians; k += GROUP) {
+        Floats sum[BATCH][VECTORS];
+        for (size_t t = 0; t < BATCH; t++)
+            for (size_t v = 0; v < VECTORS; v++) sum[t][v] = FLOATS_AT(row + v * LANES);
+        row += GROUP;
+        for (size_t i = 0; i < dimensions; i++, row += GROUP) {
+            __builtin_prefetch(row + 32 * GROUP);
+            for (size_t v = 0; v < VECTORS; v++) {
+                Floats scale = FLOATS_AT(row + v * LANES), shift = (Floats)((Words)scale << 16);
+                for (size_t t = 0; t < BATCH; t++) {
+                    Floats distance = shift - scale * x[i * BATCH + t];
+                    sum[t][v] -= distance * distance;
+                }
             }
-        for (int t = 0; t < BATCH; t++) {
-            AT(densities + t * gaussians + k) = sum[t];
-            peak[t] = LARGER(peak[t], sum[t]);
         }
+        for (size_t t = 0; t < BATCH; t++)
+            for (size_t v = 0; v < VECTORS; v++)
+                FLOATS_AT(densities + t * gaussians + k + v * LANES) = sum[t][v];
     }
-    for (int t = 0; t < BATCH; t++) model->peaks[block * BATCH + t] = LARGEST(peak[t]);
 }
 
-/* Gives each Gaussian its share of its frame's `reference`, or none below the cutoff, and lists
- * those that have a share in some frame. */
-INLINE int NAME(choose)(const PackedMixtures *model, const float *densities,
-                        const float reference[BATCH]) {
-    const int gaussians = model->gaussians;
-    int count = 0;
-    for (int first = 0; first < gaussians; first += 64) {
-        uint64_t mask = 0;
-        for (int k = first; k < first + 64 && k < gaussians; k += LANES)
-            for (int t = 0; t < BATCH; t++) {
-                Floats relative = AT(densities + t * gaussians + k) - reference[t];
-                Floats share = NAME(exp)(relative) * WEIGHT_SCALE, lowest = ALL(-model->cutoff);
-                mask |= (uint64_t)MASK_ABOVE(relative, lowest) << (k - first);
-                AT(model->shares + t * gaussians + k) = (Floats)((Ints)share & (relative > lowest));
+/* Turns frame `t`'s densities into costs below their peak, and returns the peak. */
+INLINE float NAME(quantise)(const PackedMixtures *model, size_t t) {
+    const size_t count = model->gaussians;
+    const float *restrict densities = model->densities + t * count;
+    uint8_t *restrict costs = model->costs + t * count;
+    Floats best = FLOATS_AT(densities);
+    for (size_t k = LANES; k < count; k += LANES) best = LARGER(best, FLOATS_AT(densities + k));
+    const float peak = LARGEST(best), top = peak + HEADROOM * STEP;
+    for (size_t k = 0; k < count; k++) costs[k] = NAME(cost)(top - densities[k]);
+    return peak;
+}
+
+/* Lists each frame's Gaussians that cost at most `limit`, and sends for their weights. */
+INLINE void NAME(choose)(const PackedMixtures *model, int frames, uint8_t limit, Choice *choice) {
+    const size_t gaussians = model->gaussians, at_once = 64 / BIT_SPACING, width = choice->width;
+    for (int t = 0; t < frames; t++) choice->count[t] = 0;
+    for (size_t first = 0; first < gaussians; first += at_once) {
+        const size_t size = gaussians - first < at_once ? gaussians - first : at_once;
+        uint64_t any = 0;
+        for (int t = 0; t < frames; t++) {
+            const uint8_t *costs = model->costs + t * gaussians;
+            uint32_t *terms = model->terms + t * gaussians, *next = terms + choice->count[t];
+            uint64_t bits = 0;
+            for (size_t k = 0; k < size; k += BYTES)
+                bits |= (uint64_t)AT_MOST(COSTS_AT(costs + first + k), limit) << k * BIT_SPACING;
+            bits &= UINT64_MAX >> (64 - size * BIT_SPACING);
+            for (any |= bits; bits; bits &= bits - 1) {
+                const size_t k = first + FIRST_OF(bits);
+                *next++ = k * width << 8 | costs[k];
             }
-        for (; mask; mask &= mask - 1) model->chosen[count++] = first + __builtin_ctzll(mask);
-    }
-    return count;
-}
-
-/* Multiplies `vectors` vectors of each frame's `product` by their senones' weighted sums. */
-INLINE void NAME(mix)(const PackedMixtures *model, const uint8_t *weights, int width, int count,
-                      const float least[BATCH], float *product, int columns, const int vectors) {
-    Floats sum[BATCH][2];
-    for (int t = 0; t < BATCH; t++)
-        for (int v = 0; v < vectors; v++) sum[t][v] = ALL(least[t]);
-    for (int i = 0; i < count; i++) {
-        const int k = model->chosen[i];
-        for (int v = 0; v < vectors; v++) {
-            Floats weight = (Floats)(WIDEN(weights + k * width + v * LANES) << 20);
-            for (int t = 0; t < BATCH; t++)
-                sum[t][v] += weight * model->shares[t * model->gaussians + k];
+            choice->count[t] = next - terms;
+        }
+        for (; any; any &= any - 1) {
+            const uint8_t *row = choice->weights + (first + FIRST_OF(any)) * width;
+            for (size_t j = 0; j < width; j += 64) __builtin_prefetch(row + j);
+            __builtin_prefetch(row + width - 1);
         }
     }
-    for (int t = 0; t < BATCH; t++)
-        for (int v = 0; v < vectors; v++) AT(product + t * columns + v * LANES) *= sum[t][v];
 }
 
-/* The scores of one codebook's senones. With each stream's peak factored out, the product of the
- * streams fits in a float, so one logarithm per senone is enough. */
-INLINE void NAME(senones)(const PackedMixtures *model, int codebook, float *scores, int columns) {
-    const int first = model->first_column[codebook];
-    const int width = model->first_column[codebook + 1] - first;
-    float *product = scores + first, factored[BATCH] = {0}, reference[BATCH], least[BATCH];
-    for (int t = 0; t < BATCH; t++)
-        for (int j = 0; j < width; j += LANES) AT(product + t * columns + j) = ALL(1.0f);
-    for (int s = 0; s < model->streams; s++) {
-        const size_t slot = (size_t)(codebook * model->streams + s) * BATCH;
-        for (int t = 0; t < BATCH; t++) {
-            float peak = model->peaks[slot + t], floor = model->ceilings[s * BATCH + t] - model->floor;
-            reference[t] = peak > floor ? peak : floor;
-            least[t] = NAME(exp)(ALL(floor - reference[t]))[0];
-            factored[t] += reference[t];
-        }
-        const int count = NAME(choose)(model, model->densities + slot * model->gaussians, reference);
-        const uint8_t *weights =
-            model->weights + ((size_t)first * model->streams + s * width) * model->gaussians;
-        for (int i = 0; i < count; i++)
-            for (int j = 0; j < width + 63; j += 64)
-                __builtin_prefetch(weights + model->chosen[i] * width + j);
-        int j = 0;
-        for (; j + 2 * LANES <= width; j += 2 * LANES)
-            NAME(mix)(model, weights + j, width, count, least, product + j, columns, 2);
-        if (j < width) NAME(mix)(model, weights + j, width, count, least, product + j, columns, 1);
+/* Sums the weighted terms for up to four vectors of senones, which stay in registers. */
+INLINE void NAME(mix_some)(const uint8_t *weights, const uint32_t *terms, size_t count,
+                           const size_t vectors, uint8_t *mixed) {
+    Costs sum[4];
+    for (size_t v = 0; v < vectors; v++) sum[v] = ALL_COSTS(255);
+    for (size_t i = 0; i < count; i++) {
+        const Costs gaussian = ALL_COSTS(terms[i]);
+        const uint8_t *row = weights + (terms[i] >> 8);
+        for (size_t v = 0; v < vectors; v++)
+            sum[v] = NAME(either)(sum[v], PLUS(COSTS_AT(row + v * BYTES), gaussian));
     }
-    for (int t = 0; t < BATCH; t++)
-        for (float *at = product + t * columns; at < product + t * columns + width; at += LANES)
-            AT(at) = NAME(log)(AT(at)) + factored[t];
+    for (size_t v = 0; v < vectors; v++) COSTS_AT(mixed + v * BYTES) = sum[v];
 }
 
-static TARGET void NAME(score)(const PackedMixtures *model, const float *features, int frames,
-                               float *scores) {
-    const int streams = model->streams, columns = model->first_column[model->codebooks];
-    for (int i = 0; i < streams * BATCH; i++) model->ceilings[i] = -1e30f;
-    for (int block = 0; block < model->codebooks * streams; block++) {
-        const int s = block % streams;
-        const float *x[BATCH];
-        for (int t = 0; t < BATCH; t++) /* a short batch is filled up with its first frame */
-            x[t] = features + ((t < frames ? t : 0) * streams + s) * model->dimensions;
-        NAME(densities)(model, block, x);
-        for (int t = 0; t < BATCH; t++) {
-            float peak = model->peaks[block * BATCH + t], *ceiling = &model->ceilings[s * BATCH + t];
-            *ceiling = peak > *ceiling ? peak : *ceiling;
+/* The last vector may overrun into the next codebook's sums, which are written later. */
+INLINE void NAME(mix)(const PackedMixtures *model, int frames, const Choice *choice) {
+    for (int t = 0; t < frames; t++) {
+        const uint32_t *terms = model->terms + t * model->gaussians;
+        const uint8_t *weights = choice->weights;
+        uint8_t *mixed = choice->mixed + t * model->stride * model->streams;
+        size_t vectors = (choice->width + BYTES - 1) / BYTES, count = choice->count[t];
+        for (; vectors >= 4; vectors -= 4, weights += 4 * BYTES, mixed += 4 * BYTES)
+            NAME(mix_some)(weights, terms, count, 4, mixed);
+        if (vectors == 3) NAME(mix_some)(weights, terms, count, 3, mixed);
+        if (vectors == 2) NAME(mix_some)(weights, terms, count, 2, mixed);
+        if (vectors == 1) NAME(mix_some)(weights, terms, count, 1, mixed);
+    }
+}
+
+/* Adds the floor to each stream of one codebook's senones in frame `t`, and joins the streams. */
+INLINE void NAME(join)(const PackedMixtures *model, const Batch *batch, size_t codebook, size_t t) {
+    const size_t streams = model->streams, stride = model->stride;
+    const size_t first = model->first_column[codebook];
+    const size_t width = model->first_column[codebook + 1] - first;
+    float *restrict scores = batch->scores + t * model->first_column[model->codebooks] + first;
+    uint8_t *restrict costs = model->floored;
+    float tops = 0;
+    for (size_t s = 0; s < streams; s++) {
+        const float peak = model->peaks[(codebook * streams + s) * BATCH + t];
+        const float floor = batch->ceilings[t * streams + s] - model->floor;
+        const float reference = peak > floor ? peak : floor, top = reference + HEADROOM * STEP;
+        const Costs lower = ALL_COSTS(NAME(cost)(reference - peak));
+        const Costs least = ALL_COSTS(NAME(cost)(top - floor));
+        const uint8_t *mixed = model->mixed + (t * streams + s) * stride + first;
+        for (size_t j = 0; j < width; j += BYTES)
+            COSTS_AT(costs + s * stride + j) = NAME(either)(PLUS(COSTS_AT(mixed + j), lower), least);
+        tops += top;
+    }
+    if (streams == 3) /* the usual case, in one pass */
+        for (size_t j = 0; j < width; j++)
+            scores[j] = tops - STEP * (uint16_t)(costs[j] + costs[stride + j] + costs[2 * stride + j]);
+    else
+        for (size_t s = 0; s < streams; s++)
+            for (size_t j = 0; j < width; j++)
+                scores[j] = (s ? scores[j] : tops) - STEP * costs[s * stride + j];
+}
+
+/* A block is mixed only after the next one's densities, while which its weights are on their way
+ * from memory. */
+static TARGET void NAME(score)(const PackedMixtures *model, const Batch *batch) {
+    const size_t streams = model->streams, features = streams * model->dimensions;
+    const int frames = batch->frames;
+    const uint8_t reach = NAME(cost)(model->cutoff + HEADROOM * STEP), limit = reach - (reach == 255);
+    for (size_t i = 0; i < features; i++)
+        for (int t = 0; t < BATCH; t++)
+            model->inputs[i * BATCH + t] = t < frames ? batch->features[t * features + i] : 0;
+    Choice choice = {0};
+    for (int i = 0; i < batch->count; i++) {
+        const size_t codebook = batch->codebooks[i], first = model->first_column[codebook];
+        const size_t width = model->first_column[codebook + 1] - first;
+        for (size_t s = 0; s < streams; s++) {
+            const size_t block = codebook * streams + s;
+            NAME(densities)(model, block, model->inputs + s * model->dimensions * BATCH);
+            for (int t = 0; t < frames; t++) {
+                const float peak = model->peaks[block * BATCH + t] = NAME(quantise)(model, t);
+                float *ceiling = &batch->ceilings[t * streams + s];
+                *ceiling = peak > *ceiling ? peak : *ceiling;
+            }
+            if (choice.width) NAME(mix)(model, frames, &choice);
+            choice.width = width;
+            choice.weights = model->weights + (first * streams + s * width) * model->gaussians;
+            choice.mixed = model->mixed + s * model->stride + first;
+            NAME(choose)(model, frames, limit, &choice);
         }
     }
-    for (int codebook = 0; codebook < model->codebooks; codebook++)
-        NAME(senones)(model, codebook, scores, columns);
+    if (choice.width) NAME(mix)(model, frames, &choice);
+    for (int t = 0; t < frames; t++)
+        for (int i = 0; i < batch->count; i++) NAME(join)(model, batch, batch->codebooks[i], t);
 }
 
-#undef Floats
-#undef Ints
-#undef AT
-#undef ALL
+#undef SET
+#undef NAME
+#undef TARGET
+#undef LANES
+#undef BYTES
+#undef PLUS
+#undef MINUS
+#undef SMALLER
+#undef AVERAGE
+#undef AT_MOST
+#undef BIT_SPACING
 #undef LARGER
 #undef LARGEST
-#undef MASK_ABOVE
-#undef WIDEN
-#undef LANES
-#undef TARGET
-#undef NAME

@@ -12,7 +12,12 @@ from streamrec.files.cache import Arrays
 LANES = 16
 """Gaussians and senones are packed in groups that fill the widest vector."""
 
+COST_STEP_NATS = 1024 * math.log(1.0001)
+"""A weight is stored as a byte that counts these below 1, as it is in the Sphinx files."""
+
 VARIANCE_FLOOR = 1e-4
+_OVERRUN = 32
+"""The kernels may read so many bytes past the last weight."""
 _UNUSED = -1e30
 
 
@@ -59,7 +64,7 @@ def pack(mixtures: TiedMixtures) -> Arrays:
         first_column.append(first_column[-1] + len(block))
     return {
         "gaussians": _pack_gaussians(mixtures),
-        "weights": _to_bytes(np.concatenate(weights)),
+        "weights": np.pad(_to_costs(np.concatenate(weights)), (0, _OVERRUN)),
         "first_column": np.array(first_column, np.int32),
         "column": column,
     }
@@ -69,21 +74,35 @@ def pack_moments(means: Floats, variances: Floats, is_used: NDArray[np.bool_]) -
     """From [codebook, stream, dimension, Gaussian] to [codebook, stream, group, row, lane].
 
     The rows are n, then a and b for each dimension, in log density = n - sum((a * x - b) ** 2).
+    The kernels wait for memory, so those two share a float: it is a, and its low half is the high
+    half of b. Both are right to one part in 256.
     """
     *blocks, dimensions, gaussians = means.shape
-    scale = 1 / np.sqrt(2 * variances.clip(VARIANCE_FLOOR))
-    rows = np.empty((*blocks, 1 + 2 * dimensions, gaussians), np.float32)
-    normalisers = np.log(scale).sum(axis=2) - dimensions / 2 * math.log(math.pi)
+    pairs = _pair(1 / np.sqrt(2 * variances.clip(VARIANCE_FLOOR)), means)
+    rows = np.empty((*blocks, 1 + dimensions, gaussians), np.float32)
+    normalisers = np.log(pairs).sum(axis=2) - dimensions / 2 * math.log(math.pi)
     rows[:, :, 0] = np.where(is_used, normalisers, _UNUSED)
-    rows[:, :, 1::2], rows[:, :, 2::2] = scale, scale * means
+    rows[:, :, 1:] = pairs
     return np.ascontiguousarray(rows.reshape(*rows.shape[:3], -1, LANES).swapaxes(2, 3))
 
 
 def unpack_moments(packed: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """What `pack_moments` was given."""
     rows = packed.swapaxes(2, 3).reshape(*packed.shape[:2], packed.shape[3], -1)
-    inverse = 1 / rows[:, :, 1::2]
-    return rows[:, :, 2::2] * inverse, inverse**2 / 2, rows[:, :, 0] > _UNUSED / 2
+    scale = rows[:, :, 1:]
+    inverse, shift = np.reciprocal(scale), (scale.view(np.uint32) << 16).view(np.float32)
+    return shift * inverse, np.square(inverse) / np.float32(2), rows[:, :, 0] > _UNUSED / 2
+
+
+def _pair(scale: Floats, means: Floats) -> Floats:
+    """The low half shifts a, so b is worked out again for the a that comes of it."""
+
+    def high_half(values: Floats) -> NDArray[np.uint32]:
+        return (values.view(np.uint32) + np.uint32(0x8000)) >> np.uint32(16)
+
+    low = high_half(scale * means)
+    high = (scale.view(np.uint32) - low + np.uint32(0x8000)) & np.uint32(0xFFFF0000)
+    return (high | high_half((high | low).view(np.float32) * means)).view(np.float32)
 
 
 def _pack_gaussians(mixtures: TiedMixtures) -> Floats:
@@ -98,8 +117,5 @@ def _padded(array: Floats | Doubles, axis: int, value: float) -> Floats:
     return np.pad(array.astype(np.float32), widths, constant_values=value)
 
 
-def _to_bytes(weights: Floats) -> NDArray[np.uint8]:
-    """Floats of 5 exponent and 3 mantissa bits, scaled by 2**-96. The kernels wait for memory, not
-    for sums, and these steps are as fine as those of the Sphinx files."""
-    scaled = weights.astype(np.float32).clip(2.0**-30, 1) * np.float32(2.0**-96)
-    return ((scaled.view(np.uint32) + (1 << 19)) >> 20).astype(np.uint8)
+def _to_costs(weights: Floats) -> NDArray[np.uint8]:
+    return np.rint(np.log(weights.clip(1e-30)) / -COST_STEP_NATS).clip(0, 255).astype(np.uint8)

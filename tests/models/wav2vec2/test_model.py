@@ -69,7 +69,7 @@ def test_the_network_does_not_run_in_silence(recognizer, monkeypatch):
 
 def test_a_word_of_which_the_search_is_unsure_counts_as_noise(tmp_path):
     evidence = SpeechEvidence(load_model(Config(model=str(write_checkpoint(tmp_path)))))
-    unsure, sure = (evidence(confidence, None, []) for confidence in (0.15, 0.6))
+    unsure, sure = (evidence(confidence) for confidence in (0.15, 0.6))
     assert SpeechTest().weigh("oh", unsure) == []
     assert SpeechTest().weigh("go", sure) == ["go"]
 
