@@ -17,6 +17,7 @@ from streamrec.detect.parameters import DetectorParameters, load_parameters
 from streamrec.errors import AudioError
 from streamrec.events import Event, Utterance
 from streamrec.features.highpass import HighPass
+from streamrec.files.memory import release_files
 from streamrec.listening.gate import BLOCK_SAMPLES, Gate, seconds
 from streamrec.listening.listener import Background, Listener
 from streamrec.listening.modes import load_listeners
@@ -36,7 +37,9 @@ class _Loaded:
 
     @classmethod
     def load(cls, config: Config) -> "_Loaded":
-        return cls(config, load_parameters(config.detector.model), load_listeners(config))
+        loaded = cls(config, load_parameters(config.detector.model), load_listeners(config))
+        release_files()
+        return loaded
 
 
 class Recognizer:
@@ -152,7 +155,9 @@ class Recognizer:
 
 def for_recordings(config: Config, rate: int = SAMPLE_RATE) -> Recognizer:
     """One whose words may come as late as is fastest, unless `config.live` says otherwise."""
-    return with_listeners(config, load_listeners(config, config.live), rate)
+    new_listener = load_listeners(config, config.live)
+    release_files()
+    return with_listeners(config, new_listener, rate)
 
 
 def with_listeners(

@@ -6,8 +6,8 @@ a checksum of the rest, because the compiled code trusts every index that it rea
 
 import json
 import logging
-import mmap
 import os
+import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -19,13 +19,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.errors import ModelError
-from streamrec.files.storage import atomic_write, cache_home
+from streamrec.files.memory import map_file
+from streamrec.files.storage import atomic_write, cache_home, write_whole
 
 Arrays = dict[str, NDArray[Any]]
 
 FORMAT_VERSION = 1
 MAX_FILES, MAX_BYTES = 200, 2**29
 """Past either, the files that were used longest ago are removed."""
+LARGE_BYTES = 2**19
+"""A source this large is read only if the file system says that it may have changed."""
+SETTLED_SECONDS = 5.0
+"""File times are coarse, so those of a newer file cannot vouch for its content."""
 _HEADER_BYTES = 4096
 _ALIGNMENT = 64
 
@@ -123,9 +128,32 @@ def _constants_of(function: Callable[[], Arrays]) -> str:
 def _describe(path: Path) -> str:
     try:
         with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            is_settled = time.time() - status.st_ctime > SETTLED_SECONDS
+            is_source = not path.is_relative_to(cache_home())  # our own are checked for damage
+            if status.st_size >= LARGE_BYTES and is_settled and is_source:
+                return f"{_remembered_checksum(file, status)}/{status.st_size}"
             return f"{_checksum(file)}/{file.tell()}"
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}") from None
+
+
+def _remembered_checksum(file: BinaryIO, status: os.stat_result) -> int:
+    """Any write moves the time of change, which no program can set back. A damaged note only
+    names another cache file, which is then built."""
+    marks = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    identity, path = repr((file.name, *marks)), cache_home() / "checksums.json"
+    try:
+        notes = {key: int(value) for key, value in json.loads(path.read_bytes()).items()}
+    except (OSError, ValueError, TypeError, AttributeError):
+        notes = {}
+    if identity not in notes:
+        notes[identity] = _checksum(file)
+        with suppress(OSError):  # the cache may be read-only
+            path.parent.mkdir(parents=True, exist_ok=True)
+            latest = dict(list(notes.items())[-MAX_FILES:])
+            write_whole(path, json.dumps(latest).encode(), durable=False)
+    return notes[identity]
 
 
 def _checksum(file: BinaryIO, checksum: int = 0) -> int:
@@ -158,7 +186,7 @@ def _load(path: Path) -> Arrays:
         layout = header["arrays"]
         if header["checksum"] != _checksum(file, zlib.crc32(json.dumps(layout).encode())):
             raise ValueError("wrong checksum")
-        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        mapped = map_file(file)
     with suppress(OSError):  # the cache may be read-only
         os.utime(path)
     return {name: np.ndarray(shape, kind, mapped, at) for name, (kind, shape, at) in layout.items()}

@@ -1,3 +1,4 @@
+import os
 import shutil
 import time
 
@@ -6,6 +7,7 @@ import pytest
 
 from streamrec.files import cache
 from streamrec.files.cache import PackedStrings, cached, pack_strings
+from streamrec.files.memory import release_files
 
 
 class Builder:
@@ -27,6 +29,29 @@ def test_arrays_are_built_again_only_when_the_content_changes(tmp_path):
         source.write_text(content)
         assert cached("x", [source], build)["table"][1, 2] == 9
         assert build.calls == calls
+
+
+def test_a_large_source_is_read_once_but_no_change_to_it_is_missed(tmp_path, monkeypatch):
+    source, read, checksum = tmp_path / "source", [], cache._checksum
+    monkeypatch.setattr(cache, "SETTLED_SECONDS", -1)
+    monkeypatch.setattr(cache, "_checksum", lambda file: read.append(file) or checksum(file))
+    source.write_bytes(b"a" * cache.LARGE_BYTES)
+    first, before = cache.fingerprint([source]), source.stat()
+    assert (cache.fingerprint([source]), len(read)) == (first, 1)
+    while source.stat().st_ctime_ns == before.st_ctime_ns:
+        source.write_bytes(b"b" * cache.LARGE_BYTES)
+        os.utime(source, ns=(before.st_atime_ns, before.st_mtime_ns))
+    second = cache.fingerprint([source])
+    assert second != first
+    for damage in (b"", b"[]", b'{"a": null}', b"\xff"):
+        next(tmp_path.rglob("checksums.json")).write_bytes(damage)
+        assert cache.fingerprint([source]) == second
+
+
+def test_arrays_keep_their_values_when_their_pages_are_released():
+    table = cached("x", [], Builder())["table"]
+    release_files()
+    assert table[1, 2] == 9
 
 
 @pytest.mark.parametrize(

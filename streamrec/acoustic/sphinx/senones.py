@@ -18,6 +18,7 @@ from cython.cimports.streamrec.acoustic.sphinx.mixture_kernels import (
 
 from streamrec.arrays import Floats
 from streamrec.files.cache import Arrays
+from streamrec.files.memory import release_heap
 
 _ALL_KERNELS = ("portable", "avx2", "avx512", "neon")
 KERNELS = tuple(name for number, name in enumerate(_ALL_KERNELS) if runs_kernel(number))
@@ -26,7 +27,11 @@ KERNELS = tuple(name for number, name in enumerate(_ALL_KERNELS) if runs_kernel(
 
 def _allocate(rows: int, columns: int) -> Floats:
     """A burst of frames takes megabytes, which the heap would keep for good: map it instead."""
-    memory = mmap.mmap(-1, 4 * rows * columns, mmap.MAP_PRIVATE) if rows > 8 * BATCH else None
+    if rows <= 8 * BATCH:
+        return np.empty((rows, columns), np.float32)
+    if 4 * rows * columns > 2**21:
+        release_heap()
+    memory = mmap.mmap(-1, 4 * rows * columns, mmap.MAP_PRIVATE)
     return np.ndarray((rows, columns), np.float32, memory)
 
 
