@@ -1,5 +1,6 @@
 """Compiles the hot loops: every module whose first line is a `# cython:` directive."""
 
+import compileall
 import os
 import shlex
 import shutil
@@ -33,6 +34,8 @@ class BuildWithBundled(build_py):
 
     def run(self) -> None:
         super().run()
+        if self.editable_mode:  # as pip does otherwise: Python may be unable to, at every start
+            compileall.compile_dir(PACKAGE, quiet=1)
         for pattern in [] if self.editable_mode else BUNDLED:
             for source in Path().glob(pattern):
                 target = self.build_lib / PACKAGE / "_bundled" / source
