@@ -2,6 +2,7 @@
 # make run MODEL=en-us        the same with the built-in model, which fetches nothing
 # make run MODEL=wav2vec2     or with any other; ARGS="…" adds other options
 # make test                   lint, types and tests
+# make test-arm               build for 64-bit ARM, and test that under an emulator
 # make bench MANIFEST=FILE    compare with PocketSphinx and faster-whisper on your recordings
 # make config                 write config.toml and the events' schema from their definitions
 
@@ -20,7 +21,7 @@ OTHER_EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
 EXTRA = $(if $(findstring whisper,$(subst W,w,$(MODEL))),whisper,$(OTHER_EXTRA))
 RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)",--prefer whisper) $(ARGS)
 
-.PHONY: run whisper-or-base test lint bench config clean
+.PHONY: run whisper-or-base test test-arm lint bench config clean
 
 run: $(if $(MODEL),$(VENV)/.$(EXTRA),whisper-or-base)
 	@if $(if $(findstring --input,$(ARGS)),true,$(BIN)/streamrec devices >/dev/null 2>&1); then \
@@ -40,6 +41,10 @@ test: lint
 	@.ci/install-packages $(TEST_PACKAGES)
 	@test -d build/node/node_modules/zeromq || npm install --silent --prefix build/node zeromq@6
 	$(BIN)/pytest -q -n 2 $(ARGS)
+
+test-arm: $(VENV)/.dev
+	@.ci/install-packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross pocketsphinx-testdata qemu-user
+	tests/on_arm.sh $(BIN)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
