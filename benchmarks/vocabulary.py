@@ -46,7 +46,7 @@ def main() -> None:
                 search.commit()
             spent += time.process_time() - began
         live = search.token_frames / seconds / 100
-        print(f"| {size:,} | {len(graph.arcs):,} | {live:,.0f} | {spent / seconds:.3f} |")
+        print(f"| {size:,} | {len(graph.ranks):,} | {live:,.0f} | {spent / seconds:.3f} |")
 
 
 if __name__ == "__main__":

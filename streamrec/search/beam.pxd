@@ -24,12 +24,13 @@ cdef class BeamSearch:
     cdef double _subtracted
 
     cdef void _step(self, const float* emissions) noexcept nogil
+    cdef void _prefetch_exits(self, int index) noexcept nogil
     cdef void _leave(self, Exit way_out, float word_threshold) noexcept nogil
     cdef bint _may_start(self, int symbol, float score) noexcept nogil
     cdef int _trace_word(self, Exit way_out) noexcept nogil
     cdef void _follow_links(self, int node, float score, int trace) noexcept nogil
     cdef int _best_trace(self) noexcept nogil
-    cdef float _best_rival(self, int word) noexcept nogil
+    cdef float _best_rival(self, int word, float enough) noexcept nogil
     cdef void _drop_rivals(self, int word) noexcept nogil
     cdef int _best_ending(self)
     cdef object _commit_lead(self, int trace, float margin)

@@ -10,12 +10,17 @@ from cython.cimports.streamrec.search.lookahead import PhoneLookAhead
 from cython.cimports.streamrec.search.network import ENDING, NONE, SearchNetwork
 from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
+from cython.cimports.streamrec.search.vectors import prefetch
 
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 MIN_NETWORK_NODES = 2**16
-"""A larger cache builds fewer nodes twice, and takes more memory."""
+USED_SHARE = 0.3
+"""Of the caches, before they are cleared. The rest is room for a frame with many new words, and
+takes no memory until then. More builds fewer nodes twice, and waits longer for memory."""
+LOOK_AHEAD_EXITS = cython.declare(cython.int, 4)
+"""So many exits before their turn, their links are fetched from memory."""
 MAX_ONSETS = 2**23
 """Bounds the trie's cache of first symbols, at 8 bytes each, for alphabets of thousands."""
 
@@ -32,11 +37,11 @@ class BeamSearch:
         tokens = 4 * params.max_tokens + 1024  # room for the frame before the histogram acts
         nodes = max(MIN_NETWORK_NODES, 4 * tokens)
         rows = min(nodes // 4, 2 * len(graph.final) + 4, MAX_ONSETS // len(graph.hmms.symbols))
-        self._trie = Trie(graph, params, rows)
-        self._network = SearchNetwork(graph, self._trie, nodes)
+        self._trie = Trie(graph, params, rows, max(round(USED_SHARE * rows), min(rows, 512) - 2))
+        self._network = SearchNetwork(graph, self._trie, nodes, round(USED_SHARE * nodes))
         self._tokens = Tokens(graph.hmms, self._network, tokens)
         self._lookahead = PhoneLookAhead(graph.hmms, params.lookahead_weight)
-        self._tree = Backtrack(self._trie, min(8 * tokens, 2**17))
+        self._tree = Backtrack(self._trie, min(3 * tokens, 2**17))
         self._stamp = self.token_frames = 0
         self.narrow(1.0)
         self.begin()
@@ -86,9 +91,9 @@ class BeamSearch:
         trace = self._best_trace()
         while self._tree.traces[trace].lead >= 0:
             lead = self._tree.traces[self._tree.traces[trace].lead]
-            margin = self._tokens.best - self._best_rival(lead.word)
-            time_left = 1 - (self.frame - lead.end) / self.params.max_delay_frames
-            if time_left > 0 and margin < self._margin_needed(time_left):
+            needed = self._margin_needed(1 - (self.frame - lead.end) / self.params.max_delay_frames)
+            margin = self._tokens.best - self._best_rival(lead.word, self._tokens.best - needed)
+            if margin < needed:
                 break
             self._drop_rivals(lead.word)
             hypotheses.append(self._commit_lead(trace, margin))
@@ -102,12 +107,10 @@ class BeamSearch:
     def best_words(self) -> list[int]:
         """The same as word ids, with the word that the token is in, once that is known."""
         words = list(self._tree.words(self._best_trace()))
-        for index in range(self._tokens.count):
-            token = self._tokens.at(index)
-            place = self._network.nodes[token.node].place
-            if token.best == self._tokens.best and place.kind == ENDING:
-                word = self._trie.word_of[place.a]
-                return [*words, word] if word >= 0 else words
+        token = self._tokens.leader()
+        if token and self._network.nodes[token.node].place.kind == ENDING:
+            word = self._trie.word_of[self._network.nodes[token.node].place.a]
+            return [*words, word] if word >= 0 else words
         return words
 
     @property
@@ -127,8 +130,9 @@ class BeamSearch:
         return hypotheses
 
     def _margin_needed(self, time_left: float) -> float:
-        has_deadline = self.params.max_delay_frames < INFINITY
-        return self.params.commit_margin * time_left if has_deadline else INFINITY
+        if self.params.max_delay_frames == INFINITY:
+            return INFINITY
+        return self.params.commit_margin * time_left if time_left > 0 else 0
 
     def _step(self, emissions: cython.p_const_float) -> cython.void:
         last_best = self._tokens.best
@@ -142,11 +146,19 @@ class BeamSearch:
             self._follow_links(self._network.start_node(self._tree.traces[0].state), 0, 0)
             self._follow_links(self._network.start_node(self._other_start), 0, 0)
         for index in range(self._tokens.exit_count):
+            self._prefetch_exits(index)
             self._leave(self._tokens.exits[index], last_best - self._word_beam)
         self._threshold = self._tokens.threshold(self._beam, self._max_tokens)
         self._subtracted += self._tokens.offset
         self.token_frames += self._tokens.count
         self.frame += 1
+
+    def _prefetch_exits(self, index: cython.int) -> cython.void:
+        """The links of one that comes soon, and the node of a later one."""
+        exits, nodes = self._tokens.exits + index, self._network.nodes
+        if index + 2 * LOOK_AHEAD_EXITS < self._tokens.exit_count:
+            prefetch(nodes + exits[2 * LOOK_AHEAD_EXITS].node)
+            prefetch(self._network.links + max(nodes[exits[LOOK_AHEAD_EXITS].node].first_link, 0))
 
     def _leave(self, way_out: Exit, word_threshold: cython.float) -> cython.void:
         place = self._network.nodes[way_out.node].place
@@ -197,16 +209,14 @@ class BeamSearch:
                 self._follow_links(link.node, passed, trace)
 
     def _best_trace(self) -> cython.int:
-        for index in range(self._tokens.count if self._tokens.best > -INFINITY else 0):
-            token = self._tokens.at(index)
-            if token.best == self._tokens.best:
-                for state in range(self._tokens.states):
-                    if scores_of(token)[state] == token.best:
-                        return traces_of(token, self._tokens.width)[state]
+        token = self._tokens.leader()
+        for state in range(self._tokens.states if token else 0):
+            if scores_of(token)[state] == token.best:
+                return traces_of(token, self._tokens.width)[state]
         return 0
 
-    def _best_rival(self, word: cython.int) -> cython.float:
-        """The best score of a live path whose lead is not this word."""
+    def _best_rival(self, word: cython.int, enough: cython.float) -> cython.float:
+        """The best score of a live path whose lead is not this word, or any above `enough`."""
         best: cython.float = -INFINITY
         for index in range(self._tokens.count):
             token = self._tokens.at(index)
@@ -214,6 +224,8 @@ class BeamSearch:
                 score, trace = scores_of(token)[state], traces_of(token, self._tokens.width)[state]
                 if score >= max(best, self._threshold) and self._tree.lead_word(trace) != word:
                     best = score
+            if best > enough:
+                break
         return best
 
     def _drop_rivals(self, word: cython.int) -> cython.void:

@@ -27,8 +27,10 @@ Fillers = Mapping[Pronunciation, float]
 FILLER = -1
 """In place of a word."""
 
-SCORE_BITS, PRONUNCIATION_BITS, STATE_BITS = 16, 22, 26
-"""Of an arc, as `trie.py` unpacks it."""
+MAX_PRONUNCIATIONS, MAX_STATES = 2**22, 2**26
+SCORE_LEVELS = 256
+"""An arc's score is one of so many. The built-in trigram's are then off by a few per cent."""
+_ARCS_AT_ONCE = 2**16
 
 MAX_EPSILON_CHAIN = 2000
 """The search follows epsilons by recursion, so this bounds its stack."""
@@ -46,24 +48,50 @@ class Graph:
     word_of: Ints
     """[pronunciation]. The fillers come last."""
     first_symbol: Ints
-    symbols: Ints
-    branch_end: Ints
-    """Beside each symbol: the first pronunciation that does not share the prefix up to it."""
+    steps: NDArray[np.uint32]
+    """For each symbol of each pronunciation. The symbol is in the low `symbol_bits`, and above it
+    the first pronunciation that does not share the prefix up to there."""
+    first_pronunciation: Ints
+    """[symbol] that words start with."""
 
     final: Floats
     """[state], with the epsilons that lead to an end already followed."""
     first_arc: Ints
-    arcs: NDArray[np.uint64]
-    """From the top bit down: the score's rank in `scores`, the pronunciation, the target state."""
+    arcs: NDArray[np.uint8]
+    """Records of `arc_bits` with no gaps, each the target in `state_bits`, then the pronunciation.
+    Eight spare bytes follow, so that any record can be read as one word."""
+    ranks: NDArray[np.uint8]
+    """[arc]: where its score stands in `scores`."""
     scores: Floats
-    """In rising order, so the largest arc of a range has its best score."""
+    """In rising order, so the highest rank of a range is its best score."""
     first_epsilon: Ints
     epsilon_score: Floats
     epsilon_target: Ints
 
+    @property
+    def symbol_bits(self) -> int:
+        return len(self.hmms.symbols).bit_length()
+
+    @property
+    def state_bits(self) -> int:
+        return len(self.final).bit_length()
+
+    @property
+    def arc_bits(self) -> int:
+        return self.state_bits + len(self.word_of).bit_length()
+
     def symbols_of(self, pronunciation: int) -> list[int]:
         first, end = self.first_symbol[pronunciation : pronunciation + 2]
-        return self.symbols[first:end].tolist()
+        return (self.steps[first:end] % 2**self.symbol_bits).tolist()
+
+    def arcs_of(self, state: int) -> tuple[Floats, Ints, Ints]:
+        """Their scores, pronunciations and targets."""
+        first, end = self.first_arc[state : state + 2]
+        byte, bit = np.divmod(np.arange(first, end) * self.arc_bits, 8)
+        words = np.ndarray(len(self.arcs) - 7, "<i8", self.arcs, strides=(1,))[byte]
+        pronunciations, targets = np.divmod((words >> bit) % 2**self.arc_bits, 2**self.state_bits)
+        scores = self.scores[self.ranks[first:end]]
+        return scores, pronunciations.astype(np.int32), targets.astype(np.int32)
 
     def to_arrays(self) -> Arrays:
         """For the cache; all but the HMMs and the fillers' penalties."""
@@ -94,12 +122,16 @@ def compile_graph(
     arc, pronunciation = _arc_per_pronunciation(automaton, word_of)
     order = np.argsort(automaton.source[arc].astype(np.int64) << 32 | pronunciation, kind="stable")
     arc, pronunciation = arc[order], pronunciation[order]
-    if states > 2**STATE_BITS or len(spellings) > 2**PRONUNCIATION_BITS:
-        limits = f"{2**STATE_BITS:,} states and {2**PRONUNCIATION_BITS:,} pronunciations"
+    symbol_bits, state_bits = len(hmms.symbols).bit_length(), states.bit_length()
+    most = min(MAX_PRONUNCIATIONS, 2 ** (32 - symbol_bits) - 1)
+    if states > MAX_STATES or len(spellings) > most:
+        limits = f"{MAX_STATES:,} states and {most:,} pronunciations"
         raise ModelError(f"the language is too large: the limits are {limits}")
-    scores, arcs = _rank_scores(automaton.score[arc])
-    for field, bits in ((pronunciation, PRONUNCIATION_BITS), (automaton.target[arc], STATE_BITS)):
-        arcs = arcs << np.uint64(bits) | field.astype(np.uint64)
+    scores, ranks = _quantise(automaton.score[arc])
+    arc_bits = state_bits + len(spellings).bit_length()
+    arcs = _pack_bits(pronunciation.astype(np.int64) << state_bits | automaton.target[arc], arc_bits)
+    symbols = np.array([symbol for spelt in spellings for symbol in spelt], np.uint32)
+    onsets = np.array([spelt[0] for spelt, _ in entries], int)
     epsilon = np.flatnonzero((automaton.word == EPSILON) & (automaton.score > -np.inf))
     epsilon = epsilon[np.argsort(automaton.source[epsilon], kind="stable")]
     return Graph(
@@ -108,12 +140,13 @@ def compile_graph(
         automaton.start,
         word_of=np.concatenate((word_of, np.full(len(fillers), FILLER, np.int32))),
         first_symbol=_firsts([len(spelt) for spelt in spellings]),
-        symbols=np.array([symbol for spelt in spellings for symbol in spelt], np.int32),
-        branch_end=_branch_ends(spellings),
+        steps=_branch_ends(spellings) << np.uint32(symbol_bits) | symbols,
+        first_pronunciation=_firsts(np.bincount(onsets, minlength=len(hmms.symbols))),
         filler_penalty=np.array(list(fillers.values()), np.float32),
         final=_finals_through_epsilons(automaton, epsilon),
         first_arc=_firsts(np.bincount(automaton.source[arc], minlength=states)),
         arcs=arcs,
+        ranks=ranks,
         scores=scores,
         first_epsilon=_firsts(np.bincount(automaton.source[epsilon], minlength=states)),
         epsilon_score=automaton.score[epsilon].astype(np.float32, copy=False),
@@ -134,7 +167,7 @@ def _firsts(counts: Sequence[int] | NDArray[np.integer]) -> Ints:
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int32)
 
 
-def _branch_ends(spellings: list[tuple[int, ...]]) -> Ints:
+def _branch_ends(spellings: list[tuple[int, ...]]) -> NDArray[np.uint32]:
     rows: list[list[int]] = [[]]
     later: tuple[int, ...] = ()
     for number in reversed(range(len(spellings))):
@@ -142,15 +175,32 @@ def _branch_ends(spellings: list[tuple[int, ...]]) -> Ints:
         shared = sum(takewhile(bool, map(eq, spelt, later)))
         rows.append(rows[-1][:shared] + [number + 1] * (len(spelt) - shared))
         later = spelt
-    return np.array([end for row in reversed(rows) for end in row], np.int32)
+    return np.array([end for row in reversed(rows) for end in row], np.uint32)
 
 
-def _rank_scores(scores: Floats) -> tuple[Floats, NDArray[np.uint64]]:
-    """The distinct scores and each one's rank. Too many are thinned evenly, to the next above."""
-    distinct = np.unique(scores).astype(np.float32)
-    if len(distinct) > 2**SCORE_BITS:
-        distinct = distinct[np.linspace(0, len(distinct) - 1, 2**SCORE_BITS).round().astype(int)]
-    return distinct, np.searchsorted(distinct, scores).astype(np.uint64)
+def _quantise(scores: Floats) -> tuple[Floats, NDArray[np.uint8]]:
+    """The levels, and each score's rank among them.
+
+    Where there are too many scores, half of the edges between levels are evenly spaced, and half
+    lie where scores are common. A level is the mean of its scores.
+    """
+    distinct, counts = np.unique(scores, return_counts=True)
+    if len(distinct) <= SCORE_LEVELS:
+        return distinct.astype(np.float32), np.searchsorted(distinct, scores).astype(np.uint8)
+    place = (distinct - distinct[0]) / np.ptp(distinct) + counts.cumsum() / len(scores)
+    _, firsts = np.unique((place * (SCORE_LEVELS - 1) / 2).astype(int), return_index=True)
+    levels = np.add.reduceat(distinct * counts, firsts) / np.add.reduceat(counts, firsts)
+    ranks = np.searchsorted(distinct[firsts[1:]], scores, "right")
+    return levels.astype(np.float32), ranks.astype(np.uint8)
+
+
+def _pack_bits(records: NDArray[np.int64], bits: int) -> NDArray[np.uint8]:
+    blocks = []
+    for first in range(0, len(records), _ARCS_AT_ONCE):
+        whole = records[first : first + _ARCS_AT_ONCE].astype("<i8").view(np.uint8).reshape(-1, 8)
+        kept = np.unpackbits(whole, axis=1, count=bits, bitorder="little")
+        blocks.append(np.packbits(kept, bitorder="little"))
+    return np.concatenate([*blocks, np.zeros(8, np.uint8)])
 
 
 def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, Ints]:

@@ -50,7 +50,7 @@ cdef class SearchNetwork:
     cdef Link* links
     cdef int[::1] _link_of_hmm
     cdef int[::1] _node_index
-    cdef int _node_count, _node_capacity, _link_count, _link_capacity
+    cdef int _node_count, _node_capacity, _link_count, _link_capacity, _budget
 
     cdef bint is_crowded(self) noexcept nogil
     cdef void clear(self) noexcept nogil

@@ -33,10 +33,10 @@ from streamrec.search.graph import Graph
 
 
 class SearchNetwork:
-    """Its memory is fixed. When it `is_crowded`, the search clears it and finds its tokens' nodes
-    again; what does not fit before then is not reached."""
+    """When it `is_crowded`, past `budget` nodes, the search clears it and finds its tokens' nodes
+    again. A frame may fill it to its `capacity`; what does not fit then is not reached."""
 
-    def __init__(self, graph: Graph, trie: Trie, capacity: int) -> None:
+    def __init__(self, graph: Graph, trie: Trie, capacity: int, budget: int) -> None:
         hmms, self.trie = graph.hmms, trie
         self._context_class, self._silence = hmms.context_class, hmms.silence
         self._hmm_of = hmms.hmm_of
@@ -45,6 +45,7 @@ class SearchNetwork:
         self._entry_unit = np.where(single[hmms.topology], hmms.units[:, 0], np.int32(NONE))
 
         self._node_capacity, self._link_capacity = capacity, 4 * capacity
+        self._budget = budget
         nodes: cython.char[::1] = np.empty(capacity * cython.sizeof(Node), np.int8)
         links: cython.char[::1] = np.empty(self._link_capacity * cython.sizeof(Link), np.int8)
         self._memory = (nodes, links)
@@ -55,10 +56,7 @@ class SearchNetwork:
         self.clear()
 
     def is_crowded(self) -> cython.bint:
-        return (
-            self._node_count > self._node_capacity // 4 * 3
-            or self._link_count > self._link_capacity // 4 * 3
-        )
+        return self._node_count > self._budget or self._link_count > 4 * self._budget
 
     def clear(self) -> cython.void:
         self._node_count = self._link_count = 0
@@ -138,10 +136,12 @@ class SearchNetwork:
 
     def _expand_ending(self, ending: Place, base: cython.float) -> cython.void:
         left = self._context_class[self._silence]
+        hmms: cython.p_const_int = cython.NULL
         if ending.a != NONE:
+            hmms = self._hmms_by_right(ending.a, self.trie.length(ending.a) - 1, ending.depth)
             left = self._left_of(ending.a, self.trie.length(ending.a))
         for symbol in range(self.trie.symbol_count):
-            if self.may_precede(ending, symbol):
+            if not hmms or hmms[self._context_class[symbol]] == ending.hmm:
                 self._add_onset(ending.b, symbol, left, base)
         for filler in range(self.trie.filler_count):
             word = self.trie.pronunciation_count - self.trie.filler_count + filler

@@ -2,16 +2,8 @@
 
 import numpy as np
 
-from streamrec.arrays import Floats, Ints
 from streamrec.language.automaton import AutomatonBuilder
-from streamrec.search.graph import (
-    PRONUNCIATION_BITS,
-    STATE_BITS,
-    Fillers,
-    Graph,
-    Pronunciation,
-    compile_graph,
-)
+from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 
 PRONUNCIATIONS = 4000
 """The likeliest so many. More hear rarer words, at more CPU and memory."""
@@ -23,12 +15,12 @@ def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
     lowest, back_off = graph.start, 0.0
     while epsilons := range(*graph.first_epsilon[lowest : lowest + 2]):
         # The back-off leads to more words than the way to the user's own terms does.
-        epsilon = max(epsilons, key=lambda e: len(_arcs_of(graph, int(graph.epsilon_target[e]))[0]))
+        epsilon = max(epsilons, key=lambda e: np.ptp(graph.first_arc[graph.epsilon_target[e] :][:2]))
         lowest, back_off = graph.epsilon_target[epsilon], back_off + graph.epsilon_score[epsilon]
-    anywhere, pronunciations, targets = _arcs_of(graph, lowest)
+    anywhere, pronunciations, targets = graph.arcs_of(lowest)
     alone = np.full(len(graph.word_of), -np.inf)
     alone[pronunciations] = back_off + anywhere + graph.final[targets]
-    opening, openers, after = _arcs_of(graph, graph.start)
+    opening, openers, after = graph.arcs_of(graph.start)
     alone[openers] = opening + graph.final[after]
     priors = (alone[pronunciations] + anywhere + graph.final[targets] / 2) / 2
 
@@ -41,11 +33,3 @@ def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
         symbols = graph.symbols_of(pronunciations[arc])
         spellings.setdefault(word, []).append(tuple(graph.hmms.symbols[n] for n in symbols))
     return compile_graph(graph.hmms, builder.build(), spellings, fillers)
-
-
-def _arcs_of(graph: Graph, state: int) -> tuple[Floats, Ints, Ints]:
-    """Their scores, pronunciations and targets."""
-    arcs = graph.arcs[graph.first_arc[state] : graph.first_arc[state + 1]]
-    rest, targets = np.divmod(arcs, 2**STATE_BITS)
-    ranks, pronunciations = np.divmod(rest, 2**PRONUNCIATION_BITS)
-    return graph.scores[ranks], pronunciations.astype(np.int32), targets.astype(np.int32)

@@ -86,7 +86,10 @@ static inline float exit_score(Token *token, int states, const float *ways_out) 
 static inline int exit_trace(Token *token, int states, int width, const float *ways_out) {
     const float *scores = scores_of(token);
     int best = states - 1;
-    for (int i = 0; i < states - 1; i++)
-        if (scores[i] + ways_out[i] > scores[best] + ways_out[best]) best = i;
+    float score = scores[best] + ways_out[best];
+    for (int i = 0; i < (states <= 3 ? 2 : states - 1); i++) {
+        best = scores[i] + ways_out[i] > score ? i : best;
+        score = scores[i] + ways_out[i] > score ? scores[i] + ways_out[i] : score;
+    }
     return traces_of(token, width)[best];
 }

@@ -1,3 +1,4 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
 cimport cython
 
 from streamrec.search.network cimport SearchNetwork
@@ -36,11 +37,18 @@ cdef class Tokens:
     cdef int[::1] _slots
     cdef int states, width, count, capacity
     cdef Exit* exits
-    cdef int exit_count
+    cdef int exit_count, _leader
     cdef float best, offset
     cdef const float* emissions
 
-    cdef Token* at(self, int index) noexcept nogil
+    # Here, so that the other modules inline them.
+    cdef inline Token* at(self, int index) noexcept nogil:
+        return self._in_slot(self._slots[index])
+
+    cdef inline Token* _in_slot(self, int slot) noexcept nogil:
+        return <Token*>(self._rows + slot * (4 + 3 * self.width))
+
+    cdef Token* leader(self) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void collect_exits(self) noexcept nogil
     cdef void advance_all(self, const float* emissions, float threshold) noexcept nogil
@@ -48,6 +56,5 @@ cdef class Tokens:
     cdef float threshold(self, float beam, int max_tokens) noexcept nogil
     cdef void move_to_fresh_network(self)
 
-    cdef Token* _in_slot(self, int slot) noexcept nogil
     cdef Token* _create(self, int node) noexcept nogil
     cdef void _note_exit(self, Token* token, float threshold) noexcept nogil

@@ -50,10 +50,17 @@ class Tokens:
         self._rows = cython.address(rows[0])
         self.exits = cython.cast(cython.pointer[Exit], cython.address(exits[0]))
         self._slots = np.arange(capacity, dtype=np.int32)
-        self.count = self.exit_count = 0
+        self.count = self.exit_count = self._leader = 0
 
-    def at(self, index: cython.int) -> cython.pointer[Token]:
-        return self._in_slot(self._slots[index])
+    def leader(self) -> cython.pointer[Token]:
+        """The best token, or NULL if none is alive."""
+        if self.best == -INFINITY or not self.count:
+            return cython.NULL
+        if self._leader >= self.count or self.at(self._leader).best != self.best:
+            self._leader = 0
+            while self._leader + 1 < self.count and self.at(self._leader).best != self.best:
+                self._leader += 1
+        return self.at(self._leader)
 
     def clear(self) -> cython.void:
         for index in range(self.count):
@@ -136,9 +143,6 @@ class Tokens:
             token.node = self._network.node_at(places[index])
             self._network.nodes[token.node].visit = self._slots[index]
 
-    def _in_slot(self, slot: cython.int) -> cython.pointer[Token]:
-        return cython.cast(cython.pointer[Token], self._rows + slot * (4 + 3 * self.width))
-
     def _create(self, node: cython.int) -> cython.pointer[Token]:
         if self.count == self.capacity:
             return cython.NULL
@@ -154,7 +158,7 @@ class Tokens:
     def _note_exit(self, token: cython.pointer[Token], threshold: cython.float) -> cython.void:
         ways_out = cython.address(self._topologies[token.topology, self.width + 1, 0])
         score = exit_score(token, self.states, ways_out)
-        if score >= threshold:
-            trace = exit_trace(token, self.states, self.width, ways_out)
-            self.exits[self.exit_count] = Exit(token.node, trace, score)
-            self.exit_count += 1
+        trace = exit_trace(token, self.states, self.width, ways_out)
+        # Written in any case, since nobody can predict which tokens leave.
+        self.exits[self.exit_count] = Exit(token.node, trace, score)
+        self.exit_count += score >= threshold

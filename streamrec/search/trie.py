@@ -7,27 +7,32 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.trie import Onset
+from cython.cimports.streamrec.search.vectors import largest_byte
 
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams
 
 
 class Trie:
-    """All scores come out weighted, ready to be added to a path."""
+    """All scores come out weighted, ready to be added to a path.
 
-    def __init__(self, graph: Graph, params: SearchParams, rows: int) -> None:
+    It has room for the onsets of so many states as `rows`, and `is_crowded` past `budget`.
+    """
+
+    def __init__(self, graph: Graph, params: SearchParams, rows: int, budget: int) -> None:
         self.symbol_count = len(graph.hmms.symbols)
         self.filler_count = len(graph.filler_penalty)
         self.pronunciation_count = len(graph.word_of)
         self.lm_weight, self.word_penalty = params.lm_weight, params.word_penalty
         self.word_of = graph.word_of
         self.first_symbol = graph.first_symbol
-        self.symbols = graph.symbols
-        self._branch_end = graph.branch_end
+        self._steps, self._first_pronunciation = graph.steps, graph.first_pronunciation
         self.filler_penalty = graph.filler_penalty
         self.final = graph.final
         self.first_arc = graph.first_arc
-        self._arcs = graph.arcs
+        self._arcs, self._ranks = graph.arcs, graph.ranks
+        self._symbol_bits, self._state_bits = graph.symbol_bits, graph.state_bits
+        self._arc_bits = graph.arc_bits
         self._scores = graph.scores
         self.first_epsilon = graph.first_epsilon
         self.epsilon_score = graph.epsilon_score
@@ -42,32 +47,26 @@ class Trie:
         memory: cython.char[::1] = np.empty(rows * row_bytes, np.int8)
         self._memory = memory
         self._rows = cython.cast(cython.pointer[Onset], cython.address(memory[0]))
-        self._row_of_state = np.zeros(len(graph.final), np.int32)
-        self._state_of_row = np.empty(rows, np.int32)
-        self._row_count = 0
-
-    def pronunciation(self, arc: cython.int) -> cython.int:
-        return self._arcs[arc] >> 26 & 0x3FFFFF
-
-    def target(self, arc: cython.int) -> cython.int:
-        return self._arcs[arc] & 0x3FFFFFF
-
-    def length(self, pronunciation: cython.int) -> cython.int:
-        return self.first_symbol[pronunciation + 1] - self.first_symbol[pronunciation]
-
-    def symbol(self, pronunciation: cython.int, depth: cython.int) -> cython.int:
-        return self.symbols[self.first_symbol[pronunciation] + depth]
+        self._row_index = np.empty(2 << (rows - 1).bit_length(), np.int32)
+        self._state_of_row, self._row_budget = np.empty(rows, np.int32), budget
+        self.forget_onsets()
 
     def branch_end(self, first: cython.int, end: cython.int, depth: cython.int) -> cython.int:
-        """The first arc whose symbol at `depth` is not that of arc `first`.
+        """The first arc whose symbol at `depth` is not that of arc `first`."""
+        step = self._steps[self.first_symbol[self.pronunciation(first)] + depth]
+        return self._first_from(first, end, step >> self._symbol_bits)
+
+    def _first_from(
+        self, first: cython.int, end: cython.int, pronunciation: cython.int
+    ) -> cython.int:
+        """The first arc after `first` with this pronunciation or a later one.
 
         Most branches are short, so the stride doubles from 1 before the bisection.
         """
-        beyond = self._branch_end[self.first_symbol[self.pronunciation(first)] + depth]
         stride: cython.int = 1
         while first + 1 < end:
             probe = first + min(stride, (end - first) // 2)
-            if self.pronunciation(probe) < beyond:
+            if self.pronunciation(probe) < pronunciation:
                 first, stride = probe, 2 * stride
             else:
                 end = probe
@@ -76,21 +75,22 @@ class Trie:
     def best_score(self, first: cython.int, end: cython.int) -> cython.float:
         if first == end:
             return -INFINITY
-        best = self._arcs[first]
-        for arc in range(first + 1, end):
-            best = max(best, self._arcs[arc])
-        return self.lm_weight * self._scores[best >> 48] - self.word_penalty
+        rank = largest_byte(cython.address(self._ranks[first]), end - first)
+        return self.lm_weight * self._scores[rank] - self.word_penalty
 
     def onsets(self, state: cython.int) -> cython.pointer[Onset]:
         """A root's branches by symbol, and one more that closes the last range. They are kept
         until `forget_onsets`; NULL if there is no room."""
-        row, width = self._row_of_state[state], self.symbol_count + 1
-        if row < self._row_count and self._state_of_row[row] == state:
-            return self._rows + row * width
+        width, mask = self.symbol_count + 1, self._row_index.shape[0] - 1
+        slot = state & mask
+        while self._row_index[slot] >= 0:
+            if self._state_of_row[self._row_index[slot]] == state:
+                return self._rows + self._row_index[slot] * width
+            slot = (slot + 1) & mask
         if self._row_count == self._state_of_row.shape[0]:
             return cython.NULL
         onsets = self._rows + self._row_count * width
-        self._row_of_state[state], self._state_of_row[self._row_count] = self._row_count, state
+        self._row_index[slot], self._state_of_row[self._row_count] = self._row_count, state
         self._row_count += 1
         self._find_own_onsets(state, onsets)
         for arc in range(self.first_epsilon[state], self.first_epsilon[state + 1]):
@@ -101,20 +101,22 @@ class Trie:
         return onsets
 
     def is_crowded(self) -> cython.bint:
-        return self._row_count > self._state_of_row.shape[0] // 4 * 3
+        return self._row_count > self._row_budget
 
     def forget_onsets(self) -> cython.void:
         self._row_count = 0
+        self._row_index[:] = -1
 
     def _find_own_onsets(self, state: cython.int, onsets: cython.pointer[Onset]) -> cython.void:
         arc, end = self.first_arc[state], self.first_arc[state + 1]
-        upcoming = self.symbol(self.pronunciation(arc), 0) if arc < end else -1
-        for symbol in range(self.symbol_count + 1):
-            onsets[symbol].first_arc, onsets[symbol].best = arc, -INFINITY
-            if symbol == upcoming:
-                arc = self.branch_end(arc, end, 0)
+        upcoming = self.pronunciation(arc) if arc < end else self.pronunciation_count
+        for symbol in range(self.symbol_count):
+            onsets[symbol] = Onset(arc, -INFINITY)
+            if upcoming < self._first_pronunciation[symbol + 1]:
+                arc = self._first_from(arc, end, self._first_pronunciation[symbol + 1])
                 onsets[symbol].best = self.best_score(onsets[symbol].first_arc, arc)
-                upcoming = self.symbol(self.pronunciation(arc), 0) if arc < end else -1
+                upcoming = self.pronunciation(arc) if arc < end else self.pronunciation_count
+        onsets[self.symbol_count].first_arc = end
 
     def word_score(self, state: cython.int, pronunciation: cython.int) -> cython.float:
         """The best score of one word after a state, also through epsilons."""

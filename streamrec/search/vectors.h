@@ -11,6 +11,20 @@ typedef int32_t Int4 __attribute__((vector_size(16), aligned(4), may_alias));
 
 static inline Int4 pick(Int4 mask, Int4 yes, Int4 no) { return (mask & yes) | (~mask & no); }
 
+/* One of the records of at most 57 bits that lie side by side, low bits first. */
+static inline int64_t read_bits(const uint8_t *records, int64_t index, int bits) {
+    uint64_t word;
+    memcpy(&word, records + (index * bits >> 3), sizeof word);
+    return word >> (index * bits & 7) & (((uint64_t)1 << bits) - 1);
+}
+
+/* Of at least one. Compilers turn the loop into vectors. */
+static inline int largest_byte(const uint8_t *values, int count) {
+    uint8_t largest = values[0];
+    for (int i = 1; i < count; i++) largest = values[i] > largest ? values[i] : largest;
+    return largest;
+}
+
 static int heavier_first(const void *a, const void *b) {
     return (*(const float *)a < *(const float *)b) - (*(const float *)a > *(const float *)b);
 }
