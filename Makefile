@@ -19,6 +19,8 @@ COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \
 	$(shell find streamrec -name '*.h' -o -name '*.pxd')
 OTHER_EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
 EXTRA = $(if $(findstring whisper,$(subst W,w,$(MODEL))),whisper,$(OTHER_EXTRA))
+# Rhasspy's libraries are referees in the tests. They pin old versions, so they stay out of the rest.
+INSTALL_APART = $(BIN)/pip install --quiet --disable-pip-version-check --target build/rhasspy
 RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)",--prefer whisper) $(ARGS)
 
 .PHONY: run whisper-or-base test test-arm lint bench config clean
@@ -40,6 +42,10 @@ whisper-or-base:
 test: lint
 	@.ci/install-packages $(TEST_PACKAGES)
 	@test -d build/node/node_modules/zeromq || npm install --silent --prefix build/node zeromq@6
+	@test -d build/rhasspy/rhasspynlu || { \
+		$(INSTALL_APART) dataclasses-json grapheme networkx && \
+		$(INSTALL_APART) --no-deps rhasspy-hermes==0.6.2 rhasspy-nlu==0.4.0; \
+	}
 	$(BIN)/pytest -q -n 2 $(ARGS)
 
 test-arm: $(VENV)/.dev

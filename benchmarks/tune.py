@@ -58,7 +58,7 @@ CANDIDATES: dict[str, Sequence[object]] = {
     "adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 0.8, 2.0),
     "listening.dictation:SENTENCE_PAUSE_SAMPLES": (0,),
 }
-"""Each is a module of the package and a path within it. 0, or a confidence of 2, is no such step."""
+"""Each is a module and a path within it. With 0, or a confidence of 2, the step is left out."""
 
 Choice = Mapping[str, object]
 
@@ -153,8 +153,13 @@ def tune(recordings: list[Recording], names: list[str], store: Path) -> None:
             own = [each for each in recordings if each.fold == fold]
             held_out[folds == fold] = decode(own, choice, store)[0]
     groups = np.array([each.group for each in recordings])
-    print("\n| Held out | Words | Today's constants | Tuned on the other folds |\n|---|---|---|---|")
-    for name, rows in [*((each, groups == each) for each in sorted(set(groups))), ("all", words > 0)]:
+    print(
+        "\n| Held out | Words | Today's constants | Tuned on the other folds |\n|---|---|---|---|"
+    )
+    for name, rows in [
+        *((each, groups == each) for each in sorted(set(groups))),
+        ("all", words > 0),
+    ]:
         cells = (f"{each[rows].sum() / words[rows].sum():.1%}" for each in (today, held_out))
         print(f"| {name} | {words[rows].sum():,} | {' | '.join(cells)} |")
     print("\nChosen on all folds:", json.dumps(choose(gains, folds >= 0), indent=2))

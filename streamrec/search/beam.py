@@ -16,7 +16,7 @@ from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 MIN_NETWORK_NODES = 2**16
-USED_SHARE = 0.3
+USED_SHARE = 0.4
 """Of the caches, before they are cleared. The rest is room for a frame with many new words, and
 takes no memory until then. More builds fewer nodes twice, and waits longer for memory."""
 LOOK_AHEAD_EXITS = cython.declare(cython.int, 4)

@@ -129,7 +129,9 @@ def compile_graph(
         raise ModelError(f"the language is too large: the limits are {limits}")
     scores, ranks = _quantise(automaton.score[arc])
     arc_bits = state_bits + len(spellings).bit_length()
-    arcs = _pack_bits(pronunciation.astype(np.int64) << state_bits | automaton.target[arc], arc_bits)
+    arcs = _pack_bits(
+        pronunciation.astype(np.int64) << state_bits | automaton.target[arc], arc_bits
+    )
     symbols = np.array([symbol for spelt in spellings for symbol in spelt], np.uint32)
     onsets = np.array([spelt[0] for spelt, _ in entries], int)
     epsilon = np.flatnonzero((automaton.word == EPSILON) & (automaton.score > -np.inf))

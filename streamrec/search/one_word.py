@@ -15,7 +15,9 @@ def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
     lowest, back_off = graph.start, 0.0
     while epsilons := range(*graph.first_epsilon[lowest : lowest + 2]):
         # The back-off leads to more words than the way to the user's own terms does.
-        epsilon = max(epsilons, key=lambda e: np.ptp(graph.first_arc[graph.epsilon_target[e] :][:2]))
+        epsilon = max(
+            epsilons, key=lambda e: np.ptp(graph.first_arc[graph.epsilon_target[e] :][:2])
+        )
         lowest, back_off = graph.epsilon_target[epsilon], back_off + graph.epsilon_score[epsilon]
     anywhere, pronunciations, targets = graph.arcs_of(lowest)
     alone = np.full(len(graph.word_of), -np.inf)
