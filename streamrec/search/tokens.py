@@ -1,6 +1,6 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # cython: infer_types=True
-# mypy: disable-error-code="valid-type"
+# mypy: disable-error-code="valid-type, attr-defined"
 """The live HMMs. Their layout and their Viterbi update are in `tokens.h`."""
 
 import cython

@@ -1,7 +1,10 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # cython: infer_types=True
-# mypy: disable-error-code="valid-type"
-"""Walks the graph's tries, in which a node is a range of arcs that share a prefix."""
+# mypy: disable-error-code="valid-type, attr-defined"
+"""Walks the graph's tries, in which a node is a range of arcs that share a prefix.
+
+What reads a single arc or symbol is in `trie.pxd`.
+"""
 
 import cython
 import numpy as np
