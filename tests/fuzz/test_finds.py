@@ -61,6 +61,9 @@ REFUSED = [
     ("jsgf", "short.gram", b"#JSGF V1 hex;\xe5", "not readable as text"),
     ("jsgf", "short.gram", b"#JSGF V1 unicode_escape;\xe5\\ud800", "not readable as text"),
     ("jsgf", "short.gram", "<a> = b {t" + "!a" * LONG + "!};", "write a tag as"),
+    ("hassil", "block.yaml", "language: !!bool en", "does not fit its type"),
+    ("hassil", "block.yaml", replacing(b"to: 12", b"to: 0x" + b"f" * 5000), "far too long"),
+    ("hassil", "block.yaml", replacing(b"..9", b".." + b"9" * 5000), "far too long"),
     ("arpa", "words.arpa", replacing(b"-0.3\n", b"1e39\n"), ":8: expected a log probability"),
     ("arpa", "words.arpa", f"ngram {'1' * 5000}=1\n\\{'1' * 5000}-grams:", "not an n-gram model"),
     ("sphinx_ngrams", "3.bin", claiming_billions, "ends too soon"),
@@ -147,6 +150,13 @@ def test_ranges_have_a_limit_together(saved, monkeypatch):
         Grammar(saved("[A]\n0..999999\n0..20,2"))
 
 
+def test_the_ranges_of_templates_have_that_limit_too(saved, monkeypatch):
+    monkeypatch.setattr("streamrec.language.grammar.values.MAX_NUMBERS_IN_ALL", 110)
+    text = 'intents: {A: {data: [{sentences: ["{0..999:a} {0..998:b}"]}]}}'
+    with pytest.raises(StreamrecError, match="limit of 110"):
+        Grammar(saved(text, "a.yaml"))
+
+
 def test_an_endless_entity_is_not_spoken():
     assert spoken_text(f"<html>go&#{'9' * 5000}; &#229;") == "go å"
 
@@ -169,6 +179,11 @@ def test_a_path_that_no_file_can_have_has_no_labels(saved):
 def test_a_seq_beyond_the_historys_integers_is_the_clients_fault(tmp_path):
     bench = harness.Bench("replay", tmp_path)
     assert bench.attempt(b'\0{"after": {"a": %d}}' % 2**63) is None
+
+
+def test_half_a_character_is_a_wyoming_clients_fault(tmp_path):
+    bench = harness.Bench("wyoming", tmp_path, cpu_seconds=30)
+    assert bench.attempt(b'\0{"type": "ping", "data": {"text": "\\ud800"}}\n') is None
 
 
 def test_the_harness_tells_faults_and_endless_work_from_refusals(tmp_path):

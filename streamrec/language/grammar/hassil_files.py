@@ -13,6 +13,7 @@ from streamrec.files.text import read_text
 from streamrec.language.grammar.syntax import GrammarError
 
 MAX_BYTES = 4 * 2**20
+MAX_DIGITS = 100
 MAX_NODES = 500_000
 """Of a file, with its aliases written out."""
 
@@ -92,7 +93,10 @@ class Templates:
             if (root := loader.get_single_node()) is None:
                 return {}
             for node in _scalars(root, path):
-                self.places.setdefault(node.value, f"{path}:{node.start_mark.line + 1}")
+                where = f"{path}:{node.start_mark.line + 1}"
+                if node.tag.endswith(":int") and len(node.value) > MAX_DIGITS:
+                    raise GrammarError(f"{where}: a number is far too long")
+                self.places.setdefault(node.value, where)
             table = loader.construct_document(root)
             msgspec.convert(table, _FileShape, strict=False)
         except yaml.MarkedYAMLError as error:
@@ -104,6 +108,8 @@ class Templates:
             raise GrammarError(f"{path}: {error}{hint * ('`str' in str(error))}") from None
         except (yaml.YAMLError, RecursionError, ValueError) as error:
             raise GrammarError(f"{path}: not YAML: {str(error).splitlines()[0]}") from None
+        except (AttributeError, LookupError, OverflowError):  # PyYAML trusts a tag such as !!bool
+            raise GrammarError(f"{path}: not YAML: a value does not fit its type") from None
         return table
 
     def _merge(self, table: dict[str, Any], path: Path) -> None:

@@ -37,7 +37,7 @@ from streamrec.language.grammar.syntax import (
     Rules,
     Text,
 )
-from streamrec.language.grammar.values import number_range
+from streamrec.language.grammar.values import NumberRanges, number_range
 from streamrec.language.text import readings
 
 HOUSE_LISTS = ("name", "area", "floor")
@@ -94,6 +94,7 @@ class _TemplateConverter:
         self._blocks = [block for each in self.intents.intents.values() for block in each.data]
         self._classes: dict[int, list[tuple[Any, WordClass]]] = {}
         """By the list's identity; each with a context that stands for those of all its values."""
+        self._ranges = NumberRanges(self._language)
         self._numbers = cache(self._number_class)
         self._reported: set[str] = set()
         polite = [_plain(each, _OWN) for each in self.intents.skip_words]
@@ -146,7 +147,11 @@ class _TemplateConverter:
         return Unwritten(body, where, None, conversions, reference.slot_name, {"source": name})
 
     def _inline_range(self, reference: hassil.ListReference, where: str) -> Expression:
-        if not (bounds := reference.get_inline_range()):
+        try:
+            bounds = reference.get_inline_range()
+        except ValueError:
+            raise GrammarError(f"{where}: a number is far too long") from None
+        if not bounds:
             return Choice([])
         return Unwritten(self._numbers(*bounds, None), where, tag=reference.slot_name)
 
@@ -154,7 +159,7 @@ class _TemplateConverter:
         self, low: int, high: int, step: int, fractions: RangeFractionType | None
     ) -> Expression:
         where = f"the range from {low} to {high}"
-        body = number_range([str(low), str(high), str(step)], where, self._language)
+        body = self._ranges.make([str(low), str(high), str(step)], where)
         score = -math.log(len(values := range(low, high + 1, step)))
         if len(values) <= MAX_WEIGHTED_NUMBERS:
             weights = [ROUND_WEIGHT if _is_round(value // step) else 1 for value in values]

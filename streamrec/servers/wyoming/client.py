@@ -82,7 +82,7 @@ class Client:
             pass
         except TimeoutError:
             await self.refuse(f"idle for more than {self._patience:g} s")
-        except msgspec.ValidationError as error:
+        except (msgspec.ValidationError, UnicodeEncodeError) as error:  # half a character
             await self.refuse(f"a malformed message: {error}")
         except Exception as error:
             await self.refuse(describe(error))
