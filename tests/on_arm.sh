@@ -28,6 +28,8 @@ fetch_wheels() { # those with compiled code, in the versions that are installed 
 
 build() {
     mkdir -p "$arm/lib"
+    # A source that is left from an earlier run would change the cache's key.
+    find "$arm/lib" -type f ! -name '*.so' ! -name '*.pyc' -delete
     tar --create --exclude '*.so' --exclude __pycache__ streamrec | tar --extract -C "$arm/lib"
     CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" SETUPTOOLS_EXT_SUFFIX=.so \
         CFLAGS="-fwrapv -DNDEBUG -I$root/usr/include/python$version -idirafter $root/usr/include" \
@@ -36,7 +38,7 @@ build() {
 
 emulated() { # pure Python, and the model's files, are borrowed from this machine's packages
     borrowed=$("$bin/python" -c 'import click, pathlib; print(pathlib.Path(click.__file__).parents[1])')
-    PYTHONPATH="$arm/lib:$arm/wheels:$borrowed" PYTHONPYCACHEPREFIX="$arm/bytecode" \
+    PYTHONPATH="$arm/lib:$arm/wheels:$borrowed" \
         PYTHONDONTWRITEBYTECODE='' PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 OPENBLAS_NUM_THREADS=1 \
         qemu-aarch64 -cpu cortex-a72 -L "$root" "$root/usr/bin/python$version" -P "$@"
 }
