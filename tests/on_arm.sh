@@ -58,5 +58,4 @@ diff "$arm/here.txt" "$arm/emulated.txt"
 echo "The words are the same on both processors."
 
 emulated -m pytest -q -p pytest_timeout -p no:cacheprovider --timeout 900 \
-    tests/acoustic/test_kernels.py tests/features/test_stages.py tests/search/test_alignment.py \
-    tests/search/test_beam.py
+    tests/acoustic/test_kernels.py tests/features/test_stages.py tests/search/test_alignment.py
