@@ -14,6 +14,7 @@ from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
+from streamrec.features.variance import CepstralVariance
 
 MEAN = MeanPolicy(math.inf, max_held_frames=math.inf, prior_frames=60, level_below_peak_c0=24)
 VTLN = VtlnPolicy(least_frames=8, evidence_frames=40)
@@ -34,7 +35,10 @@ _SETTLING_FRAMES = 5
 
 
 class SphinxSegmentScorer:
-    """Nothing carries over from one segment to the next, so who spoke before does not matter."""
+    """Nothing carries over from one segment to the next, so who spoke before does not matter.
+
+    Where the model cannot be fitted to the noise, the features' variance is normalised instead.
+    """
 
     def __init__(self, settings: MfccSettings, model: PackedModel) -> None:
         self._settings, self._mixtures = settings, model.mixtures
@@ -52,12 +56,11 @@ class SphinxSegmentScorer:
         start, end = (lead + each // shift for each in voice)
         before = features[_SETTLING_FRAMES : max(start - SOFT_EDGE_FRAMES[0], 0)]
         around = np.concatenate((before, features[end + SOFT_EDGE_FRAMES[1] :]))
-        senones = self._senones
-        is_noisy = len(around) >= LEAST_NOISE_FRAMES and around[:, 0].mean() > QUIET_C0
-        if self._compensation and is_noisy:
-            adapted = self._compensation(features[lead:], around)
-            senones = SenoneScorer({**self._mixtures, "gaussians": adapted}, *PRUNING_NATS)
-        return senones(features[lead:])
+        features, is_known = features[lead:], len(around) >= LEAST_NOISE_FRAMES
+        if self._compensation and is_known and around[:, 0].mean() > QUIET_C0:
+            adapted = {**self._mixtures, "gaussians": self._compensation(features, around)}
+            return SenoneScorer(adapted, *PRUNING_NATS)(features)
+        return self._senones(CepstralVariance(self._mixtures["spread"][1]).whole(features))
 
     def _features(self, samples: Samples) -> Floats:
         variance = self._mixtures["spread"][1, : self._settings.cepstra]

@@ -7,8 +7,15 @@ heard no voice for a while, so its last sound is the background.
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from streamrec.detect.near_voice import HOP_SAMPLES, HOPS_PER_SECOND, SAME_VOICE_DB, Segment
+from streamrec.detect.near_voice import (
+    HOP_SAMPLES,
+    HOPS_PER_SECOND,
+    SAME_VOICE_DB,
+    VOICE_RANGE_DB,
+    Segment,
+)
 
 CHIME_HOPS = HOPS_PER_SECOND // 5
 """A chime peaks within so long, and then falls for at least as long. More lets more chimes become
@@ -21,7 +28,7 @@ def chime_end(segment: Segment) -> int:
     """The hop where the sound rises again, if the request starts with one that dies away; or 0."""
     if segment.start:
         return 0
-    peak = int(segment.levels[:CHIME_HOPS].argmax())
+    peak = _first_peak(segment)
     levels = segment.levels[peak:]
     lowest = np.minimum.accumulate(levels)
     fall = int(np.r_[levels > lowest + STEADY_DB, True].argmax())
@@ -30,7 +37,7 @@ def chime_end(segment: Segment) -> int:
 
 def without_chime(segment: Segment, rise: int) -> Segment:
     """From where it has died away. The first segment of a request starts at its sample 0."""
-    peak = int(segment.levels[:CHIME_HOPS].argmax())
+    peak = _first_peak(segment)
     falling = segment.levels[peak:rise]
     cut = peak + int(np.argmax(falling < falling.min() + STEADY_DB))
     start, voiced = cut * HOP_SAMPLES, (max(cut, rise - 2) * HOP_SAMPLES, segment.voiced[1])
@@ -39,10 +46,26 @@ def without_chime(segment: Segment, rise: int) -> Segment:
 
 
 def above_closing_noise(segment: Segment) -> Segment:
-    """A satellite's gain control raises the noise after the voice above what it was before."""
-    low, high = np.percentile(segment.levels[-STEADY_HOPS:], (10, 90))
-    top = float(high) + STEADY_DB / 2
-    if high - low >= STEADY_DB or not segment.background_db < top < segment.peak_db - SAME_VOICE_DB:
+    """The noise after the voice is the truer background: what came before may be a chime, and a
+    satellite's gain control raises the noise on the way."""
+    levels = segment.levels
+    last = int(np.flatnonzero(levels >= segment.peak_db - SAME_VOICE_DB)[-1])
+    if len(levels) - last < STEADY_HOPS:
         return segment
-    end = segment.start + HOP_SAMPLES * (int(np.flatnonzero(segment.levels > top)[-1]) + 1)
-    return replace(segment, voiced=(segment.voiced[0], end), background_db=top)
+    low, high = np.percentile(sliding_window_view(levels[last:], STEADY_HOPS), (10, 90), axis=1)
+    if not len(steady := np.flatnonzero(high - low < STEADY_DB)):
+        return segment
+    top = float(high[steady[0]]) + STEADY_DB / 2
+    if not segment.peak_db - VOICE_RANGE_DB < top < segment.peak_db - SAME_VOICE_DB:
+        return segment
+    start = (segment.voiced[0] - segment.start) // HOP_SAMPLES
+    start -= int(np.cumprod(levels[:start][::-1] > top).sum())
+    end = int(np.flatnonzero(levels[: last + steady[0] + STEADY_HOPS] > top)[-1]) + 1
+    voiced = segment.start + HOP_SAMPLES * start, segment.start + HOP_SAMPLES * end
+    return replace(segment, voiced=voiced, background_db=top)
+
+
+def _first_peak(segment: Segment) -> int:
+    """The hop of the opening sound's peak. After a wake phrase, silence may come before it."""
+    onset = int(np.argmax(segment.levels > segment.peak_db - VOICE_RANGE_DB))
+    return onset + int(segment.levels[onset : onset + CHIME_HOPS].argmax())

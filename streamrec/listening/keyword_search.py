@@ -109,7 +109,7 @@ class KeywordSpotter:
         loop = SearchParams(beam, beam, MAX_LOOP_TOKENS, max_delay_frames=delay)
         self._search = BeamSearch(phrases.keywords, loop)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
-        self._verifier = UtteranceVerifier(phrases.verification)
+        self._verifier = UtteranceVerifier(phrases.verification, least_compensated=0)
         self._sound = Recent(MEMORY_SECONDS * SAMPLE_RATE)
         self.begin(0)
 
@@ -166,7 +166,7 @@ class KeywordSpotter:
 
     def _check(self, candidate: WordHypothesis) -> Detection | None:
         phrases, segment = self._phrases, self._segment_of(candidate)
-        scored = self._verifier.score([segment], is_known=True)
+        scored = self._verifier.score([segment])
         self._checker.begin(candidate.word + 1)
         self._checker.step(scored.scores)
         found, text = self._checker.finish(), phrases.texts[candidate.word]

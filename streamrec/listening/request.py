@@ -15,14 +15,14 @@ from streamrec.features.highpass import HighPass
 from streamrec.listening.gate import BLOCK_SAMPLES
 from streamrec.listening.grammar import MAX_SEGMENTS
 from streamrec.listening.sentences import Commands, SentenceFinder, SentenceResult
+from streamrec.rejection.verification import UtteranceVerifier
 
 UNEXPLAINED_SHARE = 1 / 3
 """Of a sentence's length, in further speech of the same voice. More forgives an "um" or a "thank
 you", and obeys more halves of what was asked."""
 SURE_CONFIDENCE = 0.9
-"""With so much, a sentence may have its first word in what seemed a chime."""
+"""With so much, a sentence stands, though its sound seemed to start with a chime."""
 _OFFSET_CORNER_HZ = 10.0
-_ONSET_SAMPLES = SAMPLE_RATE // 6  # by which a word may start before it is loud
 
 
 class _Talk(NamedTuple):
@@ -44,7 +44,9 @@ class CommandRequest:
     def __init__(self, commands: Commands) -> None:
         longest = commands.model.config.commands.longest_command
         self._grammar, self._max_samples = commands.grammar, longest * SAMPLE_RATE
-        self._voice, self._finder = NearVoice(longest), SentenceFinder(commands)
+        # Behind a satellite's gain control, the noise around a voice is not the noise under it.
+        verifier = UtteranceVerifier(commands.verification, least_compensated=np.inf)
+        self._voice, self._finder = NearVoice(longest), SentenceFinder(commands, verifier)
         self._high_pass, self._rest = HighPass(_OFFSET_CORNER_HZ), np.empty(0, np.float32)
         self._latest: list[Segment] = []
         self._talk: list[_Talk] = []
@@ -97,11 +99,7 @@ class CommandRequest:
         if not 0 < rise * HOP_SAMPLES < first.voiced[1]:
             return self._finder.find(segments, follows_talk=False)
         whole = self._finder.find(segments, follows_talk=False)
-        found = whole.accepted
-        has_word = (
-            found and found.words[0].start * SAMPLE_RATE < rise * HOP_SAMPLES - _ONSET_SAMPLES
-        )
-        to_beat = found.verdict.confidence if found and has_word else 0
+        to_beat = whole.accepted.verdict.confidence if whole.accepted else 0
         if to_beat >= SURE_CONFIDENCE:
             return whole
         cut = self._finder.find([without_chime(first, rise), *others], follows_talk=False)

@@ -100,9 +100,9 @@ class _Path(NamedTuple):
 
 
 class SentenceFinder:
-    def __init__(self, commands: Commands) -> None:
+    def __init__(self, commands: Commands, verifier: UtteranceVerifier | None = None) -> None:
         self._commands, self._model = commands, commands.model
-        self._verifier = UtteranceVerifier(commands.verification)
+        self._verifier = verifier or UtteranceVerifier(commands.verification)
         beam = BEAM_FACTOR * self._model.search.beam
         params = replace(self._model.search, beam=beam, word_beam=beam, lookahead_weight=1.0)
         self.search = BeamSearch(commands.graph, params)

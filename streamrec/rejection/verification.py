@@ -71,16 +71,20 @@ class ScoredSound(NamedTuple):
 
 
 class UtteranceVerifier:
-    """Measures the candidates of one stream."""
+    """Measures the candidates of one stream. The model is fitted to the noise around a voice of at
+    least `least_compensated` samples."""
 
-    def __init__(self, verification: VerificationModel) -> None:
+    def __init__(
+        self, verification: VerificationModel, least_compensated: float = LEAST_COMPENSATED_SAMPLES
+    ) -> None:
+        self._least_compensated = least_compensated
         self._verification, model = verification, verification.model
         self._frame_seconds = model.frame_samples / SAMPLE_RATE
         self._scorer, beam = model.new_segment_scorer(), model.rejection.background_beam
         self._loop = BeamSearch(verification.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
         self._fillers = BeamSearch(verification.fillers, SearchParams(2 * beam, max_tokens=100))
 
-    def score(self, segments: Sequence[Segment], is_known: bool = False) -> ScoredSound:
+    def score(self, segments: Sequence[Segment]) -> ScoredSound:
         """Their sound by itself, with the mean, the level and the noise that fit just that.
 
         Before and after the near voice, the background also serves as a garbage model. It scores
@@ -88,7 +92,7 @@ class UtteranceVerifier:
         """
         segment = joined(segments)
         start, end = (each - segment.start for each in segment.voiced)
-        if is_known or end - start >= LEAST_COMPENSATED_SAMPLES:
+        if end - start >= self._least_compensated:
             scores = self._scorer(segment.samples, (start, end), segment.noise)
         else:
             scores = self._scorer(segment.samples, (0, len(segment.samples)), segment.noise[:0])

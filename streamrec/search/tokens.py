@@ -126,7 +126,8 @@ class Tokens:
         memset(histogram, 0, cython.sizeof(histogram))
         bins_per_nat: cython.float = 255 / beam
         for index in range(self.count):
-            deficit = min(self.best - self.at(index).best, beam)
+            deficit = self.best - self.at(index).best
+            deficit = deficit if 0 <= deficit < beam else beam  # so also if a score is NaN
             histogram[cython.cast(cython.int, deficit * bins_per_nat)] += 1
         bins: cython.int = 1
         total = histogram[0]

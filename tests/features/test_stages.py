@@ -12,6 +12,7 @@ from streamrec.features.deltas import Differences
 from streamrec.features.filterbank import cepstral_transform
 from streamrec.features.mean import CepstralMean
 from streamrec.features.settings import MfccSettings
+from streamrec.features.variance import CepstralVariance
 from streamrec.features.warp import warp_matrix
 
 CHIRP = ((np.arange(16000) ** 2 % 4001 - 2000) / 32768).astype(np.float32)
@@ -117,3 +118,13 @@ def test_a_command_waits_for_its_end_and_gets_one_mean():
     assert not len(normalised(features, mean))
     shifts = features - mean.flush()
     np.testing.assert_allclose(shifts, shifts[:1].repeat(300, axis=0), atol=1e-4)
+
+
+def test_a_sentences_variance_is_brought_towards_the_models_and_a_words_is_not():
+    narrow = np.random.default_rng(0).normal(3, 0.5, (300, 39)).astype(np.float32)
+    stage = CepstralVariance(np.ones(39, np.float32))
+    widened = stage.whole(narrow)
+    np.testing.assert_allclose(widened[:, 1:].std(axis=0), 0.5**0.4, rtol=0.06)
+    np.testing.assert_allclose(widened.mean(axis=0), narrow.mean(axis=0), atol=1e-4)
+    np.testing.assert_allclose(widened[:, 0], narrow[:, 0], atol=1e-5)
+    np.testing.assert_array_equal(stage.whole(narrow[:60]), narrow[:60])
