@@ -37,11 +37,15 @@ class Commands:
     """A grammar made ready for one model, and shared by all streams."""
 
     def __init__(
-        self, lexicon: PhraseLexicon, source: Path | Rules, referee: "Referee | None"
+        self,
+        lexicon: PhraseLexicon,
+        source: Path | Rules,
+        referee: "Referee | None",
+        credit: float = 0.0,
     ) -> None:
         self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
         self.opening_loss = self.model.rejection.opening_loss * lexicon.tolerance
-        self.classifier = Classifier(self.model, "command", lexicon.tolerance)
+        self.classifier = Classifier(self.model, "command", lexicon.tolerance, credit)
         self.grammar = lexicon.read_grammar(source)
         automaton = lexicon.sayable(self.grammar)
         self.graph = self.model.graph(automaton)

@@ -51,9 +51,12 @@ class Verdict(NamedTuple):
 
 
 class Classifier:
-    """Shared by all streams."""
+    """Shared by all streams. `credit` is in log odds, for what the caller knows beforehand."""
 
-    def __init__(self, model: Model, task: Task, tolerance: float = 1.0) -> None:
+    def __init__(
+        self, model: Model, task: Task, tolerance: float = 1.0, credit: float = 0.0
+    ) -> None:
+        self._own_credit = credit
         self._model, self._task, self._tolerance = model, task, tolerance
         self._sensitivity = model.config.sensitivity
 
@@ -81,6 +84,7 @@ class Classifier:
                 value = max(usual, origin + (value - origin) / self._tolerance)
             terms[name] = weight * (value - usual)
         terms["bias"] += 0 if self._model.rejection.limits else self._credit(measures)
+        terms["bias"] += self._own_credit
         return terms
 
     def _credit(self, measures: Measures) -> float:

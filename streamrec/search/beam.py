@@ -12,6 +12,7 @@ from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, tra
 from cython.cimports.streamrec.search.trie import Trie
 from cython.cimports.streamrec.search.vectors import prefetch
 
+from streamrec.errors import ModelError
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
@@ -19,6 +20,8 @@ MIN_NETWORK_NODES = 2**16
 USED_SHARE = 0.4
 """Of the caches, before they are cleared. The rest is room for a frame with many new words, and
 takes no memory until then. More builds fewer nodes twice, and waits longer for memory."""
+MAX_FRAME_NATS = cython.declare(cython.float, 1e9)
+"""Past this, rounding would tie all paths."""
 LOOK_AHEAD_EXITS = cython.declare(cython.int, 4)
 """So many exits before their turn, their links are fetched from memory."""
 MAX_ONSETS = 2**23
@@ -80,6 +83,8 @@ class BeamSearch:
             self._tree.make_room(self._tokens, self.frame)
             with cython.nogil:
                 self._step(cython.address(scores[t, 0]))
+            if self._tokens.best > -INFINITY and not abs(self._tokens.best) < MAX_FRAME_NATS:
+                raise ModelError("the model gives scores beyond all measure, so it is damaged")
 
     def commit(self) -> list[WordHypothesis]:
         """The words that have become certain. They are never taken back.

@@ -84,7 +84,7 @@ class Tokens:
         for index in range(self.count):
             slot = self._slots[index]
             token = self._in_slot(slot)
-            if token.best < threshold:
+            if not token.best >= threshold:  # so also if it is NaN
                 self._network.nodes[token.node].visit = NONE
                 continue
             self._slots[index], self._slots[kept] = self._slots[kept], slot

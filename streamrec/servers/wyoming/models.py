@@ -13,8 +13,10 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, Wak
 
 from streamrec.config import Config
 from streamrec.errors import ConfigError
+from streamrec.language.grammar.syntax import Rules
 from streamrec.listening.lexicon import HouseLexicon, PhraseLexicon
 from streamrec.listening.modes import load_listeners, proposing
+from streamrec.listening.request import REQUEST_CREDIT
 from streamrec.listening.sentences import Commands
 from streamrec.models.kinds import load_model
 from streamrec.recognizer import Recognizer, with_listeners
@@ -67,7 +69,7 @@ class Models:
 
             self._referee = Referee(self._whisper_in(self.command_language))
         if house is None:
-            self.commands = Commands(self._lexicon, Path(self.config.grammar), self._referee)
+            self.commands = self._compiled(Path(self.config.grammar))
         else:
             from streamrec.servers.house.sentences import HouseSentences
 
@@ -76,7 +78,10 @@ class Models:
 
     def learn(self, house: House) -> None:
         """Listen for these names from the next request on."""
-        self.commands = Commands(self._lexicon, self._sentences.rules(house), self._referee)
+        self.commands = self._compiled(self._sentences.rules(house))
+
+    def _compiled(self, source: Path | Rules) -> Commands:
+        return Commands(self._lexicon, source, self._referee, REQUEST_CREDIT)
 
     def language_for(self, requested: str | None) -> str | None:
         """Only Whisper has a choice."""

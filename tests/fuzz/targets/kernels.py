@@ -141,7 +141,7 @@ def search(folder):
     return _seeded(lambda random: _random_search(random, [-np.inf, -1e30, -1e9, 0, 1e9]))
 
 
-@target(0, is_compiled=True)
+@target(20, is_compiled=True)
 def search_overflow(folder):
     """Scores as a network gives them whose weights are damaged, but still numbers."""
 
