@@ -83,7 +83,7 @@ class BeamSearch:
             self._tree.make_room(self._tokens, self.frame)
             with cython.nogil:
                 self._step(cython.address(scores[t, 0]))
-            if self._tokens.best > -INFINITY and not abs(self._tokens.best) < MAX_FRAME_NATS:
+            if not self._tokens.best < MAX_FRAME_NATS:
                 raise ModelError("the model gives scores beyond all measure, so it is damaged")
 
     def commit(self) -> list[WordHypothesis]:
