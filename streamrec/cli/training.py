@@ -1,7 +1,6 @@
 """The options that `train words` and `train phones` share, and the progress bar of long work."""
 
 import logging
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -82,7 +81,9 @@ def at_work(
 
     if jobs and scheduler:
         raise click.UsageError("--jobs is for local cores; leave it out with --scheduler")
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    from streamrec.training.workers import count_cores
+
+    cores = count_cores()
     jobs = jobs or (cores if rows >= MIN_ROWS_FOR_PROCESSES else 1)
     with open_workers(jobs, scheduler) as workers, progress_bar(otherwise=_lines()) as report:
         yield report, workers

@@ -37,6 +37,8 @@ clatter, and less suits music, which changes."""
 PAUSE_SECONDS = (0.4, 0.9)
 """The gap that ends a segment, in a quiet room and over a loud background, which hides soft
 syllables. Less answers sooner, and cuts into more sentences."""
+EARLIER_SAMPLES = SAMPLE_RATE // 2
+"""In noise the word detector notices a voice late, so this much that was overheard counts too."""
 _GUARD_HOPS = 5
 """The end of that gap is left to the next segment, whose first sound may be weak."""
 ABOVE_ROOM_DB = 4.0
@@ -137,14 +139,16 @@ class NearVoice:
         return float(self._levels.max(initial=0))
 
     def begin(self, position: int) -> None:
-        unheard = min(max(0, position - self._start) // HOP_SAMPLES, BACKGROUND_HOPS)
         if not self._sound.start < position <= self._sound.end:
             self._sound.restart(position)
-        known = self._sound.blocks(position - unheard * HOP_SAMPLES, position)
+        start = min(max(position - EARLIER_SAMPLES, self._sound.start, self._heard), position)
+        unheard = min(max(0, start - self._start) // HOP_SAMPLES, BACKGROUND_HOPS)
+        known = self._sound.blocks(start - unheard * HOP_SAMPLES, start)
         levels = levels_of(np.concatenate(known)) if known else np.empty(0)
         self._remember(np.r_[np.full(unheard - len(levels), np.nan), levels], -np.inf)
-        self._start = self._heard = position
-        self._levels, self._meter = np.empty(0), LevelMeter()
+        self._start, self._heard, self._meter = start, position, LevelMeter()
+        earlier = map(self._meter.push, self._sound.blocks(start, position))
+        self._levels = np.concatenate([np.empty(0), *earlier])
 
     def overhear(self, samples: Samples, end: int) -> None:
         """Sound up to that sample which holds no speech, unless `begin` then says otherwise."""

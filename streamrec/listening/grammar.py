@@ -58,6 +58,8 @@ class GrammarListener(Listener):
         self._position = 0
         self._talk_end, self._talk_db = -math.inf, 0.0
         self._held: JudgedSentence | None = None
+        self._sequel: list[Segment] = []
+        """What the same voice said after it, and may yet make it a longer sentence."""
         self._unmatched: list[_Part] = []
         """Segments that may be the opening of a sentence. There are none while one is held."""
 
@@ -89,13 +91,18 @@ class GrammarListener(Listener):
         return []
 
     def finish(self) -> list[Event]:
-        return self._release() + self._reject(len(self._unmatched))
+        events = []
+        while self._held:
+            events += self._release()
+        return events + self._reject(len(self._unmatched))
 
     def narrow(self, effort: float) -> None:
         self._finder.search.narrow(effort)
 
     def _has_paused(self, position: int) -> bool:
-        return not self._held or seconds(position) - self._held.words[-1].end >= self._pause_seconds
+        ends = [seconds(segment.voiced[1]) for segment in self._sequel]
+        ends += [self._held.words[-1].end] if self._held else []
+        return seconds(position) - max(ends, default=-math.inf) >= self._pause_seconds
 
     def _hear_again(self, sentence: JudgedSentence) -> None:
         """In noise, with the sound since: it may hide a soft ending, and shows the noise better."""
@@ -130,11 +137,17 @@ class GrammarListener(Listener):
             return []
         if segment.voiced[1] - segment.voiced[0] > self._max_samples:
             return self.finish() + self._reject_endless(segment)
-        if self._held and (
-            longer := self._preferred(self._find([*self._held.segments, segment], False))
-        ):
-            return self._hold(longer)
-        events = self._release()
+        events = []
+        while self._held:
+            result = self._find([*self._held.segments, *self._sequel, segment], False)
+            if longer := self._preferred(result):
+                return events + self._hold(longer)
+            peak_db = max(each.peak_db for each in self._held.segments)
+            may_go_on = result.may_be_opening and segment.peak_db > peak_db - SAME_VOICE_DB
+            if may_go_on and len(self._sequel) + 1 < MAX_SEGMENTS:
+                self._sequel.append(segment)
+                return events
+            events += self._release()
         follows_talk = seconds(segment.voiced[0] - self._talk_end) < self._pause_seconds
         follows_talk &= segment.peak_db < self._talk_db + SAME_VOICE_DB
         parts, opening = self._unmatched, len(self._unmatched) + 1
@@ -160,16 +173,17 @@ class GrammarListener(Listener):
         return self._finder.find(segments, follows_talk)
 
     def _hold(self, sentence: JudgedSentence) -> list[Event]:
-        self._held, self._talk_end = sentence, -math.inf
+        self._held, self._sequel, self._talk_end = sentence, [], -math.inf
         silence = seconds(sentence.segments[-1].end) - sentence.words[-1].end
         return [] if sentence.may_go_on and silence < self._pause_seconds else self._release()
 
     def _release(self) -> list[Event]:
-        sentence, self._held = self._held, None
+        sentence, sequel, self._held, self._sequel = self._held, self._sequel, None, []
         if not sentence:
             return []
         self._voice.forget(max(segment.peak_db for segment in sentence.segments))
-        return sentence.events(self._commands.grammar)
+        rest = [each for each in sequel if seconds(sum(each.voiced) / 2) > sentence.words[-1].end]
+        return sentence.events(self._commands.grammar) + self._take_all(rest)
 
     def _reject(self, count: int) -> list[Event]:
         """Give up on the oldest segments. Those that are only noise go without a word."""
