@@ -32,7 +32,8 @@ SIGNS = {
 FALSE_ALARM_COSTS = {
     "command": (1.5, 0.1),
     "command, short": (2.0, 1.5),
-    "wake": (14.0, 0.4),
+    "wake": (45.0, 0.4),
+    "verified wake": (14.0, 0.4),
     "lone word": (2.5, 0.0),
 }
 """In misses: of a candidate in other talk or noise, and of a near miss that is said with a pause
@@ -86,7 +87,8 @@ def _assign_folds(kind: str, recordings: list[dict]) -> None:
 def _fit(task: str, recordings: list[dict], held_out: int = -1) -> dict[str, tuple[float, float]]:
     """A saying is heard if any one of its right candidates is, so a second round takes only the
     best of each. A wrong one within a saying may be a part of it, or misheard, and is left out."""
-    false_costs, weights = FALSE_ALARM_COSTS[task.removeprefix("verified ")], {}
+    false_costs = FALSE_ALARM_COSTS.get(task) or FALSE_ALARM_COSTS[task.removeprefix("verified ")]
+    weights: dict[str, tuple[float, float]] = {}
     for _ in range(2):
         cases = []
         for recording in recordings:

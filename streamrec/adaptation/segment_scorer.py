@@ -27,6 +27,8 @@ takes its soft ends for noise."""
 QUIET_C0 = -14.0
 """Fainter noise, on the scale on which speech averages about 0, is what the model was trained with.
 Less spends CPU for nothing, and takes a word's soft ends for noise."""
+COMPENSATED_SHARE = 0.7
+"""Of each score. The rest is from the model as it is, which makes other mistakes."""
 SOFT_EDGE_FRAMES = (10, 15)
 """A voice starts so long before it is loud, and ends so long after. More leaves less of the noise
 to measure."""
@@ -37,7 +39,8 @@ _SETTLING_FRAMES = 5
 class SphinxSegmentScorer:
     """Nothing carries over from one segment to the next, so who spoke before does not matter.
 
-    Where the model cannot be fitted to the noise, the features' variance is normalised instead.
+    The model as it is sees features with their variance normalised. In noise, its scores are mixed
+    with those of a model that is fitted to that noise.
     """
 
     def __init__(self, settings: MfccSettings, model: PackedModel) -> None:
@@ -57,10 +60,14 @@ class SphinxSegmentScorer:
         before = features[_SETTLING_FRAMES : max(start - SOFT_EDGE_FRAMES[0], 0)]
         around = np.concatenate((before, features[end + SOFT_EDGE_FRAMES[1] :]))
         features, is_known = features[lead:], len(around) >= LEAST_NOISE_FRAMES
+        scores = self._senones(CepstralVariance(self._mixtures["spread"][1]).whole(features))
         if self._compensation and is_known and around[:, 0].mean() > QUIET_C0:
             adapted = {**self._mixtures, "gaussians": self._compensation(features, around)}
-            return SenoneScorer(adapted, *PRUNING_NATS)(features)
-        return self._senones(CepstralVariance(self._mixtures["spread"][1]).whole(features))
+            compensated = SenoneScorer(adapted, *PRUNING_NATS)(features)
+            compensated *= COMPENSATED_SHARE
+            scores *= 1 - COMPENSATED_SHARE
+            scores += compensated
+        return scores
 
     def _features(self, samples: Samples) -> Floats:
         variance = self._mixtures["spread"][1, : self._settings.cepstra]

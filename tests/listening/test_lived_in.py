@@ -103,3 +103,10 @@ def test_a_lone_word_is_heard_with_the_users_own_terms_too(tmp_path):
     (terms := tmp_path / "terms.txt").write_text("Zorblax\n")
     events = hear(in_a_room(spoken("yes", "slt")), Recognizer(vocabulary=terms))
     assert [word.text for word in only("word", events)] == ["yes"]
+
+
+def test_a_sentence_waits_for_an_ending_that_comes_in_several_parts(listen):
+    parts = [np.trim_zeros(spoken(each, "rms")) for each in ("go forward", "twenty", "meters")]
+    sound = in_a_room(*(each[np.abs(each).cumsum() > 1] for each in parts), pause=0.45)
+    (intent,) = only("intent", hear(sound, listen(MOVES)))
+    assert intent.slots == {"way": "forward", "distance": 20}
