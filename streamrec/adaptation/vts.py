@@ -105,7 +105,7 @@ class NoiseCompensation:
         for _ in range(ITERATIONS):
             environment = _Environment(found[:width, None], found[width:, None], noise_variance)
             noisy, jacobians = self._distort(means, environment)
-            precisions = 1 / _spread(jacobians, variances, noise_variance[0])
+            precisions = np.reciprocal(_spread(jacobians, variances, noise_variance[0]))
             posteriors = _posteriors(cepstra, noisy, precisions, log_weights[0])
             counts = posteriors.sum(axis=0)
             slopes = np.concatenate((jacobians, self._identity - jacobians), axis=1)

@@ -137,7 +137,7 @@ class GrammarListener(Listener):
             return []
         if segment.voiced[1] - segment.voiced[0] > self._max_samples:
             return self.finish() + self._reject_endless(segment)
-        events = []
+        events: list[Event] = []
         while self._held:
             result = self._find([*self._held.segments, *self._sequel, segment], False)
             if longer := self._preferred(result):
