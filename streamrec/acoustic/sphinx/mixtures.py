@@ -91,7 +91,7 @@ def unpack_moments(packed: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     rows = packed.swapaxes(2, 3).reshape(*packed.shape[:2], packed.shape[3], -1)
     scale = rows[:, :, 1:]
     inverse, shift = np.reciprocal(scale), (scale.view(np.uint32) << 16).view(np.float32)
-    return shift * inverse, np.square(inverse) / np.float32(2), rows[:, :, 0] > _UNUSED / 2
+    return shift * inverse, np.float32(0.5) * inverse * inverse, rows[:, :, 0] > _UNUSED / 2
 
 
 def _pair(scale: Floats, means: Floats) -> Floats:
