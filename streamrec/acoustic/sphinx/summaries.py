@@ -67,8 +67,8 @@ def _coarsened(mixtures: TiedMixtures, counts: Floats) -> TiedMixtures:
     kept = np.concatenate([each[:: -(-len(each) // LANES) or 1] for each in owned])
     codebook = mixtures.codebook[kept]
     weights = np.einsum("jsmk,jsk->jsm", members[codebook], mixtures.weights[kept])
-    means, variances, weights = (each.astype(np.float32) for each in (means, variances, weights))
-    return TiedMixtures(means, variances, weights, codebook)
+    single = [each.astype(np.float32) for each in (means, variances, weights)]
+    return TiedMixtures(single[0], single[1], single[2], codebook)
 
 
 def _cluster(mixtures: TiedMixtures, counts: Floats) -> Doubles:
