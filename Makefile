@@ -23,7 +23,7 @@ EXTRA = $(if $(findstring whisper,$(subst W,w,$(MODEL))),whisper,$(OTHER_EXTRA))
 INSTALL_APART = $(BIN)/pip install --quiet --disable-pip-version-check --target build/rhasspy
 RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)",--prefer whisper) $(ARGS)
 
-.PHONY: run whisper-or-base test test-arm lint bench config clean
+.PHONY: run whisper-or-base test test-tools test-arm lint bench config clean
 
 run: $(if $(MODEL),$(VENV)/.$(EXTRA),whisper-or-base)
 	@if $(if $(findstring --input,$(ARGS)),true,$(BIN)/streamrec devices >/dev/null 2>&1); then \
@@ -39,14 +39,18 @@ whisper-or-base:
 		$(MAKE) --silent $(VENV)/.base; \
 	}
 
-test: lint
-	@.ci/install-packages $(TEST_PACKAGES)
-	@test -d build/node/node_modules/zeromq || npm install --silent --prefix build/node zeromq@6
+test:
+	@.ci/install-packages $(RUN_PACKAGES)
+	@$(MAKE) --no-print-directory --jobs=2 lint test-tools
 	@test -d build/rhasspy/rhasspynlu || { \
 		$(INSTALL_APART) dataclasses-json grapheme networkx && \
 		$(INSTALL_APART) --no-deps rhasspy-hermes==0.6.2 rhasspy-nlu==0.4.0; \
 	}
 	$(BIN)/pytest -q -n 2 $(ARGS)
+
+test-tools:
+	@.ci/install-packages $(TEST_PACKAGES)
+	@test -d build/node/node_modules/zeromq || npm install --silent --prefix build/node zeromq@6
 
 test-arm: $(VENV)/.dev
 	@.ci/install-packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross pocketsphinx-testdata qemu-user

@@ -19,6 +19,9 @@ it has weights of its own."""
 FITTED_SYMBOLS, SYMBOL_CREDIT = 9, 0.8
 """No recorded wake phrase was longer than the one. Other talk seldom resembles a long phrase, so
 each of two further symbols earns the other, in log odds."""
+WAKE_HANDICAP = 0.8
+"""A day of talk holds closer look-alikes than the minutes that were fitted on. More misses more
+calls. With Whisper to ask, there is none."""
 CALLED_CREDIT = 2.5
 """For a command after a wake phrase, where one is expected. More obeys more near misses."""
 
@@ -90,7 +93,8 @@ class Classifier:
     def _credit(self, measures: Measures) -> float:
         """For what the recordings that were fitted on do not show."""
         if self._task.endswith("wake"):
-            return SYMBOL_CREDIT * min(max(measures["brevity"] ** -2 - FITTED_SYMBOLS, 0), 2)
+            further = min(max(measures["brevity"] ** -2 - FITTED_SYMBOLS, 0), 2)
+            return SYMBOL_CREDIT * further - WAKE_HANDICAP * (self._task == "wake")
         return CALLED_CREDIT * (self._task.endswith("command") and bool(self._model.config.wake))
 
 
