@@ -31,7 +31,7 @@ SIGNS = {
 """Each task's measures, with the sign that a weight must have to make sense."""
 FALSE_ALARM_COSTS = {
     "command": (1.5, 0.1),
-    "command, short": (2.0, 1.5),
+    "command, short": (0.5, 1.3),
     "wake": (45.0, 0.4),
     "verified wake": (14.0, 0.4),
     "lone word": (2.5, 0.0),
