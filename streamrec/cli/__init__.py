@@ -1,6 +1,5 @@
 """The command line: parsing and printing, no logic."""
 
-import atexit
 import gc
 import os
 import time
@@ -12,9 +11,8 @@ STARTED = time.monotonic()
 def main() -> None:
     # The matrices are small: more threads would only spin, and take long to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage, and at the end nothing is worth collecting.
+    # Imports make many objects and no garbage.
     gc.set_threshold(10_000)
-    atexit.register(gc.freeze)
     from streamrec.cli.program import run
 
     run()

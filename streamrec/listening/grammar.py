@@ -32,7 +32,7 @@ CPU where no ending can have been hidden."""
 LONGER_SLACK = 0.2
 """A longer reading replaces a sentence unless its confidence is lower by more than this. More adds
 more words that were only noise."""
-NEAR_MISS_CONFIDENCE = 0.01
+NEAR_MISS_CONFIDENCE = 0.001
 """With less, a sentence was not nearly heard, and is not told."""
 _SAMPLE_SAMPLES = 2 * SAMPLE_RATE
 """So much of an endless sound shows whether it is speech."""

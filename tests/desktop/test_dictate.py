@@ -75,7 +75,7 @@ def test_a_held_key_opens_a_muted_microphone_and_all_that_is_said_meanwhile_is_t
     daemon.terminate()
     assert daemon.wait() == 0
     assert desktop.take() == "The last word "
-    assert all(line.startswith("streamrec: ") for line in room.log.splitlines())
+    assert [line for line in room.log.splitlines() if not line.startswith("streamrec: ")] == []
 
 
 def test_a_switch_types_from_its_moment_on_and_commands_rest_meanwhile(room, sound):

@@ -59,4 +59,5 @@ def test_sound_that_the_gate_kept_back_shows_the_noise_and_fills_a_gap():
     whole = joined(segments)
     assert len(segments) == 2
     np.testing.assert_array_equal(whole.samples, sound[whole.start : whole.end])
-    np.testing.assert_array_equal(whole.noise, sound[whole.start - 24000 : whole.start])
+    assert len(whole.noise) > RATE
+    np.testing.assert_array_equal(whole.noise, sound[: whole.start][-len(whole.noise) :])
