@@ -18,11 +18,10 @@ from streamrec.errors import AudioError
 from streamrec.events import Event, Utterance
 from streamrec.features.highpass import HighPass
 from streamrec.files.memory import release_files
-from streamrec.listening.gate import BLOCK_SAMPLES, Gate, seconds
+from streamrec.listening.gate import BLOCK_SAMPLES, OFFSET_CORNER_HZ, Gate, seconds
 from streamrec.listening.listener import Background, Listener
 from streamrec.listening.modes import load_listeners
 
-_OFFSET_CORNER_HZ = 10.0
 _MAX_SAMPLE = 1e5
 """Times full scale: room for floats on the 16-bit scale, but not for any that would overflow."""
 
@@ -59,7 +58,7 @@ class Recognizer:
         self._loaded = loaded
         self._replacement: deque[_Loaded] = deque(maxlen=1)
         self._effort, self._background = 1.0, Background()
-        self._high_pass = HighPass(_OFFSET_CORNER_HZ)
+        self._high_pass = HighPass(OFFSET_CORNER_HZ)
         self._rest = np.empty(0, np.float32)
         detector, listener = WordDetector(loaded.detector), loaded.new_listener()
         self._gate = Gate(detector, listener, loaded.config.detector.pause)

@@ -101,13 +101,13 @@ class Segment:
 def joined(segments: Sequence[Segment]) -> Segment:
     """With the sound between them, which may hold soft syllables. What is not known is silence."""
     first, *others = segments
+    if not others:
+        return first
     blocks, end = [first.samples], first.end
     for each in others:
         between = each.before[max(0, len(each.before) - (each.start - end)) :]
         blocks += [np.zeros(each.start - end - len(between), np.float32), between, each.samples]
         end = each.end
-    if not others:
-        return first
     samples, voiced = np.concatenate(blocks), (first.voiced[0], others[-1].voiced[1])
     background_db = min(each.background_db for each in segments)
     whole = replace(first, samples=samples, levels=levels_of(samples))

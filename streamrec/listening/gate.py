@@ -13,6 +13,9 @@ from streamrec.listening.listener import Listener
 BLOCK_SAMPLES = 4 * HOP_SAMPLES
 """The step in which everything moves. Longer ones save CPU, and add half their length in delay."""
 
+OFFSET_CORNER_HZ = 10.0
+"""Of the high-pass filter that takes a constant offset out of the blocks."""
+
 LEAD_IN_SAMPLES = 25 * HOP_SAMPLES
 """Heard before the onset, since weak consonants lie below any energy threshold. More costs CPU."""
 

@@ -12,7 +12,7 @@ from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.near_voice import BEHIND_DB, HOP_SAMPLES, SAME_VOICE_DB, NearVoice, Segment
 from streamrec.detect.request_edges import above_closing_noise, chime_end, without_chime
 from streamrec.features.highpass import HighPass
-from streamrec.listening.gate import BLOCK_SAMPLES
+from streamrec.listening.gate import BLOCK_SAMPLES, OFFSET_CORNER_HZ
 from streamrec.listening.grammar import MAX_SEGMENTS
 from streamrec.listening.sentences import Commands, SentenceFinder, SentenceResult
 from streamrec.rejection.verification import UtteranceVerifier
@@ -24,7 +24,6 @@ REQUEST_CREDIT = 1.0
 """In log odds, since a request is meant as a command. More obeys more near misses."""
 SURE_CONFIDENCE = 0.9
 """With so much, a sentence stands, though its sound seemed to start with a chime."""
-_OFFSET_CORNER_HZ = 10.0
 
 
 class _Talk(NamedTuple):
@@ -49,7 +48,7 @@ class CommandRequest:
         # Behind a satellite's gain control, the noise around a voice is not the noise under it.
         verifier = UtteranceVerifier(commands.verification, least_compensated=np.inf)
         self._voice, self._finder = NearVoice(longest), SentenceFinder(commands, verifier)
-        self._high_pass, self._rest = HighPass(_OFFSET_CORNER_HZ), np.empty(0, np.float32)
+        self._high_pass, self._rest = HighPass(OFFSET_CORNER_HZ), np.empty(0, np.float32)
         self._latest: list[Segment] = []
         self._talk: list[_Talk] = []
         """For every segment."""
