@@ -76,4 +76,8 @@ class Listener(ABC):
 
     def idle(self, position: int) -> list[Event]:
         """The stream has reached this sample in silence. Time-outs belong here."""
+        self.rest(position)
         return []
+
+    def rest(self, position: int) -> None:  # noqa: B027
+        """Nothing was heard up to this sample, so memory that is of no more use may go."""

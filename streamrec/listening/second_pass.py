@@ -71,7 +71,7 @@ class SecondPass(Listener):
         now, events = self._unheard.end, []
         if not self.in_utterance:
             if self._vad.last_speech <= self._heard:
-                return []
+                return self.idle(now)
             gap = self._vad.onset - self._heard
             events = self.resume(gap)
             first = self._heard if gap < BRIDGE_SAMPLES else self._vad.onset - LEAD_IN_SAMPLES
@@ -87,6 +87,10 @@ class SecondPass(Listener):
             self.window.sure_speech[onset] = reached
         self.last_speech = reached
         return events + self.advance(samples, now - self._vad.last_speech >= self._pause)
+
+    def least_gap(self, position: int) -> int:
+        """That `resume` can be given, once the stream has reached this sample."""
+        return position - self._heard - BRIDGE_SAMPLES
 
     @abstractmethod
     def resume(self, gap: int) -> list[Event]:

@@ -78,6 +78,8 @@ class WakeListener(Listener):
 
     def idle(self, position: int) -> list[Event]:
         if not self._awake:
+            if self._follower:
+                self._follower.rest(position)
             return []
         events = self._watch(self._awake.idle(position))
         deadline = min(self._silence_deadline, self._speech_deadline)

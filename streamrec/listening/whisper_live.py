@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from streamrec.arrays import Samples
 from streamrec.events import Event, Partial
+from streamrec.files.memory import release_heap
 from streamrec.files.spacing import join_words
 from streamrec.listening.first_pass import FirstPass, RoughWord
 from streamrec.listening.listener import Background
@@ -86,6 +87,12 @@ class LiveWhisper(SecondPass):
             self.transcript.drop_before(self.window.end)
         self._started = self._read_to = self.window.end
         return []
+
+    def rest(self, position: int) -> None:
+        """What `resume` would forget is not kept through a quiet night."""
+        if len(self.window) and self.least_gap(position) >= FORGET_SAMPLES:
+            self.transcript.forget_before(self.window.end)
+            release_heap()
 
     def advance(self, samples: Samples, has_paused: bool) -> list[Event]:
         if self._first_pass and self._is_english:

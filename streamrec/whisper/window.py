@@ -37,7 +37,7 @@ class SoundWindow:
 
     def drop_before(self, time: int) -> None:
         time = min(max(time, self.start), self.end)
-        self._blocks, self.start = [self.samples()[time - self.start :]], time
+        self._blocks, self.start = [self.samples()[time - self.start :].copy()], time
         self.pauses = [pause for pause in self.pauses if pause[1] > time]
         self.sure_speech = {start: end for start, end in self.sure_speech.items() if end > time}
         first = bisect_right(self._joints, time) - 1

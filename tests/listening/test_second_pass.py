@@ -1,6 +1,7 @@
 """Whisper on streams, with the real `whisper-tiny`. The first run downloads it."""
 
 import math
+import tracemalloc
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -126,6 +127,20 @@ def test_endless_speech_keeps_its_window_and_its_delay(windows):
     assert len(transcript.window.pauses) < 15
     assert len(words) > 120
     assert max(word.at - word.end for word in words) < whisper_live.MAX_DELAY_SECONDS + 1.3
+
+
+def test_a_long_silence_frees_the_sound_and_its_encoding():
+    recognizer, speech = loaded().fork(), novel()[1][0]
+    tracemalloc.start()
+    try:
+        recognizer.feed(np.r_[speech, np.zeros(5 * RATE)])
+        busy = tracemalloc.get_traced_memory()[0]
+        recognizer.feed(np.zeros(30 * RATE))
+        rested = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert busy - rested > 4 * len(speech)
+    assert only("word", hear(speech, recognizer))
 
 
 def test_a_deadline_hurries_the_words():
