@@ -24,7 +24,8 @@ def align_letters(
     entries: Iterable[tuple[Sequence[int], Sequence[int]]], letter_count: int, phone_count: int
 ) -> list[Batch]:
     """Batches of letters with the chunk that each makes. Words that cannot fit are left out."""
-    batches = _batches(entries)
+    if not (batches := _batches(entries)):
+        return []
     stride = max(1, sum(len(letters) for letters, _ in batches) // SAMPLE_WORDS)
     scores = _first_guess(batches, letter_count, phone_count)
     for _ in range(ROUNDS):

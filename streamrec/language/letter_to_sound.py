@@ -106,7 +106,7 @@ class LetterToSound:
 
 
 def learn(dictionary: Dictionary) -> Arrays:
-    """The model of a dictionary's plain words."""
+    """The model of a dictionary's plain words; nothing if it has none to learn from."""
     words = [word for word in dictionary if mask_marks(word).replace("'", "").isalpha()]
     letters = sorted(set("".join(words)))
     phones = sorted({phone for word in words for each in dictionary[word] for phone in each})
@@ -116,8 +116,10 @@ def learn(dictionary: Dictionary) -> Arrays:
         for word in words
         for pronunciation in dictionary[word]
     )
+    if not (batches := align_letters(entries, len(letters), len(phones))):
+        return {}
     rows, chunk_count = [], 1 + len(phones) + len(phones) ** 2
-    for spelt, chunks in align_letters(entries, len(letters), len(phones)):
+    for spelt, chunks in batches:
         codes = (2 + spelt * chunk_count + chunks)[:, ::-1]
         rows.append(np.pad(codes, ((0, 0), (1, 1)), constant_values=(_START, _END)).ravel())
     used, stream = np.unique(np.concatenate(rows), return_inverse=True)

@@ -121,7 +121,7 @@ class Pronouncer:
 
     def _by_rule(self, word: str) -> list[Pronunciation]:
         """No pronunciation at all if the word has letters that the rules do not know."""
-        if len(self._index) < MIN_WORDS_TO_LEARN_FROM:
+        if len(self._index) < MIN_WORDS_TO_LEARN_FROM or not self._rules:
             return []
         if not self._rules.alphabet.issuperset(word):
             word = without_accents(word)
@@ -148,10 +148,11 @@ class Pronouncer:
         return spelling if spelling and spelling.phones <= set(self._phones) else None
 
     @cached_property
-    def _rules(self) -> LetterToSound:
+    def _rules(self) -> LetterToSound | None:
         key: list[Path | str] = [self._base, *sorted(self._phones)]
         dictionary = partial(read_dictionary, self._base, self._phones)
-        return LetterToSound(cached("letter-to-sound", key, lambda: learn(dictionary())))
+        arrays = cached("letter-to-sound", key, lambda: learn(dictionary()))
+        return LetterToSound(arrays) if arrays else None
 
     @cached_property
     def _own(self) -> Dictionary:

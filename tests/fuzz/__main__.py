@@ -1,6 +1,7 @@
 """Fuzzes streamrec's parsers and compiled code. See docs/reference/fuzzing.md."""
 
 import argparse
+import faulthandler
 import logging
 import os
 import random
@@ -21,6 +22,8 @@ OUT = sanitizer.ROOT / "build" / "fuzz"
 MEMORY_BYTES = 2**31
 GROWTH_SHARE = 0.25
 SANITIZED_SLOWNESS = 10
+HANG_SECONDS = 60
+"""Compiled code cannot be interrupted, so after this long its process is ended."""
 
 
 class Session:
@@ -50,6 +53,7 @@ class Session:
     def attempt(self, data):
         self.latest.seek(0)
         self.latest.truncate(self.latest.write(data))  # it stays if the process dies
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         self.note(data, self.bench.attempt(data))
 
     def note(self, data, find):
@@ -90,7 +94,7 @@ def guided(options, folder):
         return mutation.mutate(data, words, random.Random(seed))[:max_size]
 
     flags = [f"-seed={options.seed}", f"-max_len={mutation.MAX_BYTES}", "-rss_limit_mb=0"]
-    flags += ["-timeout=600", f"-artifact_prefix={OUT / 'finds' / session.name}-"]
+    flags += [f"-timeout={HANG_SECONDS}", f"-artifact_prefix={OUT / 'finds' / session.name}-"]
     atheris.Setup([sys.argv[0], str(corpus), *flags], attempt, custom_mutator=mutate)
     atheris.Fuzz()
 

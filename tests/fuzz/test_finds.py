@@ -4,6 +4,8 @@ import io
 import json
 import struct
 import unicodedata
+from itertools import product
+from string import ascii_lowercase
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from streamrec.files.markup import spoken_text
 from streamrec.files.text import read_text
 from streamrec.language.dictionary import read_dictionary
 from streamrec.language.grammar import Grammar
+from streamrec.language.pronouncer import Pronouncer
 from streamrec.language.spelling import read_spelling
 from streamrec.manifest import read_manifest
 from streamrec.training.labels import find_labels
@@ -61,6 +64,7 @@ REFUSED = [
     ("jsgf", "short.gram", b"#JSGF V1 hex;\xe5", "not readable as text"),
     ("jsgf", "short.gram", b"#JSGF V1 unicode_escape;\xe5\\ud800", "not readable as text"),
     ("jsgf", "short.gram", "<a> = b {t" + "!a" * LONG + "!};", "write a tag as"),
+    ("hassil", "block.yaml", "a: " + "{" * LONG, ":1: brackets, tags and rules are nested"),
     ("hassil", "block.yaml", "language: !!bool en", "does not fit its type"),
     ("hassil", "block.yaml", replacing(b"to: 12", b"to: 0x" + b"f" * 5000), "far too long"),
     ("hassil", "block.yaml", replacing(b"..9", b".." + b"9" * 5000), "far too long"),
@@ -85,6 +89,7 @@ REFUSED = [
     ("openai", "stream", replacing(b'"stream"', b'"stream'), "the form is malformed"),
     ("sphinx_model", "mdef", many_phones, "limit of 255 phones"),
     ("sphinx_model", "mdef", replacing(b"\nS -", b"\nG -"), "mdef: damaged"),
+    ("sphinx_model", "variances", ending_in(-1), "a variance is negative"),
     ("sphinx_model", "means", ending_in(3e38), "means: damaged"),
     ("sphinx_model", "mixture_weights", ending_in(-1), "a weight is negative"),
     ("sphinx_packed", "mdef", replacing(b"G\0", b"\n\0"), "not one word"),
@@ -141,6 +146,16 @@ def test_a_wide_gap_in_a_table_of_words_is_one_space(saved):
 def test_a_letter_that_is_silent_in_two_ways_is_silent_once(saved):
     spelling = read_spelling(saved("a -> A\nh -> |"))
     assert [spelling.pronounce("h" * 50), spelling.pronounce("hha")] == [[], [("A",)]]
+
+
+@pytest.mark.parametrize("entry", ["go{} G OW", "{} G OW G OW G OW G"])
+def test_a_dictionary_with_no_word_to_learn_from_guesses_nothing(saved, entry):
+    names = (
+        range(200) if entry.startswith("go") else map("".join, product(ascii_lowercase, "aeiou"))
+    )
+    pronouncer = Pronouncer(saved("\n".join(map(entry.format, names))), None, ("G", "OW"), "en")
+    with pytest.raises(StreamrecError, match='cannot pronounce "gogo"'):
+        pronouncer.pronounce("gogo")
 
 
 def test_ranges_have_a_limit_together(saved, monkeypatch):

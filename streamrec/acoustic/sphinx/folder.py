@@ -72,6 +72,8 @@ def read_model(folder: Path) -> tuple[HmmSet, TiedMixtures]:
         or transitions.shape[1:] != (states, states + 1)
     ):
         raise ModelError(f"{folder}: its files are not of one model; copy the folder again")
+    if variances.min() < 0:
+        raise ModelError(f"{variances_file}: damaged: a variance is negative")
     if (folder / "feature_transform").exists():
         raise ModelError(f"{folder}: models with a feature_transform are not supported")
     codebook = _codebooks(definition, len(means), len(weights))

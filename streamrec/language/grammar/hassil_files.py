@@ -10,7 +10,7 @@ from hassil.util import merge_dict
 from home_assistant_intents import get_intents
 
 from streamrec.files.text import read_text
-from streamrec.language.grammar.syntax import GrammarError
+from streamrec.language.grammar.syntax import MAX_NESTING, GrammarError, too_deep
 
 MAX_BYTES = 4 * 2**20
 MAX_DIGITS = 100
@@ -59,6 +59,19 @@ class _FileShape(msgspec.Struct):
     skip_words: list[str] = []
 
 
+class _ShallowLoader(yaml.SafeLoader):
+    """PyYAML looks through all open brackets at each token."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        super().__init__(text)
+        self._path = path
+
+    def fetch_flow_collection_start(self, token: type[yaml.Token]) -> None:
+        if self.flow_level >= MAX_NESTING:
+            raise too_deep(f"{self._path}:{self.line + 1}")
+        super().fetch_flow_collection_start(token)
+
+
 class Templates:
     """Merged as Home Assistant merges them. Its own rules and lists are always there."""
 
@@ -89,7 +102,7 @@ class Templates:
     def _parse(self, path: Path) -> dict[str, Any]:
         text = read_text(path, max_bytes=MAX_BYTES)
         try:
-            loader = yaml.SafeLoader(text)
+            loader = _ShallowLoader(text, path)
             if (root := loader.get_single_node()) is None:
                 return {}
             for node in _scalars(root, path):
