@@ -148,9 +148,11 @@ def skip_junk(stream: ByteStream) -> int:
     while not at_boundary(stream):
         stream.count_stop()
         data = stream.peek(_SEARCH_BYTES + _HEAD_BYTES)
-        starts = [found.start() for each in (_SIGNATURE, _ID3V2) if (found := each.search(data))]
-        starts += [data.find(magic, 1) for magic in TAG_MAGICS]
+        starts = [data.find(magic, 1) for magic in TAG_MAGICS]
         step = min([_SEARCH_BYTES, *(start for start in starts if start > 0)])
+        # Only so far, or the slow search would cover the same bytes again at every false tag.
+        if found := _SIGNATURE.search(data, 1, step + _HEAD_BYTES):
+            step = min(step, found.start())
         step = mpeg.find_frames(stream, step) or step
         junk += len(data[:step].replace(b"\0", b""))
         stream.skip(step)
