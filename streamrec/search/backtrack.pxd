@@ -39,4 +39,4 @@ cdef class Backtrack:
 
     cdef void _allocate(self, int capacity)
     cdef void _sweep(self, Tokens tokens, int oldest)
-    cdef double _score_with(self, int trace, int following) noexcept
+    cdef double _score_with(self, int trace, int following)

@@ -167,4 +167,4 @@ class Backtrack:
         if following < 0:
             return self.traces[trace].score
         word = self.traces[following].pronunciation
-        return self.traces[trace].score + self._trie.word_score(self.traces[trace].state, word)
+        return self.traces[trace].score + self._trie.word_score(self.traces[trace].state, word, {})

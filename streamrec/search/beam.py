@@ -7,7 +7,7 @@ import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.streamrec.search.backtrack import Backtrack
 from cython.cimports.streamrec.search.lookahead import PhoneLookAhead
-from cython.cimports.streamrec.search.network import ENDING, NONE, SearchNetwork
+from cython.cimports.streamrec.search.network import ENDING, FAN, NONE, Place, SearchNetwork
 from cython.cimports.streamrec.search.tokens import Exit, Tokens, scores_of, traces_of
 from cython.cimports.streamrec.search.trie import Trie
 from cython.cimports.streamrec.search.vectors import prefetch
@@ -53,6 +53,7 @@ class BeamSearch:
         """Scale the beams by `effort`, and the number of tokens by its square."""
         self._beam = min(self.params.beam, 1e30) * effort
         self._word_beam = self.params.word_beam * effort
+        self._fan_margin = max(self._beam - self._word_beam, 0) / 2 if self._beam < 1e29 else 0
         self._max_tokens = max(1, round(self.params.max_tokens * effort**2))
 
     def begin(self, state: int | None = None, or_state: int | None = None) -> None:
@@ -76,10 +77,10 @@ class BeamSearch:
         if scores.shape[0] and scores.shape[1] < self._units:
             raise ValueError("there are fewer scores than the HMMs have units")
         for t in range(scores.shape[0]):
-            if self._network.is_crowded():
-                self._tokens.move_to_fresh_network()
             if self._trie.is_crowded():
                 self._trie.forget_onsets()
+            if self._network.is_crowded():
+                self._tokens.move_to_fresh_network()
             self._tree.make_room(self._tokens, self.frame)
             with cython.nogil:
                 self._step(cython.address(scores[t, 0]))
@@ -168,14 +169,19 @@ class BeamSearch:
     def _leave(self, way_out: Exit, word_threshold: cython.float) -> cython.void:
         place = self._network.nodes[way_out.node].place
         if place.kind != ENDING:
-            if self._may_start(place.symbol, way_out.score):
+            if self._may_start(place, way_out.score):
                 self._follow_links(way_out.node, way_out.score, way_out.trace)
         elif way_out.score >= word_threshold:
             self._follow_links(way_out.node, way_out.score, self._trace_word(way_out))
 
-    def _may_start(self, symbol: cython.int, score: cython.float) -> cython.bint:
-        needed = self._entry_threshold + self._tokens.offset
-        return score + self._lookahead.of_symbol[symbol] >= needed
+    def _may_start(self, place: Place, score: cython.float) -> cython.bint:
+        """The symbol that this place leads into."""
+        needed = self._entry_threshold + self._tokens.offset + self._margin_at(place.kind)
+        return score + self._lookahead.of_symbol[place.symbol] >= needed
+
+    def _margin_at(self, kind: cython.int) -> cython.float:
+        """A word's last symbol takes many HMMs, so half of the word beam's cut comes before it."""
+        return self._fan_margin if kind == FAN else 0
 
     def _trace_word(self, way_out: Exit) -> cython.int:
         node = self._network.nodes + way_out.node
@@ -193,21 +199,25 @@ class BeamSearch:
             return
         if nodes[source].first_link == NONE:
             self._network.expand(source)
-        needed = self._entry_threshold + self._tokens.offset
+        emissions, offset, lowest = self._tokens.emissions, self._tokens.offset, self._threshold
+        needed = self._entry_threshold + offset + self._margin_at(nodes[source].place.kind)
         for index in range(nodes[source].first_link, nodes[source].end_link):
             link = self._network.links + index
             passed = score + link.weight
-            if passed < self._threshold:
+            if not passed >= lowest:
                 break  # the rest weigh less
-            if link.unit != NONE and passed + self._tokens.emissions[link.unit] < needed:
+            if link.unit != NONE and passed + emissions[link.unit] < needed:
                 continue
-            if link.place.hmm == NONE and not self._may_start(link.place.symbol, passed):
+            if link.place.hmm == NONE and not self._may_start(link.place, passed):
                 continue
             if link.node == NONE:
-                link.node = self._network.node_at(link.place)
+                link.node = self._network.target_of(link)
                 if link.node == NONE:
                     continue
-            if link.place.hmm != NONE:
+            if link.unit != NONE:
+                entered = passed + (emissions[link.unit] - offset)
+                self._tokens.enter_first_state(link.node, entered, trace)
+            elif link.place.hmm != NONE:
                 self._tokens.enter(link.node, passed, trace, self._entry_threshold)
             elif nodes[link.node].visit != self._stamp or passed > nodes[link.node].score:
                 nodes[link.node].visit, nodes[link.node].score = self._stamp, passed

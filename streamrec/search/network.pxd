@@ -26,7 +26,7 @@ cdef struct Place:
 
 cdef struct Link:
     float weight
-    int unit  # what the target's first state emits, or NONE if it has no single way in
+    int unit  # what the target's first state emits, or NONE unless that is its one, free way in
     int node  # the target, or NONE until the link is first taken
     Place place
 
@@ -54,12 +54,15 @@ cdef class SearchNetwork:
 
     cdef bint is_crowded(self) noexcept nogil
     cdef void clear(self) noexcept nogil
-    cdef int node_at(self, Place place) noexcept nogil
+    cdef int target_of(self, Link* link) noexcept nogil
+    cdef int find_again(self, Place place) noexcept nogil
     cdef int start_node(self, int state) noexcept nogil
     cdef void expand(self, int node) noexcept nogil
     cdef bint may_precede(self, Place ending, int symbol) noexcept nogil
     cdef float ending_lookahead(self, Place ending) noexcept nogil
 
+    cdef int _node_at(self, Place place) noexcept nogil
+    cdef int _add_node(self, Place place) noexcept nogil
     cdef void _expand_onset(self, int state, int symbol, int left, float base) noexcept nogil
     cdef void _expand_ending(self, Place ending, float base) noexcept nogil
     cdef void _add_onset(self, int state, int symbol, int left, float weight) noexcept nogil
@@ -68,4 +71,5 @@ cdef class SearchNetwork:
     cdef void _add_endings(self, int word, int state, int left, float weight) noexcept nogil
     cdef void _add_link(self, Kind kind, int depth, int hmm, int a, int b, float weight) noexcept nogil
     cdef const int* _hmms_by_right(self, int word, int depth, int left) noexcept nogil
+    cdef int _last_of(self, int word) noexcept nogil
     cdef int _left_of(self, int word, int depth) noexcept nogil

@@ -41,7 +41,7 @@ class SearchNetwork:
         self._context_class, self._silence = hmms.context_class, hmms.silence
         self._hmm_of = hmms.hmm_of
         ways_in = hmms.transitions[:, -1, :-1]
-        single = (ways_in[:, 0] <= 0) & np.isinf(ways_in[:, 1:]).all(axis=1)
+        single = (ways_in[:, 0] == 0) & np.isinf(ways_in[:, 1:]).all(axis=1)
         self._entry_unit = np.where(single[hmms.topology], hmms.units[:, 0], np.int32(NONE))
 
         self._node_capacity, self._link_capacity = capacity, 4 * capacity
@@ -62,8 +62,27 @@ class SearchNetwork:
         self._node_count = self._link_count = 0
         self._node_index[:] = NONE
 
-    def node_at(self, place: Place) -> cython.int:
-        """The node for a place, made if need be; NONE if there is no room."""
+    def target_of(self, link: cython.pointer[Link]) -> cython.int:
+        """Made if need be; NONE if there is no room. Most nodes are endings, and as only one link
+        leads to each, they are kept out of the index."""
+        if link.place.kind == ENDING:
+            return self._add_node(link.place)
+        return self._node_at(link.place)
+
+    def find_again(self, place: Place) -> cython.int:
+        """The node of a token, after `clear`."""
+        if place.kind != ENDING:
+            return self._node_at(place)
+        fan = self._node_at(Place(FAN, place.depth, NONE, place.a, place.b, self._last_of(place.a)))
+        if self.nodes[fan].first_link == NONE:
+            self.expand(fan)
+        node = self._add_node(place)
+        for link in range(self.nodes[fan].first_link, self.nodes[fan].end_link):
+            if self.links[link].place.hmm == place.hmm:
+                self.links[link].node = node
+        return node
+
+    def _node_at(self, place: Place) -> cython.int:
         key: cython.uint = place.a
         key = (key * 40503 + place.b) * 40503 + place.hmm
         key = (key * 251 + place.depth) * cython.cast(cython.uint, 2654435761)
@@ -76,16 +95,19 @@ class SearchNetwork:
             if same_words and same_step and there.hmm == place.hmm:
                 return self._node_index[slot]
             slot = (slot + 1) & mask
+        self._node_index[slot] = self._add_node(place)
+        return self._node_index[slot]
+
+    def _add_node(self, place: Place) -> cython.int:
         if self._node_count == self._node_capacity:
             return NONE
         self.nodes[self._node_count] = Node(place, NONE, NONE, NONE, 0)
-        self._node_index[slot] = self._node_count
         self._node_count += 1
-        return self._node_index[slot]
+        return self._node_count - 1
 
     def start_node(self, state: cython.int) -> cython.int:
         """The ending of a silence that never was, from which every word may start."""
-        return self.node_at(Place(ENDING, 0, NONE, NONE, state, NONE))
+        return self._node_at(Place(ENDING, 0, NONE, NONE, state, NONE))
 
     def expand(self, node: cython.int) -> cython.void:
         """Give a node its links, the heaviest first."""
@@ -171,11 +193,10 @@ class SearchNetwork:
         base: cython.float,
     ) -> cython.void:
         """Links into the symbol at `depth`, which these arcs share: one per symbol after it."""
+        self.trie.send_for_words(first, end)
         while first < end:
-            word, stop = self.trie.pronunciation(first), first + 1
-            if self.trie.length(word) > depth + 1:
-                stop = self.trie.branch_end(first, end, depth + 1)
-            weight = base + self.trie.best_score(first, stop)
+            word, branch = self.trie.pronunciation(first), self.trie.branch(first, end, depth + 1)
+            stop, weight = branch.end, base + branch.best
             if stop == first + 1:
                 self._add_word(word, self.trie.target(first), depth, left, weight)
             else:
@@ -233,7 +254,7 @@ class SearchNetwork:
             elif kind == SUFFIX:
                 place.symbol = self.trie.symbol(a, depth)
             elif kind == FAN:
-                place.symbol = self.trie.symbol(a, self.trie.length(a) - 1)
+                place.symbol = self._last_of(a)
             self.links[self._link_count] = Link(weight, unit, NONE, place)
             self._link_count += 1
 
@@ -244,6 +265,9 @@ class SearchNetwork:
         place: cython.int = 2 * is_last + (depth == 0)  # as in acoustic.hmms
         left = min(left, self._hmm_of.shape[2] - 1)
         return cython.address(self._hmm_of[place, self.trie.symbol(word, depth), left, 0])
+
+    def _last_of(self, word: cython.int) -> cython.int:
+        return self.trie.symbol(word, self.trie.length(word) - 1)
 
     def _left_of(self, word: cython.int, depth: cython.int) -> cython.int:
         """The context class of the symbol before `depth`."""

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 cimport cython
 
-from streamrec.search.network cimport SearchNetwork
+from streamrec.search.network cimport NONE, SearchNetwork
 
 
 cdef extern from "tokens.h" nogil:
@@ -12,18 +12,17 @@ cdef extern from "tokens.h" nogil:
         int topology
         float best
 
+    ctypedef struct Exit:
+        int node
+        int trace
+        float score
+
     float* scores_of(Token*)
     int* traces_of(Token*, int width)
     int* units_of(Token*, int width)
-    void advance(Token*, int states, int width, const float*, const float*, float, float)
-    float exit_score(Token*, int states, const float* ways_out)
-    int exit_trace(Token*, int states, int width, const float* ways_out)
-
-
-cdef struct Exit:
-    int node
-    int trace
-    float score
+    void empty(Token*, const int* units, int states, int width)
+    Exit exit_of(Token*, int width, const float* transitions)
+    Exit advance(Token*, int states, int width, const float*, const float*, float, float)
 
 
 @cython.final
@@ -48,6 +47,15 @@ cdef class Tokens:
     cdef inline Token* _in_slot(self, int slot) noexcept nogil:
         return <Token*>(self._rows + slot * (4 + 3 * self.width))
 
+    cdef inline void enter_first_state(self, int node, float score, int trace) noexcept nogil:
+        # As `enter`, for an HMM with no other way in. The score has this frame's emission.
+        cdef int slot = self._network.nodes[node].visit
+        cdef Token* token = self._in_slot(slot) if slot != NONE else self._create(node)
+        if token and score > scores_of(token)[0]:
+            scores_of(token)[0], traces_of(token, self.width)[0] = score, trace
+            token.best = max(token.best, score)
+            self.best = max(self.best, score)
+
     cdef Token* leader(self) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void collect_exits(self) noexcept nogil
@@ -57,4 +65,3 @@ cdef class Tokens:
     cdef void move_to_fresh_network(self)
 
     cdef Token* _create(self, int node) noexcept nogil
-    cdef void _note_exit(self, Token* token, float threshold) noexcept nogil

@@ -7,14 +7,14 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.string import memset
-from cython.cimports.streamrec.search.network import NONE, SearchNetwork
+from cython.cimports.streamrec.search.network import NONE, Node, SearchNetwork
 from cython.cimports.streamrec.search.tokens import (
     MAX_STATES,
     Exit,
     Token,
     advance,
-    exit_score,
-    exit_trace,
+    empty,
+    exit_of,
     scores_of,
     traces_of,
     units_of,
@@ -34,13 +34,13 @@ class Tokens:
         states = hmms.units.shape[1]
         if states > MAX_STATES:
             raise ModelError(f"an HMM has {states} states; the limit is {MAX_STATES}")
-        width = -(-states // 4) * 4
+        width = states // 4 * 4 + 4
         self.states, self.width, self.capacity = states, width, capacity
         self._network, self._hmm_units, self._hmm_topology = network, hmms.units, hmms.topology
-        topologies = np.full((len(hmms.transitions), width + 2, width), -np.inf, np.float32)
+        topologies = np.full((len(hmms.transitions), width, width), -np.inf, np.float32)
         topologies[:, :states, :states] = hmms.transitions[:, :states, :states]
-        topologies[:, width, :states] = hmms.transitions[:, states, :states]
-        topologies[:, width + 1, :states] = hmms.transitions[:, :states, states]
+        topologies[:, width - 1, :states] = hmms.transitions[:, states, :states]
+        topologies[:, :states, width - 1] = hmms.transitions[:, :states, states]
         self._topologies = topologies
 
         memory = np.empty(capacity * (4 + 3 * width) + 16, np.int32)
@@ -72,28 +72,37 @@ class Tokens:
         """List every way in which a token can leave its HMM now."""
         self.exit_count = 0
         for index in range(self.count):
-            self._note_exit(self.at(index), -1e30)
+            token = self.at(index)
+            transitions = cython.address(self._topologies[token.topology, 0, 0])
+            self.exits[self.exit_count] = exit_of(token, self.width, transitions)
+            self.exit_count += self.exits[self.exit_count].score > -1e30
 
     def advance_all(self, emissions: cython.p_const_float, threshold: cython.float) -> cython.void:
         """Drop the tokens below the last frame's threshold, list the exits of the others, and
         move them on by the frame with these emissions."""
         offset = self.best if self.best > -INFINITY else 0
-        self.emissions, self.offset, self.exit_count = emissions, offset, 0
+        self.emissions, self.offset = emissions, offset
+        # In locals, since any store to a token might otherwise have changed them.
+        states, width, rows = self.states, self.width, self._rows
+        way_out: cython.pointer[Exit] = self.exits
+        slots, nodes = cython.address(self._slots[0]), self._network.nodes
+        topologies = cython.address(self._topologies[0, 0, 0])
         best: cython.float = -INFINITY
         kept: cython.int = 0
         for index in range(self.count):
-            slot = self._slots[index]
-            token = self._in_slot(slot)
+            slot = slots[index]
+            token = cython.cast(cython.pointer[Token], rows + slot * (4 + 3 * width))
             if not token.best >= threshold:  # so also if it is NaN
-                self._network.nodes[token.node].visit = NONE
+                nodes[token.node].visit = NONE
                 continue
-            self._slots[index], self._slots[kept] = self._slots[kept], slot
+            slots[index], slots[kept] = slots[kept], slot
             kept += 1
-            self._note_exit(token, threshold)
-            transitions = cython.address(self._topologies[token.topology, 0, 0])
-            advance(token, self.states, self.width, transitions, emissions, threshold, offset)
+            transitions = topologies + token.topology * width * width
+            # Written in any case, since nobody can predict which tokens leave.
+            way_out[0] = advance(token, states, width, transitions, emissions, threshold, offset)
+            way_out += way_out.score >= threshold
             best = max(best, token.best)
-        self.count, self.best = kept, best
+        self.count, self.best, self.exit_count = kept, best, way_out - self.exits
 
     def enter(
         self, node: cython.int, score: cython.float, trace: cython.int, threshold: cython.float
@@ -106,7 +115,7 @@ class Tokens:
         if token:
             units = units_of(token, self.width)
         for state in range(self.states):
-            way_in = self._topologies[topology, self.width, state]
+            way_in = self._topologies[topology, self.width - 1, state]
             if way_in == -INFINITY:
                 continue
             entered = score + way_in + (self.emissions[units[state]] - self.offset)
@@ -137,11 +146,14 @@ class Tokens:
         return self.best - bins / bins_per_nat
 
     def move_to_fresh_network(self) -> cython.void:
-        places = [self._network.nodes[self.at(index).node].place for index in range(self.count)]
+        memory: cython.char[::1] = np.empty((self.count + 1) * cython.sizeof(Node), np.int8)
+        old = cython.cast(cython.pointer[Node], cython.address(memory[0]))
+        for index in range(self.count):
+            old[index] = self._network.nodes[self.at(index).node]
         self._network.clear()
         for index in range(self.count):
             token = self.at(index)
-            token.node = self._network.node_at(places[index])
+            token.node = self._network.find_again(old[index].place)
             self._network.nodes[token.node].visit = self._slots[index]
 
     def _create(self, node: cython.int) -> cython.pointer[Token]:
@@ -150,16 +162,6 @@ class Tokens:
         hmm, token = self._network.nodes[node].place.hmm, self.at(self.count)
         self._network.nodes[node].visit = self._slots[self.count]
         self.count += 1
-        token.node, token.topology, token.best = node, self._hmm_topology[hmm], -INFINITY
-        for state in range(self.width):
-            scores_of(token)[state], traces_of(token, self.width)[state] = -INFINITY, 0
-            units_of(token, self.width)[state] = self._hmm_units[hmm, min(state, self.states - 1)]
+        token.node, token.topology = node, self._hmm_topology[hmm]
+        empty(token, cython.address(self._hmm_units[hmm, 0]), self.states, self.width)
         return token
-
-    def _note_exit(self, token: cython.pointer[Token], threshold: cython.float) -> cython.void:
-        ways_out = cython.address(self._topologies[token.topology, self.width + 1, 0])
-        score = exit_score(token, self.states, ways_out)
-        trace = exit_trace(token, self.states, self.width, ways_out)
-        # Written in any case, since nobody can predict which tokens leave.
-        self.exits[self.exit_count] = Exit(token.node, trace, score)
-        self.exit_count += score >= threshold

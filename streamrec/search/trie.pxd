@@ -4,9 +4,20 @@ cimport cython
 from streamrec.search.vectors cimport read_bits
 
 
+cdef enum:
+    REMEMBERED_BRANCHES = 4096
+
+
 cdef struct Onset:
     int first_arc  # where the state's own words with this first symbol start
     float best  # the best score of such a word, also through epsilons
+
+
+cdef struct Branch:
+    int first  # its arcs run from here
+    int end
+    int depth
+    float best
 
 
 @cython.final
@@ -24,6 +35,7 @@ cdef class Trie:
     cdef Onset* _rows
     cdef int[::1] _row_index, _state_of_row
     cdef int _row_count, _row_budget
+    cdef Branch[REMEMBERED_BRANCHES] _branches
 
     # Here, so that the other modules inline them.
     cdef inline int pronunciation(self, int arc) noexcept nogil:
@@ -38,12 +50,13 @@ cdef class Trie:
     cdef inline int symbol(self, int pronunciation, int depth) noexcept nogil:
         return self._steps[self.first_symbol[pronunciation] + depth] & ((1 << self._symbol_bits) - 1)
 
-    cdef int branch_end(self, int first, int end, int depth) noexcept nogil
+    cdef void send_for_words(self, int first, int end) noexcept nogil
+    cdef Branch branch(self, int first, int end, int depth) noexcept nogil
     cdef float best_score(self, int first, int end) noexcept nogil
     cdef Onset* onsets(self, int state) noexcept nogil
     cdef bint is_crowded(self) noexcept nogil
     cdef void forget_onsets(self) noexcept nogil
-    cdef float word_score(self, int state, int pronunciation) noexcept nogil
+    cdef float word_score(self, int state, int pronunciation, dict known)
 
     cdef int _first_from(self, int first, int end, int pronunciation) noexcept nogil
     cdef void _find_own_onsets(self, int state, Onset* onsets) noexcept nogil

@@ -9,11 +9,14 @@ What reads a single arc or symbol is in `trie.pxd`.
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.streamrec.search.trie import Onset
-from cython.cimports.streamrec.search.vectors import largest_byte
+from cython.cimports.streamrec.search.trie import REMEMBERED_BRANCHES, Branch, Onset
+from cython.cimports.streamrec.search.vectors import largest_byte, prefetch
 
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams
+
+WIDE_BRANCH_ARCS = cython.declare(cython.int, 8)
+FEW_ARCS = cython.declare(cython.int, 32)
 
 
 class Trie:
@@ -54,10 +57,29 @@ class Trie:
         self._state_of_row, self._row_budget = np.empty(rows, np.int32), budget
         self.forget_onsets()
 
-    def branch_end(self, first: cython.int, end: cython.int, depth: cython.int) -> cython.int:
-        """The first arc whose symbol at `depth` is not that of arc `first`."""
-        step = self._steps[self.first_symbol[self.pronunciation(first)] + depth]
-        return self._first_from(first, end, step >> self._symbol_bits)
+    def send_for_words(self, first: cython.int, end: cython.int) -> cython.void:
+        """The words of a few arcs lie far apart in memory, and are best waited for all at once."""
+        for arc in range(first, end if end - first <= FEW_ARCS else first):
+            prefetch(cython.address(self._steps[self.first_symbol[self.pronunciation(arc)]]))
+
+    def branch(self, first: cython.int, end: cython.int, depth: cython.int) -> Branch:
+        """The arcs from `first` on that have its symbol at `depth`. A word with none is alone.
+
+        A wide branch is dear to measure, and is asked for again under each left context.
+        """
+        key: cython.uint = first * 8 + depth
+        key = key * cython.cast(cython.uint, 2654435761) >> 16
+        known = cython.address(self._branches[key % REMEMBERED_BRANCHES])
+        if end - first >= WIDE_BRANCH_ARCS and known.first == first and known.depth == depth:
+            return known[0]
+        word, stop = self.pronunciation(first), first + 1
+        if stop < end and self.length(word) > depth:
+            step = self._steps[self.first_symbol[word] + depth]
+            stop = self._first_from(first, end, step >> self._symbol_bits)
+        found: Branch = Branch(first, stop, depth, self.best_score(first, stop))
+        if stop - first >= WIDE_BRANCH_ARCS:
+            known[0] = found
+        return found
 
     def _first_from(
         self, first: cython.int, end: cython.int, pronunciation: cython.int
@@ -121,8 +143,12 @@ class Trie:
                 upcoming = self.pronunciation(arc) if arc < end else self.pronunciation_count
         onsets[self.symbol_count].first_arc = end
 
-    def word_score(self, state: cython.int, pronunciation: cython.int) -> cython.float:
-        """The best score of one word after a state, also through epsilons."""
+    def word_score(self, state: cython.int, pronunciation: cython.int, known: dict) -> cython.float:  # type: ignore[type-arg]
+        """The best score of one word after a state, also through epsilons. `known` gathers the
+        answers at their forks, since the paths through those can be countless."""
+        is_fork: cython.bint = self.first_epsilon[state + 1] > self.first_epsilon[state] + 1
+        if is_fork and state in known:
+            return known[state]
         first, end = self.first_arc[state], self.first_arc[state + 1]
         while first < end:
             middle = first + (end - first) // 2
@@ -134,6 +160,8 @@ class Trie:
             end += 1
         best = self.best_score(first, end)
         for arc in range(self.first_epsilon[state], self.first_epsilon[state + 1]):
-            further = self.word_score(self.epsilon_target[arc], pronunciation)
+            further = self.word_score(self.epsilon_target[arc], pronunciation, known)
             best = max(best, self.lm_weight * self.epsilon_score[arc] + further)
+        if is_fork:
+            known[state] = best
         return best

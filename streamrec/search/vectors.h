@@ -5,11 +5,22 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#if defined(__SSE__)
+#include <xmmintrin.h>
+#endif
 
 typedef float Float4 __attribute__((vector_size(16), aligned(4), may_alias));
 typedef int32_t Int4 __attribute__((vector_size(16), aligned(4), may_alias));
 
 static inline Int4 pick(Int4 mask, Int4 yes, Int4 no) { return (mask & yes) | (~mask & no); }
+
+static inline Float4 larger(Float4 a, Float4 b) {
+#if defined(__SSE__)
+    return _mm_max_ps(a, b);
+#else
+    return (Float4)pick(a > b, (Int4)a, (Int4)b);
+#endif
+}
 
 /* One of the records of at most 57 bits that lie side by side, low bits first. */
 static inline int64_t read_bits(const uint8_t *records, int64_t index, int bits) {

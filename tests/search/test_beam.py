@@ -205,6 +205,22 @@ def test_clearing_the_network_never_changes_the_result(monkeypatch):
     assert stream(world.fast(params), frames) == roomy
 
 
+def test_countless_ways_around_optional_parts_are_not_tried_one_by_one():
+    world, scores = random_world(2, 3, words=4, longest=2)
+    builder, state = AutomatonBuilder(), 0
+    for _ in range(60):
+        left, right, after = (builder.add_state() for _ in range(3))
+        for number, side in enumerate((left, right)):
+            builder.add_arc(state, None, side, -0.01 * number)
+            builder.add_arc(side, None, after)
+            builder.add_arc(side, f"w{number}", 0, -1)
+        state = after
+    builder.set_final(0)
+    search = replace(world, automaton=builder.build()).fast(replace(WIDE, beam=20))
+    search.step(scores(60))
+    assert len(search.finish()) > 2
+
+
 def test_the_histogram_bounds_the_live_tokens():
     world, scores = random_world(2, 3, words=3000, longest=9)
     frames, live = scores(200), {}
