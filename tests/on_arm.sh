@@ -20,7 +20,7 @@ fetch_python() { # with lists of packages of its own, so that the system's stay 
 
 fetch_wheels() { # those with compiled code, in the versions that are installed here
     "$bin/pip" freeze --exclude-editable |
-        grep -iE '^(cffi|hypothesis|msgspec|numpy|pyfftw|soundfile|soxr|text2num|webrtcvad.wheels)==' |
+        grep -iE '^(cffi|hypothesis|msgspec|numpy|soundfile|soxr|text2num|webrtcvad.wheels)==' |
         "$bin/pip" install --quiet --disable-pip-version-check --requirement /dev/stdin --no-deps \
             --target "$arm/wheels" --only-binary :all: --python-version "$version" \
             --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64

@@ -8,7 +8,6 @@ import numpy as np
 from cython.cimports.libc.math import log
 
 from streamrec.arrays import Floats
-from streamrec.features.fftw import real_fft
 from streamrec.features.filterbank import cepstral_transform, mel_filters
 from streamrec.features.settings import MfccSettings
 
@@ -19,6 +18,9 @@ PEAK_DECAY = cython.declare(cython.double, 0.85)
 MASK_LEVEL = cython.declare(cython.double, 0.2)
 GAIN_SMOOTHING_FILTERS = cython.declare(cython.int, 4)
 ENERGY_FLOOR = cython.declare(cython.double, 1e-4)
+
+FRAMES_AT_ONCE = cython.declare(cython.int, 32)
+"""Their spectra stay in the processor's cache."""
 
 
 @cython.cfunc
@@ -83,9 +85,7 @@ class Mfcc:
     Every frame takes the same steps alone, so batching never changes a bit of the result.
     """
 
-    _plan: object
-    _frame: cython.float[::1]
-    _spectrum: cython.float[::1]
+    _fft_size: cython.Py_ssize_t
     _filters: cython.float[:, ::1]
     _first_bin: cython.int[::1]
     _end_bin: cython.int[::1]
@@ -94,9 +94,7 @@ class Mfcc:
     _suppressor: NoiseSuppressor | None
 
     def __init__(self, settings: MfccSettings) -> None:
-        plan = real_fft(settings.fft_size)
-        self._plan = plan
-        self._frame, self._spectrum = plan.input_array, plan.output_array.view(np.float32)
+        self._fft_size = settings.fft_size
         filters = mel_filters(settings)
         self._filters, self._transform = filters, cepstral_transform(settings)
         self._first_bin = (filters > 0).argmax(axis=1).astype(np.int32)
@@ -105,28 +103,37 @@ class Mfcc:
         self._suppressor = NoiseSuppressor(settings.filters) if settings.suppress_noise else None
 
     def __call__(self, frames: cython.const[cython.float][:, ::1]) -> Floats:
-        if frames.shape[1] > self._frame.shape[0]:
+        if frames.shape[1] > self._fft_size:
             raise ValueError("the frames are longer than the FFT")
         result = np.empty((frames.shape[0], self._transform.shape[0]), np.float32)
         cepstra: cython.float[:, ::1] = result
         for t in range(frames.shape[0]):
-            for i in range(frames.shape[1]):
-                self._frame[i] = frames[t, i]
-            self._plan.execute()  # type: ignore[attr-defined]
-            self._sum_filters()
+            if t % FRAMES_AT_ONCE == 0:
+                spectra = self._spectra(frames[t : t + FRAMES_AT_ONCE])
+            self._sum_filters(spectra[t % FRAMES_AT_ONCE])
             if self._suppressor is not None:
                 self._suppressor.apply(self._energies)
             self._write_cepstra(cepstra[t])
         return result
 
     @cython.cfunc
-    def _sum_filters(self) -> cython.void:
+    def _spectra(self, frames: cython.const[cython.float][:, ::1]) -> cython.float[:, ::1]:
+        """Each bin is a real part, then an imaginary one."""
+        padded = np.zeros((frames.shape[0], self._fft_size), np.float32)
+        rows: cython.float[:, ::1] = padded
+        for t in range(frames.shape[0]):
+            for i in range(frames.shape[1]):
+                rows[t, i] = frames[t, i]
+        return np.fft.rfft(padded).view(np.float32)
+
+    @cython.cfunc
+    def _sum_filters(self, spectrum: cython.float[::1]) -> cython.void:
         k: cython.Py_ssize_t
         for i in range(self._filters.shape[0]):
             energy: cython.double = 0
             for k in range(self._first_bin[i], self._end_bin[i]):
-                real: cython.double = self._spectrum[2 * k]
-                imaginary: cython.double = self._spectrum[2 * k + 1]
+                real: cython.double = spectrum[2 * k]
+                imaginary: cython.double = spectrum[2 * k + 1]
                 energy += self._filters[i, k] * (real * real + imaginary * imaginary)
             self._energies[i] = energy
 
