@@ -8,7 +8,9 @@ from weakref import WeakSet
 
 _mapped: WeakSet[mmap.mmap] = WeakSet()
 _lock = Lock()
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it
+_libc = ctypes.CDLL(None)
+_is_glibc = hasattr(_libc, "malloc_trim")
+_M_ARENA_MAX = -8
 
 
 def map_file(file: BinaryIO) -> mmap.mmap:
@@ -28,5 +30,11 @@ def release_files() -> None:
 
 def release_heap() -> None:
     """The allocator keeps what was freed, though a large array may not be able to use it."""
-    if _malloc_trim:
-        _malloc_trim(ctypes.c_size_t(0))
+    if _is_glibc:
+        _libc.malloc_trim(ctypes.c_size_t(0))
+
+
+def share_one_heap() -> None:
+    """Among the threads to come. Of a heap of its own, up to 64 MB could never be released."""
+    if _is_glibc:
+        _libc.mallopt(_M_ARENA_MAX, 1)
