@@ -35,7 +35,8 @@ class LoneWord(NamedTuple):
 class LoneWordFinder:
     def __init__(self, model: SphinxModel) -> None:
         self._model, self._classifier = model, Classifier(model, "lone word")
-        self._verifier = UtteranceVerifier(VerificationModel(model))
+        # A garbage model would take the word's soft consonants.
+        self._verifier = UtteranceVerifier(VerificationModel(model), amid_talk=False)
         self._search = BeamSearch(model.one_word_graph, SEARCH)
         self.vocabulary = frozenset(model.one_word_graph.words)
 

@@ -25,7 +25,7 @@ from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.listening.listener import Listener
 from streamrec.listening.lone_word import is_a_tone
 from streamrec.listening.nbest import NBestList
-from streamrec.listening.sentences import BEAM_FACTOR
+from streamrec.listening.sentences import widened
 from streamrec.models.model import Model
 from streamrec.rejection.background import inside_words
 from streamrec.rejection.classifier import Classifier
@@ -86,10 +86,8 @@ class PhraseList:
 class _PhraseListener(Listener):
     def __init__(self, phrases: PhraseList, dictation: Dictation, alternatives: int) -> None:
         self._phrases, self._dictation, self._alternatives = phrases, dictation, alternatives
-        self._verifier, own = UtteranceVerifier(phrases.verification), phrases.model.search
-        beam = BEAM_FACTOR * own.beam
-        params = replace(own, beam=beam, word_beam=beam, lookahead_weight=1.0)
-        self._search = BeamSearch(phrases.graph, params)
+        self._verifier = UtteranceVerifier(phrases.verification)
+        self._search = BeamSearch(phrases.graph, widened(phrases.model.search))
         self._start, self._noise_end = 0, -ALONE_SAMPLES
         self._sound: list[Samples] | None = None
         """The segment so far, while it is short."""

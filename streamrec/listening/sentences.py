@@ -17,12 +17,12 @@ from streamrec.rejection.classifier import Classifier, Verdict
 from streamrec.rejection.verification import ScoredSound, UtteranceVerifier, VerificationModel
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph
-from streamrec.search.params import WordHypothesis
+from streamrec.search.params import SearchParams, WordHypothesis
 
 if TYPE_CHECKING:
     from streamrec.whisper.referee import Referee
 
-BEAM_FACTOR = 2.2
+BEAM_FACTOR, TOKEN_FACTOR = 2.2, 1.4
 """A grammar has few paths, so it can afford a wider beam than dictation. Wider finds more
 sentences in noise, at more CPU."""
 SHORTEST_WORD_SECONDS = 0.3
@@ -31,6 +31,12 @@ PROPOSAL_CONFIDENCE = 0.02
 """With this much, Whisper is asked. Less saves more commands in noise, at more CPU."""
 WHISPER_WEIGHT = 30.0
 """Nats of the first pass that one of Whisper's is worth, in the choice between sentences."""
+
+
+def widened(params: SearchParams) -> SearchParams:
+    """From dictation's to those for a list of sentences."""
+    beam, tokens = BEAM_FACTOR * params.beam, round(TOKEN_FACTOR * params.max_tokens)
+    return replace(params, beam=beam, word_beam=beam, max_tokens=tokens, lookahead_weight=1.0)
 
 
 class Commands:
@@ -107,9 +113,7 @@ class SentenceFinder:
     def __init__(self, commands: Commands, verifier: UtteranceVerifier | None = None) -> None:
         self._commands, self._model = commands, commands.model
         self._verifier = verifier or UtteranceVerifier(commands.verification)
-        beam = BEAM_FACTOR * self._model.search.beam
-        params = replace(self._model.search, beam=beam, word_beam=beam, lookahead_weight=1.0)
-        self.search = BeamSearch(commands.graph, params)
+        self.search = BeamSearch(commands.graph, widened(self._model.search))
 
     def is_speech(self, segment: Segment) -> bool:
         return self._verifier.score([segment]).spoken_frames > 0

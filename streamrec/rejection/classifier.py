@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from streamrec.models.model import Model
+from streamrec.rejection.speech_test import SPEECH_GAIN_NATS
 
 Measures = Mapping[str, float]
 Weights = Mapping[str, tuple[float, float]]
@@ -79,12 +80,15 @@ class Classifier:
         return _logistic(sum(self._terms(measures).values()))
 
     def _terms(self, measures: Measures) -> dict[str, float]:
-        terms = {}
-        for name, (weight, usual) in _weights_of(self._model, self.task_of(measures)).items():
+        terms, weights = {}, _weights_of(self._model, self.task_of(measures))
+        tolerance = self._tolerance
+        if "gain" in weights:  # it is for an accent, and a click or a breath has none
+            tolerance **= min(max(measures["gain"] / SPEECH_GAIN_NATS, 0), 1)
+        for name, (weight, usual) in weights.items():
             value = 1.0 if name == "bias" else measures[name]
             if name in _MISFITS and value > usual:  # forgiven, but never beyond the usual
                 origin = min(usual, 0)
-                value = max(usual, origin + (value - origin) / self._tolerance)
+                value = max(usual, origin + (value - origin) / tolerance)
             terms[name] = weight * (value - usual)
         terms["bias"] += 0 if self._model.rejection.limits else self._credit(measures)
         terms["bias"] += self._own_credit

@@ -72,13 +72,17 @@ class ScoredSound(NamedTuple):
 
 class UtteranceVerifier:
     """Measures the candidates of one stream. The model is fitted to the noise around a voice of at
-    least `least_compensated` samples."""
+    least `least_compensated` samples. `amid_talk`, other speech may stand around the voice."""
 
     def __init__(
-        self, verification: VerificationModel, least_compensated: float = LEAST_COMPENSATED_SAMPLES
+        self,
+        verification: VerificationModel,
+        least_compensated: float = LEAST_COMPENSATED_SAMPLES,
+        amid_talk: bool = True,
     ) -> None:
         self._least_compensated = least_compensated
         self._verification, model = verification, verification.model
+        self._has_garbage = amid_talk and model.rejection.has_garbage
         self._frame_seconds = model.frame_samples / SAMPLE_RATE
         self._scorer, beam = model.new_segment_scorer(), model.rejection.background_beam
         self._loop = BeamSearch(verification.background, SearchParams(beam, beam, MAX_LOOP_TOKENS))
@@ -98,7 +102,7 @@ class UtteranceVerifier:
             scores = self._scorer(segment.samples, (0, len(segment.samples)), segment.noise[:0])
         gains = np.diff(best_scores(self._loop, scores))
         spoken = sum(each.end - each.start for each in self._loop.finish())
-        if self._verification.model.rejection.has_garbage and len(scores):
+        if self._has_garbage and len(scores):
             self._add_garbage(scores, gains, segment)
         return ScoredSound(scores, np.r_[0, np.cumsum(gains)], spoken)
 
