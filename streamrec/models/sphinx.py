@@ -11,6 +11,8 @@ from streamrec.acoustic.sphinx.folder import PackedModel, builtin_folder, load_p
 from streamrec.adaptation.scorer import EAGER, LIVE, AdaptiveScorer
 from streamrec.config import Config
 from streamrec.errors import ModelError
+from streamrec.language.automaton import Automaton
+from streamrec.language.flattening import flatten
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
 from streamrec.models.rejection import RejectionParams
@@ -21,6 +23,8 @@ from streamrec.search.params import SearchParams
 SILENCE_PENALTY_NATS = 10.0
 NOISE_PENALTY_NATS = 18.0
 """For each filler. Less lets them swallow short words; more turns breaths into words."""
+FLATTENING = 0.17
+"""Of the built-in trigram. More finds more rare words, also where a common one was said."""
 
 
 class SphinxModel(Model):
@@ -29,7 +33,7 @@ class SphinxModel(Model):
     own_search = SearchParams(
         beam=100,
         word_beam=80,
-        max_tokens=3000,
+        max_tokens=2200,
         lookahead_weight=11.0,
         lm_weight=8.3,
         word_penalty=3.0,
@@ -85,7 +89,15 @@ class SphinxModel(Model):
     def one_word_graph(self) -> Graph:
         """It has no noises, which would take a word's last consonant."""
         silence: Fillers = {(self.hmms.symbols[self.hmms.silence],): SILENCE_PENALTY_NATS}
-        return one_word_graph(self.dictation_graph(), silence)
+        return one_word_graph(self.dictation_graph(), silence, self._flattening)
+
+    def dictation_language(self) -> Automaton:
+        return flatten(super().dictation_language(), self._flattening)
+
+    @property
+    def _flattening(self) -> float:
+        """A user's own n-grams are of the right subject."""
+        return FLATTENING if self.lm and self.lm.is_relative_to(builtin_folder()) else 0.0
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         return self.pronouncer.pronounce(word)
@@ -94,7 +106,7 @@ class SphinxModel(Model):
         return self.pronouncer.lookup_all(words)
 
     def lexicon_key(self) -> list[Path | str]:
-        return [self._dictionary, self._extra or ""]
+        return [self._dictionary, self._extra or "", repr(self._flattening)]
 
 
 def load(config: Config) -> SphinxModel:

@@ -3,15 +3,17 @@
 import numpy as np
 
 from streamrec.language.automaton import AutomatonBuilder
+from streamrec.language.flattening import gains_of
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 
 PRONUNCIATIONS = 4000
 """The likeliest so many. More hear rarer words, at more CPU and memory."""
 
 
-def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
+def one_word_graph(graph: Graph, fillers: Fillers, flattening: float) -> Graph:
     """Any word may answer a question, though few are a sentence of a book. So a word's prior lies
-    between that of a sentence of just that word, and that of the word anywhere."""
+    between that of a sentence of just that word, and that of the word anywhere. Answers are
+    common words, so the language's `flattening` is undone."""
     lowest, back_off = graph.start, 0.0
     while epsilons := range(*graph.first_epsilon[lowest : lowest + 2]):
         # The back-off leads to more words than the way to the user's own terms does.
@@ -25,6 +27,7 @@ def one_word_graph(graph: Graph, fillers: Fillers) -> Graph:
     opening, openers, after = graph.arcs_of(graph.start)
     alone[openers] = opening + graph.final[after]
     priors = (alone[pronunciations] + anywhere + graph.final[targets] / 2) / 2
+    priors -= gains_of(anywhere, flattening)
 
     builder, spellings = AutomatonBuilder(), dict[str, list[Pronunciation]]()
     builder.set_final(end := builder.add_state())
