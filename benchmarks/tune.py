@@ -37,28 +37,32 @@ STANDARD_ERRORS = 1.0
 SEARCH = "models.sphinx:SphinxModel.own_search."
 LIVE = "models.sphinx:LIVE."
 CANDIDATES: dict[str, Sequence[object]] = {
-    SEARCH + "lm_weight": (7.3, 9.3),
-    SEARCH + "word_penalty": (0.0, 7.0),
+    SEARCH + "lm_weight": (7.5, 9.1),
+    SEARCH + "word_penalty": (1.0, 5.0),
     SEARCH + "beam": (92, 108),
     SEARCH + "word_beam": (70, 90),
-    SEARCH + "max_tokens": (2000, 4500),
+    SEARCH + "max_tokens": (1600, 3000),
     SEARCH + "lookahead_weight": (8.0, 15.0),
     SEARCH + "commit_margin": (60, 85),
+    "models.sphinx:FLATTENING": (0.0, 0.27),
     "models.sphinx:SILENCE_PENALTY_NATS": (5.0, 15.0),
     "models.sphinx:NOISE_PENALTY_NATS": (12.0, 30.0),
     LIVE + "cutoff_nats": (3.5, 6.0),
     LIVE + "floor_nats": (9.0, 14.0),
     LIVE + "mean.prior_frames": (0, 100),
-    "acoustic.sphinx.folder:TRANSITION_WEIGHT": (1.0, 4.0),
-    "acoustic.sphinx.folder:CEPSTRAL_VARIANCE_SCALE": (1.0, 2.2),
+    "acoustic.sphinx.folder:TRANSITION_WEIGHT": (1.0, 1.8),
+    "acoustic.sphinx.folder:CEPSTRAL_VARIANCE_SCALE": (1.0, 2.0),
     "features.mean:SPEECH_RANGE_C0": (20.0, 32.0),
     "features.mean:NOISE_SHARE": (0.0,),
-    "adaptation.vtln:VOLUME_WEIGHT": (0.0, 1.0),
+    "adaptation.vtln:FACTORS": ((1.0,),),
+    "adaptation.scorer:FITTED_FRAMES": (0, 10**9),
+    "adaptation.scorer:SETTLED_FRAMES": (10**9,),
     "adaptation.online_fmllr:PRIOR_FRAMES": (300, 1500),
-    "adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 0.8, 2.0),
+    "adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 2.0),
     "listening.dictation:SENTENCE_PAUSE_SAMPLES": (0,),
 }
-"""Each is a module and a path within it. With 0, or a confidence of 2, the step is left out."""
+"""Each is a module and a path within it. With 0, a billion frames, a single factor or a confidence
+of 2, the step is left out."""
 
 Choice = Mapping[str, object]
 

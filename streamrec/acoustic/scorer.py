@@ -63,5 +63,10 @@ class Scorer(ABC):
     def adapt(self, start: int, units: Ints, confidence: float) -> None:  # noqa: B027
         """The frames from `start` on were a word, and each came from one of `units`."""
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it knows the voice so well that it can do with fewer words."""
+        return False
+
     def discard(self) -> None:  # noqa: B027
         """The segment that just ended held no word: unlearn what it seemed to show."""

@@ -38,6 +38,11 @@ class OnlineFmllr:
         self._features = Recent(RECENT_FRAMES)
         self.forget()
 
+    @property
+    def frames(self) -> float:
+        """That the transform rests on."""
+        return self._heard.frames
+
     def begin(self) -> None:
         """Frames count from 0 again."""
         self._features.restart()

@@ -15,6 +15,12 @@ from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
 
+FITTED_FRAMES = 300
+"""Once fMLLR has learnt from so many, the mixtures are sharpened. Less costs an odd microphone or
+accent its first sentence."""
+SETTLED_FRAMES = 1200
+"""And after so many, half of the words will do. Less saves CPU sooner."""
+
 
 @dataclass(frozen=True)
 class ScoringPolicy:
@@ -45,7 +51,9 @@ class AdaptiveScorer(GmmScorer):
     adapts = True
 
     def __init__(self, settings: MfccSettings, model: PackedModel, policy: ScoringPolicy) -> None:
-        self.senones = SenoneScorer(model.mixtures, policy.cutoff_nats, policy.floor_nats)
+        pruning = policy.cutoff_nats, policy.floor_nats
+        self.senones = SenoneScorer(model.mixtures, *pruning)
+        self._sharp_senones = SenoneScorer(model.mixtures, *pruning, is_sharp=True)
         variance = model.mixtures["spread"][1, : settings.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
         self._vtln = Vtln(settings, model.mixtures, policy.vtln)
@@ -67,7 +75,8 @@ class AdaptiveScorer(GmmScorer):
     def more(self) -> Floats:
         if not len(self._unscored):
             return NO_SCORES
-        scores, ceilings = self.senones.with_ceilings(self._unscored[: self.max_frames])
+        senones = self._sharp_senones if self._fmllr.frames >= FITTED_FRAMES else self.senones
+        scores, ceilings = senones.with_ceilings(self._unscored[: self.max_frames])
         self._unscored = self._unscored[len(scores) :]
         self._ceilings.add(ceilings)
         return scores
@@ -80,6 +89,10 @@ class AdaptiveScorer(GmmScorer):
 
     def adapt(self, start: int, units: Ints, confidence: float) -> None:
         self._fmllr.learn(start, units, confidence)
+
+    @property
+    def is_settled(self) -> bool:
+        return self._fmllr.frames >= SETTLED_FRAMES
 
     def discard(self) -> None:
         self._mean.discard()

@@ -37,7 +37,7 @@ class Vtln:
 
     def __init__(self, front_end: MfccSettings, mixtures: Arrays, policy: VtlnPolicy) -> None:
         self._policy = policy
-        self._warps, self._volumes = _warps(front_end)
+        self._warps, self._volumes = _warps(front_end, FACTORS)
         coarse = coarse_copy(mixtures)
         self._senones = SenoneScorer(coarse, *PRUNING_NATS)
         self._columns = coarse["column"][:: 4 if coarse is mixtures else 1]
@@ -70,8 +70,8 @@ class Vtln:
 
 
 @cache
-def _warps(front_end: MfccSettings) -> tuple[Floats, Floats]:
+def _warps(front_end: MfccSettings, factors: tuple[float, ...]) -> tuple[Floats, Floats]:
     """For `features @ warp`, with the cepstra and both their differences; and log determinants."""
-    blocks = [np.kron(np.eye(3), warp_matrix(front_end, factor).T) for factor in FACTORS]
+    blocks = [np.kron(np.eye(3), warp_matrix(front_end, factor).T) for factor in factors]
     warps = np.array(blocks, np.float32)
     return warps, np.linalg.slogdet(warps).logabsdet

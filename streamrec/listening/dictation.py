@@ -28,8 +28,11 @@ MAX_LONE_SAMPLES = 5 * SAMPLE_RATE // 2
 ALONE_SAMPLES = SAMPLE_RATE
 """And it follows no other so closely, since barks and ticks come in runs. More drops more of those,
 and an answer that follows a noise."""
-FRAMES_AT_ONCE = 4
+FRAMES_AT_ONCE = 8
 """So few scores stay in the processor's cache from the scorer to the search."""
+PATIENT_FRAMES = 80
+"""With a deadline this long, sound waits until there are that many frames. It saves a tenth of the
+CPU, and adds 20 ms to the mean delay."""
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
 SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
@@ -45,9 +48,14 @@ class Dictation(Listener):
         self._scorer = model.new_scorer()
         self._scorer.max_frames = FRAMES_AT_ONCE
         self._search = BeamSearch(self._graph, model.search)
+        is_patient = model.search.max_delay_frames >= PATIENT_FRAMES
+        self._step_samples = FRAMES_AT_ONCE * model.frame_samples * is_patient
+        self._waiting: list[Samples] = []
         self._evidence = SpeechEvidence(model)
         self._symbol_before: dict[int, int] = {}
         """The last word's last symbol, under the frame that follows it."""
+        self._has_rested = False
+        """Whether the last word was passed without review."""
         self._origin = self._last_end = 0
         self._state: int | None = None
         self._speech_test: SpeechTest[tuple[WordHypothesis, float]] = SpeechTest()
@@ -78,12 +86,23 @@ class Dictation(Listener):
             self._short_sound.append(samples)
             if sum(map(len, self._short_sound)) > MAX_LONE_SAMPLES:
                 self._short_sound = None
-        return self._decode(self._scorer.push(samples))
+        self._waiting.append(samples)
+        return self._catch_up() if sum(map(len, self._waiting)) >= self._step_samples else []
 
     def pause(self) -> list[Event]:
-        return self._decode(self._scorer.pause())
+        return self._catch_up() + self._decode(self._scorer.pause())
 
     def end(self) -> list[Event]:
+        return self._catch_up() + self._finish()
+
+    def narrow(self, effort: float) -> None:
+        self._search.narrow(effort)
+
+    def _catch_up(self) -> list[Event]:
+        waiting, self._waiting = self._waiting, []
+        return self._decode(self._scorer.push(np.concatenate(waiting))) if waiting else []
+
+    def _finish(self) -> list[Event]:
         self._step(self._scorer.flush())
         rest, may_be_alone = self._search.finish(), self._last_end <= self._origin
         events = self._accept(rest) + self._join_pieces()
@@ -94,9 +113,6 @@ class Dictation(Listener):
             events = self._hear_alone(np.concatenate(self._short_sound)) or events
         self._short_sound = None
         return events + self._revise_guess([]) + self._close_utterance()
-
-    def narrow(self, effort: float) -> None:
-        self._search.narrow(effort)
 
     def _hear_alone(self, samples: Samples) -> list[Event]:
         """In place of the one word that the segment gave, or of none."""
@@ -134,6 +150,10 @@ class Dictation(Listener):
         hmms, symbols = self._model.hmms, self._graph.symbols_of(word.pronunciation)
         left = self._symbol_before.get(word.start, hmms.silence)
         self._symbol_before = {word.end: symbols[-1]}
+        may_rest = self._scorer.is_settled and self._speech_test.is_certain
+        self._has_rested = may_rest and not self._has_rested
+        if self._has_rested:
+            return 0.0
         # The next word is not known yet, so silence stands in for it.
         chain, fillers = hmms.chain(symbols, left, hmms.silence), self._evidence.filler_units
         units = np.concatenate((fillers, hmms.units[chain].ravel()))

@@ -75,6 +75,11 @@ class SpeechTest(Generic[Item]):
     def is_speech(self) -> bool:
         return self._evidence >= DECISIVE_NATS
 
+    @property
+    def is_certain(self) -> bool:
+        """So that more evidence for speech would change nothing."""
+        return self._evidence >= TRUST_NATS
+
     def weigh(self, word: Item, evidence: float) -> list[Item]:
         """The words that are now known to be speech."""
         self._evidence = min(max(self._evidence + evidence, -DECISIVE_NATS), TRUST_NATS)

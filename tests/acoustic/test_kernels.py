@@ -1,7 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from streamrec.acoustic.sphinx.mixtures import TiedMixtures, pack, pack_moments, unpack_moments
+from streamrec.acoustic.sphinx.mixtures import (
+    SHARPNESS,
+    TiedMixtures,
+    pack,
+    pack_moments,
+    unpack_moments,
+)
 from streamrec.acoustic.sphinx.senones import KERNELS, SenoneScorer
 
 SHAPES = {
@@ -24,14 +32,18 @@ def model(request):
     return mixtures, pack(mixtures), random.normal(0, 8, (11, 12)).astype(np.float32)
 
 
+@pytest.mark.parametrize("power", [1, SHARPNESS])
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_each_kernel_gives_the_plain_sum_but_for_rounding(model, kernel):
+def test_each_kernel_gives_the_plain_sum_but_for_rounding(model, kernel, power):
     mixtures, packed, features = model
+    raised = mixtures.weights**power
+    mixtures = replace(mixtures, weights=raised / raised.sum(axis=2, keepdims=True))
     exact = np.array([mixtures.exact_scores(frame) for frame in features])
-    error = SenoneScorer(packed, 30, 200, kernel)(features)[:, packed["column"]] - exact
+    scorer = SenoneScorer(packed, 30, 200, kernel, is_sharp=power > 1)
+    error = scorer(features)[:, packed["column"]] - exact
     streams = mixtures.means.shape[1]
-    assert abs(error).max() < 0.45 * streams
-    assert abs(error).mean() < 0.1 * streams
+    assert abs(error).max() < 0.45 * streams * power
+    assert abs(error).mean() < 0.1 * streams * power
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

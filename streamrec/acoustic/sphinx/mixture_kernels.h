@@ -1,7 +1,7 @@
 /* Scores tied Gaussian mixtures. The layout of the arrays is described in mixtures.py.
  *
  * The Gaussians are evaluated in floats. They are then mixed in bytes, as costs: a cost is how many
- * STEPs a likelihood lies below some reference, so adding costs multiplies likelihoods.
+ * steps a likelihood lies below some reference, so adding costs multiplies likelihoods.
  *
  * mixture_lanes.h is compiled once per instruction set, and the widest that the processor has is
  * chosen at run time. */
@@ -9,11 +9,10 @@
 #include <stdint.h>
 #include <string.h>
 
-#define STEP 0.10239488f /* in nats; COST_STEP_NATS of mixtures.py */
-#define DOUBLING 7       /* ln 2, in steps */
 #define HEADROOM 8       /* the cost of the reference itself, since a sum may exceed it */
 #define GROUP 16         /* Gaussians or senones that are packed side by side */
-#define BATCH 4          /* frames that share one pass over the parameters */
+#define BATCH 8          /* frames that share one pass over the parameters */
+#define TOGETHER 4       /* of those, the ones whose sums are in registers at once */
 #define OVERRUN 32       /* bytes past its end at which an array of costs may be touched */
 
 typedef struct {
@@ -21,6 +20,9 @@ typedef struct {
     const float *parameters;
     const uint8_t *weights;
     const int *first_column;
+    const uint8_t *totals; /* [stream, stride]: the cost of each senone's weights together */
+    float step;            /* in nats. A larger one than the weights were stored in sharpens them */
+    uint8_t doubling;      /* ln 2, in steps */
     float cutoff; /* a Gaussian this far below its codebook's best is left out of the sums */
     float floor;  /* no stream scores further than this below the best Gaussian of all */
     char *scratch; /* all the rest lies in it */

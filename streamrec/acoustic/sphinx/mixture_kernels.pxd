@@ -6,6 +6,9 @@ cdef extern from "mixture_kernels.h" nogil:
         const float* parameters
         const unsigned char* weights
         const int* first_column
+        const unsigned char* totals
+        float step
+        unsigned char doubling
         float cutoff, floor
         char* scratch
 

@@ -7,39 +7,39 @@
 #define ALL_COSTS(value) ((uint8_t)(value) - (Costs){0})
 #define FIRST_OF(bits) ((unsigned)__builtin_ctzll(bits) / BIT_SPACING)
 
-INLINE uint8_t NAME(cost)(float nats) {
-    float steps = nats * (1 / STEP) + 0.5f;
+INLINE uint8_t NAME(cost)(float nats, float steps_per_nat) {
+    float steps = nats * steps_per_nat + 0.5f;
     return (int)(steps < 255 ? steps : 255);
 }
 
 /* The cost of the sum of two likelihoods. What the lesser adds, ln(1 + e^-d), is taken as a line of
  * slope 1/4 down to zero, as in a linear log-MAP decoder. */
-INLINE Costs NAME(either)(Costs a, Costs b) {
+INLINE Costs NAME(either)(Costs a, Costs b, Costs doubling) {
     Costs best = SMALLER(a, b);
-    return SMALLER(best, MINUS(AVERAGE(best, AVERAGE(a, b)), ALL_COSTS(DOUBLING)));
+    return SMALLER(best, MINUS(AVERAGE(best, AVERAGE(a, b)), doubling));
 }
 
-/* The log densities of a block's Gaussians in each frame of `x`. */
-INLINE void NAME(densities)(const PackedMixtures *model, size_t block, const float *x) {
+/* The log densities of a block's Gaussians in the frames of `x` from `first` on. */
+INLINE void NAME(densities)(const PackedMixtures *model, size_t block, const float *x, int first) {
     const size_t gaussians = model->gaussians, dimensions = model->dimensions;
     const float *row = model->parameters + block * gaussians * (1 + dimensions);
-    float *densities = model->densities;
+    float *densities = model->densities + first * gaussians;
     for (size_t k = 0; k < gaussians; k += GROUP) {
-        Floats sum[BATCH][VECTORS];
-        for (size_t t = 0; t < BATCH; t++)
+        Floats sum[TOGETHER][VECTORS];
+        for (size_t t = 0; t < TOGETHER; t++)
             for (size_t v = 0; v < VECTORS; v++) sum[t][v] = FLOATS_AT(row + v * LANES);
         row += GROUP;
         for (size_t i = 0; i < dimensions; i++, row += GROUP) {
             __builtin_prefetch(row + 32 * GROUP);
             for (size_t v = 0; v < VECTORS; v++) {
                 Floats scale = FLOATS_AT(row + v * LANES), shift = (Floats)((Words)scale << 16);
-                for (size_t t = 0; t < BATCH; t++) {
-                    Floats distance = shift - scale * x[i * BATCH + t];
+                for (size_t t = 0; t < TOGETHER; t++) {
+                    Floats distance = shift - scale * x[i * BATCH + first + t];
                     sum[t][v] -= distance * distance;
                 }
             }
         }
-        for (size_t t = 0; t < BATCH; t++)
+        for (size_t t = 0; t < TOGETHER; t++)
             for (size_t v = 0; v < VECTORS; v++)
                 FLOATS_AT(densities + t * gaussians + k + v * LANES) = sum[t][v];
     }
@@ -52,8 +52,8 @@ INLINE float NAME(quantise)(const PackedMixtures *model, size_t t) {
     uint8_t *restrict costs = model->costs + t * count;
     Floats best = FLOATS_AT(densities);
     for (size_t k = LANES; k < count; k += LANES) best = LARGER(best, FLOATS_AT(densities + k));
-    const float peak = LARGEST(best), top = peak + HEADROOM * STEP;
-    for (size_t k = 0; k < count; k++) costs[k] = NAME(cost)(top - densities[k]);
+    const float peak = LARGEST(best), top = peak + HEADROOM * model->step, per_nat = 1 / model->step;
+    for (size_t k = 0; k < count; k++) costs[k] = NAME(cost)(top - densities[k], per_nat);
     return peak;
 }
 
@@ -87,30 +87,31 @@ INLINE void NAME(choose)(const PackedMixtures *model, int frames, uint8_t limit,
 
 /* Sums the weighted terms for up to four vectors of senones, which stay in registers. */
 INLINE void NAME(mix_some)(const uint8_t *weights, const uint32_t *terms, size_t count,
-                           const size_t vectors, uint8_t *mixed) {
+                           const size_t vectors, Costs doubling, uint8_t *mixed) {
     Costs sum[4];
     for (size_t v = 0; v < vectors; v++) sum[v] = ALL_COSTS(255);
     for (size_t i = 0; i < count; i++) {
         const Costs gaussian = ALL_COSTS(terms[i]);
         const uint8_t *row = weights + (terms[i] >> 8);
         for (size_t v = 0; v < vectors; v++)
-            sum[v] = NAME(either)(sum[v], PLUS(COSTS_AT(row + v * BYTES), gaussian));
+            sum[v] = NAME(either)(sum[v], PLUS(COSTS_AT(row + v * BYTES), gaussian), doubling);
     }
     for (size_t v = 0; v < vectors; v++) COSTS_AT(mixed + v * BYTES) = sum[v];
 }
 
 /* The last vector may overrun into the next codebook's sums, which are written later. */
 INLINE void NAME(mix)(const PackedMixtures *model, int frames, const Choice *choice) {
+    const Costs doubling = ALL_COSTS(model->doubling);
     for (int t = 0; t < frames; t++) {
         const uint32_t *terms = model->terms + t * model->gaussians;
         const uint8_t *weights = choice->weights;
         uint8_t *mixed = choice->mixed + t * model->stride * model->streams;
         size_t vectors = (choice->width + BYTES - 1) / BYTES, count = choice->count[t];
         for (; vectors >= 4; vectors -= 4, weights += 4 * BYTES, mixed += 4 * BYTES)
-            NAME(mix_some)(weights, terms, count, 4, mixed);
-        if (vectors == 3) NAME(mix_some)(weights, terms, count, 3, mixed);
-        if (vectors == 2) NAME(mix_some)(weights, terms, count, 2, mixed);
-        if (vectors == 1) NAME(mix_some)(weights, terms, count, 1, mixed);
+            NAME(mix_some)(weights, terms, count, 4, doubling, mixed);
+        if (vectors == 3) NAME(mix_some)(weights, terms, count, 3, doubling, mixed);
+        if (vectors == 2) NAME(mix_some)(weights, terms, count, 2, doubling, mixed);
+        if (vectors == 1) NAME(mix_some)(weights, terms, count, 1, doubling, mixed);
     }
 }
 
@@ -121,25 +122,30 @@ INLINE void NAME(join)(const PackedMixtures *model, const Batch *batch, size_t c
     const size_t width = model->first_column[codebook + 1] - first;
     float *restrict scores = batch->scores + t * model->first_column[model->codebooks] + first;
     uint8_t *restrict costs = model->floored;
+    const Costs doubling = ALL_COSTS(model->doubling);
+    const float step = model->step, per_nat = 1 / step;
     float tops = 0;
     for (size_t s = 0; s < streams; s++) {
         const float peak = model->peaks[(codebook * streams + s) * BATCH + t];
         const float floor = batch->ceilings[t * streams + s] - model->floor;
-        const float reference = peak > floor ? peak : floor, top = reference + HEADROOM * STEP;
-        const Costs lower = ALL_COSTS(NAME(cost)(reference - peak));
-        const Costs least = ALL_COSTS(NAME(cost)(top - floor));
+        const float reference = peak > floor ? peak : floor, top = reference + HEADROOM * step;
+        const Costs lower = ALL_COSTS(NAME(cost)(reference - peak, per_nat));
+        const Costs least = ALL_COSTS(NAME(cost)(top - floor, per_nat));
         const uint8_t *mixed = model->mixed + (t * streams + s) * stride + first;
-        for (size_t j = 0; j < width; j += BYTES)
-            COSTS_AT(costs + s * stride + j) = NAME(either)(PLUS(COSTS_AT(mixed + j), lower), least);
+        const uint8_t *totals = model->totals + s * stride + first;
+        for (size_t j = 0; j < width; j += BYTES) {
+            const Costs own = MINUS(COSTS_AT(mixed + j), COSTS_AT(totals + j));
+            COSTS_AT(costs + s * stride + j) = NAME(either)(PLUS(own, lower), least, doubling);
+        }
         tops += top;
     }
     if (streams == 3) /* the usual case, in one pass */
         for (size_t j = 0; j < width; j++)
-            scores[j] = tops - STEP * (uint16_t)(costs[j] + costs[stride + j] + costs[2 * stride + j]);
+            scores[j] = tops - step * (uint16_t)(costs[j] + costs[stride + j] + costs[2 * stride + j]);
     else
         for (size_t s = 0; s < streams; s++)
             for (size_t j = 0; j < width; j++)
-                scores[j] = (s ? scores[j] : tops) - STEP * costs[s * stride + j];
+                scores[j] = (s ? scores[j] : tops) - step * costs[s * stride + j];
 }
 
 /* A block is mixed only after the next one's densities, while which its weights are on their way
@@ -147,7 +153,8 @@ INLINE void NAME(join)(const PackedMixtures *model, const Batch *batch, size_t c
 static TARGET void NAME(score)(const PackedMixtures *model, const Batch *batch) {
     const size_t streams = model->streams, features = streams * model->dimensions;
     const int frames = batch->frames;
-    const uint8_t reach = NAME(cost)(model->cutoff + HEADROOM * STEP), limit = reach - (reach == 255);
+    const uint8_t reach = NAME(cost)(model->cutoff + HEADROOM * model->step, 1 / model->step);
+    const uint8_t limit = reach - (reach == 255);
     for (size_t i = 0; i < features; i++)
         for (int t = 0; t < BATCH; t++)
             model->inputs[i * BATCH + t] = t < frames ? batch->features[t * features + i] : 0;
@@ -157,7 +164,8 @@ static TARGET void NAME(score)(const PackedMixtures *model, const Batch *batch) 
         const size_t width = model->first_column[codebook + 1] - first;
         for (size_t s = 0; s < streams; s++) {
             const size_t block = codebook * streams + s;
-            NAME(densities)(model, block, model->inputs + s * model->dimensions * BATCH);
+            for (int t = 0; t < frames; t += TOGETHER)
+                NAME(densities)(model, block, model->inputs + s * model->dimensions * BATCH, t);
             for (int t = 0; t < frames; t++) {
                 const float peak = model->peaks[block * BATCH + t] = NAME(quantise)(model, t);
                 float *ceiling = &batch->ceilings[t * streams + s];

@@ -15,6 +15,10 @@ LANES = 16
 COST_STEP_NATS = 1024 * math.log(1.0001)
 """A weight is stored as a byte that counts these below 1, as it is in the Sphinx files."""
 
+SHARPNESS = 1.3
+"""The power to which weights are raised for a voice that fits the model. They were smoothed in
+training for voices that do not. More tells contexts apart better, and forgives less."""
+
 VARIANCE_FLOOR = 1e-4
 _OVERRUN = 32
 """The kernels may read so many bytes past the last weight."""
@@ -56,15 +60,18 @@ def pack(mixtures: TiedMixtures) -> Arrays:
     order = np.argsort(mixtures.codebook, kind="stable")
     ends = np.bincount(mixtures.codebook, minlength=len(mixtures.means)).cumsum()
     column = np.zeros(len(mixtures.codebook), np.int32)
-    first_column, weights = [0], []
+    first_column, weights, totals = [0], [], []
     for senones in np.split(order, ends[:-1]):
         column[senones] = first_column[-1] + np.arange(len(senones))
         block = _padded(_padded(mixtures.weights[senones], 0, 1.0), 2, 0.0)
         weights.append(block.transpose(1, 2, 0).reshape(-1))
+        totals.append(_sharp_totals(block))
         first_column.append(first_column[-1] + len(block))
     return {
         "gaussians": _pack_gaussians(mixtures),
         "weights": np.pad(_to_costs(np.concatenate(weights)), (0, _OVERRUN)),
+        "sharpness": np.array([SHARPNESS]),
+        "sharp_totals": np.pad(np.concatenate(totals), ((0, _OVERRUN), (0, 0))).T.copy(),
         "first_column": np.array(first_column, np.int32),
         "column": column,
     }
@@ -115,6 +122,11 @@ def _pack_gaussians(mixtures: TiedMixtures) -> Floats:
 def _padded(array: Floats | Doubles, axis: int, value: float) -> Floats:
     widths = [(0, -size % LANES if each == axis else 0) for each, size in enumerate(array.shape)]
     return np.pad(array.astype(np.float32), widths, constant_values=value)
+
+
+def _sharp_totals(weights: Floats) -> NDArray[np.uint8]:
+    """[senone, stream]: the cost of the sharpened weights' sum, in their longer steps."""
+    return _to_costs((weights**SHARPNESS).sum(axis=2) ** (1 / SHARPNESS))
 
 
 def _to_costs(weights: Floats) -> NDArray[np.uint8]:

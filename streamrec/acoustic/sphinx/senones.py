@@ -3,6 +3,7 @@
 # mypy: disable-error-code="valid-type"
 """Scores feature vectors against packed mixtures, on the vector kernels."""
 
+import math
 import mmap
 
 import cython
@@ -16,6 +17,7 @@ from cython.cimports.streamrec.acoustic.sphinx.mixture_kernels import (
     score_batch,
 )
 
+from streamrec.acoustic.sphinx.mixtures import COST_STEP_NATS
 from streamrec.arrays import Floats
 from streamrec.files.cache import Arrays
 from streamrec.files.memory import release_heap
@@ -27,7 +29,7 @@ KERNELS = tuple(name for number, name in enumerate(_ALL_KERNELS) if runs_kernel(
 
 def _allocate(rows: int, columns: int) -> Floats:
     """A burst of frames takes megabytes, which the heap would keep for good: map it instead."""
-    if rows <= 8 * BATCH:
+    if rows <= 4 * BATCH:
         return np.empty((rows, columns), np.float32)
     if 4 * rows * columns > 2**21:
         release_heap()
@@ -44,7 +46,8 @@ class SenoneScorer:
     scores more than `floor_nats` below the best Gaussian of all, its *ceiling*, so that one bad
     stream cannot sink a senone; a stream that holds the cepstra and both their differences has
     three times that. With both wide, the scores are exact but for rounding, which is about 0.2
-    nats. One scorer serves one thread.
+    nats. If it `is_sharp`, the weights are raised to a power and normalised again. One scorer
+    serves one thread.
     """
 
     _model: PackedMixtures
@@ -54,7 +57,12 @@ class SenoneScorer:
     _memory: object
 
     def __init__(
-        self, packed: Arrays, cutoff_nats: float, floor_nats: float, kernel: str = ""
+        self,
+        packed: Arrays,
+        cutoff_nats: float,
+        floor_nats: float,
+        kernel: str = "",
+        is_sharp: bool = False,
     ) -> None:
         parameters: cython.const[cython.float][::1] = packed["gaussians"].reshape(-1)
         weights: cython.const[cython.uchar][::1] = packed["weights"]
@@ -70,11 +78,16 @@ class SenoneScorer:
         self._model.parameters = cython.address(parameters[0])
         self._model.weights = cython.address(weights[0])
         self._model.first_column = cython.address(first_column[0])
+        costs = packed["sharp_totals"] if is_sharp else np.zeros_like(packed["sharp_totals"])
+        totals: cython.const[cython.uchar][:, ::1] = costs
+        self._model.totals = cython.address(totals[0, 0])
+        self._model.step = COST_STEP_NATS * (packed["sharpness"][0] if is_sharp else 1)
+        self._model.doubling = round(math.log(2) / self._model.step)
         self._model.cutoff, self._model.floor = cutoff_nats, floor_nats * 3 / streams
         scratch: cython.char[::1] = np.zeros(lay_out_scratch(cython.address(self._model)), np.int8)
         self._model.scratch = cython.address(scratch[0])
         lay_out_scratch(cython.address(self._model))
-        self._memory = (packed, scratch)
+        self._memory = (packed, scratch, totals)
 
     def __call__(self, features: Floats) -> Floats:
         return self.with_ceilings(features)[0]
