@@ -7,6 +7,8 @@
 # make config                 write config.toml and the events' schema from their definitions
 
 PYTHON ?= python3
+# The tests' many libraries are compiled as they are imported, and that must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 VENV ?= .venv
 BIN = $(VENV)/bin
 
@@ -39,6 +41,7 @@ whisper-or-base:
 		$(MAKE) --silent $(VENV)/.base; \
 	}
 
+# Three workers keep two cores busy, since many tests wait for sound in real time.
 test:
 	@.ci/install-packages $(RUN_PACKAGES)
 	@$(MAKE) --no-print-directory --jobs=2 lint test-tools
@@ -46,7 +49,7 @@ test:
 		$(INSTALL_APART) dataclasses-json grapheme networkx && \
 		$(INSTALL_APART) --no-deps rhasspy-hermes==0.6.2 rhasspy-nlu==0.4.0; \
 	}
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
 
 test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)
@@ -79,5 +82,6 @@ $(addprefix $(VENV)/.,base neural whisper bench dev): $(VENV)/.%: pyproject.toml
 	@.ci/install-packages $(RUN_PACKAGES)
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing streamrec into $(VENV) and compiling it; this takes about two minutes." >&2
-	@$(BIN)/pip install --quiet --disable-pip-version-check -e '.$(filter-out [base],[$*])'
+	@$(BIN)/pip install --quiet --disable-pip-version-check $(if $(filter dev,$*),--no-compile) \
+		-e '.$(filter-out [base],[$*])'
 	@touch $(VENV)/.base $@ $(if $(filter whisper bench dev,$*),$(VENV)/.neural $(VENV)/.whisper)

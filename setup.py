@@ -10,6 +10,7 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 PACKAGE = Path("streamrec")
@@ -41,6 +42,16 @@ class BuildWithBundled(build_py):
                 target = self.build_lib / PACKAGE / "_bundled" / source
                 self.mkpath(str(target.parent))
                 self.copy_file(str(source), str(target))
+
+
+class BuildFromCython(build_ext):
+    """Translates to C only when that is to be compiled, since it takes half a minute."""
+
+    def run(self) -> None:
+        translated = cythonize(self.extensions, build_dir="build/cython")
+        for module, in_c in zip(self.extensions, translated, strict=True):
+            module.sources = in_c.sources
+        super().run()
 
 
 def require_build_tools() -> None:
@@ -82,7 +93,7 @@ compiled = [
 setup(
     packages=find_packages(include=["streamrec", "streamrec.*"]),
     package_data={"": DATA},
-    cmdclass={"build_py": BuildWithBundled},
+    cmdclass={"build_py": BuildWithBundled, "build_ext": BuildFromCython},
     options={"build_ext": {"parallel": os.cpu_count()}},
-    ext_modules=cythonize([extension(path) for path in compiled], build_dir="build/cython"),
+    ext_modules=[extension(path) for path in compiled],
 )

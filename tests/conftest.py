@@ -9,6 +9,8 @@ settings.load_profile("seeded")
 
 # One cache for all tests, kept between runs, since the default model takes seconds to compile.
 os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / "build" / "test-cache")
+# librosa is only a referee, and compiling its loops would take half a minute.
+os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 
 @pytest.fixture(autouse=True)
