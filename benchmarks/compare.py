@@ -48,7 +48,7 @@ def stages(rows: list[Row], seconds: float) -> None:
             ("word detector", recognizer._gate, "detector"),
             ("front end", listener._scorer, "front_end"),
             ("adaptation", listener._scorer, "_vtln _fmllr"),
-            ("senone scores", listener._scorer, "senones"),
+            ("senone scores", listener._scorer, "senones _sharp_senones"),
             ("search and commits", listener, "_search"),
         ):
             for attribute in attributes.split():

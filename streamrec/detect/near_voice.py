@@ -248,6 +248,13 @@ class NearVoice:
         return self._start + hop * HOP_SAMPLES
 
 
+def segments_in(start: int, samples: Samples) -> list[Segment]:
+    """Of a short sound by itself, which begins at this sample of the stream."""
+    voice = NearVoice(len(samples) / SAMPLE_RATE)
+    voice.begin(start)
+    return voice.hear(samples) + voice.end()
+
+
 def _run_above(levels: Doubles, least: float, pause: float) -> tuple[int, int]:
     """The hops around the peak in which the level is never lower for as long as `pause`."""
     loud = np.flatnonzero(levels >= least)

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import VOICE_RANGE_DB, NearVoice
+from streamrec.arrays import Samples
+from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, segments_in
 from streamrec.events import Word
 from streamrec.features.framing import Framer
 from streamrec.listening.gate import seconds
 from streamrec.listening.nbest import NBestList
 from streamrec.models.sphinx import SphinxModel
-from streamrec.rejection.classifier import Classifier
-from streamrec.rejection.verification import UtteranceVerifier, VerificationModel
+from streamrec.rejection.classifier import Classifier, Measures
+from streamrec.rejection.verification import Fit, UtteranceVerifier, VerificationModel
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import SearchParams
 
@@ -42,9 +42,8 @@ class LoneWordFinder:
 
     def __call__(self, start: int, samples: Samples) -> LoneWord | None:
         """Of the sound from this sample of the stream on."""
-        voice, search = NearVoice(len(samples) / SAMPLE_RATE), self._search
-        voice.begin(start)
-        if not (segments := voice.hear(samples) + voice.end()):
+        search = self._search
+        if not (segments := segments_in(start, samples)):
             return None
         segment = max(segments, key=lambda each: each.peak_db)
         if is_a_tone(segment.samples):
@@ -55,13 +54,17 @@ class LoneWordFinder:
         if not (found := search.finish()) or not search.complete:
             return None
         text, frames = search.graph.words[found[0].word], (found[0].start, found[0].end)
-        measures = self._verifier.measure(sound, search.graph, found, search.final_score).whole
-        measures["gain"] += measures["loss"]  # that of any speech, since the word may be wrong
-        measures["prominence"] = min(segment.peak_db - segment.background_db, VOICE_RANGE_DB)
+        fit = self._verifier.measure(sound, search.graph, found, search.final_score)
         first, last = (seconds(segment.start + t * self._model.frame_samples) for t in frames)
         confidence = round(NBestList(self._model.confidence_scale).add(found[0]), 3)
         word = Word(text=text, start=first, end=last, confidence=confidence)
-        return LoneWord(word, self._classifier.judge(text, measures).is_accepted)
+        return LoneWord(word, self._classifier.judge(text, as_any_speech(fit, segment)).is_accepted)
+
+
+def as_any_speech(fit: Fit, segment: Segment) -> Measures:
+    """For the test of a lone word, which asks only if it is speech: the word may be wrong."""
+    prominence = min(segment.peak_db - segment.background_db, VOICE_RANGE_DB)
+    return fit.whole | {"gain": fit.whole["gain"] + fit.whole["loss"], "prominence": prominence}
 
 
 def is_a_tone(samples: Samples) -> bool:

@@ -8,14 +8,13 @@ has been heard again whole.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
 
 from streamrec.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import VOICE_RANGE_DB, NearVoice, Segment, levels_of
+from streamrec.detect.near_voice import Segment, joined, segments_in
 from streamrec.errors import ConfigError
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
 from streamrec.language.automaton import Automaton, AutomatonBuilder
@@ -23,7 +22,7 @@ from streamrec.listening.dictation import ALONE_SAMPLES, MAX_LONE_SAMPLES, Dicta
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.listening.listener import Listener
-from streamrec.listening.lone_word import is_a_tone
+from streamrec.listening.lone_word import as_any_speech, is_a_tone
 from streamrec.listening.nbest import NBestList
 from streamrec.listening.sentences import widened
 from streamrec.models.model import Model
@@ -116,8 +115,8 @@ class _PhraseListener(Listener):
         is_speech = any(isinstance(event, Word) for event in (*self._held, *events))
         sound, self._sound = np.concatenate(self._sound), None
         is_alone = len(sound) <= MAX_LONE_SAMPLES and self._start - self._noise_end >= ALONE_SAMPLES
-        segment = _voiced_part(self._start, sound) if is_speech or is_alone else None
-        events = self._hear_again(segment, is_speech) if segment else []
+        segments = segments_in(self._start, sound) if is_speech or is_alone else []
+        events = self._hear_again(joined(segments), is_speech) if segments else []
         if not events:
             self._noise_end = self._start + len(sound)
         return [Partial(text=""), *events]
@@ -145,11 +144,8 @@ class _PhraseListener(Listener):
         if not (found := search.finish()):
             return []
         if not is_speech:
-            measures = self._verifier.measure(sound, search.graph, found, search.final_score).whole
-            # As for any speech, since the list need not hold what was said.
-            measures["gain"] += measures["loss"]
-            measures["prominence"] = min(segment.peak_db - segment.background_db, VOICE_RANGE_DB)
-            verdict = self._phrases.classifier.judge("", measures)
+            fit = self._verifier.measure(sound, search.graph, found, search.final_score)
+            verdict = self._phrases.classifier.judge("", as_any_speech(fit, segment))
             if not verdict.is_accepted or is_a_tone(segment.samples):
                 return []
         nbest, texts = NBestList(model.confidence_scale), search.graph.words
@@ -175,18 +171,6 @@ class _PhraseListener(Listener):
             alternatives=others,
         )
         return [*words, utterance]
-
-
-def _voiced_part(start: int, samples: Samples) -> Segment | None:
-    """From the first voice in this sound to the last, as one segment."""
-    voice = NearVoice(len(samples) / SAMPLE_RATE)
-    voice.begin(start)
-    if not (segments := voice.hear(samples) + voice.end()):
-        return None
-    first, last = segments[0], segments[-1]
-    whole = samples[first.start - start : last.end - start]
-    voiced = first.voiced[0], last.voiced[1]
-    return replace(first, samples=whole, levels=levels_of(whole), voiced=voiced)
 
 
 def _bigram(sentences: list[list[str]], unknown_score: float | None) -> Automaton:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import signal
 import socket
 import threading
@@ -31,6 +30,7 @@ from streamrec.servers.web import (
     url_of,
 )
 from streamrec.service.notify import Notifier
+from streamrec.training.workers import count_cores
 from streamrec.transport.endpoints import bare_host, is_loopback
 
 _CONTENT_POLICY = "default-src 'self'; img-src data:; form-action 'none'; frame-ancestors 'none'"
@@ -63,7 +63,7 @@ class ApiServer(ExitStack):
         super().__init__()
         self._settings, self._access = config.serve, Access(config.serve)
         self._clients: set[asyncio.Task[object]] = set()
-        cores = max(1, len(os.sched_getaffinity(0)) // config.neural.threads)
+        cores = max(1, count_cores() // config.neural.threads)
         with ExitStack() as stack:
             listener = stack.enter_context(self._claim_port())
             self.url = url_of(bare_host(self._settings.host), listener.getsockname()[1])

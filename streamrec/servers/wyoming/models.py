@@ -1,6 +1,5 @@
 """What the streams of one configuration share."""
 
-import copy
 import logging
 import re
 import threading
@@ -108,11 +107,8 @@ class Models:
         return self._transcribers[language].fork()
 
     def _whisper_in(self, language: str | None) -> Any:
-        """It shares the network."""
         assert self._whisper
-        whisper = copy.copy(self._whisper)
-        whisper.language = language or whisper.language
-        return whisper
+        return self._whisper.steered(language or self._whisper.language, prompt="")
 
     def describe(self) -> Info:
         release = version("streamrec")

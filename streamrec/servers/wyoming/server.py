@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import re
 import signal
 import socket
@@ -22,6 +21,7 @@ from streamrec.servers.wyoming.handover import Handovers
 from streamrec.servers.wyoming.models import Models
 from streamrec.service.notify import Notifier
 from streamrec.service.reloading import answer_reload
+from streamrec.training.workers import count_cores
 from streamrec.transport.control import is_served
 from streamrec.transport.endpoints import bare_host, is_loopback
 from streamrec.transport.keys import owner_only
@@ -87,7 +87,7 @@ class _WyomingServer:
 
     async def _serve(self) -> None:
         loop, stopping, uri = asyncio.get_running_loop(), asyncio.Event(), self._config.wyoming.uri
-        loop.set_default_executor(ThreadPoolExecutor(len(os.sched_getaffinity(0))))
+        loop.set_default_executor(ThreadPoolExecutor(count_cores()))
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, stopping.set)
         loop.add_signal_handler(signal.SIGHUP, self._reload_wanted.set)
