@@ -9,6 +9,8 @@ settings.load_profile("seeded")
 
 # One cache for all tests, kept between runs, since the default model takes seconds to compile.
 os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / "build" / "test-cache")
+# As the command does. More threads spin while the other workers need the cores.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # librosa is only a referee, and compiling its loops would take half a minute.
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 

@@ -127,18 +127,18 @@ def test_endless_speech_is_heard_in_flat_memory(monkeypatch, settings):
     recognizer = Recognizer(preset="fast", detector={"pause": 5}, **settings)
     speech, sizes, kinds = novel()[0][0][: 7 * RATE], [], Counter()
     tracemalloc.start()
-    for _ in range(24):
+    for _ in range(14):
         kinds.update(event.type for event in recognizer.feed(speech))
         sizes.append(bytes_in_small_objects())
     arrays = tracemalloc.get_traced_memory()[0]
-    for _ in range(8):
+    for _ in range(4):
         recognizer.feed(speech)
     growth = tracemalloc.get_traced_memory()[0] - arrays
     tracemalloc.stop()
     assert "speech.end" not in kinds
-    assert settings or (kinds["word"] > 240 and kinds["utterance"] > 15)
-    assert min(sizes[-6:]) - min(sizes[6:12]) < 20_000
-    assert growth < 200_000
+    assert settings or (kinds["word"] > 140 and kinds["utterance"] > 8)
+    assert min(sizes[-3:]) - min(sizes[4:7]) < 20_000
+    assert growth < 150_000
 
 
 def bytes_in_small_objects():

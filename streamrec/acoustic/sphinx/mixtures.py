@@ -15,9 +15,10 @@ LANES = 16
 COST_STEP_NATS = 1024 * math.log(1.0001)
 """A weight is stored as a byte that counts these below 1, as it is in the Sphinx files."""
 
-SHARPNESS = 1.3
+SHARPNESS = 1.4
 """The power to which weights are raised for a voice that fits the model. They were smoothed in
-training for voices that do not. More tells contexts apart better, and forgives less."""
+training for voices that do not. More tells contexts apart better, and forgives less. The kernels
+are exact only where ln 2 comes to nearly a whole number of their steps."""
 
 VARIANCE_FLOOR = 1e-4
 _OVERRUN = 32

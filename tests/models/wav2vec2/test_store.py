@@ -63,7 +63,7 @@ def test_a_model_is_converted_once_and_again_when_it_changes(folder):
 def test_a_damaged_conversion_is_made_again(folder, name):
     path = converted(folder)[0] / name
     whole = path.read_bytes()
-    path.write_bytes(whole[:100] + bytes([whole[100] ^ 1]) + whole[101:])
+    path.write_bytes(whole[:-40] + bytes([whole[-40] ^ 1]) + whole[-39:])
     converted(folder)
     assert path.read_bytes() == whole
 
