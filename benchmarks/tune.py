@@ -44,7 +44,7 @@ CANDIDATES: dict[str, Sequence[object]] = {
     SEARCH + "max_tokens": (1600, 3000),
     SEARCH + "lookahead_weight": (8.0, 15.0),
     SEARCH + "commit_margin": (60, 85),
-    "models.sphinx:FLATTENING": (0.0, 0.27),
+    "models.sphinx:FLATTENING": (0.0, 0.17, 0.37),
     "models.sphinx:SILENCE_PENALTY_NATS": (5.0, 15.0),
     "models.sphinx:NOISE_PENALTY_NATS": (12.0, 30.0),
     LIVE + "cutoff_nats": (3.5, 6.0),
@@ -57,7 +57,7 @@ CANDIDATES: dict[str, Sequence[object]] = {
     "adaptation.vtln:FACTORS": ((1.0,),),
     "adaptation.scorer:FITTED_FRAMES": (0, 10**9),
     "adaptation.scorer:SETTLED_FRAMES": (10**9,),
-    "adaptation.online_fmllr:PRIOR_FRAMES": (300, 1500),
+    "adaptation.online_fmllr:PRIOR_FRAMES": (120, 700),
     "adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 2.0),
     "listening.dictation:SENTENCE_PAUSE_SAMPLES": (0,),
 }
