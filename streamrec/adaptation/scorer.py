@@ -14,6 +14,7 @@ from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
+from streamrec.features.variance import OnlineVariance
 
 FITTED_FRAMES = 300
 """Once fMLLR has learnt from so many, the mixtures are sharpened. Less costs an odd microphone or
@@ -26,6 +27,8 @@ SETTLED_FRAMES = 1200
 class ScoringPolicy:
     mean: MeanPolicy
     vtln: VtlnPolicy
+    variance_share: float
+    """Of the way to the model's variance. More helps a poor microphone, and distorts a good one."""
     cutoff_nats: float
     """Gaussians this far below their codebook's best are skipped: exactness against time."""
     floor_nats: float
@@ -35,18 +38,21 @@ class ScoringPolicy:
 LIVE = ScoringPolicy(
     MeanPolicy(settling_frames=120, max_held_frames=400, prior_frames=40),
     VtlnPolicy(least_frames=16, evidence_frames=120),
+    variance_share=0.7,
     cutoff_nats=4.5,
     floor_nats=11.0,
 )
 """For dictation: each frame is scored at once, with what has been learnt so far."""
 
-EAGER = replace(LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames=20))
+EAGER = replace(
+    LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames=20), variance_share=0
+)
 """For a guess that a second pass will correct: not even the first words wait for the mean."""
 
 
 class AdaptiveScorer(GmmScorer):
-    """The cepstral mean, then VTLN, then fMLLR. When the mean shows another speaker, all three
-    start again."""
+    """The cepstral mean, VTLN, the variance, and then fMLLR. When the mean shows another speaker,
+    all start again."""
 
     adapts = True
 
@@ -57,6 +63,9 @@ class AdaptiveScorer(GmmScorer):
         variance = model.mixtures["spread"][1, : settings.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
         self._vtln = Vtln(settings, model.mixtures, policy.vtln)
+        self._variance = OnlineVariance(
+            model.mixtures["speech_mean"], model.mixtures["spread"][1], policy.variance_share
+        )
         self._fmllr = OnlineFmllr(model.mixtures)
         self._speaker = self._mean.changes
         self._features, self._ceilings = Recent(RECENT_FRAMES), Recent(RECENT_FRAMES)
@@ -98,17 +107,19 @@ class AdaptiveScorer(GmmScorer):
         self._mean.discard()
         if self._mean.is_fresh:
             self._vtln.forget()
+            self._variance.forget()
 
     def warp(self, features: Floats) -> Floats:
         """What the front end gave, fitted to the speaker's vocal tract."""
         if self._speaker != self._mean.changes:
             self._speaker = self._mean.changes
             self._vtln.forget()
+            self._variance.forget()
             self._fmllr.forget()
         return self._vtln.apply(features)
 
     def _adapted_scores(self, features: Floats) -> Floats:
-        self._unscored = self._fmllr.apply(self.warp(features))
+        self._unscored = self._fmllr.apply(self._variance.apply(self.warp(features)))
         self._features.add(self._unscored)
         self._ceilings.keep = self._features.end - self._features.start
         return self.more()

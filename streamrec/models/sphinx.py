@@ -23,8 +23,8 @@ from streamrec.search.params import SearchParams
 SILENCE_PENALTY_NATS = 10.0
 NOISE_PENALTY_NATS = 18.0
 """For each filler. Less lets them swallow short words; more turns breaths into words."""
-FLATTENING = 0.27
-"""Of the built-in trigram. More finds more rare words, also where a common one was said."""
+FLATTENING = 0.18
+"""Of the built-in trigram. More finds more rare words, and drops more short ones in poor sound."""
 
 
 class SphinxModel(Model):
