@@ -59,7 +59,7 @@ class _FileShape(msgspec.Struct):
     skip_words: list[str] = []
 
 
-class _ShallowLoader(yaml.SafeLoader):
+class _ShallowLoader(yaml.SafeLoader):  # type: ignore[misc]
     """PyYAML looks through all open brackets at each token."""
 
     def __init__(self, text: str, path: Path) -> None:
