@@ -58,7 +58,7 @@ CANDIDATES: dict[str, Sequence[object]] = {
     "adaptation.vtln:FACTORS": ((1.0,),),
     "adaptation.scorer:FITTED_FRAMES": (0, 10**9),
     "adaptation.scorer:SETTLED_FRAMES": (10**9,),
-    "adaptation.online_fmllr:PRIOR_FRAMES": (120, 700),
+    "adaptation.online_fmllr:PRIOR_FRAMES": (300, 1500),
     "adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 2.0),
     "listening.dictation:SENTENCE_PAUSE_SAMPLES": (0,),
 }

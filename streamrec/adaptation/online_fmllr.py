@@ -8,8 +8,8 @@ from streamrec.arrays import Doubles, Floats, Ints
 from streamrec.audio.recent import Recent
 from streamrec.files.cache import Arrays
 
-PRIOR_FRAMES = 300
-"""The weight of "no transform". More is steadier, and slower to learn."""
+PRIOR_FRAMES = 700
+"""The weight of "no transform". Less learns sooner, and lets one misheard word change the next."""
 MEMORY_FRAMES = 6000
 """Older speech fades from the statistics. Less follows a tiring voice, and is less steady."""
 UPDATE_FRAMES = 50
