@@ -5,6 +5,8 @@ from sayings import REAL_SPEECH, in_a_room
 from streamrec import Recognizer
 from streamrec.config import Config, with_settings
 from streamrec.errors import ConfigError
+from streamrec.models.kinds import load_model
+from streamrec.rejection.classifier import REASONS, Classifier
 
 MOVES = "[Move]\ngo (forward | backward){way} [(1..20){distance} (meter | meters)]\n[Halt]\nstop"
 FORWARD = {"way": "forward", "distance": 10}
@@ -146,3 +148,14 @@ def test_an_intent_has_its_written_form_and_each_tag_with_its_words(listen, real
         ("far", "10 m", "ten meters"),
     ]
     assert intent.slots == {"part": 10, "far": "10 m"}
+
+
+def test_a_languages_tolerance_is_for_speech_and_not_for_a_click():
+    model = load_model(Config())
+    poor = dict.fromkeys(REASONS, 0.0) | {"gap": 8.0, "loss": 1.0, "brevity": 0.4, "rise": 1.0}
+
+    def confidence(tolerance, gain):
+        return Classifier(model, "command", tolerance).confidence(poor | {"gain": gain})
+
+    assert confidence(1.75, gain=5) > confidence(1, gain=5)
+    assert confidence(1.75, gain=0) == confidence(1, gain=0)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from streamrec.arrays import SAMPLE_RATE
 from streamrec.errors import ModelError
+from streamrec.features.filterbank import cepstral_transform
 from streamrec.features.settings import MfccSettings
 from streamrec.files.text import read_text
 
@@ -39,7 +40,7 @@ def read_front_end(path: Path) -> MfccSettings:
 
     frame_samples = round(number("wlen", 0.025625, 0.02, 0.1) * SAMPLE_RATE)
     transforms: dict[str, Literal["dct", "htk"]] = {"dct": "dct", "htk": "htk"}
-    return MfccSettings(
+    settings = MfccSettings(
         frame_samples=frame_samples,
         shift_samples=round(SAMPLE_RATE / number("frate", 100, 50, 200)),
         fft_size=1 << (frame_samples - 1).bit_length(),
@@ -52,3 +53,7 @@ def read_front_end(path: Path) -> MfccSettings:
         lifter=int(number("lifter", 0, 0, 100)),
         suppress_noise=given.get("remove_noise", "no") == "yes",
     )
+    gains = abs(cepstral_transform(settings)).max(axis=1)
+    if settings.cepstra > settings.filters or gains.min() < 1e-6:
+        raise ModelError(f"{path}: with this -nfilt and -lifter, not all -ncep cepstra exist")
+    return settings

@@ -20,10 +20,11 @@ def check_types(arrays: Mapping[str, np.ndarray], indices: Collection[str]) -> N
     for name, array in arrays.items():
         kinds = "U" if name == "symbols" else "iu" if name in (*indices, "parents") else "f"
         require(array.dtype.kind in kinds, f"{name} is of a wrong type")
+        require(kinds != "f" or array.itemsize >= 4, f"{name} is out of range")
         if name == "transitions":
             require(((abs(array) < LARGEST) | np.isinf(array)).all(), "a transition is impossible")
         elif kinds == "f":
-            require(array.itemsize >= 4 and (abs(array) < LARGEST).all(), f"{name} is out of range")
+            require((abs(array) < LARGEST).all(), f"{name} is out of range")
     require(arrays["symbols"].ndim == 1 and arrays["silence"].ndim == 0, _MISFIT)
     require(arrays["floor"].ndim == ("codebook" not in arrays), _MISFIT)
 
