@@ -131,7 +131,7 @@ def soak(sound: Iterator[bytes], hours: int, hour: Hour, model: str, endpoint: s
             print(f"hour {number:2}: {memory[-1]:.1f} MB, {followers[0].words} words", flush=True)
         stalled.set()
         while request(endpoint, "status")["at"] < total - 1 or (
-            sleeper.events[-1].at < followers[0].events[-1].at
+            not sleeper.events or sleeper.events[-1].at < followers[0].events[-1].at
         ):
             sleeper.join(0.2)
     for follower in (*followers, sleeper):
