@@ -17,7 +17,7 @@ from streamrec.detect.parameters import DetectorParameters, load_parameters
 from streamrec.errors import AudioError
 from streamrec.events import Event, Utterance
 from streamrec.features.highpass import HighPass
-from streamrec.files.memory import release_files
+from streamrec.files.memory import release_files, release_heap
 from streamrec.listening.gate import BLOCK_SAMPLES, OFFSET_CORNER_HZ, Gate, seconds
 from streamrec.listening.listener import Background, Listener
 from streamrec.listening.modes import load_listeners
@@ -98,6 +98,7 @@ class Recognizer:
 
     def fork(self) -> "Recognizer":
         """A recognizer for a new stream, which shares the loaded model and nothing else."""
+        release_heap()  # of the streams that have ended, since the new one's tables lie elsewhere
         fresh = Recognizer.__new__(Recognizer)
         fresh._start(self._loaded, self._rate)
         return fresh

@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import tracemalloc
+import weakref
 from collections import Counter
 
 import jiwer
@@ -139,6 +140,18 @@ def test_endless_speech_is_heard_in_flat_memory(monkeypatch, settings):
     assert settings or (kinds["word"] > 140 and kinds["utterance"] > 8)
     assert min(sizes[-3:]) - min(sizes[4:7]) < 20_000
     assert growth < 150_000
+
+
+def test_a_stream_that_has_ended_is_freed_at_once():
+    recognizer = Recognizer().fork()
+    hear(novel()[1][0], recognizer)
+    scorer = weakref.ref(recognizer._gate.listener._scorer)
+    gc.disable()
+    try:
+        del recognizer
+        assert scorer() is None
+    finally:
+        gc.enable()
 
 
 def bytes_in_small_objects():

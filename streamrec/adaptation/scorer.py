@@ -71,7 +71,7 @@ class AdaptiveScorer(GmmScorer):
         self._features, self._ceilings = Recent(RECENT_FRAMES), Recent(RECENT_FRAMES)
         self._unscored = NO_SCORES
         front_end = FrontEnd(settings, [Dither()], [self._mean])
-        super().__init__(front_end, self._adapted_scores)
+        super().__init__(front_end, self.senones)
 
     def begin(self) -> None:
         super().begin()
@@ -118,7 +118,9 @@ class AdaptiveScorer(GmmScorer):
             self._fmllr.forget()
         return self._vtln.apply(features)
 
-    def _adapted_scores(self, features: Floats) -> Floats:
+    def _score(self, features: Floats | None) -> Floats:
+        if features is None or not len(features):
+            return NO_SCORES
         self._unscored = self._fmllr.apply(self._variance.apply(self.warp(features)))
         self._features.add(self._unscored)
         self._ceilings.keep = self._features.end - self._features.start
