@@ -14,7 +14,7 @@ from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
-from streamrec.features.variance import OnlineVariance
+from streamrec.features.variance import SHARE, OnlineVariance
 
 FITTED_FRAMES = 300
 """Once fMLLR has learnt from so many, the mixtures are sharpened. Less costs an odd microphone or
@@ -38,7 +38,7 @@ class ScoringPolicy:
 LIVE = ScoringPolicy(
     MeanPolicy(settling_frames=120, max_held_frames=400, prior_frames=40),
     VtlnPolicy(least_frames=16, evidence_frames=120),
-    variance_share=0.7,
+    variance_share=SHARE,
     cutoff_nats=4.5,
     floor_nats=11.0,
 )

@@ -74,6 +74,10 @@ class Model(ABC):
         scorer = self.new_scorer()
         return lambda samples, voice, noise: scorer.whole(samples)
 
+    def new_dictation_scorer(self) -> Scorer:
+        """For a caller that will `discard` each segment which held no speech."""
+        return self.new_scorer()
+
     def new_eager_scorer(self) -> Scorer:
         """For a guess that is checked later, so that no frame need wait."""
         return self.new_scorer()

@@ -75,6 +75,10 @@ class SphinxModel(Model):
         )
 
     def new_scorer(self) -> AdaptiveScorer:
+        """Without variance normalisation, which an opening's music would set for good."""
+        return AdaptiveScorer(self.front_end, self.packed, replace(LIVE, variance_share=0))
+
+    def new_dictation_scorer(self) -> AdaptiveScorer:
         return AdaptiveScorer(self.front_end, self.packed, LIVE)
 
     def new_segment_scorer(self) -> SegmentScorer:
