@@ -106,7 +106,7 @@ def false_wakes(listeners):
 
 LIMITS = {
     clean_word_error: 0.14,
-    noisy_word_error: 0.525,
+    noisy_word_error: 0.42,
     small_microphone_word_error: 0.14,
     unusual_tract_word_error: 0.17,
     words_in_clatter: 0,
@@ -119,6 +119,7 @@ LIMITS = {
 SWITCHED_OFF = {
     "fMLLR": ("streamrec.adaptation.online_fmllr.OnlineFmllr.learn", lambda *_: None),
     "VTLN": ("streamrec.adaptation.vtln.Vtln.apply", lambda _, features: features),
+    "variance": ("streamrec.features.variance.OnlineVariance.apply", lambda _, features: features),
     "mean": ("streamrec.features.mean.CepstralMean._estimate", lambda _: None),
     "speech test": ("streamrec.rejection.speech_test.SpeechEvidence.__call__", lambda *_: math.inf),
     "verification": ("streamrec.rejection.classifier._logistic", lambda _: 1.0),
@@ -140,6 +141,7 @@ def test_accuracy_is_within_its_limit(measure, listeners):
     ("part", "measure"),
     [
         ("fMLLR", noisy_word_error),
+        ("variance", noisy_word_error),
         ("VTLN", unusual_tract_word_error),
         ("mean", small_microphone_word_error),
         ("speech test", words_in_clatter),

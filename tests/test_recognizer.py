@@ -10,7 +10,9 @@ from collections import Counter
 import jiwer
 import numpy as np
 import pytest
+import scenes
 from recordings import DATA, RATE, command, fresh, hear, hiss, novel, only, text
+from sayings import in_a_room
 
 from streamrec import Config, Recognizer, StreamrecError
 from streamrec.listening import dictation
@@ -67,13 +69,16 @@ def test_alternatives_are_distinct_and_ranked(reading):
     assert max(len(each.alternatives) for each in utterances) == Config().alternatives
 
 
-def test_right_words_are_more_confident_than_wrong_ones(reading):
-    words, said = only("word", reading[1]), " ".join(said for _, said in novel())
-    right = np.zeros(len(words), bool)
-    for span in jiwer.process_words(said, text(words)).alignments[0]:
-        right[span.hyp_start_idx : span.hyp_end_idx] = span.type == "equal"
-    confidence = np.array([word.confidence for word in words])
-    assert confidence[right].mean() > confidence[~right].mean() + 0.15
+def test_right_words_are_more_confident_than_wrong_ones():
+    """In noise and in several voices, so that there are a hundred wrong ones."""
+    right, wrong = [], []
+    for voice in ("novel", *scenes.VOICES):
+        sounds, texts = zip(*scenes.reading(voice), strict=True)
+        words = only("word", hear(scenes.noisy(in_a_room(*sounds, pause=0.3, noise=0))))
+        for span in jiwer.process_words(" ".join(texts), text(words)).alignments[0]:
+            found = words[span.hyp_start_idx : span.hyp_end_idx]
+            (right if span.type == "equal" else wrong).extend(word.confidence for word in found)
+    assert np.mean(right) > np.mean(wrong) + 0.15
 
 
 def test_partials_run_ahead_of_words_and_end_empty(reading):

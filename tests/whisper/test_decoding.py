@@ -5,6 +5,7 @@ from dataclasses import replace
 import librosa
 import numpy as np
 import pytest
+import scipy.signal
 from recordings import RATE, command, novel
 
 from streamrec.whisper import network as network_module
@@ -25,10 +26,11 @@ def texts(result):
 
 
 @pytest.mark.parametrize("bins", [80, 128])
-def test_the_spectrogram_equals_librosas(bins):
-    options = {"sr": RATE, "n_fft": 400, "hop_length": 160, "n_mels": bins, "pad_mode": "reflect"}
-    power = librosa.feature.melspectrogram(y=command(), **options)[:, :-1]
-    expected = librosa.power_to_db(power, top_db=80) / 40 + 1
+def test_the_spectrogram_equals_scipys_through_librosas_filters(bins):
+    padded = np.pad(command(), 200, "reflect")
+    *_, spectra = scipy.signal.stft(padded, nperseg=400, noverlap=240, boundary=None, padded=False)
+    mels = librosa.filters.mel(sr=RATE, n_fft=400, n_mels=bins) @ abs(200 * spectra[:, :-1]) ** 2
+    expected = np.log10(mels.clip(mels.max() / 1e8)) / 4 + 1
     np.testing.assert_allclose(log_mel(command(), bins), expected, atol=1e-3)
 
 
