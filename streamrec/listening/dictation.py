@@ -31,8 +31,8 @@ and an answer that follows a noise."""
 FRAMES_AT_ONCE = 8
 """So few scores stay in the processor's cache from the scorer to the search."""
 PATIENT_FRAMES = 80
-"""With a deadline this long, sound waits until there are that many frames. It saves a tenth of the
-CPU, and adds 20 ms to the mean delay."""
+"""With a deadline this long, sound waits until there are `FRAMES_AT_ONCE`. That saves CPU, and may
+hold a word for one more block."""
 MAX_UTTERANCE_WORDS = 100
 """Speech that never pauses is reported in utterances of this length, so memory stays flat."""
 SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
