@@ -15,6 +15,7 @@ from live import eventually, text_of
 from recordings import DATA
 from released.outside import Home, evaluation, pcm, spoken
 from sayings import in_a_room, manifest_of, said, saved
+from stand_in_house import StandInHouse
 
 from streamrec import events, load_config
 
@@ -51,10 +52,14 @@ def every_event(_, out):
         **{"backlog": 1.5, "effort": 0.8, "latest": {"word": 4}, "rooms": 2},
         "slots": {"place": "hall", "level": 3, "share": 0.5, "on": True},
         "alternatives": [events.Alternative("vänd", 0.04)],
+        **{"written": "Tänd!", "language": "sv", "nearest": "tänd lampan", "dictating": True},
+        "entities": [events.Entity("level", 3, "tre", (5, 8), (5, 6), "levels", "Number", "%")],
+        "failed_plugins": {"mqtt": "it ended"},
     }
     with (out / "events.jsonl").open("wb") as file:
         for seq, kind in enumerate(events.TYPES.values(), 2):
-            fields = {name: (values | {"seq": seq})[name] for name in kind.__struct_fields__}
+            own = {"seq": seq} | ({"reason": "timeout"} if kind is events.Asleep else {})
+            fields = {name: (values | own)[name] for name in kind.__struct_fields__}
             file.write(events.encode(kind(**fields)) + b"\n")
 
 
@@ -66,6 +71,20 @@ def history_and_place(home, out):
     daemon.stdin.close()
     daemon.wait()
     shutil.copytree(home.state, out / "state", dirs_exist_ok=True)
+
+
+def mute(home, out):
+    home.daemon("")
+    home.run("mute")
+    shutil.copytree(home.state / "muted", out / "muted")
+
+
+def house(home, out):
+    entities = {"light.a": "Reading Lamp", "cover.b": "Zorblat"}
+    with StandInHouse(entities, ["Snug"], ["Attic"], ["good night house"]) as stand_in:
+        home.wyoming_for(stand_in.url)
+        eventually((kept := home.house_file(stand_in.url)).exists)
+    shutil.copy(kept, out / "house.json")
 
 
 def kept_recording(home, out):
@@ -129,7 +148,7 @@ def report(home, out):
 if __name__ == "__main__":
     for write in (
         *(settings, every_event, history_and_place, kept_recording, takes, keys, codebook_model),
-        *(adapted_models, language_model, detector, pronunciations, report),
+        *(adapted_models, language_model, detector, pronunciations, report, mute, house),
     ):
         with Home() as home:
             write(home, Path(sys.argv[1]).absolute())

@@ -4,6 +4,7 @@ README.md tells how to write a release's snapshot with it.
 """
 
 import ast
+import asyncio
 import dataclasses
 import importlib.util
 import inspect
@@ -17,9 +18,8 @@ from pathlib import Path
 import click
 import msgspec
 import msgspec.inspect as types
-from live import eventually, free_port
-from prometheus_client.parser import text_string_to_metric_families
-from released.outside import Home, get, pcm, spoken
+from released import answers
+from released.outside import Home
 
 import streamrec
 from streamrec import events
@@ -39,8 +39,6 @@ MODULES = [
 ]
 PROTOCOLS = ["__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__", "__next__"]
 LIMITS = ["ge", "gt", "le", "lt", "min_length", "max_length", "pattern", "multiple_of"]
-KEYED_BY_DATA = ["folds", "latest", "plugins", "speakers"]
-"""The JSON objects whose keys are no fields."""
 
 
 def _facts(**facts):
@@ -208,11 +206,24 @@ def imports(names=None):
             found[name] = _signature(thing)
         else:  # a number is a limit or a tuning, and may move
             found[name] = _facts(value=isinstance(thing, str) and thing)
-    with Home() as home, streamrec.subscribe(endpoint=home.endpoint) as subscription:
-        for name in ("poll", "close", "__enter__", "__exit__", "__iter__", "__next__"):
-            if method := getattr(subscription, name, None):
-                found[f"subscription {name}"] = _signature(method)
-    return found
+    return found | _subscriptions()
+
+
+def _subscriptions():
+    """The methods of what `subscribe` and `subscribe_async` return, whose classes are internal."""
+    with Home() as home, streamrec.subscribe(endpoint=home.endpoint) as plain:
+        asynchronous = streamrec.subscribe_async(endpoint=home.endpoint)
+        asyncio.run(asynchronous.aclose())
+    methods = {
+        plain: ("poll", "close", "__enter__", "__exit__", "__iter__", "__next__"),
+        asynchronous: ("aclose", "__aenter__", "__aexit__", "__aiter__", "__anext__"),
+    }
+    return {
+        f"subscription {name}": _signature(getattr(subscription, name))
+        for subscription, names in methods.items()
+        for name in names
+        if hasattr(subscription, name)
+    }
 
 
 def _class(kind, prefix):
@@ -223,7 +234,8 @@ def _class(kind, prefix):
         [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     )
     for base in ours:
-        attributes += re.findall(r"self\.([a-z]\w*)(?=[^=(\n]* = )", inspect.getsource(base))
+        if not issubclass(kind, msgspec.Struct):
+            attributes += re.findall(r"self\.([a-z]\w*)(?=[^=(\n]* = )", inspect.getsource(base))
         for name in vars(base):
             if (name.startswith("_") and name not in PROTOCOLS) or name in attributes:
                 continue
@@ -255,90 +267,15 @@ def _signature(function):
     return {"positional": positional, "keywords": keywords}
 
 
-def shape(value, name):
-    """The kinds of value at each place in some JSON."""
-    kinds = {}
-
-    def visit(value, name):
-        number = type(value) in (int, float)
-        kinds.setdefault(name, set()).add("number" if number else type(value).__name__)
-        if isinstance(value, list):
-            for each in value:
-                visit(each, f"{name} []")
-        elif isinstance(value, dict):
-            for key, each in value.items():
-                visit(each, f"{name} {'*' if name.split()[-1] in KEYED_BY_DATA else key}")
-
-    visit(value, name)
-    return {place: {"is": sorted(each - {"NoneType"})} for place, each in kinds.items()}
-
-
-def services():
-    """What a real daemon and a hub answer on their sockets, and the plugins over HTTP."""
-    browser, metrics = free_port(), free_port()
-    with Home() as home:
-        daemon = home.daemon(
-            "history.enabled = true\nservice.status_interval = 0.1\n"
-            f"plugins.browser.port = {browser}\nplugins.metrics.port = {metrics}"
-        )
-        (home.folder / "hub.toml").write_text(f'hub.rooms = ["{home.endpoint}"]')
-        home.start("hub", "--config", "hub.toml", "--endpoint", hub := f"ipc://{home.folder}/hub")
-        with get(browser, "/events") as stream:
-            answers = {name: home.ask("control", command=name) for name in ("mute", "status")}
-            assert answers["status"]["state"] == "muted"
-            daemon.stdin.write(bytes(2**19))  # more than the pipe holds, so there is a gap
-            answers["unmute"] = home.ask("control", command="unmute")
-            daemon.stdin.write(pcm(spoken("stop")))
-            sent = (json.loads(line[6:]) for line in stream if line.startswith(b"data: "))
-            found = shape(next(each for each in sent if each["type"] == "word"), "browser event")
-            found["browser /events"] = _route(stream)
-        for path in ("/", "/?overlay", "/?size=48&room=kitchen", "/browser.css", "/browser.js"):
-            with get(browser, path) as response:
-                found[f"browser {path}"] = _route(response)
-        found |= eventually(lambda: _metrics(metrics))
-        answers["reload"] = home.ask("control", command="reload")
-        answers["reload-model"] = home.ask(
-            "control", command="reload", model=answers["status"]["model"]
-        )
-        answers["reload-no-model"] = home.ask("control", command="reload", model="/nowhere")
-        answers["unknown"] = home.ask("control", command="dance")
-        answers["replay"] = home.ask("replay", after={"gone": 1}, since=1, types=["word"])
-        answers["replay-runs"] = home.ask("replay", list_runs=True)
-        eventually(lambda: home.ask("control", hub, command="status")["links"][0]["name"])
-        answers["hub-status"] = home.ask("control", hub, command="status")
-        for name, answer in answers.items():
-            found |= shape(answer, f"socket {name}") | {
-                f"socket {name} ok": {"value": answer["ok"]}
-            }
-        found |= shape(json.loads(home.run("status", "--json")), "status --json")
-    # These are null or a number, by what has just been heard.
-    return found | {name: {} for name in found if name.endswith(" level_db")}
-
-
-def _route(response):
-    return {"status": response.status, "content": response.headers.get_content_type()}
-
-
-def _metrics(port):
-    """Nothing until the plugin has counted a word and a status."""
-    with get(port, "/metrics") as response:
-        found, text = {"metrics /metrics": _route(response)}, response.read().decode()
-    for family in text_string_to_metric_families(text):
-        for sample in family.samples:
-            found[f"metrics {sample.name}"] = {"kind": family.type, "labels": sorted(sample.labels)}
-    awaited = {"metrics streamrec_word_delay_seconds_sum", "metrics streamrec_state"}
-    return awaited <= found.keys() and found
-
-
-SECTIONS = {each.__name__: each for each in (commands, settings, plugins, event_types, imports)}
+SECTIONS = [commands, settings, plugins, event_types, imports, *answers.SECTIONS]
 
 
 def snapshot():
     """JSON with a line for each entry."""
     sections = []
-    for name, describe in (SECTIONS | {"services": services}).items():
+    for describe in SECTIONS:
         lines = (f"{json.dumps(key)}: {json.dumps(facts)}" for key, facts in describe().items())
-        sections.append(f'"{name}": {{\n ' + ",\n ".join(lines) + "\n}")
+        sections.append(f'"{describe.__name__}": {{\n ' + ",\n ".join(lines) + "\n}")
     return "{\n" + ",\n".join(sections) + "\n}"
 
 

@@ -4,7 +4,7 @@ import json
 from functools import cache
 
 import pytest
-from released import surface
+from released import answers, surface
 from released.outside import RELEASES, Home, evaluation
 from released.promises import broken
 
@@ -12,12 +12,13 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: f
 
 
 def promised(release, section):
-    return json.loads((release / "surface.json").read_text())[section]
+    """The entries of one section. There are none if the release did not have that part yet."""
+    return json.loads((release / "surface.json").read_text()).get(section, {})
 
 
 @cache
-def services():
-    return surface.services()
+def answered(section):
+    return section()
 
 
 @cache
@@ -26,8 +27,8 @@ def report():
         return evaluation(home)
 
 
-def test_there_is_a_release_to_hold_to():
-    assert "742af1d" in [folder.name for folder in RELEASES]
+def test_there_are_releases_to_hold_to():
+    assert {"742af1d", "de849b6"} <= {folder.name for folder in RELEASES}
 
 
 @each_release
@@ -57,14 +58,15 @@ def test_every_import_keeps_its_signature_and_its_members(release):
 
 
 @each_release
-def test_sockets_status_pages_and_metrics_answer_as_they_did(release):
-    assert broken(promised(release, "services"), services()) == []
+@pytest.mark.parametrize("section", answers.SECTIONS)
+def test_sockets_routes_pages_and_metrics_answer_as_they_did(release, section):
+    assert broken(promised(release, section.__name__), answered(section)) == []
 
 
 @each_release
 def test_evaluate_prints_every_field_that_it_printed(release):
     old = json.loads((release / "evaluation.json").read_text())
-    assert broken(surface.shape(old, "report"), surface.shape(report(), "report")) == []
+    assert broken(answers.shape(old, "report"), answers.shape(report(), "report")) == []
     assert report()["version"] == old["version"]
 
 
