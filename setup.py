@@ -31,7 +31,7 @@ DATA = [
 
 
 class BuildWithBundled(build_py):
-    """Copies what stands beside the package into it, where `streamrec.bundled` looks."""
+    """Copies what stands beside the package into it, where `streamrec.files.bundled` looks."""
 
     def run(self) -> None:
         super().run()

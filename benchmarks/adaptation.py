@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.config import Config
-from streamrec.evaluation.running import Evaluation
-from streamrec.evaluation.summary import interval, percent
 from streamrec.manifest import Row, read_manifest
+from streamrec.tools.evaluation.running import Evaluation
+from streamrec.tools.evaluation.summary import interval, percent
 from streamrec.training.adapt import adapt
 
 

@@ -19,9 +19,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from streamrec.alignment.script import read_script
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_blocks
+from streamrec.audio.arrays import SAMPLE_RATE
+from streamrec.tools.alignment.script import read_script
 
 
 def repeat(audio: Path, hours: float, out: Path) -> tuple[int, float]:

@@ -21,8 +21,8 @@ import soundfile
 import soxr
 from measuring import launch
 
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.audio.inputs import SAMPLE
 
 TRANSCRIBE = [sys.executable, "-m", "streamrec", "transcribe"]

@@ -14,13 +14,13 @@ import soundfile
 from scenes import Scene, after, before, files_of, in_room, over
 
 from streamrec import Recognizer, read_audio
-from streamrec.acoustic.sphinx.folder import builtin_folder
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.language.dictionary import read_dictionary
 from streamrec.language.grammar import Grammar
 from streamrec.language.text import spoken_words
+from streamrec.listening.rejection.classifier import Classifier
 from streamrec.manifest import read_manifest
-from streamrec.rejection.classifier import Classifier
+from streamrec.models.sphinx.folder import builtin_folder
 
 LEVEL_SPREAD_DB = 3
 VOICES = ("slt", "rms", "awb", "kal16")

@@ -15,7 +15,7 @@ from measuring import HEADER, PEER, STREAMREC, Result, Stopwatch, launch, measur
 from second_pass import compare_whisper
 
 from streamrec import Recognizer, read_audio
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.manifest import Row, read_manifest
 
 PARTS = ("peer", "stages", "curves", "whisper")

@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.wav import write_wav
 from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, DetectorParameters

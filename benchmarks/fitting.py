@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
-from streamrec.rejection import fitted
+from streamrec.models.sphinx import rejection_weights as fitted
 
 FOLDS = 5
 RIDGE = 1.0

@@ -19,10 +19,10 @@ from wyoming.audio import AudioFormat
 from wyoming.wake import Detection
 
 from streamrec import load_config, read_audio
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.config.loading import parse_setting
 from streamrec.manifest import read_manifest
-from streamrec.servers.house.names import ExposedEntity, House
+from streamrec.servers.home_assistant.names import ExposedEntity, House
 from streamrec.servers.wyoming.models import Models
 from streamrec.servers.wyoming.streams import Transcription, WakeStream
 

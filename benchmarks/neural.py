@@ -16,12 +16,12 @@ from pathlib import Path
 import jiwer
 import numpy as np
 
-from streamrec.acoustic.wav2vec2.scorer import Wav2Vec2Scorer, Windows
-from streamrec.acoustic.wav2vec2.session import OnnxSession
-from streamrec.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.manifest import read_manifest
 from streamrec.models.wav2vec2.model import DEFAULT_REPOSITORY
+from streamrec.models.wav2vec2.scorer import Wav2Vec2Scorer, Windows
+from streamrec.models.wav2vec2.session import OnnxSession
 from streamrec.models.wav2vec2.store import open_session
 
 Score = Callable[[Samples], Floats]

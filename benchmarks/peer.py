@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 import pocketsphinx
 
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE
 
 
 def pieces(pcm: bytes) -> Iterator[tuple[float, float, bytes]]:

@@ -11,8 +11,8 @@ import sys
 
 from faster_whisper import WhisperModel
 
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.manifest import read_manifest, recordings_in
 
 Scene = Callable[[Samples], Samples]

@@ -11,10 +11,10 @@ from measuring import HEADER, STREAMREC, Stopwatch, measure, show, show_stages
 
 from streamrec import Recognizer, read_audio
 from streamrec.detect.silero import SileroVad
-from streamrec.listening.first_pass import FirstPass
+from streamrec.listening.dictation.first_pass import FirstPass
 from streamrec.manifest import Row
-from streamrec.whisper import decoding
-from streamrec.whisper.network import WhisperNetwork
+from streamrec.models.whisper import decoding
+from streamrec.models.whisper.network import WhisperNetwork
 
 PEER = [sys.executable, str(Path(__file__).with_name("peer_whisper.py"))]
 STAGES = {

@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 
 from streamrec import Recognizer
-from streamrec.acoustic.sphinx.folder import builtin_folder
 from streamrec.language.dictionary import read_dictionary
+from streamrec.models.sphinx.folder import builtin_folder
 
 
 def main() -> None:

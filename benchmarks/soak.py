@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 import streamrec
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.inputs import SAMPLE
 from streamrec.events import Event, Status, Word
 from streamrec.files.suffixes import AUDIO_SUFFIXES

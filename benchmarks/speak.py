@@ -11,18 +11,18 @@ from pathlib import Path
 import jiwer
 import numpy as np
 
-from streamrec.alignment.lexicon import ScriptLexicon
-from streamrec.alignment.recording import Recording
-from streamrec.alignment.script import parse_script
-from streamrec.alignment.units import Units
 from streamrec.audio import read_audio
 from streamrec.config import load_config
 from streamrec.events import Word
 from streamrec.language.text import spoken_words
 from streamrec.manifest import read_manifest
 from streamrec.recognizer import Recognizer
-from streamrec.synthesis.concatenation import synthesise
-from streamrec.synthesis.inventory import read_inventory
+from streamrec.tools.alignment.lexicon import ScriptLexicon
+from streamrec.tools.alignment.recording import Recording
+from streamrec.tools.alignment.script import parse_script
+from streamrec.tools.alignment.units import Units
+from streamrec.tools.synthesis.concatenation import synthesise
+from streamrec.tools.synthesis.inventory import read_inventory
 
 
 def heard(recognizer: Recognizer, samples: np.ndarray) -> str:

@@ -25,7 +25,7 @@ import numpy as np
 from scenes import Scene, in_room, over
 
 from streamrec import Recognizer, read_audio
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.files.cache import code_fingerprint
 from streamrec.language.text import spoken_words
 from streamrec.manifest import read_manifest
@@ -34,8 +34,8 @@ FOLDS = 4
 STANDARD_ERRORS = 1.0
 """By which a value must beat today's. More keeps more of today's."""
 
-SEARCH = "models.sphinx:SphinxModel.own_search."
-LIVE = "models.sphinx:LIVE."
+SEARCH = "models.sphinx.model:SphinxModel.own_search."
+LIVE = "models.sphinx.model:LIVE."
 CANDIDATES: dict[str, Sequence[object]] = {
     SEARCH + "lm_weight": (7.5, 9.1),
     SEARCH + "word_penalty": (1.0, 5.0),
@@ -44,23 +44,23 @@ CANDIDATES: dict[str, Sequence[object]] = {
     SEARCH + "max_tokens": (1600, 3000),
     SEARCH + "lookahead_weight": (8.0, 15.0),
     SEARCH + "commit_margin": (60, 85),
-    "models.sphinx:FLATTENING": (0.0, 0.27),
-    "models.sphinx:SILENCE_PENALTY_NATS": (5.0, 15.0),
-    "models.sphinx:NOISE_PENALTY_NATS": (12.0, 30.0),
+    "models.sphinx.model:FLATTENING": (0.0, 0.27),
+    "models.sphinx.model:SILENCE_PENALTY_NATS": (5.0, 15.0),
+    "models.sphinx.model:NOISE_PENALTY_NATS": (12.0, 30.0),
     LIVE + "variance_share": (0.0,),
     LIVE + "cutoff_nats": (3.5, 6.0),
     LIVE + "floor_nats": (9.0, 14.0),
     LIVE + "mean.prior_frames": (0, 100),
-    "acoustic.sphinx.folder:TRANSITION_WEIGHT": (1.0, 1.8),
-    "acoustic.sphinx.folder:CEPSTRAL_VARIANCE_SCALE": (1.0, 2.0),
+    "models.sphinx.folder:TRANSITION_WEIGHT": (1.0, 1.8),
+    "models.sphinx.folder:CEPSTRAL_VARIANCE_SCALE": (1.0, 2.0),
     "features.mean:SPEECH_RANGE_C0": (20.0, 32.0),
     "features.mean:NOISE_SHARE": (0.0,),
-    "adaptation.vtln:FACTORS": ((1.0,),),
-    "adaptation.scorer:FITTED_FRAMES": (0, 10**9),
-    "adaptation.scorer:SETTLED_FRAMES": (10**9,),
-    "adaptation.online_fmllr:PRIOR_FRAMES": (300, 1500),
-    "adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 2.0),
-    "listening.dictation:SENTENCE_PAUSE_SAMPLES": (0,),
+    "models.sphinx.adaptation.vtln:FACTORS": ((1.0,),),
+    "models.sphinx.adaptation.scorer:FITTED_FRAMES": (0, 10**9),
+    "models.sphinx.adaptation.scorer:SETTLED_FRAMES": (10**9,),
+    "models.sphinx.adaptation.online_fmllr:PRIOR_FRAMES": (300, 1500),
+    "models.sphinx.adaptation.online_fmllr:MIN_CONFIDENCE": (0.0, 2.0),
+    "listening.dictation.listener:SENTENCE_PAUSE_SAMPLES": (0,),
 }
 """Each is a module and a path within it. With 0, a billion frames, a single factor or a confidence
 of 2, the step is left out."""
@@ -113,7 +113,7 @@ def _changed(old: object, fields: list[str], value: object) -> object:
 def decode(recordings: list[Recording], choice: Choice, store: Path) -> np.ndarray:
     """[recording]: its errors, and its CPU seconds. Both are kept, so a run can be taken up."""
     sound = [zlib.crc32(each.samples.tobytes()) for each in recordings]
-    key = json.dumps([code_fingerprint("listening", "rejection", "detect"), choice, sound])
+    key = json.dumps([code_fingerprint("listening", "detect"), choice, sound])
     if not (path := store / f"{zlib.crc32(key.encode()):08x}.json").exists():
         with constants(choice):
             loaded = Recognizer()

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from streamrec import Config, read_audio
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.language.ngram_files import read_ngram
 from streamrec.manifest import read_manifest
-from streamrec.models.kinds import load_model
+from streamrec.models.registry import load_model
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import compile_graph
 

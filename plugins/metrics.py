@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from streamrec.errors import StreamrecError
 from streamrec.events import Event, Gap, State, Status, Word
-from streamrec.lazy import require
+from streamrec.files.lazy import require
 from streamrec.transport.control import Command
 from streamrec.transport.endpoints import Port
 from streamrec.transport.requests import ask

@@ -18,11 +18,11 @@ from msgspec import Meta
 
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Status, encode
+from streamrec.files.lazy import require
 from streamrec.files.text import read_text
-from streamrec.lazy import require
-from streamrec.service.hermes.dialogue import without_dialogue
-from streamrec.service.hermes.messages import REQUESTS, Message, topic_level
-from streamrec.service.hermes.service import DialogueService
+from streamrec.servers.hermes.dialogue import without_dialogue
+from streamrec.servers.hermes.messages import REQUESTS, Message, topic_level
+from streamrec.servers.hermes.service import DialogueService
 from streamrec.transport.endpoints import Port
 
 require("paho.mqtt", extra="mqtt")

@@ -8,7 +8,7 @@ print(streamrec.transcribe("talk.flac").text)  # or with no daemon
 
 from typing import TYPE_CHECKING
 
-from streamrec.lazy import lazy_names
+from streamrec.files.lazy import lazy_names
 
 __version__ = "0.1.0"
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from streamrec.errors import StreamrecError
     from streamrec.events import Event
     from streamrec.recognizer import Recognizer
-    from streamrec.transcription import Transcript, transcribe
+    from streamrec.tools.transcription import Transcript, transcribe
     from streamrec.transport.async_subscription import subscribe_async
     from streamrec.transport.subscription import subscribe
 else:  # a subscriber needs no NumPy, and a recognizer no ZeroMQ
@@ -30,13 +30,13 @@ else:  # a subscriber needs no NumPy, and a recognizer no ZeroMQ
             "Event": "events",
             "Recognizer": "recognizer",
             "StreamrecError": "errors",
-            "Transcript": "transcription",
+            "Transcript": "tools.transcription",
             "load_config": "config",
             "read_audio": "audio",
             "read_blocks": "audio",
             "subscribe": "transport.subscription",
             "subscribe_async": "transport.async_subscription",
-            "transcribe": "transcription",
+            "transcribe": "tools.transcription",
         },
     )
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamrec.errors import TextError
-from streamrec.files import waxholm
+from streamrec.files.formats import waxholm
+from streamrec.files.formats.table import COLUMNS, column_names, escape, find_header, records
+from streamrec.files.formats.table import MAX_LINES_ABOVE_HEADER as MAX_LINES_ABOVE_HEADER
+from streamrec.files.formats.table import Records as Records
+from streamrec.files.formats.table import has_header as has_header
 from streamrec.files.letters import normalised_text, plain_letters, plain_words
 from streamrec.files.storage import write_whole
 from streamrec.files.suffixes import AUDIO_SUFFIXES
-from streamrec.files.table import COLUMNS, column_names, escape, find_header, records
-from streamrec.files.table import MAX_LINES_ABOVE_HEADER as MAX_LINES_ABOVE_HEADER
-from streamrec.files.table import Records as Records
-from streamrec.files.table import has_header as has_header
 from streamrec.files.text import read_text
 
 MANIFEST_NAME = "manifest.tsv"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.convert import Converter
 from streamrec.config import Config, with_settings
 from streamrec.detect.detector import WordDetector

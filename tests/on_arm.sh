@@ -47,7 +47,7 @@ test -d "$root" || fetch_python
 version=$(readlink "$root/usr/bin/python3" | sed s/python//)
 test -d "$arm/wheels" || fetch_wheels
 build
-emulated -c 'import platform; from streamrec.acoustic.sphinx.senones import KERNELS
+emulated -c 'import platform; from streamrec.models.sphinx.senones import KERNELS
 print(platform.machine(), *KERNELS); assert KERNELS[-1] == "neon"'
 
 set -- transcribe "$speech"/librivox/*-0880.wav "$speech"/librivox/*-0930.wav streamrec/audio/sample.flac
@@ -58,4 +58,4 @@ diff "$arm/here.txt" "$arm/emulated.txt"
 echo "The words are the same on both processors."
 
 emulated -m pytest -q -p pytest_timeout -p no:cacheprovider --timeout 900 \
-    tests/acoustic/test_kernels.py tests/features/test_stages.py tests/search/test_alignment.py
+    tests/models/sphinx/test_kernels.py tests/features/test_stages.py tests/search/test_alignment.py

@@ -117,12 +117,15 @@ LIMITS = {
 }
 
 SWITCHED_OFF = {
-    "fMLLR": ("streamrec.adaptation.online_fmllr.OnlineFmllr.learn", lambda *_: None),
-    "VTLN": ("streamrec.adaptation.vtln.Vtln.apply", lambda _, features: features),
+    "fMLLR": ("streamrec.models.sphinx.adaptation.online_fmllr.OnlineFmllr.learn", lambda *_: None),
+    "VTLN": ("streamrec.models.sphinx.adaptation.vtln.Vtln.apply", lambda _, features: features),
     "variance": ("streamrec.features.variance.OnlineVariance.apply", lambda _, features: features),
     "mean": ("streamrec.features.mean.CepstralMean._estimate", lambda _: None),
-    "speech test": ("streamrec.rejection.speech_test.SpeechEvidence.__call__", lambda *_: math.inf),
-    "verification": ("streamrec.rejection.classifier._logistic", lambda _: 1.0),
+    "speech test": (
+        "streamrec.listening.rejection.speech_test.SpeechEvidence.__call__",
+        lambda *_: math.inf,
+    ),
+    "verification": ("streamrec.listening.rejection.classifier._logistic", lambda _: 1.0),
 }
 
 

@@ -12,10 +12,10 @@ from live import ROOT, SPEECH_FILE
 from tiny_wav2vec2 import write_checkpoint
 from tiny_whisper import write_whisper
 
-from streamrec.models.kinds import KINDS
+from streamrec.models.registry import KINDS
 from streamrec.models.silero import find_silero
 from streamrec.models.wav2vec2.store import converted
-from streamrec.whisper.store import open_whisper
+from streamrec.models.whisper.store import open_whisper
 
 SEALED = ["unshare", "--map-root-user", "--net"]  # even its loopback is down
 WHISPER, WAV2VEC2 = "someone/tiny-whisper", "someone/tiny-wav2vec2"

@@ -13,7 +13,9 @@ def test_a_built_package_carries_its_data_and_finds_its_plugins_and_unit(tmp_pat
     wanted = [path.relative_to(ROOT) for path in files if path.suffix not in BUILT]
     assert [path for path in wanted if not (tmp_path / path).exists()] == []
 
-    probe = "from streamrec.bundled import bundled; print(bundled('plugins'), bundled('systemd'))"
+    probe = (
+        "from streamrec.files.bundled import bundled; print(bundled('plugins'), bundled('systemd'))"
+    )
     found = subprocess.check_output([sys.executable, "-c", probe], cwd=tmp_path, text=True)
     packed = tmp_path / "streamrec" / "_bundled"
     assert found == f"{packed / 'plugins'} {packed / 'systemd'}\n"

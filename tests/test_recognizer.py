@@ -15,7 +15,7 @@ from recordings import DATA, RATE, command, fresh, hear, hiss, novel, only, text
 from sayings import in_a_room
 
 from streamrec import Config, Recognizer, StreamrecError
-from streamrec.listening import dictation
+from streamrec.listening.dictation import listener as dictation
 
 
 @pytest.fixture(scope="module")

@@ -29,6 +29,6 @@ def test_all_code_that_can_shape_cached_arrays_is_in_their_key():
     graph = grimp.build_graph("streamrec", cache_dir=None)
     builders = {module for module, source in SOURCES.items() if "cached(" in source}
     reached = builders.union(*map(graph.find_upstream_modules, builders))
-    shape_nothing = {"arrays", "config", "errors", "events", "lazy", "onnx_runtime"}
+    shape_nothing = {"config", "errors", "events"}
     assert len(builders) > 3
     assert {module.split(".")[1] for module in reached} <= {*BUILDING_FOLDERS, *shape_nothing}

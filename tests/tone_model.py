@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from streamrec.acoustic.scorer import NO_SCORES, Scorer
-from streamrec.acoustic.trained.composition import context_free
-from streamrec.acoustic.trained.folder import SILENCE
 from streamrec.errors import ModelError
 from streamrec.hmm.topology import in_nats, left_right
 from streamrec.models.model import Model
+from streamrec.models.trained.composition import context_free
+from streamrec.models.trained.folder import SILENCE
 from streamrec.search.params import SearchParams
+from streamrec.search.scorer import NO_SCORES, Scorer
 
 TONES_HZ = {"low": 400, "high": 1200}
 TUNES = {"up": ("low", "high"), "down": ("high", "low")}

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from streamrec.lazy import lazy_names
+from streamrec.files.lazy import lazy_names
 
 if TYPE_CHECKING:
     from streamrec.audio.convert import Converter

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.errors import AudioError
 
 MIN_RATE, MAX_RATE = 1000, 768_000

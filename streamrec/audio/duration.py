@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.audio.formats import signatures
 from streamrec.audio.formats.bytestream import ByteStream
 from streamrec.audio.formats.headers import HEADERS

@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.convert import Converter
 from streamrec.audio.formats.bytestream import ByteStream
 from streamrec.audio.formats.pieces import Decoded, Flaw, Hole, Pieces

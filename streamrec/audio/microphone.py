@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.capture import PROGRAM, STALL_SECONDS, clock
 from streamrec.audio.choice import ALSA_DEFAULT, DEFAULT_DEVICE
 from streamrec.audio.convert import Converter

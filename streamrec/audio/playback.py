@@ -5,7 +5,7 @@ import threading
 import time
 from pathlib import Path
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.files import STANDARD_INPUT, read_blocks
 
 _PACED_BLOCK = SAMPLE_RATE // 50

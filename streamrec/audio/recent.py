@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 
 
 class Recent:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from streamrec.arrays import Samples
+from streamrec.audio.arrays import Samples
 
 
 class Loss(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.files.storage import write_whole
 
 

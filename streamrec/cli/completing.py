@@ -31,7 +31,7 @@ def add_suggestions(command: click.Command) -> None:
 
 def _words_for(parameter: click.Parameter) -> list[str]:
     if parameter.name == "model":
-        from streamrec.service.model_choice import OFFERED
+        from streamrec.service.install.model_choice import OFFERED
 
         return list(OFFERED)
     if parameter.metavar == "TYPE":

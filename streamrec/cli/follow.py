@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 from streamrec.events import Event, Status, Utterance, Wake, encode
-from streamrec.files.transcripts import open_writer, shown_text
+from streamrec.files.formats.transcripts import open_writer, shown_text
 from streamrec.transport.subscription import Subscription
 
 _TICK_SECONDS = 0.5

@@ -14,13 +14,13 @@ from streamrec.audio.inputs import is_device
 from streamrec.audio.microphone import Microphone, list_devices
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, Word
-from streamrec.files.transcripts import open_writer
-from streamrec.models.kinds import BUILT_IN
+from streamrec.files.formats.transcripts import open_writer
+from streamrec.models.registry import BUILT_IN
 from streamrec.recognizer import Recognizer
-from streamrec.service.config_draft import ConfigDraft
-from streamrec.service.doctor import judge_level
-from streamrec.service.model_choice import OFFERED, RECOMMENDED, load_for_dictation, prefer
-from streamrec.service.trial import SentenceTrial, hear_sample, lasting_name
+from streamrec.service.install.config_draft import ConfigDraft
+from streamrec.service.install.doctor import judge_level
+from streamrec.service.install.model_choice import OFFERED, RECOMMENDED, load_for_dictation, prefer
+from streamrec.service.install.trial import SentenceTrial, hear_sample, lasting_name
 from streamrec.transport.control import is_running
 from streamrec.transport.endpoints import configured
 

@@ -11,9 +11,10 @@ from typing import NoReturn
 
 import click
 
-from streamrec import __version__, logs
+from streamrec import __version__
 from streamrec.cli import standard_output
 from streamrec.errors import StreamrecError
+from streamrec.files import logs
 
 INTERRUPTED = 128 + signal.SIGINT
 

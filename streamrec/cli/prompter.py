@@ -14,11 +14,11 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.source import Loss, Source
 from streamrec.errors import AudioError
-from streamrec.teaching.cutter import TakeCutter
-from streamrec.teaching.script import PromptList
+from streamrec.servers.teaching.cutter import TakeCutter
+from streamrec.servers.teaching.script import PromptList
 
 PATIENCE_SECONDS = 10  # with a microphone that gives no sound
 LAST_CHANCE_SECONDS = 2  # to redo the last take

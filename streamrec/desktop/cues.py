@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.audio.wav import wav_bytes
 from streamrec.config.desktop import TypingSettings
 from streamrec.desktop.tools import TIMEOUT_SECONDS, Environment
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 
 Cue = Literal["started", "stopped", "failed"]
 

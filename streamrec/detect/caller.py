@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.near_voice import (
     BEHIND_DB,
     SAME_VOICE_DB,

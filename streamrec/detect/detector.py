@@ -9,7 +9,7 @@ import cython
 import numpy as np
 from cython.cimports.streamrec.detect.evidence import HopAnalyser, Measures
 
-from streamrec.arrays import Ints, Samples
+from streamrec.audio.arrays import Ints, Samples
 from streamrec.detect.evidence import DIGITAL_SILENCE_DB
 from streamrec.detect.parameters import (
     BUILT_IN,

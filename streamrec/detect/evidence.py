@@ -8,7 +8,7 @@ from cython.cimports.cpython.bytes import PyBytes_AS_STRING, PyBytes_FromStringA
 from cython.cimports.libc.math import INFINITY, log10
 from cython.cimports.streamrec.detect.evidence import Measures
 
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.detect.parameters import CROSSING_LEVELS, HOP_SAMPLES
 
 DIGITAL_SILENCE_DB = -110.0

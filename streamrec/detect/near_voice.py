@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Doubles, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Samples
 from streamrec.audio.recent import Recent
 from streamrec.features.framing import Framer
 

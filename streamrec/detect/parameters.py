@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 from streamrec.errors import ModelError
 from streamrec.files.storage import atomic_write
 from streamrec.files.text import read_text

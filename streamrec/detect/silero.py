@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 
 CHUNK_SAMPLES, _CONTEXT_SAMPLES = 512, 64
 

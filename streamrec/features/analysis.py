@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import Floats, Samples
+from streamrec.audio.arrays import Floats, Samples
 from streamrec.features import measures
 from streamrec.features.framing import Framer
 from streamrec.features.lpcc import Lpcc

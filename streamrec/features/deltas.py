@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.features.kernels import with_differences
 from streamrec.features.stage import Stage
 

@@ -4,7 +4,7 @@ from random import Random  # NumPy's own would load OpenSSL, and take 5 MB
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.features.kernels import peak_and_repeats
 from streamrec.features.stage import Stage
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
+from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.features.settings import MfccSettings
 
 

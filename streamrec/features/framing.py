@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import Doubles, Floats
+from streamrec.audio.arrays import Doubles, Floats
 from streamrec.features.kernels import cut_frames
 
 INT16_SCALE = 32768.0

@@ -5,7 +5,7 @@
 import cython
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 
 
 @cython.final

@@ -7,7 +7,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import fabsf
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 
 
 def peak_and_repeats(samples: cython.const[cython.float][:]) -> tuple[float, int]:

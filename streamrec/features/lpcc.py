@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Doubles, Floats
+from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
 
 FFT_SIZE = 512
 # White noise this far below the frame keeps the recursion stable on pure tones.

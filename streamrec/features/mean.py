@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.features.kernels import mean_of_loud
 from streamrec.features.stage import Stage
 

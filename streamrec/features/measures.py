@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 
 # The power of rounding to 16 bits, which keeps digital silence finite.
 POWER_FLOOR = 1 / 12

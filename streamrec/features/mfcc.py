@@ -7,7 +7,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import log
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.features.filterbank import cepstral_transform, mel_filters
 from streamrec.features.settings import MfccSettings
 

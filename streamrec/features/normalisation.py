@@ -10,7 +10,7 @@ change to any constant here needs a new version of their format.
 import cython
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 
 # Levels are the ln of a power: one nat is 4.3 dB.
 RANGE_NATS = cython.declare(cython.double, 13.0)

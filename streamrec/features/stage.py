@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 
 _WHOLE_BLOCK_ROWS = 160_000
 """A recording goes through in blocks, so that its frames are never all in memory at once."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.features.framing import INT16_SCALE
 from streamrec.features.measures import log_energy, remove_dc
 

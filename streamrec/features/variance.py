@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.features.mean import SPEECH_RANGE_C0
 from streamrec.features.stage import Stage
 

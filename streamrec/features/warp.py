@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 from streamrec.features.filterbank import cepstral_transform, cosine_basis, mel_corners
 from streamrec.features.settings import MfccSettings
 

@@ -35,10 +35,7 @@ _HEADER_BYTES = 4096
 _ALIGNMENT = 64
 
 _PACKAGE = Path(__file__).parents[1]
-BUILDING_FOLDERS = (
-    *("files", "audio", "features", "hmm", "language"),
-    *("acoustic", "search", "adaptation", "models"),
-)
+BUILDING_FOLDERS = ("files", "audio", "features", "hmm", "language", "search", "models")
 """Where the code that makes cached arrays may lie. A test holds every builder's imports to it."""
 
 log = logging.getLogger(__name__)

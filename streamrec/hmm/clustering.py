@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 
 Points = NDArray[np.floating[Any]]
 """[point, dimension]"""

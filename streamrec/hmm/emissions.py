@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import Doubles, Floats
+from streamrec.audio.arrays import Doubles, Floats
 from streamrec.hmm.clustering import nearest
 from streamrec.hmm.scaled import sum_by_symbol
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 from streamrec.hmm.kernels import Trellis
 from streamrec.hmm.scaled import LOWEST_NATS, ScaledTrellis
 

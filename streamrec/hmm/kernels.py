@@ -10,7 +10,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, exp, log
 
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 
 # A term this far below the largest cannot change a sum of doubles.
 NEGLIGIBLE_NATS = cython.declare(cython.double, 37.0)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 from streamrec.hmm.emissions import Emissions, Frames, draw, normalised
 from streamrec.hmm.graph import HmmGraph
 from streamrec.hmm.topology import in_nats

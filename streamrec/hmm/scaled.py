@@ -11,7 +11,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, log
 
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 
 TINY = cython.declare(cython.double, 1e-290)
 MAX_RECOVERY = cython.declare(cython.double, 1e270)

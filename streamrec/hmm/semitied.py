@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 from streamrec.hmm.emissions import Mixtures
 
 ROUNDS = 20

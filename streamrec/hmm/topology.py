@@ -6,7 +6,7 @@ its last column the ways out.
 
 import numpy as np
 
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 
 # How much less likely each further state of a jump makes it, before training.
 SKIP_ODDS = 0.1

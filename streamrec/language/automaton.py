@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrec.arrays import Floats, Ints
+from streamrec.audio.arrays import Floats, Ints
 
 EPSILON = -1
 """In place of a word: an arc that is taken without hearing anything, such as a back-off."""

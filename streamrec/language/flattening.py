@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.language.automaton import EPSILON, Automaton
 
 USUAL_NATS = -7.0

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 
 ROUNDS = 4
 """Of Viterbi training. More pair letters and phones a little better, and slow the first start."""

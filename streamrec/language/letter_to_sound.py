@@ -18,7 +18,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 from streamrec.files.cache import Arrays, pack_strings, unpack_strings
 from streamrec.files.letters import mask_marks
 from streamrec.language.dictionary import Dictionary, Pronunciation

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import Floats, Ints
+from streamrec.audio.arrays import Floats, Ints
 from streamrec.language.automaton import EPSILON, Automaton
 
 SENTENCE_START, SENTENCE_END = "<s>", "</s>"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.arrays import Floats, Ints
+from streamrec.audio.arrays import Floats, Ints
 from streamrec.errors import ModelError
 from streamrec.files.binary import BinaryReader, reading, require
 from streamrec.files.text import read_text

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.errors import ConfigError
 from streamrec.files.text import read_plain_text
 from streamrec.language.automaton import Automaton

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.detector import SETTLING_HOPS, WordDetector
 from streamrec.detect.parameters import HOP_SAMPLES
 from streamrec.events import Event, SpeechEnd, SpeechStart

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import TypeVar
 
-from streamrec.arrays import Samples
+from streamrec.audio.arrays import Samples
 from streamrec.events import Event
 
 T = TypeVar("T")

@@ -10,15 +10,15 @@ from msgspec.structs import replace
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.language.spelling import find_rules
-from streamrec.listening.dictation import Dictation
+from streamrec.listening.dictation.listener import Dictation
 from streamrec.listening.listener import Listener
-from streamrec.models.kinds import BUILT_IN, load_model
 from streamrec.models.model import Model
-from streamrec.whisper.names import is_whisper
+from streamrec.models.registry import BUILT_IN, load_model
+from streamrec.models.whisper.names import is_whisper
 
 if TYPE_CHECKING:
-    from streamrec.whisper.model import WhisperModel
-    from streamrec.whisper.referee import Referee
+    from streamrec.models.whisper.model import WhisperModel
+    from streamrec.models.whisper.referee import Referee
 
 NewListener = Callable[[], Listener]
 
@@ -38,13 +38,13 @@ def load_listeners(
     dictates = not config.grammar and (config.dictate or not config.wake)
     follower = referee = None
     if is_whisper(config.model):
-        from streamrec.whisper.model import WhisperModel
+        from streamrec.models.whisper.model import WhisperModel
 
         whisper = whisper or WhisperModel(config)
         follower = _whisper(whisper, live or bool(config.wake)) if dictates else None
         if follower and not config.wake:
             return follower
-        from streamrec.whisper.referee import Referee
+        from streamrec.models.whisper.referee import Referee
 
         referee, config = Referee(whisper), proposing(config)
     model = model or load_model(config)
@@ -65,9 +65,9 @@ def proposing(config: Config) -> Config:
 
 
 def _whisper(model: "WhisperModel", live: bool) -> NewListener:
-    from streamrec.listening.whisper_files import WhisperOnFiles
-    from streamrec.listening.whisper_live import LiveWhisper
-    from streamrec.models import sphinx
+    from streamrec.listening.dictation.whisper_files import WhisperOnFiles
+    from streamrec.listening.dictation.whisper_live import LiveWhisper
+    from streamrec.models.sphinx import model as sphinx
 
     english = None
     if not live:
@@ -84,18 +84,18 @@ def _dictation(model: Model) -> NewListener:
 
 
 def _commands(model: Model, referee: "Referee | None") -> NewListener:
-    from streamrec.listening.grammar import GrammarListener
+    from streamrec.listening.commands.listener import GrammarListener
+    from streamrec.listening.commands.sentences import Commands
     from streamrec.listening.lexicon import PhraseLexicon
-    from streamrec.listening.sentences import Commands
 
     commands = Commands(PhraseLexicon(model), Path(model.config.grammar), referee)
     return partial(GrammarListener, commands)
 
 
 def _wake(model: Model, follower: NewListener | None, referee: "Referee | None") -> NewListener:
-    from streamrec.listening.keyword_search import WakePhrases
     from streamrec.listening.lexicon import PhraseLexicon
-    from streamrec.listening.wake import WakeListener
+    from streamrec.listening.wake.keyword_search import WakePhrases
+    from streamrec.listening.wake.listener import WakeListener
 
     phrases = WakePhrases(PhraseLexicon(model), model.config.wake, referee)
     return lambda: WakeListener(phrases, follower() if follower else None)

@@ -1,1 +1,1 @@
-"""Whole models: an acoustic model with its pronunciations and its language."""
+"""The models, with one folder for each kind, and the registry that chooses among them."""

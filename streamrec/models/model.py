@@ -8,16 +8,16 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from streamrec.acoustic.hmms import HmmSet
-from streamrec.acoustic.scorer import Scorer, SegmentScorer
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
 from streamrec.models.rejection import NllrLimits, RejectionParams
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
+from streamrec.search.hmms import HmmSet
 from streamrec.search.params import SearchParams
+from streamrec.search.scorer import Scorer, SegmentScorer
 
 JOINER = "\u2060"
 """A word of a language that ends with this is only a piece: it is joined to the next."""

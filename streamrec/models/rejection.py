@@ -1,7 +1,7 @@
 """How well speech must fit to be believed, on each kind of model's own scale.
 
-`rejection/verification.py` defines the terms. Scores are in nats, and negative log-likelihood
-ratios (NLLR) in nats per frame.
+`listening/rejection/verification.py` defines the terms. Scores are in nats, and negative
+log-likelihood ratios (NLLR) in nats per frame.
 """
 
 from dataclasses import dataclass

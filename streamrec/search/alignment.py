@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrec.acoustic.hmms import HmmSet
-from streamrec.arrays import Doubles, Floats, Ints
+from streamrec.audio.arrays import Doubles, Floats, Ints
 from streamrec.hmm.graph import HmmGraph
 from streamrec.search.graph import Graph
+from streamrec.search.hmms import HmmSet
 from streamrec.search.params import WordHypothesis
 
 

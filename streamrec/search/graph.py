@@ -13,11 +13,11 @@ from operator import eq
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.acoustic.hmms import HmmSet
-from streamrec.arrays import Floats, Ints
+from streamrec.audio.arrays import Floats, Ints
 from streamrec.errors import ModelError
 from streamrec.files.cache import Arrays, PackedStrings, pack_strings
 from streamrec.language.automaton import EPSILON, Automaton
+from streamrec.search.hmms import HmmSet
 
 Pronunciation = tuple[str, ...]
 Pronunciations = Mapping[str, Sequence[Pronunciation]]

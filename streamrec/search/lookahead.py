@@ -10,7 +10,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
 
-from streamrec.acoustic.hmms import HmmSet
+from streamrec.search.hmms import HmmSet
 
 MAX_STARTING = cython.declare(cython.int, 256)
 """Of an alphabet of thousands, only so many may start in one frame. More would fill the search's

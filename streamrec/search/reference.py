@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
-from streamrec.arrays import Floats
+from streamrec.audio.arrays import Floats
 from streamrec.language.automaton import EPSILON, Automaton
 from streamrec.search.graph import Fillers, Pronunciations
+from streamrec.search.hmms import FIRST, LAST, HmmSet
 from streamrec.search.params import SearchParams
 
 

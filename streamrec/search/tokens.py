@@ -20,8 +20,8 @@ from cython.cimports.streamrec.search.tokens import (
     units_of,
 )
 
-from streamrec.acoustic.hmms import HmmSet
 from streamrec.errors import ModelError
+from streamrec.search.hmms import HmmSet
 
 
 class Tokens:

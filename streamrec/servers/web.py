@@ -21,7 +21,7 @@ from aiohttp.http_exceptions import LineTooLong
 from aiohttp.typedefs import Handler
 
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 from streamrec.transport.endpoints import bare_host, is_loopback
 from streamrec.transport.requests import settle
 

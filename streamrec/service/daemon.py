@@ -16,10 +16,10 @@ from streamrec.audio.inputs import is_device, open_input
 from streamrec.audio.microphone import Microphone
 from streamrec.config import Config, ConfigSource
 from streamrec.config.keep import KeepSettings
+from streamrec.desktop.control import DictationSwitch
 from streamrec.recognizer import Recognizer, hand_over, stay_awake
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
-from streamrec.service.dictating import DictationSwitch
 from streamrec.service.event_server import EventServer
 from streamrec.service.mute_mark import MuteMark
 from streamrec.service.notify import Notifier

@@ -15,8 +15,8 @@ from typing import Any
 from streamrec.config.service import HistorySettings
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.events import Event, decode
+from streamrec.files.logs import describe
 from streamrec.files.storage import state_home
-from streamrec.logs import describe
 from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record, Types
 
 FORMAT_VERSION = 1

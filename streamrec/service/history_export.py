@@ -8,8 +8,8 @@ from typing import NamedTuple, TextIO
 from msgspec.structs import replace
 
 from streamrec.events import Event, Intent, Utterance, Wake, Word, encode
+from streamrec.files.formats.transcripts import open_writer, shown_text
 from streamrec.files.spacing import join_words, visible
-from streamrec.files.transcripts import open_writer, shown_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamrec.errors import StreamrecError
+from streamrec.files.logs import describe
 from streamrec.files.storage import state_home, write_whole
-from streamrec.logs import describe
 from streamrec.transport.endpoints import Endpoints
 
 FORMAT_VERSION = 1

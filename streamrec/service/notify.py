@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from streamrec.errors import ConfigError, is_lasting
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 
 FAILED = "failed: "
 """Starts the status of a service that is about to exit."""

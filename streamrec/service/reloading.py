@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 from streamrec.config import Config
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 from streamrec.transport.requests import Answer
 
 FIXED_KEYS = ("name", "endpoint", "network")

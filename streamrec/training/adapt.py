@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.acoustic.sphinx.folder import pack_model, read_model, unpack_model
-from streamrec.adaptation.mllr_map import GaussianStatistics, map_estimate, mllr
-from streamrec.arrays import SAMPLE_RATE
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.config import Config
 from streamrec.errors import AudioError, ConfigError, ModelError, StreamrecError
 from streamrec.language.text import spoken_words
 from streamrec.manifest import Row
-from streamrec.models import adapted
-from streamrec.models.sphinx import SphinxModel, acoustic_folder
+from streamrec.models.sphinx import adapted
+from streamrec.models.sphinx.adaptation.mllr_map import GaussianStatistics, map_estimate, mllr
+from streamrec.models.sphinx.folder import pack_model, read_model, unpack_model
+from streamrec.models.sphinx.model import SphinxModel, acoustic_folder
 from streamrec.training.progress import Progress, Report, quietly
 from streamrec.training.senone_labels import UNALIGNED, SenoneLabeller, live_features
 

@@ -3,7 +3,7 @@
 import numpy as np
 import soxr
 
-from streamrec.arrays import SAMPLE_RATE, Doubles, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Samples
 
 MAX_SPEED_CHANGE = 0.10
 MAX_PADDING_SECONDS = 0.35

@@ -15,8 +15,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import SAMPLE_RATE, Doubles, Floats, Samples
 from streamrec.audio import read_blocks
+from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats, Samples
 from streamrec.errors import AudioError
 from streamrec.features.analysis import WIDE_BAND_HZ, Analyser
 from streamrec.features.front_end import FrontEnd

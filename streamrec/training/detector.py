@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import SAMPLE_RATE, Doubles, Samples
 from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Samples
 from streamrec.detect.detector import observe
 from streamrec.detect.parameters import BUILT_IN, HOP_SAMPLES, SILENCE, SPEECH, DetectorParameters
 from streamrec.errors import AudioError, TextError

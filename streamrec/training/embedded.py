@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from streamrec.acoustic.trained.folder import Acoustics
-from streamrec.arrays import Doubles, Floats
+from streamrec.audio.arrays import Doubles, Floats
 from streamrec.hmm.emissions import normalised
 from streamrec.hmm.model import Statistics, batches
 from streamrec.hmm.topology import in_nats
+from streamrec.models.trained.folder import Acoustics
 from streamrec.training.sentences import Sentence, SentenceGraph
 
 # The share of each state's transitions that stays spread evenly, so that training closes no way.

@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.errors import TextError
 from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
-from streamrec.files import waxholm
-from streamrec.files.labels import Label, Tiers, parse_htk, parse_textgrid
+from streamrec.files.formats import waxholm
+from streamrec.files.formats.labels import Label, Tiers, parse_htk, parse_textgrid
 from streamrec.files.text import read_plain_text
 from streamrec.language.dictionary import Dictionary, Pronunciation, dictionary_key
 from streamrec.manifest import Row

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 from streamrec.language.ngram import SENTENCE_END, SENTENCE_START, Grams, NGramModel
 
 Sentences = Sequence[Sequence[str]]

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from streamrec.acoustic.trained.composition import context_free
-from streamrec.acoustic.trained.folder import SILENCE, Acoustics
-from streamrec.arrays import Doubles
+from streamrec.audio.arrays import Doubles
 from streamrec.hmm.emissions import Mixtures
 from streamrec.hmm.semitied import as_diagonal, as_full, semi_tied
 from streamrec.hmm.topology import in_nats, left_right
+from streamrec.models.trained.composition import context_free
+from streamrec.models.trained.folder import SILENCE, Acoustics
 from streamrec.training import triphones
 from streamrec.training.corpus import SHARD_FRAMES
 from streamrec.training.embedded import Accumulators, Example, Shard, update

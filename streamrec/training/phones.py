@@ -9,12 +9,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained import folder
-from streamrec.acoustic.trained.folder import Acoustics, TrainedModel
 from streamrec.errors import ConfigError, ModelError
 from streamrec.features.settings import FeatureSettings
 from streamrec.language.dictionary import Dictionary, dictionary_key, format_entry, read_dictionary
 from streamrec.manifest import Row
+from streamrec.models.trained import folder
+from streamrec.models.trained.folder import Acoustics, TrainedModel
 from streamrec.training import corpus, labels
 from streamrec.training.corpus import CorpusEntry, UsableTake
 from streamrec.training.options import PhoneOptions

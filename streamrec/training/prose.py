@@ -6,8 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from streamrec.errors import TextError
-from streamrec.files.markup import spoken_text
-from streamrec.files.table import has_header
+from streamrec.files.formats.markup import spoken_text
+from streamrec.files.formats.table import has_header
 from streamrec.files.text import read_text
 from streamrec.language.text import spoken_words
 from streamrec.manifest import read_table

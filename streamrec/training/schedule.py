@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from streamrec.acoustic.trained.folder import Acoustics
 from streamrec.errors import ModelError
 from streamrec.files.storage import atomic_write
+from streamrec.models.trained.folder import Acoustics
 from streamrec.training.embedded import Accumulators, Shard, accumulate
 from streamrec.training.progress import Progress, Report, quietly
 from streamrec.training.workers import IN_PROCESS, Workers

@@ -7,8 +7,8 @@ from itertools import product
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained.folder import OTHER
 from streamrec.errors import ModelError
+from streamrec.models.trained.folder import OTHER
 from streamrec.training.options import WordOptions
 from streamrec.training.progress import Progress
 from streamrec.training.schedule import Runner

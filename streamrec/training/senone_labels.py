@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamrec.adaptation.scorer import LIVE, AdaptiveScorer
-from streamrec.arrays import Floats, Ints, Samples
+from streamrec.audio.arrays import Floats, Ints, Samples
 from streamrec.language.automaton import AutomatonBuilder
-from streamrec.models.sphinx import SphinxModel
+from streamrec.models.sphinx.adaptation.scorer import LIVE, AdaptiveScorer
+from streamrec.models.sphinx.model import SphinxModel
 from streamrec.search.alignment import align_word
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import SearchParams

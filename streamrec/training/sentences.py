@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from streamrec.acoustic.hmms import FIRST, LAST, HmmSet
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 from streamrec.hmm.graph import HmmGraph
+from streamrec.search.hmms import FIRST, LAST, HmmSet
 
 Word = tuple[tuple[str, ...], ...]
 """Its pronunciations."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamrec.acoustic.trained.folder import Acoustics
-from streamrec.arrays import Doubles, Ints
+from streamrec.audio.arrays import Doubles, Ints
 from streamrec.hmm.clustering import lbg, nearest
 from streamrec.hmm.emissions import MIN_OCCUPANCY, Mixtures
+from streamrec.models.trained.folder import Acoustics
 
 # ARPAbet by what a phone does to its neighbours: vowels by the tongue, consonants by place.
 ENGLISH_CLASSES = (

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from streamrec.acoustic.trained.composition import WordHmm, assemble
-from streamrec.acoustic.trained.folder import OTHER, SILENCE, Acoustics
-from streamrec.arrays import Doubles, Floats
+from streamrec.audio.arrays import Doubles, Floats
 from streamrec.hmm import clustering
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 from streamrec.hmm.topology import free, in_nats, left_right
+from streamrec.models.trained.composition import WordHmm, assemble
+from streamrec.models.trained.folder import OTHER, SILENCE, Acoustics
 from streamrec.training.corpus import UsableTake, into_shards
 from streamrec.training.embedded import Accumulators, update
 from streamrec.training.options import MAX_STATES, WordOptions

@@ -8,12 +8,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from streamrec.acoustic.trained import folder
-from streamrec.acoustic.trained.composition import WordHmm, assemble, take_apart
-from streamrec.acoustic.trained.folder import OTHER, SILENCE, TrainedModel
 from streamrec.errors import ModelError
 from streamrec.language.dictionary import dictionary_key
 from streamrec.manifest import Row
+from streamrec.models.trained import folder
+from streamrec.models.trained.composition import WordHmm, assemble, take_apart
+from streamrec.models.trained.folder import OTHER, SILENCE, TrainedModel
 from streamrec.training import corpus, word_passes
 from streamrec.training.corpus import CorpusEntry, Surveyed, UsableTake
 from streamrec.training.options import WordOptions

@@ -9,7 +9,7 @@ import msgspec
 import zmq
 
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 from streamrec.transport.endpoints import Binder, Socket, bind, connect
 from streamrec.transport.keys import Curve
 from streamrec.transport.socket_loop import SocketLoop

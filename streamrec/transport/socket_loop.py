@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import zmq
 
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 from streamrec.transport.endpoints import Socket
 
 Task = Callable[[], object]

@@ -9,8 +9,8 @@ from live import ROOT, SPEECH_FILE, STREAMREC, Terminal, streamrec
 
 from streamrec import load_config
 from streamrec.config import ConfigSource
-from streamrec.service import unit
-from streamrec.service.model_choice import prefer
+from streamrec.service.install import unit
+from streamrec.service.install.model_choice import prefer
 
 WITHOUT_EXTRA = "import sys, streamrec.cli; sys.modules['onnxruntime'] = None; streamrec.cli.main()"
 

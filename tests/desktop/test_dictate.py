@@ -14,7 +14,7 @@ from streamrec.audio.microphone import Microphone
 from streamrec.config import Config
 from streamrec.config.desktop import TypingSettings
 from streamrec.desktop.cues import give_cue
-from streamrec.service.trial import sound_of
+from streamrec.service.install.trial import sound_of
 
 
 def recording(room, text):

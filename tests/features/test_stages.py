@@ -5,8 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.adaptation.scorer import LIVE
-from streamrec.adaptation.segment_scorer import MEAN
 from streamrec.features.analysis import SphinxAnalyser
 from streamrec.features.deltas import Differences
 from streamrec.features.filterbank import cepstral_transform
@@ -14,6 +12,8 @@ from streamrec.features.mean import CepstralMean
 from streamrec.features.settings import MfccSettings
 from streamrec.features.variance import CepstralVariance
 from streamrec.features.warp import warp_matrix
+from streamrec.models.sphinx.adaptation.scorer import LIVE
+from streamrec.models.sphinx.adaptation.segment_scorer import MEAN
 
 CHIRP = ((np.arange(16000) ** 2 % 4001 - 2000) / 32768).astype(np.float32)
 DEFAULT = MfccSettings()

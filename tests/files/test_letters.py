@@ -2,13 +2,13 @@
 
 import pytest
 
-from streamrec.alignment.script import bare, read_script
 from streamrec.files.letters import find_words, plain_letters
 from streamrec.language.dictionary import read_dictionary
 from streamrec.language.grammar import Grammar
 from streamrec.language.own_words import read_terms
 from streamrec.language.text import readings
 from streamrec.manifest import read_manifest
+from streamrec.tools.alignment.script import bare, read_script
 from streamrec.training.prose import read_sentences
 
 READERS = {

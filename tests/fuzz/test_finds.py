@@ -12,7 +12,7 @@ import pytest
 from fuzz import growth, harness
 
 from streamrec.errors import StreamrecError
-from streamrec.files.markup import spoken_text
+from streamrec.files.formats.markup import spoken_text
 from streamrec.files.text import read_text
 from streamrec.language.dictionary import read_dictionary
 from streamrec.language.grammar import Grammar

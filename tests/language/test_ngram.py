@@ -6,10 +6,10 @@ import pytest
 from backoff import log_probability
 from recordings import DATA
 
-from streamrec.acoustic.sphinx.folder import builtin_folder
 from streamrec.errors import ModelError
 from streamrec.language.automaton import EPSILON
 from streamrec.language.ngram_files import read_ngram
+from streamrec.models.sphinx.folder import builtin_folder
 
 ARPA = """\
 Prose may quote the format:

@@ -5,11 +5,11 @@ import pytest
 from recordings import command
 
 from streamrec import Config
-from streamrec.acoustic.hmms import HmmSet
 from streamrec.language.automaton import AutomatonBuilder
-from streamrec.models.kinds import load_model
+from streamrec.models.registry import load_model
 from streamrec.search.alignment import align_word, align_words
 from streamrec.search.beam import BeamSearch
+from streamrec.search.hmms import HmmSet
 from streamrec.search.params import SearchParams
 
 FRAMES, STATES = 6, 2

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from streamrec.acoustic.hmms import HmmSet
 from streamrec.errors import ModelError
 from streamrec.language.automaton import EPSILON, Automaton, AutomatonBuilder
 from streamrec.search import beam
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import compile_graph
+from streamrec.search.hmms import HmmSet
 from streamrec.search.params import SearchParams
 from streamrec.search.reference import ReferenceSearch
 

@@ -14,8 +14,8 @@ from streamrec.audio import Converter
 from streamrec.audio.microphone import Microphone
 from streamrec.config import Config
 from streamrec.errors import ConfigError
-from streamrec.service.doctor import judge_channels
-from streamrec.service.trial import sound_of
+from streamrec.service.install.doctor import judge_channels
+from streamrec.service.install.trial import sound_of
 
 
 def pactl(*arguments):

@@ -13,8 +13,8 @@ from scenes import spoken
 
 from streamrec import Recognizer, load_config, transcribe
 from streamrec.desktop.composer import Composer
+from streamrec.desktop.free_speech import dictation_recognizer
 from streamrec.events import TYPES
-from streamrec.service.free_speech import dictation_recognizer
 from streamrec.service.plugins.loading import find_plugins
 
 PAGES = sorted((ROOT / "docs").glob("*/*.md"))

@@ -12,7 +12,7 @@ SENDERS_FIELDS = ("run", "seq", "prev", "source", "room", "time")
 
 HELD_PASSES = """
 import hashlib, pathlib, streamrec.cli, threading, time
-from streamrec.listening import whisper_live
+from streamrec.listening.dictation import whisper_live
 run_pass = whisper_live.run_pass
 def held_pass(*arguments):
     pathlib.Path("held").write_text(threading.current_thread().name)

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from sayings import REAL_SPEECH, saved
 
-from streamrec.acoustic.sphinx.mixtures import TiedMixtures
-from streamrec.acoustic.sphinx.senones import SenoneScorer
-from streamrec.adaptation import mllr_map
-from streamrec.adaptation.mllr_map import GaussianStatistics, map_estimate, mllr
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError, StreamrecError
 from streamrec.manifest import Row
-from streamrec.models.kinds import load_model
+from streamrec.models.registry import load_model
+from streamrec.models.sphinx.adaptation import mllr_map
+from streamrec.models.sphinx.adaptation.mllr_map import GaussianStatistics, map_estimate, mllr
+from streamrec.models.sphinx.mixtures import TiedMixtures
+from streamrec.models.sphinx.senones import SenoneScorer
 from streamrec.training.adapt import adapt
 from streamrec.training.senone_labels import SenoneLabeller, live_features
 

@@ -10,15 +10,15 @@ from live import streamrec
 from praatio import textgrid
 from sayings import in_a_room, saved
 
-from streamrec.acoustic.hmms import FIRST, INSIDE, LAST, ONLY
 from streamrec.errors import TextError
 from streamrec.events import Word
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.settings import FeatureSettings
-from streamrec.files.labels import Label
+from streamrec.files.formats.labels import Label
 from streamrec.hmm.graph import HmmGraph
 from streamrec.manifest import Row, write_manifest
 from streamrec.recognizer import Recognizer
+from streamrec.search.hmms import FIRST, INSIDE, LAST, ONLY
 from streamrec.training import triphones
 from streamrec.training.embedded import Example
 from streamrec.training.labels import read_labels

@@ -8,7 +8,7 @@ import pytest
 from live import streamrec
 
 from streamrec.errors import ConfigError, TextError
-from streamrec.files.labels import Label
+from streamrec.files.formats.labels import Label
 from streamrec.manifest import Row, read_manifest
 from streamrec.training.labels import labelled_dictionary, read_tiers
 from streamrec.training.options import PhoneOptions

@@ -8,11 +8,11 @@ import soxr
 from live import streamrec
 from sayings import in_a_room, manifest_of, said, saved
 
-from streamrec.acoustic.trained.composition import take_apart
 from streamrec.errors import ModelError
 from streamrec.events import Word
 from streamrec.features.settings import FeatureSettings
 from streamrec.manifest import Row, read_manifest
+from streamrec.models.trained.composition import take_apart
 from streamrec.recognizer import Recognizer
 from streamrec.training.options import WordOptions
 from streamrec.training.words import train_words

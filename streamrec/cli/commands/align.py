@@ -18,11 +18,11 @@ from streamrec.cli.training import progress_bar
 from streamrec.config import ConfigSource
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Stamper, Utterance, Word
+from streamrec.files.formats.transcripts import FORMATS, LINE_CHARACTERS, SUFFIXES, open_writer
 from streamrec.files.storage import atomic_write
-from streamrec.files.transcripts import FORMATS, LINE_CHARACTERS, SUFFIXES, open_writer
 
 if TYPE_CHECKING:
-    from streamrec.alignment.result import Alignment
+    from streamrec.tools.alignment.result import Alignment
 
 log = logging.getLogger(__name__)
 
@@ -76,9 +76,9 @@ def command(
     AUDIO may be hours long, or `-` for standard input. TEXT is plain text or subtitles. What is
     not read gets no times, and what is not in the text is passed over.
     """
-    from streamrec.alignment.recording import Recording
-    from streamrec.alignment.script import read_script
     from streamrec.language.spelling import optional_spelling
+    from streamrec.tools.alignment.recording import Recording
+    from streamrec.tools.alignment.script import read_script
     from streamrec.training.progress import quietly
 
     config, format = source.load(), format or _format_of(out)
@@ -88,14 +88,14 @@ def command(
     script = read_script(text, encoding, spelling)
     with Recording(audio) as recording, progress_bar(otherwise=quietly) as progress:
         if pauses:
-            from streamrec.alignment.pauses import align_by_pauses, chunk_events
+            from streamrec.tools.alignment.pauses import align_by_pauses, chunk_events
 
             events = chunk_events(align_by_pauses(recording, script, progress), script)
             if format not in ("jsonl", "textgrid"):
                 events = _as_cues(events, wrapped=format != "text")
         elif bootstrap:
-            from streamrec.alignment.bootstrap import Bootstrap
-            from streamrec.alignment.units import Units
+            from streamrec.tools.alignment.bootstrap import Bootstrap
+            from streamrec.tools.alignment.units import Units
 
             trained = Bootstrap(recording, script, Units(config), progress)
             alignment = trained.align(tolerance)
@@ -104,7 +104,7 @@ def command(
                 log.info("saved; recognise with `streamrec run --model %s`", save)
             events = _told(alignment)
         else:
-            from streamrec.alignment.aligner import align_with
+            from streamrec.tools.alignment.aligner import align_with
 
             events = _told(align_with(config, recording, script, tolerance, progress))
     with _opened(out) as stream:
@@ -139,7 +139,7 @@ def _check_destinations(out: Path | None, save: Path | None, inputs: list[Path])
     if out and out.resolve() in map(Path.resolve, inputs):
         raise ConfigError(f"{out} is an input; give --out another name")
     if save:
-        from streamrec.acoustic.trained.folder import check_destination
+        from streamrec.models.trained.folder import check_destination
 
         check_destination(save)
 

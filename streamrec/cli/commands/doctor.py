@@ -25,7 +25,7 @@ def command(source: ConfigSource, seconds: float) -> None:
 
     Speak while it runs, so that it can judge the level.
     """
-    from streamrec.service.doctor import examine
+    from streamrec.service.install.doctor import examine
 
     failed = False
     for finding in examine(source, seconds):

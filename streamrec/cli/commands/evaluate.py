@@ -12,7 +12,7 @@ from streamrec.cli.options import recognition_options
 from streamrec.cli.paths import PATH, check_file, path_option, save_text
 from streamrec.cli.training import at_work, trainer
 from streamrec.config import Config, with_settings
-from streamrec.lazy import needs_extra
+from streamrec.files.lazy import needs_extra
 
 
 @click.command("evaluate")
@@ -54,13 +54,13 @@ def command(
     if html:
         check_file(html, [manifest])
     with needs_extra("evaluate"):
-        from streamrec.evaluation.running import Evaluation
+        from streamrec.tools.evaluation.running import Evaluation
     import msgspec
 
-    from streamrec.evaluation.folds import k_folds, speaker_folds
-    from streamrec.evaluation.page import html_page
-    from streamrec.evaluation.table import print_report
     from streamrec.manifest import read_manifest
+    from streamrec.tools.evaluation.folds import k_folds, speaker_folds
+    from streamrec.tools.evaluation.page import html_page
+    from streamrec.tools.evaluation.table import print_report
     from streamrec.training.progress import Progress
 
     rows, kind, done = read_manifest(manifest), train or "words", count(1)

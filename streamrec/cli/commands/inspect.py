@@ -8,7 +8,7 @@ import click
 from streamrec.cli.options import recognition_options
 from streamrec.cli.paths import check_file, path_option
 from streamrec.config import Config
-from streamrec.lazy import needs_extra
+from streamrec.files.lazy import needs_extra
 
 KINDS = ("png", "svg", "pdf")
 DEFAULT_SECONDS = 20
@@ -35,7 +35,7 @@ def command(file: str, out: Path, start: float, end: float | None, config: Confi
         raise click.UsageError(f"--end must lie from 0.05 to {MAX_SECONDS} s after --start")
     check_file(out, [Path(file)])
     with needs_extra("evaluate"):
-        from streamrec.evaluation import picture
+        from streamrec.tools.evaluation import picture
     from streamrec.files.storage import atomic_write
 
     excerpt = picture.read_excerpt(file, start, until)

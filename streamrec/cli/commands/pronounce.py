@@ -25,7 +25,7 @@ def command(phrases: tuple[str, ...], source: ConfigSource) -> None:
     """
     from streamrec.language.dictionary import format_entry
     from streamrec.listening.lexicon import PhraseLexicon
-    from streamrec.models.kinds import load_model
+    from streamrec.models.registry import load_model
 
     config = source.load()
     if not phrases and not config.grammar:

@@ -46,9 +46,9 @@ def command(
     """
     from streamrec.audio.inputs import open_input
     from streamrec.cli.prompter import Prompter
-    from streamrec.teaching.collection import TAKES_PER_WORD, Takes, default_folder
-    from streamrec.teaching.cutter import TakeCutter, is_sentence
-    from streamrec.teaching.script import PromptList
+    from streamrec.servers.teaching.collection import TAKES_PER_WORD, Takes, default_folder
+    from streamrec.servers.teaching.cutter import TakeCutter, is_sentence
+    from streamrec.servers.teaching.script import PromptList
 
     config, takes = source.load(), Takes(out or default_folder())
     texts = _texts(words, prompts) or [row.text for row in takes.rows() if row.text] or _ask()

@@ -40,7 +40,7 @@ def command(source: ConfigSource, unmute: bool, show: bool | None, preferred: st
     """Listen, and publish each word on ZeroMQ."""
     from streamrec.files.memory import share_one_heap
     from streamrec.service.daemon import Daemon
-    from streamrec.service.model_choice import prefer
+    from streamrec.service.install.model_choice import prefer
 
     if unmute:
         if source.overrides.get("muted"):

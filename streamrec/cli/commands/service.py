@@ -9,7 +9,7 @@ import click
 from streamrec.cli.paths import path_option
 from streamrec.config import ConfigSource
 from streamrec.errors import ConfigError
-from streamrec.lazy import require
+from streamrec.files.lazy import require
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +34,9 @@ def install(which: str, config: Path | None) -> None:
     Each is a unit of its own, and takes its settings from the file. One that does not start is
     not installed.
     """
-    from streamrec.service import unit
-    from streamrec.service.desktop import actions_lack_bus
-    from streamrec.service.systemd import BUS_REMEDY, NO_BUS
+    from streamrec.desktop.session import actions_lack_bus
+    from streamrec.service.install import unit
+    from streamrec.service.install.systemd import BUS_REMEDY, NO_BUS
 
     source = ConfigSource(config)
     settings = source.load()
@@ -69,7 +69,7 @@ def install(which: str, config: Path | None) -> None:
 @_WHICH
 def uninstall(which: str) -> None:
     """Stop the daemon, or a server, and remove its unit. Settings and kept data stay."""
-    from streamrec.service import unit
+    from streamrec.service.install import unit
 
     removed = unit.uninstall(which)
     click.echo(f"Removed {unit.unit_path(which)}" if removed else "It was not installed.")

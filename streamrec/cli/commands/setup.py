@@ -27,7 +27,7 @@ def command(source: ConfigSource, yes: bool, service: bool | None) -> None:
     that can be had, or else the built-in model, unless another model is set already.
     """
     from streamrec.cli.interview import Interview
-    from streamrec.service.config_draft import ConfigDraft
+    from streamrec.service.install.config_draft import ConfigDraft
 
     asks = not yes and sys.stdin.isatty() and sys.stdout.isatty()
     if not (asks or yes):

@@ -15,8 +15,8 @@ from streamrec.errors import AudioError, ConfigError, TextError
 from streamrec.files.storage import write_whole
 
 if TYPE_CHECKING:
-    from streamrec.alignment.script import Script
-    from streamrec.synthesis.concatenation import Join
+    from streamrec.tools.alignment.script import Script
+    from streamrec.tools.synthesis.concatenation import Join
 
 MAX_WORDS = 2000
 """A quarter of an hour of speech, which is made in memory."""
@@ -50,13 +50,13 @@ def command(
     """
     import soundfile
 
-    from streamrec.alignment.lexicon import ScriptLexicon
-    from streamrec.alignment.recording import Recording
-    from streamrec.alignment.units import Units
-    from streamrec.arrays import SAMPLE_RATE
-    from streamrec.models.kinds import load_model
-    from streamrec.synthesis.concatenation import synthesise
-    from streamrec.synthesis.inventory import read_inventory
+    from streamrec.audio.arrays import SAMPLE_RATE
+    from streamrec.models.registry import load_model
+    from streamrec.tools.alignment.lexicon import ScriptLexicon
+    from streamrec.tools.alignment.recording import Recording
+    from streamrec.tools.alignment.units import Units
+    from streamrec.tools.synthesis.concatenation import synthesise
+    from streamrec.tools.synthesis.inventory import read_inventory
 
     container = "WAV" if str(out) == "-" else _CONTAINERS.get(out.suffix.lower())
     if container is None:
@@ -81,7 +81,7 @@ def command(
 
 
 def _script(text: str) -> "Script":
-    from streamrec.alignment.script import parse_script, read_script
+    from streamrec.tools.alignment.script import parse_script, read_script
 
     is_file = os.path.isfile(text) or text.lower().endswith(".txt")  # noqa: PTH113 (never raises)
     script = read_script(Path(text)) if is_file else parse_script(text, "TEXT")

@@ -37,10 +37,10 @@ def command(
     """
     import webbrowser
 
-    from streamrec.acoustic.trained.folder import check_destination
-    from streamrec.teaching.collection import Takes, default_folder
-    from streamrec.teaching.lesson import Lesson
-    from streamrec.teaching.server import TeachServer
+    from streamrec.models.trained.folder import check_destination
+    from streamrec.servers.teaching.collection import Takes, default_folder
+    from streamrec.servers.teaching.lesson import Lesson
+    from streamrec.servers.teaching.server import TeachServer
 
     takes = Takes(folder or default_folder())
     out = out or takes.folder / "_model"

@@ -105,7 +105,7 @@ def detector(
     A RECORDING holds speech with pauses; a folder or a manifest stands for all that it holds.
     Labels lie beside a recording, as .TextGrid or .lab.
     """
-    from streamrec.arrays import SAMPLE_RATE
+    from streamrec.audio.arrays import SAMPLE_RATE
     from streamrec.detect.parameters import HOP_SAMPLES
     from streamrec.training.detector import fit, observe_row
 
@@ -175,8 +175,8 @@ def lm(
     if base and not mix:
         raise click.UsageError("--base needs --mix WEIGHT, the share of your own text")
     check_file(out, [*texts, *filter(None, (base, test))])
-    from streamrec.acoustic.sphinx.folder import builtin_folder
     from streamrec.language.ngram_files import read_ngram
+    from streamrec.models.sphinx.folder import builtin_folder
     from streamrec.training import ngrams
     from streamrec.training.prose import read_sentences
 

@@ -10,12 +10,17 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from streamrec.batch.plan import Job, expected_seconds, plan_jobs
 from streamrec.cli.options import CHANNEL, recognition_source_options, suggest_better_model
 from streamrec.cli.paths import check_file, path_option
 from streamrec.config import Config, ConfigSource, with_settings
 from streamrec.errors import ConfigError
-from streamrec.files.transcripts import FORMATS, SINGLE_RECORDING_FORMATS, SUFFIXES, text_spool
+from streamrec.files.formats.transcripts import (
+    FORMATS,
+    SINGLE_RECORDING_FORMATS,
+    SUFFIXES,
+    text_spool,
+)
+from streamrec.tools.batch.plan import Job, expected_seconds, plan_jobs
 
 _LIVE = {"is_flag": True, "help": "Run Whisper as the daemon would, not the fastest way."}
 
@@ -118,7 +123,7 @@ def _not_yet_done(jobs: list[Job], out: Path | None) -> list[Job]:
 
 def _run(jobs: list[Job], config: Config, out: Path | None, labelled: bool) -> int:
     """Returns how many failed."""
-    from streamrec.batch.running import Batch, save_spool
+    from streamrec.tools.batch.running import Batch, save_spool
 
     suggest_better_model(config)
     piped, scheduler = any(job.is_pipe for job in jobs), config.transcribe.scheduler

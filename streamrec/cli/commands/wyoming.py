@@ -4,7 +4,7 @@ import click
 
 from streamrec.cli.options import recognition_source_options
 from streamrec.config import ConfigSource
-from streamrec.lazy import require
+from streamrec.files.lazy import require
 
 
 @click.command("wyoming")

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from functools import cache
 from pathlib import Path
 
+from streamrec.files.lazy import require
 from streamrec.language.automaton import Automaton
 from streamrec.language.dictionary import dictionary_key
 from streamrec.language.grammar.acceptor import to_automaton
@@ -12,7 +13,6 @@ from streamrec.language.grammar.jsgf import is_jsgf, read_jsgf
 from streamrec.language.grammar.rhasspy import read_rhasspy
 from streamrec.language.grammar.syntax import GrammarError, Rules
 from streamrec.language.text import readings
-from streamrec.lazy import require
 
 __all__ = ["Grammar", "GrammarError", "Match"]
 

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from streamrec.arrays import Ints
+from streamrec.audio.arrays import Ints
 from streamrec.language.automaton import EPSILON, Automaton, AutomatonBuilder
 from streamrec.language.grammar.automaton import FINAL, GrammarAutomaton
 from streamrec.language.grammar.syntax import GrammarError

@@ -1,1 +1,1 @@
-"""wav2vec2 models: their conversion, and their words."""
+"""wav2vec2 CTC networks, which are downloaded, converted once and run on ONNX Runtime."""

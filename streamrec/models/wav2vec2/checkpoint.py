@@ -5,12 +5,12 @@ from pathlib import Path
 
 import msgspec
 
-from streamrec.acoustic.wav2vec2.architecture import Architecture
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.errors import ModelError
 from streamrec.files.binary import require
-from streamrec.models.hub import CONFIG
-from streamrec.models.weights import read_json, read_optional
+from streamrec.models.onnx.hub import CONFIG
+from streamrec.models.onnx.weights import read_json, read_optional
+from streamrec.models.wav2vec2.architecture import Architecture
 
 VOCABULARY = "vocab.json"
 PREPROCESSOR, TOKENIZER = "preprocessor_config.json", "tokenizer_config.json"

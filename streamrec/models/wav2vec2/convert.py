@@ -9,10 +9,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from streamrec.acoustic.wav2vec2.architecture import Architecture
-from streamrec.arrays import Floats
-from streamrec.models.onnx_graph import GraphWriter, Value
-from streamrec.models.weights import Weights
+from streamrec.audio.arrays import Floats
+from streamrec.models.onnx.graph import GraphWriter, Value
+from streamrec.models.onnx.weights import Weights
+from streamrec.models.wav2vec2.architecture import Architecture
 
 _CONV_NORM_EPSILON = 1e-5
 _LEVEL_EPSILON = 1e-7

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.acoustic.sphinx.folder import builtin_folder
-from streamrec.acoustic.wav2vec2.ctc import BLANK, DELIMITER, ctc_hmms
-from streamrec.acoustic.wav2vec2.scorer import Wav2Vec2Scorer, Windows
-from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.config import Config
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.language.dictionary import Dictionary, read_dictionary
-from streamrec.models.model import Model
-from streamrec.models.rejection import NllrLimits, RejectionParams
-from streamrec.models.wav2vec2.letters import (
+from streamrec.models.ctc.hmms import BLANK, DELIMITER, ctc_hmms
+from streamrec.models.ctc.letters import (
     LetterBigram,
     Speller,
     piece_spellings,
     with_spelt_words,
 )
+from streamrec.models.model import Model
+from streamrec.models.rejection import NllrLimits, RejectionParams
+from streamrec.models.sphinx.folder import builtin_folder
+from streamrec.models.wav2vec2.scorer import Wav2Vec2Scorer, Windows
+from streamrec.models.wav2vec2.session import OnnxSession
 from streamrec.models.wav2vec2.store import open_session
 from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import msgspec
 
-from streamrec.acoustic.wav2vec2.architecture import Architecture
-from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.errors import ModelError
-from streamrec.lazy import needs_extra
-from streamrec.models.conversion import Conversions, Files, showing_progress
-from streamrec.models.hub import CONFIG, WEIGHTS, Repository
+from streamrec.files.lazy import needs_extra
+from streamrec.models.onnx.hub import CONFIG, WEIGHTS, Repository
+from streamrec.models.onnx.runtime import import_runtime
+from streamrec.models.onnx.store import Conversions, Files, showing_progress
+from streamrec.models.onnx.weights import NEEDS_SAFETENSORS, WeightFile
 from streamrec.models.wav2vec2 import checkpoint
-from streamrec.models.weights import NEEDS_SAFETENSORS, WeightFile
-from streamrec.onnx_runtime import import_runtime
+from streamrec.models.wav2vec2.architecture import Architecture
+from streamrec.models.wav2vec2.session import OnnxSession
 
 FORMAT_VERSION = 1
 """Raise it whenever the conversion changes; a test notices. The code's own fingerprint is not in

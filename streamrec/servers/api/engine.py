@@ -10,17 +10,17 @@ from msgspec.structs import replace
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.language.spelling import find_rules
-from streamrec.listening.dictation import Dictation
+from streamrec.listening.dictation.listener import Dictation
+from streamrec.listening.dictation.phrase_list import UNKNOWN, PhraseList
 from streamrec.listening.modes import load_listeners, proposing
-from streamrec.listening.phrase_list import UNKNOWN, PhraseList
-from streamrec.models.kinds import BUILT_IN, load_model
 from streamrec.models.model import Model
+from streamrec.models.registry import BUILT_IN, load_model
+from streamrec.models.whisper.names import is_whisper
 from streamrec.recognizer import Recognizer, with_listeners
-from streamrec.whisper.names import is_whisper
 
 if TYPE_CHECKING:
-    from streamrec.whisper.model import WhisperModel
-    from streamrec.whisper.network import WhisperNetwork
+    from streamrec.models.whisper.model import WhisperModel
+    from streamrec.models.whisper.network import WhisperNetwork
 
 _ENGLISH_MODELS = (BUILT_IN, "wav2vec2")
 _KEPT_PHRASE_LISTS = 16  # a program sends the same few again and again
@@ -47,7 +47,7 @@ class Engine:
         self.language = Path(config.language).stem
         self._whisper: WhisperModel | None = None
         if is_whisper(config.model):
-            from streamrec.whisper import model
+            from streamrec.models.whisper import model
 
             self._whisper = model.WhisperModel(config)
             network = _YieldingNetwork(self._whisper.network, give_way)

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import msgspec
 from aiohttp import web
 
-from streamrec.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.errors import AudioError, ConfigError, StreamrecError
 from streamrec.events import Event, Utterance, Word
 from streamrec.files.spacing import space_between
@@ -22,7 +22,7 @@ from streamrec.servers.api.recordings import UploadedRecording
 from streamrec.servers.api.scheduler import Scheduler
 from streamrec.servers.api.uploads import Form, hush_form_warnings, read_form
 from streamrec.servers.web import explain, last_response
-from streamrec.transcription import Transcript
+from streamrec.tools.transcription import Transcript
 
 USUAL_MODEL = "whisper-1"
 """Listed too, since many apps look for it."""

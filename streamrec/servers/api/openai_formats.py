@@ -9,11 +9,11 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 from streamrec.events import Utterance, Word
+from streamrec.files.formats.transcripts import open_writer
 from streamrec.files.marks import ends_sentence, with_late_marks
 from streamrec.files.spacing import join_words, space_between
-from streamrec.files.transcripts import open_writer
 from streamrec.servers.api.language_names import LANGUAGE_NAMES
-from streamrec.transcription import Transcript
+from streamrec.tools.transcription import Transcript
 
 Json = dict[str, Any]
 Tokenizer = Callable[[str], list[int]]

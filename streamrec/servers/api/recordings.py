@@ -7,8 +7,8 @@ from typing import IO
 
 from aiohttp import web
 
-from streamrec.arrays import SAMPLE_RATE, Samples
 from streamrec.audio import read_blocks
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.config import Config
 from streamrec.errors import AudioError
 from streamrec.events import Event

@@ -16,7 +16,7 @@ from streamrec.audio.formats.headers import HEADERS, Layout
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, Partial, Rejected, Utterance, Word
 from streamrec.files.spacing import after_word, join_words
-from streamrec.listening.phrase_list import UNKNOWN
+from streamrec.listening.dictation.phrase_list import UNKNOWN
 from streamrec.recognizer import Recognizer
 from streamrec.servers.api.engine import Engine
 

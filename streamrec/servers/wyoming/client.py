@@ -14,7 +14,7 @@ from wyoming.event import Event, Eventable, async_read_event, async_write_event
 from wyoming.ping import Pong
 
 from streamrec.errors import StreamrecError
-from streamrec.logs import describe
+from streamrec.files.logs import describe
 from streamrec.servers.wyoming.handover import Handovers
 from streamrec.servers.wyoming.models import Models
 from streamrec.servers.wyoming.streams import (

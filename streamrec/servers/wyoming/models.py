@@ -13,14 +13,14 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, Wak
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.language.grammar.syntax import Rules
+from streamrec.listening.commands.request import REQUEST_CREDIT
+from streamrec.listening.commands.sentences import Commands
 from streamrec.listening.lexicon import HouseLexicon, PhraseLexicon
 from streamrec.listening.modes import load_listeners, proposing
-from streamrec.listening.request import REQUEST_CREDIT
-from streamrec.listening.sentences import Commands
-from streamrec.models.kinds import load_model
+from streamrec.models.registry import load_model
+from streamrec.models.whisper.names import is_whisper
 from streamrec.recognizer import Recognizer, with_listeners
-from streamrec.servers.house.names import House
-from streamrec.whisper.names import is_whisper
+from streamrec.servers.home_assistant.names import House
 
 _WHISPER_CODES = {"nb": "no", "iw": "he", "jv": "jw", "fil": "tl"}
 """Where Whisper's code for a language is not the usual one."""
@@ -38,7 +38,7 @@ class Models:
         self.language = None if config.language == "auto" else Path(config.language).stem
         """None where each utterance has its own."""
         if is_whisper(config.model):
-            from streamrec.whisper.model import WhisperModel
+            from streamrec.models.whisper.model import WhisperModel
 
             self._whisper = WhisperModel(config)
             self.language = self.language and self._whisper.language
@@ -64,13 +64,13 @@ class Models:
         self._lexicon = (PhraseLexicon if house is None else HouseLexicon)(load_model(config))
         self.command_language = self._lexicon.language
         if self._whisper:
-            from streamrec.whisper.referee import Referee
+            from streamrec.models.whisper.referee import Referee
 
             self._referee = Referee(self._whisper_in(self.command_language))
         if house is None:
             self.commands = self._compiled(Path(self.config.grammar))
         else:
-            from streamrec.servers.house.sentences import HouseSentences
+            from streamrec.servers.home_assistant.sentences import HouseSentences
 
             self._sentences = HouseSentences(self.config, self.command_language)
             self.learn(house)

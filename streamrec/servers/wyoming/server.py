@@ -15,7 +15,7 @@ from typing import NamedTuple
 from streamrec.config import Config, ConfigSource
 from streamrec.config.home import name_or_host
 from streamrec.errors import ConfigError, StreamrecError
-from streamrec.servers.house.follower import HouseFollower
+from streamrec.servers.home_assistant.follower import HouseFollower
 from streamrec.servers.wyoming.client import MAX_HEADER_BYTES, Client
 from streamrec.servers.wyoming.handover import Handovers
 from streamrec.servers.wyoming.models import Models

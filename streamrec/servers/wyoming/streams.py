@@ -10,15 +10,15 @@ from wyoming.audio import AudioFormat
 from wyoming.event import Eventable
 from wyoming.wake import Detection, NotDetected
 
-from streamrec.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.convert import Converter
 from streamrec.audio.recent import Recent
 from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Event, Partial, Rejected, Utterance, Wake, Word
 from streamrec.files.marks import with_late_marks
 from streamrec.files.spacing import after_word, join_words
-from streamrec.listening.request import CommandRequest
-from streamrec.listening.sentences import Commands
+from streamrec.listening.commands.request import CommandRequest
+from streamrec.listening.commands.sentences import Commands
 from streamrec.servers.wyoming.handover import KEPT_SAMPLES, Splice, WakeCall
 from streamrec.servers.wyoming.models import Models
 

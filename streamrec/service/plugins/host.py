@@ -16,9 +16,9 @@ from pathlib import Path
 
 import msgspec
 
-from streamrec import logs
 from streamrec.errors import StreamrecError
 from streamrec.events import Event
+from streamrec.files import logs
 from streamrec.files.storage import write_whole
 from streamrec.service.plugins.loading import PluginSpec, bind_options, load_plugin
 from streamrec.transport.endpoints import Endpoints

@@ -15,9 +15,9 @@ from typing import Any
 
 import msgspec
 
-from streamrec.bundled import bundled
 from streamrec.config.checking import Keys, Table, check, did_you_mean
 from streamrec.errors import ConfigError
+from streamrec.files.bundled import bundled
 from streamrec.transport.subscription import check_types
 
 ENTRY_POINT_GROUP = "streamrec.plugins"

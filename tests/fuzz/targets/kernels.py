@@ -69,7 +69,7 @@ def _spoilt(random, values, extremes):
 
 
 def _hmms(random, states, symbols):
-    from streamrec.acoustic.hmms import HmmSet
+    from streamrec.search.hmms import HmmSet
 
     classes, count = random.integers(1, symbols + 1), random.integers(1, 20)
     transitions = np.log(random.uniform(0.1, 1, (3, states + 1, states + 1)))
@@ -154,8 +154,8 @@ def search_overflow(folder):
 
 @target(40, is_compiled=True)
 def scorer(folder):
-    from streamrec.acoustic.sphinx.mixtures import TiedMixtures, pack
-    from streamrec.acoustic.sphinx.senones import KERNELS, SenoneScorer
+    from streamrec.models.sphinx.mixtures import TiedMixtures, pack
+    from streamrec.models.sphinx.senones import KERNELS, SenoneScorer
 
     def run(random):
         codebooks, streams, senones = map(

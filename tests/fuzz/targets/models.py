@@ -49,9 +49,9 @@ def write_sphinx(folder):
 
 def _open_sphinx(folder):
     """Past the cache, whose mapped files have no edges that a sanitizer can see."""
-    from streamrec.acoustic.sphinx.folder import pack_model, read_model, unpack_model
     from streamrec.config import Config
-    from streamrec.models.sphinx import SphinxModel
+    from streamrec.models.sphinx.folder import pack_model, read_model, unpack_model
+    from streamrec.models.sphinx.model import SphinxModel
 
     packed = unpack_model(pack_model(*read_model(folder)))
     search_sound(SphinxModel(Config(), folder, packed))
@@ -82,13 +82,13 @@ def sphinx_packed(folder):
 
 @target(30, is_compiled=True)
 def trained_model(folder):
-    from streamrec.acoustic.trained.composition import WordHmm, assemble
-    from streamrec.acoustic.trained.folder import SILENCE, TrainedModel, save_trained
     from streamrec.config import Config
     from streamrec.features.settings import FeatureSettings
     from streamrec.hmm.emissions import Discrete, Mixtures
     from streamrec.hmm.topology import in_nats, left_right
-    from streamrec.models.kinds import load_model
+    from streamrec.models.registry import load_model
+    from streamrec.models.trained.composition import WordHmm, assemble
+    from streamrec.models.trained.folder import SILENCE, TrainedModel, save_trained
 
     ones, features = (
         np.ones(3),
@@ -116,9 +116,9 @@ def trained_model(folder):
 
 @target(25, is_compiled=True)
 def adapted_model(folder):
-    from streamrec.acoustic.sphinx.folder import read_model
     from streamrec.config import Config
-    from streamrec.models import adapted
+    from streamrec.models.sphinx import adapted
+    from streamrec.models.sphinx.folder import read_model
 
     base, own = write_sphinx(folder / "base"), folder / "own"
     adapted.save(own, str(base), base, read_model(base)[1], np.zeros(13, np.float32))
@@ -130,9 +130,9 @@ def adapted_model(folder):
 def wav2vec2_model(folder):
     from tiny_wav2vec2 import write_checkpoint
 
-    from streamrec.acoustic.wav2vec2.architecture import Architecture
     from streamrec.config import Config
-    from streamrec.models.kinds import load_model
+    from streamrec.models.registry import load_model
+    from streamrec.models.wav2vec2.architecture import Architecture
 
     write_checkpoint(folder, num_hidden_layers=1, conv_stride=[5, *[2] * 6], layer_norm_eps=1e-5)
     files = {name: _compact(folder / name) for name in ("config.json", "vocab.json")}
@@ -148,8 +148,8 @@ def wav2vec2_model(folder):
 def whisper_model(folder):
     from tiny_whisper import write_whisper
 
-    from streamrec.whisper.architecture import WhisperShape
-    from streamrec.whisper.store import open_whisper
+    from streamrec.models.whisper.architecture import WhisperShape
+    from streamrec.models.whisper.store import open_whisper
 
     def read(path):
         network = open_whisper(folder)
@@ -166,7 +166,7 @@ def whisper_model(folder):
 
 @target(300)
 def ctranslate2(folder):
-    from streamrec.whisper.ctranslate2_file import CTranslate2File
+    from streamrec.models.whisper.ctranslate2_file import CTranslate2File
 
     def read(path):
         file = CTranslate2File(path)

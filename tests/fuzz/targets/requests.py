@@ -100,8 +100,8 @@ def hermes(folder):
     import msgspec
 
     from streamrec.events import TYPES, decode
-    from streamrec.service.hermes.dialogue import DialogueManager, without_dialogue
-    from streamrec.service.hermes.messages import REQUESTS
+    from streamrec.servers.hermes.dialogue import DialogueManager, without_dialogue
+    from streamrec.servers.hermes.messages import REQUESTS
 
     topics = {topic.rpartition("/")[2]: kind for topic, kind in REQUESTS.items()}
     ears = SimpleNamespace(ignore=lambda site, seconds: None, listen=lambda site: None)
@@ -216,7 +216,7 @@ def openai(folder):
 def wyoming(folder):
     import sys
 
-    from streamrec.logs import describe
+    from streamrec.files.logs import describe
     from streamrec.servers.wyoming.client import MAX_HEADER_BYTES, Client
     from streamrec.servers.wyoming.handover import Handovers
     from streamrec.servers.wyoming.models import Models

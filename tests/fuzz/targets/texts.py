@@ -45,7 +45,7 @@ def text(folder):
 
 @target(200)
 def markup(folder):
-    from streamrec.alignment.script import read_script
+    from streamrec.tools.alignment.script import read_script
     from streamrec.training.prose import read_sentences
 
     return Target(lambda path: (read_script(path), read_sentences(path)), MARKUP, MARKUP_WORDS)
@@ -82,7 +82,7 @@ def labels(folder):
 
 @target(300)
 def waxholm(folder):
-    from streamrec.files.waxholm import read_sentence
+    from streamrec.files.formats.waxholm import read_sentence
     from streamrec.training.labels import read_tiers
 
     files = {"a.smp.mix": WAXHOLM, "b.smp.mix": WAXHOLM.partition("EN\n")[2]}

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from tiny_wav2vec2 import sound, write_checkpoint
 
-from streamrec.acoustic.wav2vec2.session import OnnxSession
 from streamrec.audio import read_audio
 from streamrec.config import Config
 from streamrec.events import Intent, Partial, Utterance, Wake, Word
-from streamrec.models.kinds import load_model
+from streamrec.listening.rejection.speech_test import SpeechEvidence, SpeechTest
+from streamrec.models.registry import load_model
+from streamrec.models.wav2vec2.session import OnnxSession
 from streamrec.recognizer import Recognizer
-from streamrec.rejection.speech_test import SpeechEvidence, SpeechTest
 
 DATA = Path("/usr/share/pocketsphinx/test/data")
 LONG = "librivox/sense_and_sensibility_01_austen_64kb-0870.wav"

@@ -13,7 +13,7 @@ from safetensors.numpy import load_file, save_file
 from tiny_wav2vec2 import write_checkpoint
 
 from streamrec.errors import ModelError
-from streamrec.models import onnx_graph
+from streamrec.models.onnx import graph as onnx_graph
 from streamrec.models.wav2vec2 import convert
 from streamrec.models.wav2vec2.store import FORMAT_VERSION, converted, open_session
 

@@ -21,7 +21,7 @@ from recordings import command, fresh, hear, hiss, only
 from streamrec.events import Utterance, Word
 from streamrec.servers.api import openai_formats, recordings
 from streamrec.servers.api.language_names import LANGUAGE_NAMES
-from streamrec.transcription import Transcript
+from streamrec.tools.transcription import Transcript
 
 
 def test_every_plain_format_has_the_words(server):

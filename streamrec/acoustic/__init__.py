@@ -1,1 +1,0 @@
-"""Scorers, and the model files they read."""

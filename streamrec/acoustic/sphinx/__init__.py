@@ -1,1 +1,0 @@
-"""Readers of the CMU Sphinx acoustic model files."""

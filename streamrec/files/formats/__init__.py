@@ -1,0 +1,1 @@
+"""File formats for transcripts, subtitle cues, time labels and tables."""

@@ -1,0 +1,1 @@
+"""Listeners for free speech."""

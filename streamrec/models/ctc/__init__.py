@@ -1,0 +1,1 @@
+"""What any CTC model needs to use the beam search."""

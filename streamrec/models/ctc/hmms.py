@@ -1,0 +1,51 @@
+"""Connectionist temporal classification, written as HMMs so that the one search can run it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from streamrec.search.hmms import HmmSet
+
+BLANK = "<blank>"
+DELIMITER = "_"
+"""Ends every word."""
+
+CONTEXT_CLASSES = 128
+"""In a larger alphabet the letters share classes, and one needs a blank before any other of its
+class. Such models put a blank there nearly always. More classes take memory for every letter."""
+
+_SYMBOL_OF = {"": BLANK, " ": DELIMITER}
+_NEVER = -np.inf
+_OPEN, _DOUBLED, _BARE = range(3)
+_TRANSITIONS = (
+    # to:  itself, blanks, out
+    [[0, 0, 0], [_NEVER, 0, 0], [0, _NEVER, _NEVER]],
+    [[0, 0, _NEVER], [_NEVER, 0, 0], [0, _NEVER, _NEVER]],
+    [[0, _NEVER, 0], [_NEVER, _NEVER, _NEVER], [0, _NEVER, _NEVER]],
+)
+
+
+def ctc_hmms(columns: Mapping[str, int]) -> HmmSet:
+    """`columns` gives the scorer's column for each letter, for "" (blank) and for " ".
+
+    A letter has two states: itself, then blanks. The blanks can be skipped unless the same letter
+    follows. The delimiter has none, so the blanks between words fall to the filler `BLANK`, and
+    a word's frames run from its first letter to its delimiter.
+    """
+    tokens = [token for token in columns if token != DELIMITER]
+    count = len(tokens)
+    is_letter = np.array([token not in _SYMBOL_OF for token in tokens])
+    own = np.arange(count)
+    classes = np.where(is_letter, 1 + (is_letter.cumsum() - 1) % (CONTEXT_CLASSES - 1), 0)
+    doubled = is_letter[:, None] & (classes[:, None] == np.arange(classes.max() + 1))
+    hmm_before = (own[:, None] + count * doubled).astype(np.int32)  # [symbol, class to its right]
+    units = [(columns[token], columns[""]) for token in tokens]
+    return HmmSet(
+        symbols=tuple(_SYMBOL_OF.get(token, token) for token in tokens),
+        context_class=classes.astype(np.int32),
+        silence=tokens.index(""),
+        hmm_of=np.tile(hmm_before[None, :, None, :], (4, 1, 1, 1)),
+        units=np.array(units * 2, np.int32),
+        topology=np.r_[np.where(is_letter, _OPEN, _BARE), [_DOUBLED] * count].astype(np.int32),
+        transitions=np.array(_TRANSITIONS, np.float32),
+    )

@@ -1,0 +1,1 @@
+"""CMU Sphinx models: their files, their scorer and their adaptation to a speaker."""

@@ -1,0 +1,127 @@
+"""Scores with a Sphinx model, and fits the features to whoever is speaking."""
+
+from dataclasses import dataclass, replace
+
+from streamrec.audio.arrays import Floats, Ints
+from streamrec.audio.recent import Recent
+from streamrec.features.dither import Dither
+from streamrec.features.front_end import FrontEnd
+from streamrec.features.mean import CepstralMean, MeanPolicy
+from streamrec.features.settings import MfccSettings
+from streamrec.features.variance import SHARE, OnlineVariance
+from streamrec.models.gmm_scorer import GmmScorer
+from streamrec.models.sphinx.adaptation.online_fmllr import RECENT_FRAMES, OnlineFmllr
+from streamrec.models.sphinx.adaptation.vtln import Vtln, VtlnPolicy
+from streamrec.models.sphinx.folder import PackedModel
+from streamrec.models.sphinx.senones import SenoneScorer
+from streamrec.search.scorer import NO_SCORES
+
+FITTED_FRAMES = 300
+"""Once fMLLR has learnt from so many, the mixtures are sharpened. Less costs an odd microphone or
+accent its first sentence."""
+SETTLED_FRAMES = 1200
+"""And after so many, half of the words will do. Less saves CPU sooner."""
+
+
+@dataclass(frozen=True)
+class ScoringPolicy:
+    mean: MeanPolicy
+    vtln: VtlnPolicy
+    variance_share: float
+    """Of the way to the model's variance. More helps a poor microphone, and distorts a good one."""
+    cutoff_nats: float
+    """Gaussians this far below their codebook's best are skipped: exactness against time."""
+    floor_nats: float
+    """No stream scores further below the best Gaussian. Less forgives more, and blurs more."""
+
+
+LIVE = ScoringPolicy(
+    MeanPolicy(settling_frames=120, max_held_frames=400, prior_frames=40),
+    VtlnPolicy(least_frames=16, evidence_frames=120),
+    variance_share=SHARE,
+    cutoff_nats=4.5,
+    floor_nats=11.0,
+)
+"""For dictation: each frame is scored at once, with what has been learnt so far."""
+
+EAGER = replace(
+    LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames=20), variance_share=0
+)
+"""For a guess that a second pass will correct: not even the first words wait for the mean."""
+
+
+class AdaptiveScorer(GmmScorer):
+    """The cepstral mean, VTLN, the variance, and then fMLLR. When the mean shows another speaker,
+    all start again."""
+
+    adapts = True
+
+    def __init__(self, settings: MfccSettings, model: PackedModel, policy: ScoringPolicy) -> None:
+        pruning = policy.cutoff_nats, policy.floor_nats
+        self.senones = SenoneScorer(model.mixtures, *pruning)
+        self._sharp_senones = SenoneScorer(model.mixtures, *pruning, is_sharp=True)
+        variance = model.mixtures["spread"][1, : settings.cepstra]
+        self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
+        self._vtln = Vtln(settings, model.mixtures, policy.vtln)
+        self._variance = OnlineVariance(
+            model.mixtures["speech_mean"], model.mixtures["spread"][1], policy.variance_share
+        )
+        self._fmllr = OnlineFmllr(model.mixtures)
+        self._speaker = self._mean.changes
+        self._features, self._ceilings = Recent(RECENT_FRAMES), Recent(RECENT_FRAMES)
+        self._unscored = NO_SCORES
+        front_end = FrontEnd(settings, [Dither()], [self._mean])
+        super().__init__(front_end, self.senones)
+
+    def begin(self) -> None:
+        super().begin()
+        self._fmllr.begin()
+        self._mean.begin()
+        self._features.restart()
+        self._ceilings.restart()
+        self._unscored = NO_SCORES
+
+    def more(self) -> Floats:
+        if not len(self._unscored):
+            return NO_SCORES
+        senones = self._sharp_senones if self._fmllr.frames >= FITTED_FRAMES else self.senones
+        scores, ceilings = senones.with_ceilings(self._unscored[: self.max_frames])
+        self._unscored = self._unscored[len(scores) :]
+        self._ceilings.add(ceilings)
+        return scores
+
+    def look_back(self, start: int, end: int, units: Ints) -> Floats | None:
+        if not self._features.start <= start < min(end, self._ceilings.end):
+            return None
+        features, ceilings = (each.between(start, end) for each in (self._features, self._ceilings))
+        return self.senones.again(features, ceilings, units)
+
+    def adapt(self, start: int, units: Ints, confidence: float) -> None:
+        self._fmllr.learn(start, units, confidence)
+
+    @property
+    def is_settled(self) -> bool:
+        return self._fmllr.frames >= SETTLED_FRAMES
+
+    def discard(self) -> None:
+        self._mean.discard()
+        if self._mean.is_fresh:
+            self._vtln.forget()
+            self._variance.forget()
+
+    def warp(self, features: Floats) -> Floats:
+        """What the front end gave, fitted to the speaker's vocal tract."""
+        if self._speaker != self._mean.changes:
+            self._speaker = self._mean.changes
+            self._vtln.forget()
+            self._variance.forget()
+            self._fmllr.forget()
+        return self._vtln.apply(features)
+
+    def _score(self, features: Floats | None) -> Floats:
+        if features is None or not len(features):
+            return NO_SCORES
+        self._unscored = self._fmllr.apply(self._variance.apply(self.warp(features)))
+        self._features.add(self._unscored)
+        self._ceilings.keep = self._features.end - self._features.start
+        return self.more()

@@ -1,0 +1,134 @@
+"""The built-in US English model, and other Sphinx folders."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from streamrec.config import Config
+from streamrec.errors import ModelError
+from streamrec.language.automaton import Automaton
+from streamrec.language.flattening import flatten
+from streamrec.language.pronouncer import Pronouncer
+from streamrec.models.model import Model
+from streamrec.models.rejection import RejectionParams
+from streamrec.models.sphinx.adaptation.scorer import EAGER, LIVE, AdaptiveScorer
+from streamrec.models.sphinx.feat_params import read_front_end
+from streamrec.models.sphinx.folder import PackedModel, builtin_folder, load_packed
+from streamrec.search.graph import Fillers, Graph, Pronunciation
+from streamrec.search.one_word import one_word_graph
+from streamrec.search.params import SearchParams
+from streamrec.search.scorer import SegmentScorer
+
+SILENCE_PENALTY_NATS = 10.0
+NOISE_PENALTY_NATS = 18.0
+"""For each filler. Less lets them swallow short words; more turns breaths into words."""
+FLATTENING = 0.18
+"""Of the built-in trigram. More finds more rare words, and drops more short ones in poor sound."""
+
+
+class SphinxModel(Model):
+    """The dictionary and n-gram model lie in the folder or beside it, or are the built-in ones."""
+
+    own_search = SearchParams(
+        beam=100,
+        word_beam=80,
+        max_tokens=2200,
+        lookahead_weight=11.0,
+        lm_weight=8.3,
+        word_penalty=3.0,
+        max_delay_frames=105,
+        commit_margin=72,
+    )
+    rejection = RejectionParams(
+        limits=None,
+        background_penalty=26.0,
+        background_beam=70.0,
+        keyword_penalty=48.0,
+        keyword_beam=100.0,
+        opening_loss=1.5,
+        has_garbage=True,
+        speech_evidence="frames",
+    )
+
+    def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:
+        super().__init__(config)
+        self.folder = folder
+        self.front_end = read_front_end(folder / "feat.params")
+        self.packed = packed or load_packed(folder)
+        if self.packed.dimensions != 3 * self.front_end.cepstra:
+            raise ModelError(f"{folder}: feat.params does not describe these Gaussians")
+        self.hmms, self.frame_samples = self.packed.hmms, self.front_end.shift_samples
+        if len(self.hmms.entry_units[1]) < 10 * len(self.hmms.symbols):
+            # Without many contexts per phone, one bad frame says too little about the phone.
+            self.own_search = replace(self.own_search, lookahead_weight=1.0)
+        self.fillers = {
+            (name,): SILENCE_PENALTY_NATS if symbol == self.hmms.silence else NOISE_PENALTY_NATS
+            for symbol, name in enumerate(self.hmms.symbols)
+            if self.hmms.context_class[symbol] == self.hmms.silence
+        }
+        self.default_lm = _beside(folder, "*.lm.bin", "*.lm", "*.arpa")
+        self._dictionary = _beside(folder, "*.dict", "*.dic")
+        self._extra = Path(config.dictionary) if config.dictionary else None
+        self.pronouncer = Pronouncer(
+            self._dictionary, self._extra, self.hmms.symbols, config.language
+        )
+
+    def new_scorer(self) -> AdaptiveScorer:
+        """Without variance normalisation, which an opening's music would set for good."""
+        return AdaptiveScorer(self.front_end, self.packed, replace(LIVE, variance_share=0))
+
+    def new_dictation_scorer(self) -> AdaptiveScorer:
+        return AdaptiveScorer(self.front_end, self.packed, LIVE)
+
+    def new_segment_scorer(self) -> SegmentScorer:
+        from streamrec.models.sphinx.adaptation.segment_scorer import SphinxSegmentScorer
+
+        return SphinxSegmentScorer(self.front_end, self.packed)
+
+    def new_eager_scorer(self) -> AdaptiveScorer:
+        return AdaptiveScorer(self.front_end, self.packed, EAGER)
+
+    @cached_property
+    def one_word_graph(self) -> Graph:
+        """It has no noises, which would take a word's last consonant."""
+        silence: Fillers = {(self.hmms.symbols[self.hmms.silence],): SILENCE_PENALTY_NATS}
+        return one_word_graph(self.dictation_graph(), silence, self._flattening)
+
+    def dictation_language(self) -> Automaton:
+        return flatten(super().dictation_language(), self._flattening)
+
+    @property
+    def _flattening(self) -> float:
+        """A user's own n-grams are of the right subject."""
+        return FLATTENING if self.lm and self.lm.is_relative_to(builtin_folder()) else 0.0
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        return self.pronouncer.pronounce(word)
+
+    def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        return self.pronouncer.lookup_all(words)
+
+    def lexicon_key(self) -> list[Path | str]:
+        return [self._dictionary, self._extra or "", repr(self._flattening)]
+
+
+def load(config: Config) -> SphinxModel:
+    folder = acoustic_folder(config.model)
+    assert folder, "the table of kinds has found it"
+    return SphinxModel(config, folder)
+
+
+def acoustic_folder(model: str) -> Path | None:
+    """Where `mdef` is, for the name of the built-in model, such a folder or the one above it."""
+    folder = builtin_folder() if model == "en-us" else Path(model)
+    found = [*folder.glob("mdef"), *sorted(folder.glob("*/mdef"))]
+    return found[0].parent if found else None
+
+
+def _beside(folder: Path, *patterns: str) -> Path:
+    for place in (folder, folder.parent, builtin_folder()):
+        for pattern in patterns:
+            if found := [path for path in place.glob(pattern) if "phone" not in path.name]:
+                return min(found)
+    raise ModelError("the built-in model is damaged; run: pip install --force pocketsphinx==5.1.1")

@@ -1,0 +1,45 @@
+"""Which names and folders stand for a Whisper model."""
+
+import re
+from pathlib import Path
+
+from streamrec.config.checking import did_you_mean
+from streamrec.errors import ConfigError
+from streamrec.models.registry import BUILT_IN, model_type
+
+CTRANSLATE2_WEIGHTS = "model.bin"
+
+_SIZES = ("tiny", "base", "small", "medium")
+REPOSITORIES = {
+    "whisper": "openai/whisper-base",
+    **{
+        f"whisper-{size}{end}": f"openai/whisper-{size}{end}"
+        for size in _SIZES
+        for end in ("", ".en")
+    },
+    **{f"whisper-large-{v}": f"openai/whisper-large-{v}" for v in ("v2", "v3", "v3-turbo")},
+    "whisper-large": "openai/whisper-large-v3",
+    "whisper-turbo": "openai/whisper-large-v3-turbo",
+}
+
+
+def is_whisper(model: str) -> bool:
+    folder = Path(model)
+    if model == BUILT_IN or not folder.is_dir():
+        return "whisper" in model.lower() and not re.match(r"[./~]|.*/.*/", model)
+    if (folder / CTRANSLATE2_WEIGHTS).is_file():
+        with (folder / CTRANSLATE2_WEIGHTS).open("rb") as file:
+            return b"WhisperSpec" in file.read(32)
+    return model_type(folder) == "whisper"
+
+
+def source_of(model: str) -> str | Path:
+    """Its folder, or its name on Hugging Face."""
+    if Path(model).is_dir():
+        return Path(model)
+    if "/" in model:
+        return model
+    if model.lower() not in REPOSITORIES:
+        hint = did_you_mean(model, REPOSITORIES) or f"; there are {', '.join(REPOSITORIES)}"
+        raise ConfigError(f"{model}: no such model{hint}")
+    return REPOSITORIES[model.lower()]

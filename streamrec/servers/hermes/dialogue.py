@@ -1,0 +1,253 @@
+"""The sessions in which Rhasspy's skills answer a command, ask back, or speak unasked.
+
+A site has one session at a time. It listens, then waits for a skill, then has the skill's text
+spoken, and then listens again or ends. Speaking is left to whoever serves `hermes/tts/say`.
+"""
+
+import math
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from streamrec.events import Asleep, Event, Intent, Rejected, Wake
+from streamrec.servers.hermes import messages
+from streamrec.servers.hermes.messages import Body, Message, Opening, Question
+
+SESSION_SECONDS = 30.0
+"""To wait for a speaker or a skill, as in Rhasspy."""
+SPEECH_START_SECONDS, CHARACTERS_PER_SECOND, MAX_SPEECH_SECONDS = 3.0, 10, 60.0
+"""How long a text may take to be spoken. More keeps a room deaf longer if nothing speaks it."""
+ECHO_SECONDS = 0.25
+MAX_QUEUED = 100
+"""Sessions of one site."""
+MAX_SITES = 1000
+
+_MANAGER = "hermes/dialogueManager"
+
+
+class Ears(Protocol):
+    """What a dialogue asks of a site's daemon."""
+
+    def ignore(self, site: str, seconds: float) -> None: ...
+
+    def listen(self, site: str) -> None:
+        """As if its wake phrase had been said."""
+
+
+@dataclass
+class _Session:
+    site: str
+    id: str
+    custom_data: Any = None
+    wake_phrase: str | None = None
+    question: Question | None = None
+    """The skill's latest. With none, the session ends once its text has been spoken."""
+    state: Literal["listening", "waiting", "speaking"] = "waiting"
+    deadline: float = math.inf
+    say_id: str = ""
+
+    @property
+    def ids(self) -> Body:
+        return {"siteId": self.site, "sessionId": self.id}
+
+    @property
+    def about(self) -> Body:
+        return {**self.ids, "customData": self.custom_data}
+
+
+@dataclass
+class _Site:
+    session: _Session | None = None
+    queue: deque[tuple[_Session, Opening]] = field(default_factory=deque)
+    enabled: list[str] = field(default_factory=list)
+    """The intents that it takes where a skill names none; empty for all."""
+
+
+class DialogueManager:
+    """Of the rooms whose events it is given. Each method returns the messages to be sent."""
+
+    def __init__(self, own_site: str, ears: Ears, clock: Callable[[], float] = time.monotonic):
+        self._own_site, self._ears, self._clock = own_site, ears, clock
+        self._sites: dict[str, _Site] = {}
+        self._outbox: list[Message] = []
+
+    def hear(self, event: Event) -> list[Message]:
+        if event.room not in self._sites and len(self._sites) >= MAX_SITES:
+            del self._sites[next(iter(self._sites))]
+        site = self._sites.setdefault(event.room, _Site())
+        listening = site.session if site.session and site.session.state == "listening" else None
+        match event:
+            case Wake() if listening and listening.question:
+                self._outbox.append(messages.hotword(event, listening.ids))
+            case Wake():
+                name = messages.topic_level(event.text)
+                session = _Session(event.room, f"{event.run}-{event.seq}", name, name)
+                self._outbox.append(messages.hotword(event, session.ids))
+                self._open(session)
+                self._listen(session)
+            case Intent():
+                self._recognise(event, site, listening)
+            case Rejected():
+                self._reject(event, listening)
+            case Asleep(reason="done") if listening and not listening.question:
+                self._end(listening, "nominal")  # after dictation
+            case Asleep(reason="timeout" | "too long") if listening:
+                self._end(listening, "timeout")
+        return self._sent()
+
+    def obey(self, request: messages.Request) -> list[Message]:
+        """What is meant for another site or another manager's session is passed over."""
+        match request:
+            case messages.StartSession():
+                self._start_or_queue(request)
+            case messages.Configure():
+                for name, site in self._sites.items():
+                    if request.site_id in (name, messages.DEFAULT_SITE, None):
+                        site.enabled = [each.intent_id for each in request.intents if each.enable]
+            case messages.SayFinished():
+                for session in self._sessions():
+                    if session.state == "speaking" and session.say_id == request.id:
+                        self._after_speaking(session)
+            case _:
+                for session in self._sessions():
+                    if session.id == request.session_id:
+                        if request.custom_data is not None:
+                            session.custom_data = request.custom_data
+                        session.question = request if isinstance(request, Question) else None
+                        self._speak(session, request.text)
+        return self._sent()
+
+    def tick(self) -> list[Message]:
+        """Time-outs belong here."""
+        for session in self._sessions():
+            if self._clock() < session.deadline:
+                continue
+            if session.state == "speaking":
+                self._after_speaking(session)
+            else:
+                self._end(session, "timeout")
+        return self._sent()
+
+    def _recognise(self, event: Intent, site: _Site, session: _Session | None) -> None:
+        question = session.question if session else None
+        wanted = (question and question.intent_filter) or site.enabled
+        if wanted and event.name not in wanted:
+            self._reject(event, session)
+            return
+        if session is None:  # no wake phrase is needed here
+            self._open(session := _Session(event.room, f"{event.run}-{event.seq}"))
+        self._outbox.append(messages.text_captured(event, session.ids))
+        self._enter(session, "waiting", SESSION_SECONDS)
+        message = messages.intent(event, {**session.about, "wakewordId": session.wake_phrase})
+        self._outbox += [("hermes/nlu/intentParsed", message[1]), message]
+
+    def _reject(self, event: Intent | Rejected, session: _Session | None) -> None:
+        message = messages.not_recognized(
+            event, session.about if session else {"siteId": event.room}
+        )
+        self._outbox.append(message)
+        if session and session.question and session.question.send_intent_not_recognized:
+            self._enter(session, "waiting", SESSION_SECONDS)
+            self._outbox.append((f"{_MANAGER}/intentNotRecognized", message[1]))
+        elif session:
+            self._end(session, "intentNotRecognized")
+
+    def _start_or_queue(self, request: messages.StartSession) -> None:
+        name, opening = request.site_id or messages.DEFAULT_SITE, request.init
+        if name == messages.DEFAULT_SITE and name not in self._sites:
+            name = self._own_site
+        if not (site := self._sites.get(name)):
+            return
+        session = _Session(name, str(uuid.uuid4()), request.custom_data)
+        if not site.session or (opening.type == "action" and not opening.can_be_enqueued):
+            self._start(session, opening)
+        elif len(site.queue) < MAX_QUEUED:
+            site.queue.append((session, opening))
+            self._outbox.append((f"{_MANAGER}/sessionQueued", session.about))
+        else:
+            error = f"more than the limit of {MAX_QUEUED} sessions are queued"
+            self._outbox.append(("hermes/error/dialogueManager", {"error": error, "siteId": name}))
+
+    def _start(self, session: _Session, opening: Opening) -> None:
+        session.question = opening if opening.type == "action" else None
+        self._open(session)
+        self._speak(session, opening.text)
+
+    def _open(self, session: _Session) -> None:
+        site = self._sites[session.site]
+        if site.session:
+            self._close(site.session, "abortedByUser")
+        site.session = session
+        self._outbox.append((f"{_MANAGER}/sessionStarted", session.about))
+        self._toggle_hotword(session, "Off")
+
+    def _speak(self, session: _Session, text: str | None) -> None:
+        if not text:
+            self._after_speaking(session)
+            return
+        seconds = min(SPEECH_START_SECONDS + len(text) / CHARACTERS_PER_SECOND, MAX_SPEECH_SECONDS)
+        self._enter(session, "speaking", seconds)
+        session.say_id = str(uuid.uuid4())
+        self._ears.ignore(session.site, seconds)
+        self._outbox.append(("hermes/tts/say", {"text": text, "id": session.say_id, **session.ids}))
+
+    def _after_speaking(self, session: _Session) -> None:
+        if session.question:
+            self._listen(session)
+            self._ears.listen(session.site)
+        else:
+            self._end(session, "nominal")
+
+    def _listen(self, session: _Session) -> None:
+        self._enter(session, "listening", SESSION_SECONDS)
+        self._outbox.append(("hermes/asr/startListening", session.ids))
+
+    def _end(self, session: _Session, reason: str) -> None:
+        self._close(session, reason)
+        if queue := self._sites[session.site].queue:
+            self._start(*queue.popleft())
+        else:
+            self._toggle_hotword(session, "On")
+
+    def _close(self, session: _Session, reason: str) -> None:
+        self._enter(session, "waiting", 0)
+        self._sites[session.site].session = None
+        ended = {**session.about, "termination": {"reason": reason}}
+        self._outbox.append((f"{_MANAGER}/sessionEnded", ended))
+
+    def _enter(
+        self, session: _Session, state: Literal["listening", "waiting", "speaking"], seconds: float
+    ) -> None:
+        if session.state == "listening":
+            self._outbox.append(("hermes/asr/stopListening", session.ids))
+        elif session.state == "speaking":
+            self._ears.ignore(session.site, ECHO_SECONDS)
+        session.state, session.deadline = state, self._clock() + seconds
+
+    def _toggle_hotword(self, session: _Session, way: str) -> None:
+        """Skills that drive a satellite's lights go by this."""
+        body = {"siteId": session.site, "reason": "dialogueSession"}
+        self._outbox.append((f"hermes/hotword/toggle{way}", body))
+
+    def _sessions(self) -> list[_Session]:
+        return [site.session for site in self._sites.values() if site.session]
+
+    def _sent(self) -> list[Message]:
+        sent, self._outbox = self._outbox, []
+        return sent
+
+
+def without_dialogue(event: Event) -> list[Message]:
+    """Only what was heard, for a broker that has a dialogue manager already."""
+    site = {"siteId": event.room}
+    match event:
+        case Wake():
+            return [messages.hotword(event, site)]
+        case Intent():
+            return [messages.intent(event, {**site, "sessionId": f"{event.run}-{event.seq}"})]
+        case Rejected():
+            return [messages.not_recognized(event, site)]
+    return []

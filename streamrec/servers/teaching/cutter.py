@@ -1,0 +1,104 @@
+"""Cuts takes out of a stream, hands free, just as the recognizer would hear them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
+from streamrec.config import Config
+from streamrec.detect.detector import WordDetector
+from streamrec.detect.parameters import load_parameters
+from streamrec.events import Event, SpeechEnd
+from streamrec.listening.gate import BLOCK_SAMPLES, Gate
+from streamrec.listening.listener import Listener
+
+ROOM_SECONDS = 0.5
+"""Heard before the first prompt: the detector learns the room, and the key's click dies away."""
+MIN_SPEECH_SECONDS = 0.12  # anything shorter is a click
+MAX_TAKE_SECONDS = 30
+SENTENCE_PAUSE_SECONDS = 1.0  # a reader takes breath between clauses
+_MAX_TAKE_SAMPLES = MAX_TAKE_SECONDS * SAMPLE_RATE
+_FAINT_PEAK = 0.003  # of full scale: a noisy example against asking a soft voice again
+_CLIPPED_SHARE = 0.005  # of the samples: a distorted example against asking a loud voice again
+
+
+@dataclass(frozen=True)
+class Take:
+    samples: Samples
+    problem: str = ""
+    """Why it should be said again, if it should."""
+
+
+def is_sentence(text: str) -> bool:
+    return len(text.split()) > 3
+
+
+class _TakeListener(Listener):
+    def __init__(self) -> None:
+        self.blocks: list[Samples] = []
+
+    def begin(self, position: int) -> list[Event]:
+        self.blocks = []
+        return []
+
+    def hear(self, samples: Samples) -> list[Event]:
+        self.blocks.append(samples)
+        return []
+
+    def end(self) -> list[Event]:
+        return []
+
+    def narrow(self, effort: float) -> None:
+        """It has no beam."""
+
+
+class TakeCutter:
+    def __init__(self, config: Config) -> None:
+        self._word_pause = config.detector.pause
+        detector = WordDetector(load_parameters(config.detector.model))
+        self._listener = _TakeListener()
+        self._gate = Gate(detector, self._listener, self._word_pause)
+        self._rest = np.empty(0, np.float32)
+
+    @property
+    def ready(self) -> bool:
+        return self._gate.position >= ROOM_SECONDS * SAMPLE_RATE
+
+    @property
+    def in_speech(self) -> bool:
+        return self._gate.is_open
+
+    def expect(self, text: str) -> None:
+        pause = SENTENCE_PAUSE_SECONDS if is_sentence(text) else 0
+        self._gate.pause_seconds = max(pause, self._word_pause)
+
+    def feed(self, samples: Samples) -> list[Take]:
+        self._rest = np.concatenate((self._rest, samples))
+        takes = []
+        while len(self._rest) >= BLOCK_SAMPLES:
+            block, self._rest = self._rest[:BLOCK_SAMPLES], self._rest[BLOCK_SAMPLES:]
+            events = self._gate.step(block)
+            if self.in_speech and len(self._listener.blocks) * len(block) > _MAX_TAKE_SAMPLES:
+                self.drop()
+                takes.append(Take(block, f"no pause in {MAX_TAKE_SECONDS} s; is the room noisy?"))
+            takes += [self._take() for event in events if _is_whole_saying(event)]
+        return takes
+
+    def drop(self) -> None:
+        """Forget what is being said."""
+        self._gate.finish()
+
+    def _take(self) -> Take:
+        samples = np.concatenate(self._listener.blocks)
+        if np.mean(np.abs(samples) > 0.99) > _CLIPPED_SHARE:
+            return Take(samples, "too loud; move back, or turn the microphone down")
+        if np.ptp(samples) < 2 * _FAINT_PEAK:
+            return Take(samples, "too faint; move closer, or turn the microphone up")
+        return Take(samples)
+
+
+def _is_whole_saying(event: Event) -> bool:
+    """Speech that was there before the prompt has lost its start, or is not meant for it."""
+    if not isinstance(event, SpeechEnd):
+        return False
+    return event.start >= ROOM_SECONDS / 2 and event.end - event.start >= MIN_SPEECH_SECONDS

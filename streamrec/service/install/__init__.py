@@ -1,0 +1,1 @@
+"""Setting streamrec up: the first configuration, the systemd units and the doctor."""

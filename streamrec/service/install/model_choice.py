@@ -1,0 +1,45 @@
+"""The models that a new user is offered, and what happens when one cannot be had."""
+
+import logging
+
+from streamrec.config import Config, ConfigSource, with_settings
+from streamrec.errors import StreamrecError
+from streamrec.models.registry import BUILT_IN
+from streamrec.recognizer import Recognizer
+
+RECOMMENDED = "whisper"
+OFFERED = {
+    RECOMMENDED: "text with capitals and marks, in 99 languages; 290 MB",
+    "whisper-tiny": "the same for a slow machine, with more errors; 150 MB",
+    "whisper-small": "the same for a fast machine, with fewer errors; 970 MB",
+    "wav2vec2": "clear English, in lower case; 378 MB",
+    BUILT_IN: "commands and wake phrases, on little CPU; built in",
+}
+
+log = logging.getLogger(__name__)
+
+
+def load_for_dictation(source: ConfigSource) -> Recognizer:
+    """Fetches the model if need be, even where a grammar or a wake phrase would not use it yet."""
+    return Recognizer(for_free_speech(source.load()))
+
+
+def for_free_speech(config: Config) -> Config:
+    return with_settings(config, {"grammar": "", "wake": (), "dictate": False})
+
+
+def prefer(source: ConfigSource, model: str) -> ConfigSource:
+    """The settings with `model` in place of the built-in one, if it can be had.
+
+    Any model that a flag names stays, and so does another than the built-in one in the file.
+    """
+    if "model" in source.overrides or source.load().model != BUILT_IN:
+        return source
+    preferred = source._replace(overrides={**source.overrides, "model": model})
+    try:
+        load_for_dictation(preferred)
+    except StreamrecError as error:
+        log.warning("%s", error)
+        log.warning("going on with the built-in model, which makes far more errors than %s", model)
+        return source
+    return preferred

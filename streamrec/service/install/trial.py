@@ -1,0 +1,74 @@
+"""Listens to a microphone for a moment, to see whether it and a model work."""
+
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+
+from streamrec.audio import read_audio
+from streamrec.audio.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.choice import DEFAULT_DEVICE, NoDevice, choose
+from streamrec.audio.inputs import SAMPLE, is_device
+from streamrec.audio.microphone import Device, Microphone
+from streamrec.audio.sound_server import is_monitor
+from streamrec.audio.source import Loss
+from streamrec.errors import AudioError, ConfigError
+from streamrec.events import Event, Utterance
+from streamrec.recognizer import Recognizer
+
+SENTENCE_SECONDS = 12.0
+"""Time to think of a sentence and say it, against the wait at a microphone that hears nothing."""
+_OPEN_SECONDS = 7.0  # a slow sound server against a prompt verdict
+
+
+def lasting_name(devices: list[Device], wanted: str) -> str:
+    """How to name an input in a file, since numbers move. A device must be one of these."""
+    if wanted == DEFAULT_DEVICE or is_monitor(wanted) or not is_device(wanted):
+        return wanted
+    try:
+        found = choose([{"index": each.number, "name": each.name} for each in devices], wanted)
+    except NoDevice as error:
+        raise ConfigError(str(error)) from None
+    return found["name"] if wanted.isdigit() else wanted
+
+
+def sound_of(microphone: Microphone, seconds: float) -> Generator[Samples, None, None]:
+    """So much of it, as it comes. Raises `AudioError` if there is none."""
+    deadline, wanted = time.monotonic() + _OPEN_SECONDS + seconds, seconds * SAMPLE_RATE
+    microphone.acquire()
+    try:
+        while wanted > 0:
+            if microphone.problem or time.monotonic() > deadline:
+                raise AudioError(microphone.problem or "it gives no sound")
+            block = microphone.read(0.1)
+            if block is not None and not isinstance(block, Loss):
+                wanted -= len(block)
+                yield block
+    finally:
+        microphone.release()
+
+
+def hear_sample(recognizer: Recognizer) -> list[Event]:
+    """The events of the bundled recording, in a stream of its own."""
+    stream = recognizer.fork()
+    return stream.feed(read_audio(SAMPLE)) + stream.finish()
+
+
+class SentenceTrial:
+    """One try at a sentence. `sound` is what was heard, so that its level can be judged."""
+
+    def __init__(self, recognizer: Recognizer, microphone: Microphone) -> None:
+        self._recognizer, self._microphone = recognizer.fork(), microphone
+        self.sound: list[Samples] = []
+
+    def events(self, on_listening: Callable[[], object]) -> Iterator[Event]:
+        """Up to the end of the first utterance, or of the time allowed."""
+        with closing(sound_of(self._microphone, SENTENCE_SECONDS)) as blocks:
+            for block in blocks:
+                if not self.sound:
+                    on_listening()
+                self.sound.append(block)
+                for event in self._recognizer.feed(block):
+                    yield event
+                    if isinstance(event, Utterance) and event.text:
+                        return
+        yield from self._recognizer.finish()

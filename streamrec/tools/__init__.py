@@ -1,0 +1,1 @@
+"""Work on recordings: transcription, alignment, synthesis and evaluation."""

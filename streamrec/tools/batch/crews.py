@@ -1,0 +1,255 @@
+"""Workers that tell of a long task while they are at it: local processes, or those of Dask.
+
+`Workers.map` suits training, whose tasks are short and must all succeed. Here a task may take
+hours, and one that kills its worker must cost no other.
+"""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from enum import Enum, auto
+from multiprocessing import get_context
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Any, Protocol, TypeVar
+
+from streamrec.errors import StreamrecError
+from streamrec.files.logs import describe
+from streamrec.tools.batch.lending import Block, Lender, fetch_block
+from streamrec.training.workers import connect, follow_parent
+
+Work = Callable[[Any], Iterator[bytes]]
+Result = TypeVar("Result")
+
+_LEAST_PAUSE_SECONDS, _POLL_SECONDS = 0.002, 0.05
+_PATIENCE_SECONDS = 10
+_QUEUED_MESSAGES = 256
+
+log = logging.getLogger(__name__)
+
+
+class Milestone(Enum):
+    BEGUN = auto()
+    """Again, if its worker was lost: what it told before then no longer counts."""
+    ENDED = auto()
+
+
+News = tuple[int, bytes | Milestone | StreamrecError]
+"""A task's number, and what it yielded, or how far it is, or why it will never end."""
+
+
+class Crew(Protocol):
+    lender: Lender | None
+    """Set if the workers cannot open this machine's files."""
+
+    @property
+    def has_room(self) -> bool: ...
+
+    def submit(self, number: int, task: Any) -> None: ...
+
+    def listen(self) -> Iterator[News]:
+        """Waits for news, but may give none."""
+
+    def close(self) -> None:
+        """Stops what is still being done."""
+
+
+@contextmanager
+def open_crew(work: Work, jobs: int, scheduler: str) -> Iterator[Crew]:
+    if not scheduler:
+        with closing(_LocalCrew(work, jobs)) as local:
+            yield local
+        return
+    with connect(scheduler) as client, closing(_ClusterCrew(work, client)) as cluster:
+        yield cluster
+
+
+class _LocalCrew:
+    """Each process has a pipe of its own, so its death shows which task it had."""
+
+    lender: Lender | None = None
+
+    def __init__(self, work: Work, jobs: int) -> None:
+        self._work, self._jobs = work, jobs
+        self._processes: dict[Connection, BaseProcess] = {}
+        self._busy: dict[Connection, int] = {}
+        for _ in range(jobs):
+            self._start()
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._busy) < self._jobs
+
+    def submit(self, number: int, task: Any) -> None:
+        idle = next((each for each in self._processes if each not in self._busy), None)
+        self._busy[pipe := idle or self._start()] = number
+        with suppress(OSError):  # `listen` finds that it is dead
+            pipe.send(task)
+
+    def listen(self) -> Iterator[News]:
+        ready = wait(self._processes)
+        for pipe in [each for each in self._processes if each in ready]:
+            try:
+                message = pipe.recv()
+            except (EOFError, OSError):
+                self._stop(pipe)
+                message = StreamrecError("its worker died, perhaps for lack of memory")
+            if pipe in self._busy:
+                goes_on = isinstance(message, bytes) or message is Milestone.BEGUN
+                yield self._busy[pipe] if goes_on else self._busy.pop(pipe), message
+
+    def close(self) -> None:
+        for pipe in list(self._processes):
+            self._stop(pipe)
+
+    def _start(self) -> Connection:
+        context = get_context("spawn")
+        ours, theirs = context.Pipe()
+        with theirs:
+            process = context.Process(target=_serve, args=(self._work, theirs))
+            process.start()
+        self._processes[ours] = process
+        return ours
+
+    def _stop(self, pipe: Connection) -> None:
+        process = self._processes.pop(pipe)
+        process.kill()
+        process.join()
+        pipe.close()
+
+
+def _serve(work: Work, pipe: Connection) -> None:
+    follow_parent()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            task = pipe.recv()
+            pipe.send(Milestone.BEGUN)
+            for message in work(task):
+                pipe.send(message)
+            pipe.send(Milestone.ENDED)
+
+
+class _ClusterCrew:
+    """Tasks speak on one queue, and get the blocks of files on a queue each."""
+
+    def __init__(self, work: Work, client: Any) -> None:
+        from distributed import Queue
+
+        self.lender: Lender | None = Lender()
+        self._work, self._client = work, client
+        self._inbox = Queue(client=client, maxsize=_QUEUED_MESSAGES)
+        self._futures: dict[int, Any] = {}
+        self._replies: dict[int, Any] = {}
+        """Of each task's latest attempt."""
+        self._width, self._counted, self._pause = 0, -math.inf, _LEAST_PAUSE_SECONDS
+        if not self._count_threads():
+            log.warning("the cluster has no worker yet; waiting for one")
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._futures) <= self._count_threads()
+
+    def submit(self, number: int, task: Any) -> None:
+        arguments = (self._work, task, number, self._inbox.name)
+        self._futures[number] = self._client.submit(_attempt, *arguments, pure=False)
+
+    def listen(self) -> Iterator[News]:
+        for number, future in list(self._futures.items()):
+            if future.status in ("error", "cancelled"):
+                self._forget(number)
+                yield number, _failure(future)
+        # A `get` that times out would leave a traceback in the scheduler's log.
+        messages = self._ask(self._inbox.get, batch=True)
+        self._pause = _LEAST_PAUSE_SECONDS if messages else min(2 * self._pause, _POLL_SECONDS)
+        for message in messages:
+            yield from self._take(*message)
+        if not messages:
+            time.sleep(self._pause)
+
+    def _take(self, number: int, attempt: str, message: Any) -> Iterator[News]:
+        from distributed import Queue
+
+        if number not in self._futures:
+            return
+        if message == Milestone.BEGUN.name:
+            if number in self._replies:
+                self._replies[number].close()
+            self._replies[number] = self._ask(Queue, attempt, self._client)
+            yield number, Milestone.BEGUN
+        elif attempt != self._replies[number].name:
+            pass  # from a worker that was given up for lost
+        elif message == Milestone.ENDED.name:
+            self._forget(number)
+            yield number, Milestone.ENDED
+        elif isinstance(message, bytes):
+            yield number, message
+        elif self.lender:
+            self._ask(self._replies[number].put, self.lender.read(*message))
+
+    def close(self) -> None:
+        for number in list(self._futures):
+            self._forget(number)
+        self._inbox.close()
+
+    def _forget(self, number: int) -> None:
+        self._futures.pop(number).release()
+        if number in self._replies:
+            self._replies.pop(number).close()
+
+    def _count_threads(self) -> int:
+        if time.monotonic() > self._counted + _PATIENCE_SECONDS:
+            self._width = sum(self._ask(self._client.nthreads).values())
+            self._counted = time.monotonic()
+        return self._width
+
+    def _ask(self, function: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+        try:
+            if self._client.status == "running":
+                return function(*arguments, **options)
+        except (OSError, RuntimeError, AttributeError):
+            pass
+        raise StreamrecError("the Dask scheduler is gone; add --skip-existing to go on later")
+
+
+def _failure(future: Any) -> StreamrecError:
+    from distributed import KilledWorker
+
+    error = future.exception() if future.status == "error" else None
+    if error is None:
+        return StreamrecError("the cluster has cancelled it")
+    if isinstance(error, KilledWorker):
+        return StreamrecError("each worker that took it died, perhaps for lack of memory")
+    return StreamrecError(f"on its worker: {describe(error)}")
+
+
+def _attempt(work: Work, task: Any, number: int, inbox_name: str) -> None:
+    """Runs on a Dask worker."""
+    from distributed import Queue, get_client, get_worker
+
+    worker, client = get_worker(), get_client()
+    state = worker.state.tasks[worker.get_current_task()]
+    inbox = Queue(inbox_name, client, _QUEUED_MESSAGES)
+    replies = Queue(f"streamrec-{os.urandom(8).hex()}", client)
+
+    def patiently(function: Callable[..., Result], *arguments: Any) -> Result:
+        while state.state != "cancelled":
+            with suppress(TimeoutError):
+                return function(*arguments, timeout=_PATIENCE_SECONDS)
+        raise StreamrecError("nobody waits for it any more")
+
+    def tell(message: object) -> None:
+        patiently(inbox.put, (number, replies.name, message))
+
+    def fetch(file: int, offset: int) -> Block:
+        tell((file, offset))
+        return patiently(replies.get)
+
+    fetch_block.set(fetch)
+    with closing(inbox), closing(replies):
+        tell(Milestone.BEGUN.name)
+        for message in work(task):
+            tell(message)
+        tell(Milestone.ENDED.name)

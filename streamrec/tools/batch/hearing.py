@@ -1,0 +1,151 @@
+"""Recognises one recording, in this process or in a worker."""
+
+import logging
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import msgspec
+
+from streamrec.audio import read_blocks
+from streamrec.audio.arrays import SAMPLE_RATE
+from streamrec.config import Config
+from streamrec.errors import AudioError, StreamrecError
+from streamrec.events import Event, encode
+from streamrec.files.logs import describe
+from streamrec.recognizer import Recognizer, for_recordings
+from streamrec.tools.batch.lending import LentFile, LentSettings
+
+_REPORT_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
+
+
+def hear(
+    source: str | IO[bytes], name: str, config: Config, recognizer: Recognizer
+) -> Generator[list[Event], None, None]:
+    """The events of each block. The recognizer is left to be finished, also after a fault."""
+    blocks = read_blocks(source, config.channel, track=config.transcribe.track, name=name)
+    with closing(blocks):
+        for block in blocks:
+            yield recognizer.feed(block)
+
+
+def explain(error: Exception, name: str) -> str:
+    """Whatever goes wrong with one recording, the others are still done."""
+    log.debug("%s failed", name, exc_info=error)
+    return str(error) if isinstance(error, AudioError) else f"{name}: {describe(error)}"
+
+
+class Assignment(NamedTuple):
+    source: str | LentFile
+    name: str
+    settings: Config | LentSettings
+    with_transient: bool
+
+
+class Bulletin(msgspec.Struct):
+    """What a worker tells as it goes. Text is bytes, since a file's name need not be UTF-8."""
+
+    events: list[bytes] = []
+    seconds: float = 0
+    """Heard so far."""
+    notes: list[tuple[int, bytes]] = []
+    """Its log, with each line's level."""
+    fault: bytes = b""
+    exit_status: int = 0
+    """Set if the fault would meet every other recording too."""
+
+
+def work(assignment: Assignment) -> Iterator[bytes]:
+    """Runs in a worker, and yields encoded `Bulletin`s: the first once the model is loaded."""
+    bulletin = Bulletin()
+
+    def take() -> bytes:
+        encoded = msgspec.msgpack.encode(bulletin)
+        bulletin.events, bulletin.notes = [], []
+        return encoded
+
+    def keep(events: list[Event]) -> None:
+        bulletin.events += [
+            encode(e) for e in events if assignment.with_transient or not e.transient
+        ]
+        bulletin.seconds = recognizer.position / SAMPLE_RATE
+
+    with _forwarding(lambda level, text: bulletin.notes.append((level, _bytes(text)))):
+        try:
+            config, recognizer = _MODEL.fork(assignment.settings)
+        except Exception as error:
+            bulletin.fault = _bytes(describe(error))
+            bulletin.exit_status = error.exit_status if isinstance(error, StreamrecError) else 1
+            yield take()
+            return
+        yield take()
+        source, due = assignment.source, time.monotonic() + _REPORT_SECONDS
+        try:
+            with ExitStack() as stack:
+                opened = source if isinstance(source, str) else stack.enter_context(source.open())
+                for events in hear(opened, assignment.name, config, recognizer):
+                    keep(events)
+                    if time.monotonic() > due:
+                        yield take()
+                        due = time.monotonic() + _REPORT_SECONDS
+        except Exception as error:
+            bulletin.fault = _bytes(explain(error, assignment.name))
+        keep(recognizer.finish())
+        yield take()
+
+
+def _bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+class _WorkerModel:
+    """The model of the latest run, loaded once for all its recordings and all threads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._settings: Config | LentSettings | None = None
+        self._loaded: tuple[Config, Recognizer] | None = None
+        self._copies: tempfile.TemporaryDirectory[str] | None = None
+
+    def fork(self, settings: Config | LentSettings) -> tuple[Config, Recognizer]:
+        with self._lock:
+            if not self._loaded or settings != self._settings:
+                self._loaded, self._settings = None, settings
+                if isinstance(settings, LentSettings):
+                    self._copies = tempfile.TemporaryDirectory(prefix="streamrec-")
+                    settings = settings.copy_to(Path(self._copies.name))
+                self._loaded = settings, for_recordings(settings)
+            return self._loaded[0], self._loaded[1].fork()
+
+
+_MODEL = _WorkerModel()
+_note: ContextVar[Callable[[int, str], None] | None] = ContextVar("note", default=None)
+
+
+class _Forwarder(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if note := _note.get():
+            note(record.levelno, record.getMessage())
+
+
+_FORWARDER = _Forwarder()
+
+
+@contextmanager
+def _forwarding(note: Callable[[int, str], None]) -> Iterator[None]:
+    """What this task logs is for the user, who does not see a worker's log."""
+    logger = logging.getLogger("streamrec")
+    logger.addHandler(_FORWARDER)
+    logger.setLevel(logging.INFO)
+    token = _note.set(note)
+    try:
+        yield
+    finally:
+        _note.reset(token)

@@ -1,0 +1,230 @@
+"""Does the jobs, and writes their transcripts. No recording's failure stops another."""
+
+import io
+import logging
+import shutil
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+import msgspec
+
+from streamrec.audio.arrays import SAMPLE_RATE
+from streamrec.config import Config
+from streamrec.errors import ConfigError, StreamrecError
+from streamrec.events import Event, Stamper, decode, encode
+from streamrec.files.formats.transcripts import Writer, open_writer, text_spool
+from streamrec.files.storage import atomic_write
+from streamrec.models.whisper.names import is_whisper
+from streamrec.recognizer import Recognizer, for_recordings
+from streamrec.tools.batch.hearing import Assignment, Bulletin, explain, hear, work
+from streamrec.tools.batch.plan import Job
+
+if TYPE_CHECKING:
+    from streamrec.tools.batch.crews import Crew
+
+_MAX_WAITING = 200
+"""Finished transcripts that wait for an earlier one on the shared stream."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Heard:
+    """The events of one recording, a line each, until its transcript can be written whole."""
+
+    events: TextIO = field(default_factory=text_spool)
+    seconds: float = 0
+    fault: str = ""
+    ended: bool = False
+
+    def add(self, lines: Iterable[bytes]) -> None:
+        for line in lines:
+            self.events.write(line.decode() + "\n")
+
+
+class Batch:
+    """`shared` takes the transcripts that have no file of their own, in the order of the jobs.
+
+    `progress` is told a job's number and the seconds that were heard of it, or None at its end.
+    """
+
+    def __init__(
+        self,
+        jobs: Sequence[Job],
+        config: Config,
+        shared: TextIO,
+        labelled: bool,
+        progress: Callable[[int, float | None], None],
+    ) -> None:
+        self.failures = self.written = 0
+        self._jobs, self._config, self._shared = jobs, config, shared
+        self._labelled, self._progress = labelled, progress
+        self._with_transient = config.transcribe.format == "jsonl"
+        self._prose, self._stamper = is_whisper(config.model), Stamper()
+        self._noted: set[bytes] = set()
+
+    def run_here(self) -> None:
+        recognizer = for_recordings(self._config)
+        for number, job in enumerate(self._jobs):
+            if job.target:
+                self._hear_and_save(number, recognizer.fork())
+            else:
+                self._hear_aloud(number, recognizer.fork())
+
+    def _hear_aloud(self, number: int, recognizer: Recognizer) -> None:
+        """Each word is written as soon as it is known."""
+        job = self._jobs[number]
+        writer = self._writer(job, self._shared)
+
+        def take(events: list[Event]) -> None:
+            for event in events:
+                writer.write(self._stamper.stamp(event, job.source))
+
+        try:
+            fault = self._hear(number, recognizer, take)
+        finally:
+            if recognizer.position:
+                writer.finish(recognizer.position / SAMPLE_RATE)
+                self.written += 1
+        self._conclude(number, fault)
+
+    def _hear_and_save(self, number: int, recognizer: Recognizer) -> None:
+        heard = _Heard()
+
+        def take(events: list[Event]) -> None:
+            heard.add(encode(each) for each in events if self._with_transient or not each.transient)
+            heard.seconds = recognizer.position / SAMPLE_RATE
+
+        try:
+            heard.fault, heard.ended = self._hear(number, recognizer, take), True
+        finally:
+            if heard.ended or self._jobs[number].is_pipe:  # a pipe cannot be heard again
+                self._write(number, heard)
+
+    def _hear(
+        self, number: int, recognizer: Recognizer, take: Callable[[list[Event]], None]
+    ) -> str:
+        """Returns what cut it short."""
+        source = self._jobs[number].source
+        blocks = hear(source, "", self._config, recognizer)
+        try:
+            while True:
+                try:
+                    events = next(blocks)
+                except StopIteration:
+                    return ""
+                except Exception as error:
+                    return explain(error, source)
+                take(events)
+                self._progress(number, recognizer.position / SAMPLE_RATE)
+        finally:  # also after Ctrl-C, which is how a live pipe usually ends
+            blocks.close()
+            if recognizer.position:
+                take(recognizer.finish())
+
+    def run_on_workers(self, jobs: int, scheduler: str) -> None:
+        from streamrec.tools.batch.crews import open_crew
+
+        with open_crew(work, jobs, scheduler) as crew:
+            self._run_on(crew)
+
+    def _run_on(self, crew: "Crew") -> None:
+        from streamrec.tools.batch.crews import Milestone
+
+        in_order = not self._jobs[0].target
+        numbers = range(len(self._jobs))
+        # With the largest first, no worker is left alone with a long one at the end.
+        to_do = deque(numbers if in_order else sorted(numbers, key=lambda n: -self._jobs[n].size))
+        settings = crew.lender.lend_settings(self._config) if crew.lender else self._config
+        begun: dict[int, _Heard] = {}
+        has_model = False
+        while to_do or begun:
+            # One worker fetches and prepares the model, before all others would do so at once.
+            while to_do and crew.has_room and (has_model or not begun):
+                if sum(each.ended for each in begun.values()) >= _MAX_WAITING:
+                    break
+                name = self._jobs[number := to_do.popleft()].source
+                source = crew.lender.lend(Path(name)) if crew.lender else name
+                crew.submit(number, Assignment(source, name, settings, self._with_transient))
+                begun[number] = _Heard()
+            for number, news in crew.listen():
+                if isinstance(news, bytes):
+                    self._take_bulletin(number, begun[number], news)
+                    has_model = True
+                elif isinstance(news, StreamrecError):
+                    begun[number] = _Heard(fault=f"{self._jobs[number].source}: {news}", ended=True)
+                elif news is Milestone.BEGUN:
+                    begun[number] = _Heard()
+                else:
+                    begun[number].ended = True
+            for number, heard in list(begun.items()):
+                if heard.ended:
+                    self._write(number, begun.pop(number))
+                elif in_order:
+                    break
+
+    def _take_bulletin(self, number: int, heard: _Heard, encoded: bytes) -> None:
+        bulletin = msgspec.msgpack.decode(encoded, type=Bulletin)
+        for level, note in bulletin.notes:
+            if note not in self._noted:  # every worker has the same to say of the model
+                self._noted.add(note)
+                log.log(level, "%s", note.decode(errors="surrogateescape"))
+        heard.seconds = bulletin.seconds
+        heard.fault = bulletin.fault.decode(errors="surrogateescape")
+        if status := bulletin.exit_status:
+            raise (ConfigError if status == ConfigError.exit_status else StreamrecError)(
+                heard.fault
+            )
+        heard.add(bulletin.events)
+        self._progress(number, heard.seconds)
+
+    def _write(self, number: int, heard: _Heard) -> None:
+        """The words before and after a fault are still written."""
+        job, fault = self._jobs[number], heard.fault
+        with heard.events as events:
+            events.seek(0)
+            if heard.seconds and not job.target:
+                self._replay(job, events, heard.seconds, self._shared)
+            elif heard.seconds and job.target:
+                try:
+                    job.target.parent.mkdir(parents=True, exist_ok=True)
+                    with _text_file(job.target) as out:
+                        self._replay(job, events, heard.seconds, out)
+                except OSError as error:
+                    fault = f"{job.target}: {error.strerror}"
+        self._conclude(number, fault)
+
+    def _replay(self, job: Job, events: TextIO, seconds: float, out: TextIO) -> None:
+        writer = self._writer(job, out)
+        for line in events:
+            writer.write(self._stamper.stamp(decode(line), job.source))
+        writer.finish(seconds)
+        self.written += 1
+
+    def _writer(self, job: Job, out: TextIO) -> Writer:
+        format, labelled = self._config.transcribe.format, self._labelled and not job.target
+        return open_writer(format, out, job.source, labelled=labelled, prose=self._prose)
+
+    def _conclude(self, number: int, fault: str) -> None:
+        if fault:
+            log.error("%s", fault)
+            self.failures += 1
+        self._progress(number, None)
+
+
+def save_spool(spool: TextIO, path: Path) -> None:
+    spool.seek(0)
+    with _text_file(path) as out:
+        shutil.copyfileobj(spool, out)
+
+
+@contextmanager
+def _text_file(path: Path) -> Iterator[TextIO]:
+    with atomic_write(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", "surrogateescape", newline="")
+        yield text
+        text.detach()

@@ -1,0 +1,20 @@
+"""The pronunciations by which word errors are broken down into phone errors."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from streamrec.config import Config
+from streamrec.models.registry import load_model
+from streamrec.models.whisper.names import is_whisper
+
+
+def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Sequence[str]]:
+    """Each word's first entry in the model's dictionaries. No word is guessed at.
+
+    A model of whole words or of letters has no phones, so the English dictionary stands in.
+    """
+    model = None if is_whisper(config.model) else load_model(config)
+    if not (model and model.has_phones):
+        if config.language != "en":
+            return {}
+        model = load_model(Config())
+    return {word: ways[0] for word, ways in model.pronounce_known(words).items()}
