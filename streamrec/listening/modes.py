@@ -18,7 +18,7 @@ from streamrec.models.whisper.names import is_whisper
 
 if TYPE_CHECKING:
     from streamrec.models.whisper.model import WhisperModel
-    from streamrec.models.whisper.referee import Referee
+    from streamrec.models.whisper.rescorer import WhisperRescorer
 
 NewListener = Callable[[], Listener]
 
@@ -44,9 +44,9 @@ def load_listeners(
         follower = _whisper(whisper, live or bool(config.wake)) if dictates else None
         if follower and not config.wake:
             return follower
-        from streamrec.models.whisper.referee import Referee
+        from streamrec.models.whisper.rescorer import WhisperRescorer
 
-        referee, config = Referee(whisper), proposing(config)
+        referee, config = WhisperRescorer(whisper), proposing(config)
     model = model or load_model(config)
     if config.grammar or (dictates and not follower):
         follower = _commands(model, referee) if config.grammar else _dictation(model)
@@ -83,7 +83,7 @@ def _dictation(model: Model) -> NewListener:
     return partial(Dictation, model, model.config.alternatives)
 
 
-def _commands(model: Model, referee: "Referee | None") -> NewListener:
+def _commands(model: Model, referee: "WhisperRescorer | None") -> NewListener:
     from streamrec.listening.commands.listener import GrammarListener
     from streamrec.listening.commands.sentences import Commands
     from streamrec.listening.lexicon import PhraseLexicon
@@ -92,7 +92,9 @@ def _commands(model: Model, referee: "Referee | None") -> NewListener:
     return partial(GrammarListener, commands)
 
 
-def _wake(model: Model, follower: NewListener | None, referee: "Referee | None") -> NewListener:
+def _wake(
+    model: Model, follower: NewListener | None, referee: "WhisperRescorer | None"
+) -> NewListener:
     from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.listening.wake.keyword_search import WakePhrases
     from streamrec.listening.wake.listener import WakeListener

@@ -9,7 +9,7 @@ from itertools import dropwhile
 import pytest
 from live import PAUSE, SPEECH_FILE, STREAMREC, Terminal, eventually, prose, word
 
-from streamrec.cli.moments import parse_moment
+from streamrec.cli.time_options import parse_time
 from streamrec.errors import ConfigError
 from streamrec.events import Almost, Asleep, Gap, Partial, Rejected, Utterance
 
@@ -83,11 +83,11 @@ def test_a_pipe_and_the_lines_of_a_type_have_the_written_text(room):
 def test_since_takes_spans_times_and_dates():
     now = datetime(2025, 6, 2, 8, 0).timestamp()
     texts = ["90s", "10m", "1h30m", "2 days ago", "7:30", "09:00", "2025-06-02", "yesterday"]
-    minutes = [(now - parse_moment(text, now)) / 60 for text in texts]
+    minutes = [(now - parse_time(text, now)) / 60 for text in texts]
     assert minutes == [1.5, 10, 90, 2880, 30, 23 * 60, 8 * 60, 32 * 60]
     for text in ("10", "10ms", "soon", "25:00"):
         with pytest.raises(ConfigError, match="such as 10m"):
-            parse_moment(text, time.time())
+            parse_time(text, time.time())
 
 
 def test_the_daemons_view_places_what_plugins_print_and_shows_one_that_has_failed(room):

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import click
 
-from streamrec.cli.moments import parse_moment
 from streamrec.cli.options import ENDPOINT, config_options
 from streamrec.cli.paths import check_file, path_option
+from streamrec.cli.time_options import parse_time
 from streamrec.config import ConfigSource
 from streamrec.errors import ConfigError, StreamrecError
 
@@ -51,8 +51,8 @@ def command(
     from streamrec.transport.endpoints import resolve
 
     now, config = time.time(), source.load()
-    start = parse_moment(since, now) if since else 0.0
-    end = parse_moment(until, now, "--until") if until else math.inf
+    start = parse_time(since, now) if since else 0.0
+    end = parse_time(until, now, "--until") if until else math.inf
     if end < start:
         raise ConfigError(f"--until {until} lies before --since {since}")
     path = history_path(config.history, resolve(config.endpoint, config.network).label)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from streamrec.cli.moments import parse_moment
 from streamrec.cli.options import endpoint_option
+from streamrec.cli.time_options import parse_time
 
 if TYPE_CHECKING:
     from streamrec.transport.endpoints import Endpoints
@@ -46,7 +46,7 @@ def command(
     drawn = sys.stdout.isatty() and not lines
     if not (lines or drawn):
         types = ("word", "utterance", "wake")
-    start = parse_moment(since, time.time()) if since else None
+    start = parse_time(since, time.time()) if since else None
     with (
         Subscription(endpoints, types, rooms=rooms, since=start) as events,
         suppress(KeyboardInterrupt),

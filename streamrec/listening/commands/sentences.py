@@ -24,7 +24,7 @@ from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 if TYPE_CHECKING:
-    from streamrec.models.whisper.referee import Referee
+    from streamrec.models.whisper.rescorer import WhisperRescorer
 
 BEAM_FACTOR, TOKEN_FACTOR = 2.2, 1.4
 """A grammar has few paths, so it can afford a wider beam than dictation. Wider finds more
@@ -50,7 +50,7 @@ class Commands:
         self,
         lexicon: PhraseLexicon,
         source: Path | Rules,
-        referee: "Referee | None",
+        referee: "WhisperRescorer | None",
         credit: float = 0.0,
     ) -> None:
         self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
@@ -157,11 +157,11 @@ class SentenceFinder:
         choices = self._commands.chooser(sound, tuple(word.text for word in first.words))
         if not choices:
             return None
-        builder, least = AutomatonBuilder(), min(each.doubt for each in choices.values())
+        builder, least = AutomatonBuilder(), min(each.nll for each in choices.values())
         for words, opinion in choices.items():
             state, score = (
                 0,
-                WHISPER_WEIGHT * (least - opinion.doubt) / self.search.params.lm_weight,
+                WHISPER_WEIGHT * (least - opinion.nll) / self.search.params.lm_weight,
             )
             for word in words:
                 builder.add_arc(state, word, state := builder.add_state())
@@ -173,7 +173,7 @@ class SentenceFinder:
         if not (search.complete and self._spans(attempt.segments, hypotheses)):
             return None
         words = tuple(search.graph.words[each.word] for each in hypotheses)
-        total = search.final_score - WHISPER_WEIGHT * (least - choices[words].doubt)
+        total = search.final_score - WHISPER_WEIGHT * (least - choices[words].nll)
         classifier = self._commands.final_classifier
         chosen = self._judged(
             attempt, _Path(search.graph, hypotheses, total), classifier, choices[words].measures

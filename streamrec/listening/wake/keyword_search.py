@@ -41,7 +41,7 @@ from streamrec.search.graph import Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 if TYPE_CHECKING:
-    from streamrec.models.whisper.referee import Referee
+    from streamrec.models.whisper.rescorer import WhisperRescorer
 
 MAX_PHRASES = 100
 MAX_WORDS = 8
@@ -75,7 +75,7 @@ class WakePhrases:
     """Phrases made ready for one model, and shared by all streams."""
 
     def __init__(
-        self, lexicon: PhraseLexicon, texts: Sequence[str], referee: "Referee | None"
+        self, lexicon: PhraseLexicon, texts: Sequence[str], referee: "WhisperRescorer | None"
     ) -> None:
         self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
         self.classifier = Classifier(self.model, "wake", lexicon.tolerance)

@@ -64,9 +64,9 @@ class Models:
         self._lexicon = (PhraseLexicon if house is None else HouseLexicon)(load_model(config))
         self.command_language = self._lexicon.language
         if self._whisper:
-            from streamrec.models.whisper.referee import Referee
+            from streamrec.models.whisper.rescorer import WhisperRescorer
 
-            self._referee = Referee(self._whisper_in(self.command_language))
+            self._referee = WhisperRescorer(self._whisper_in(self.command_language))
         if house is None:
             self.commands = self._compiled(Path(self.config.grammar))
         else:

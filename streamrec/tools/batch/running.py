@@ -20,11 +20,11 @@ from streamrec.files.formats.transcripts import Writer, open_writer, text_spool
 from streamrec.files.storage import atomic_write
 from streamrec.models.whisper.names import is_whisper
 from streamrec.recognizer import Recognizer, for_recordings
-from streamrec.tools.batch.hearing import Assignment, Bulletin, explain, hear, work
 from streamrec.tools.batch.plan import Job
+from streamrec.tools.batch.worker import Assignment, WorkerProgress, explain, hear, work
 
 if TYPE_CHECKING:
-    from streamrec.tools.batch.crews import Crew
+    from streamrec.tools.batch.worker_pool import WorkerPool
 
 _MAX_WAITING = 200
 """Finished transcripts that wait for an earlier one on the shared stream."""
@@ -127,33 +127,35 @@ class Batch:
                 take(recognizer.finish())
 
     def run_on_workers(self, jobs: int, scheduler: str) -> None:
-        from streamrec.tools.batch.crews import open_crew
+        from streamrec.tools.batch.worker_pool import open_pool
 
-        with open_crew(work, jobs, scheduler) as crew:
-            self._run_on(crew)
+        with open_pool(work, jobs, scheduler) as pool:
+            self._run_on(pool)
 
-    def _run_on(self, crew: "Crew") -> None:
-        from streamrec.tools.batch.crews import Milestone
+    def _run_on(self, pool: "WorkerPool") -> None:
+        from streamrec.tools.batch.worker_pool import Milestone
 
         in_order = not self._jobs[0].target
         numbers = range(len(self._jobs))
         # With the largest first, no worker is left alone with a long one at the end.
         to_do = deque(numbers if in_order else sorted(numbers, key=lambda n: -self._jobs[n].size))
-        settings = crew.lender.lend_settings(self._config) if crew.lender else self._config
+        settings = (
+            pool.file_server.share_settings(self._config) if pool.file_server else self._config
+        )
         begun: dict[int, _Heard] = {}
         has_model = False
         while to_do or begun:
             # One worker fetches and prepares the model, before all others would do so at once.
-            while to_do and crew.has_room and (has_model or not begun):
+            while to_do and pool.has_room and (has_model or not begun):
                 if sum(each.ended for each in begun.values()) >= _MAX_WAITING:
                     break
                 name = self._jobs[number := to_do.popleft()].source
-                source = crew.lender.lend(Path(name)) if crew.lender else name
-                crew.submit(number, Assignment(source, name, settings, self._with_transient))
+                source = pool.file_server.share(Path(name)) if pool.file_server else name
+                pool.submit(number, Assignment(source, name, settings, self._with_transient))
                 begun[number] = _Heard()
-            for number, news in crew.listen():
+            for number, news in pool.listen():
                 if isinstance(news, bytes):
-                    self._take_bulletin(number, begun[number], news)
+                    self._take_progress(number, begun[number], news)
                     has_model = True
                 elif isinstance(news, StreamrecError):
                     begun[number] = _Heard(fault=f"{self._jobs[number].source}: {news}", ended=True)
@@ -167,19 +169,19 @@ class Batch:
                 elif in_order:
                     break
 
-    def _take_bulletin(self, number: int, heard: _Heard, encoded: bytes) -> None:
-        bulletin = msgspec.msgpack.decode(encoded, type=Bulletin)
-        for level, note in bulletin.notes:
+    def _take_progress(self, number: int, heard: _Heard, encoded: bytes) -> None:
+        progress = msgspec.msgpack.decode(encoded, type=WorkerProgress)
+        for level, note in progress.notes:
             if note not in self._noted:  # every worker has the same to say of the model
                 self._noted.add(note)
                 log.log(level, "%s", note.decode(errors="surrogateescape"))
-        heard.seconds = bulletin.seconds
-        heard.fault = bulletin.fault.decode(errors="surrogateescape")
-        if status := bulletin.exit_status:
+        heard.seconds = progress.seconds
+        heard.fault = progress.fault.decode(errors="surrogateescape")
+        if status := progress.exit_status:
             raise (ConfigError if status == ConfigError.exit_status else StreamrecError)(
                 heard.fault
             )
-        heard.add(bulletin.events)
+        heard.add(progress.events)
         self._progress(number, heard.seconds)
 
     def _write(self, number: int, heard: _Heard) -> None:

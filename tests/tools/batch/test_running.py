@@ -15,8 +15,8 @@ import streamrec
 from streamrec.audio import read_audio
 from streamrec.audio.wav import wav_bytes
 from streamrec.cli.commands.transcribe import command
-from streamrec.tools.batch import lending
-from streamrec.tools.batch.crews import Milestone, open_crew
+from streamrec.tools.batch import remote_files
+from streamrec.tools.batch.worker_pool import Milestone, open_pool
 
 SENTENCE = " ".join(SPEECH_WORDS) + "\n"
 SPEECH = read_audio(SPEECH_FILE)
@@ -88,25 +88,25 @@ def test_a_model_that_no_worker_can_load_stops_the_run_with_one_message(schedule
 
 
 def test_a_lent_file_reads_like_the_file_across_its_blocks(monkeypatch):
-    monkeypatch.setattr(lending, "BLOCK_BYTES", 1000)
-    lender = lending.Lender()
-    lending.fetch_block.set(lender.read)
+    monkeypatch.setattr(remote_files, "BLOCK_BYTES", 1000)
+    file_server = remote_files.FileServer()
+    remote_files.fetch_block.set(file_server.read)
     memo = Path("talks/later/memo.m4a")
-    assert np.array_equal(read_audio(lender.lend(memo).open()), read_audio(memo))
+    assert np.array_equal(read_audio(file_server.share(memo).open()), read_audio(memo))
 
 
 def test_secrets_are_not_sent_to_a_cluster():
     config = streamrec.load_config(plugins={"mqtt": {"password": "hunter2"}})
-    assert "hunter2" not in repr(lending.Lender().lend_settings(config))
+    assert "hunter2" not in repr(remote_files.FileServer().share_settings(config))
 
 
-def outcomes(crew, tasks):
+def outcomes(pool, tasks):
     """The last that each task said, or how it failed."""
     said, waiting = {}, set(range(len(tasks)))
     for number, task in enumerate(tasks):
-        crew.submit(number, task)
+        pool.submit(number, task)
     while waiting:
-        for number, news in crew.listen():
+        for number, news in pool.listen():
             if not isinstance(news, Milestone):
                 said[number] = news
             if news is Milestone.ENDED or isinstance(news, Exception):
@@ -115,10 +115,10 @@ def outcomes(crew, tasks):
 
 
 def test_a_process_that_dies_costs_only_its_own_task():
-    with open_crew(os._exit, 2, "") as crew:
-        assert "worker died" in str(outcomes(crew, [1])[0])
-        assert crew.has_room
-        assert len(outcomes(crew, [1, 1])) == 2
+    with open_pool(os._exit, 2, "") as pool:
+        assert "worker died" in str(outcomes(pool, [1])[0])
+        assert pool.has_room
+        assert len(outcomes(pool, [1, 1])) == 2
 
 
 def test_a_task_whose_dask_worker_dies_is_begun_again(scheduler, tmp_path):
@@ -129,8 +129,8 @@ def test_a_task_whose_dask_worker_dies_is_begun_again(scheduler, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         yield b"whole"
 
-    with open_crew(work, 1, scheduler) as crew:
-        assert outcomes(crew, [str(tmp_path / "died")]) == {0: b"whole"}
+    with open_pool(work, 1, scheduler) as pool:
+        assert outcomes(pool, [str(tmp_path / "died")]) == {0: b"whole"}
 
 
 def test_what_is_done_already_is_skipped_and_an_unwritable_transcript_stops_nothing(caplog):

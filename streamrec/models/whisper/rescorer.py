@@ -1,4 +1,4 @@
-"""Whisper as a referee: how likely it finds a proposed text, against what it would write itself.
+"""Whisper as a rescorer: how likely it finds a proposed text, against what it would write itself.
 
 The free decoding and the texts of a language take their steps together, in one beam search.
 """
@@ -30,7 +30,7 @@ PROMPT_TOKENS = 48
 class Opinion(NamedTuple):
     loss: float
     """Nats by which the text is less likely than the free decoding, or 0."""
-    doubt: float
+    nll: float
     """Its own negative log-probability."""
     tokens: int
 
@@ -39,7 +39,7 @@ class Opinion(NamedTuple):
         """Errors in a long text add up as independent ones do."""
         return {
             "whisper_loss": self.loss / self.tokens**0.5,
-            "whisper_doubt": self.doubt / self.tokens,
+            "whisper_doubt": self.nll / self.tokens,
         }
 
 
@@ -53,7 +53,7 @@ class _Branch(NamedTuple):
     is_proposed: bool = False
 
 
-class Referee:
+class WhisperRescorer:
     """Holds no state of a stream."""
 
     def __init__(self, model: WhisperModel) -> None:
@@ -121,14 +121,14 @@ class Referee:
 
 
 class SentenceChooser:
-    """A referee for one grammar."""
+    """A rescorer for one grammar."""
 
-    def __init__(self, referee: Referee, spellings: Spellings) -> None:
-        self._referee, self._spellings = referee, spellings
+    def __init__(self, rescorer: WhisperRescorer, spellings: Spellings) -> None:
+        self._rescorer, self._spellings = rescorer, spellings
         self._prompt = spellings.examples(PROMPT_TOKENS)
 
     def __call__(self, samples: Samples, proposed: Words) -> dict[Words, Opinion]:
-        return self._referee.search(samples, self._spellings, self._prompt, proposed)
+        return self._rescorer.search(samples, self._spellings, self._prompt, proposed)
 
     def may_go_on(self, words: Words) -> bool:
         return self._spellings.may_go_on(words)

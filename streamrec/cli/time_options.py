@@ -11,7 +11,7 @@ _SPAN = r"(\d+(?:\.\d+)?) ?(s|m|h|d|w)(?:ec(?:ond)?|in(?:ute)?|our|ay|eek)?(?:(?
 _DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
-def parse_moment(text: str, now: float, flag: str = "--since") -> float:
+def parse_time(text: str, now: float, flag: str = "--since") -> float:
     """The Unix time of a span before now, the last such time of day, or a date."""
     spans = text.strip().lower().removesuffix("ago")
     if re.fullmatch(f"(?:{_SPAN})+", spans):

@@ -18,7 +18,7 @@ from typing import Any, Protocol, TypeVar
 
 from streamrec.errors import StreamrecError
 from streamrec.files.logs import describe
-from streamrec.tools.batch.lending import Block, Lender, fetch_block
+from streamrec.tools.batch.remote_files import Block, FileServer, fetch_block
 from streamrec.training.workers import connect, follow_parent
 
 Work = Callable[[Any], Iterator[bytes]]
@@ -41,8 +41,8 @@ News = tuple[int, bytes | Milestone | StreamrecError]
 """A task's number, and what it yielded, or how far it is, or why it will never end."""
 
 
-class Crew(Protocol):
-    lender: Lender | None
+class WorkerPool(Protocol):
+    file_server: FileServer | None
     """Set if the workers cannot open this machine's files."""
 
     @property
@@ -58,19 +58,19 @@ class Crew(Protocol):
 
 
 @contextmanager
-def open_crew(work: Work, jobs: int, scheduler: str) -> Iterator[Crew]:
+def open_pool(work: Work, jobs: int, scheduler: str) -> Iterator[WorkerPool]:
     if not scheduler:
-        with closing(_LocalCrew(work, jobs)) as local:
+        with closing(_LocalPool(work, jobs)) as local:
             yield local
         return
-    with connect(scheduler) as client, closing(_ClusterCrew(work, client)) as cluster:
+    with connect(scheduler) as client, closing(_ClusterPool(work, client)) as cluster:
         yield cluster
 
 
-class _LocalCrew:
+class _LocalPool:
     """Each process has a pipe of its own, so its death shows which task it had."""
 
-    lender: Lender | None = None
+    file_server: FileServer | None = None
 
     def __init__(self, work: Work, jobs: int) -> None:
         self._work, self._jobs = work, jobs
@@ -132,13 +132,13 @@ def _serve(work: Work, pipe: Connection) -> None:
             pipe.send(Milestone.ENDED)
 
 
-class _ClusterCrew:
+class _ClusterPool:
     """Tasks speak on one queue, and get the blocks of files on a queue each."""
 
     def __init__(self, work: Work, client: Any) -> None:
         from distributed import Queue
 
-        self.lender: Lender | None = Lender()
+        self.file_server: FileServer | None = FileServer()
         self._work, self._client = work, client
         self._inbox = Queue(client=client, maxsize=_QUEUED_MESSAGES)
         self._futures: dict[int, Any] = {}
@@ -186,8 +186,8 @@ class _ClusterCrew:
             yield number, Milestone.ENDED
         elif isinstance(message, bytes):
             yield number, message
-        elif self.lender:
-            self._ask(self._replies[number].put, self.lender.read(*message))
+        elif self.file_server:
+            self._ask(self._replies[number].put, self.file_server.read(*message))
 
     def close(self) -> None:
         for number in list(self._futures):

@@ -19,7 +19,7 @@ from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, encode
 from streamrec.files.logs import describe
 from streamrec.recognizer import Recognizer, for_recordings
-from streamrec.tools.batch.lending import LentFile, LentSettings
+from streamrec.tools.batch.remote_files import RemoteFile, RemoteSettings
 
 _REPORT_SECONDS = 0.5
 
@@ -43,13 +43,13 @@ def explain(error: Exception, name: str) -> str:
 
 
 class Assignment(NamedTuple):
-    source: str | LentFile
+    source: str | RemoteFile
     name: str
-    settings: Config | LentSettings
+    settings: Config | RemoteSettings
     with_transient: bool
 
 
-class Bulletin(msgspec.Struct):
+class WorkerProgress(msgspec.Struct):
     """What a worker tells as it goes. Text is bytes, since a file's name need not be UTF-8."""
 
     events: list[bytes] = []
@@ -63,26 +63,26 @@ class Bulletin(msgspec.Struct):
 
 
 def work(assignment: Assignment) -> Iterator[bytes]:
-    """Runs in a worker, and yields encoded `Bulletin`s: the first once the model is loaded."""
-    bulletin = Bulletin()
+    """Runs in a worker, and yields its encoded progress, first when the model has loaded."""
+    progress = WorkerProgress()
 
     def take() -> bytes:
-        encoded = msgspec.msgpack.encode(bulletin)
-        bulletin.events, bulletin.notes = [], []
+        encoded = msgspec.msgpack.encode(progress)
+        progress.events, progress.notes = [], []
         return encoded
 
     def keep(events: list[Event]) -> None:
-        bulletin.events += [
+        progress.events += [
             encode(e) for e in events if assignment.with_transient or not e.transient
         ]
-        bulletin.seconds = recognizer.position / SAMPLE_RATE
+        progress.seconds = recognizer.position / SAMPLE_RATE
 
-    with _forwarding(lambda level, text: bulletin.notes.append((level, _bytes(text)))):
+    with _forwarding(lambda level, text: progress.notes.append((level, _bytes(text)))):
         try:
             config, recognizer = _MODEL.fork(assignment.settings)
         except Exception as error:
-            bulletin.fault = _bytes(describe(error))
-            bulletin.exit_status = error.exit_status if isinstance(error, StreamrecError) else 1
+            progress.fault = _bytes(describe(error))
+            progress.exit_status = error.exit_status if isinstance(error, StreamrecError) else 1
             yield take()
             return
         yield take()
@@ -96,7 +96,7 @@ def work(assignment: Assignment) -> Iterator[bytes]:
                         yield take()
                         due = time.monotonic() + _REPORT_SECONDS
         except Exception as error:
-            bulletin.fault = _bytes(explain(error, assignment.name))
+            progress.fault = _bytes(explain(error, assignment.name))
         keep(recognizer.finish())
         yield take()
 
@@ -110,15 +110,15 @@ class _WorkerModel:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._settings: Config | LentSettings | None = None
+        self._settings: Config | RemoteSettings | None = None
         self._loaded: tuple[Config, Recognizer] | None = None
         self._copies: tempfile.TemporaryDirectory[str] | None = None
 
-    def fork(self, settings: Config | LentSettings) -> tuple[Config, Recognizer]:
+    def fork(self, settings: Config | RemoteSettings) -> tuple[Config, Recognizer]:
         with self._lock:
             if not self._loaded or settings != self._settings:
                 self._loaded, self._settings = None, settings
-                if isinstance(settings, LentSettings):
+                if isinstance(settings, RemoteSettings):
                     self._copies = tempfile.TemporaryDirectory(prefix="streamrec-")
                     settings = settings.copy_to(Path(self._copies.name))
                 self._loaded = settings, for_recordings(settings)

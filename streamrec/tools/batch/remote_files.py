@@ -21,27 +21,27 @@ Block = tuple[int, int, bytes]
 """An `errno` or 0, the size of the whole file, and the bytes that were asked for."""
 
 fetch_block: ContextVar[Callable[[int, int], Block]] = ContextVar("fetch_block")
-"""In a worker: asks the `Lender` for a file's number and an offset."""
+"""In a worker: asks the `FileServer` for a file's number and an offset."""
 
 _NOT_FOR_RECOGNITION = {
     *("input", "history", "keep", "network", "hub", "wyoming", "typing", "transcribe", "serve")
 }
 
 
-class LentFile(NamedTuple):
+class RemoteFile(NamedTuple):
     number: int
 
     def open(self) -> IO[bytes]:
-        return _Borrowed(self.number)  # type: ignore[return-value]
+        return _RemoteReader(self.number)  # type: ignore[return-value]
 
 
-class LentSettings(NamedTuple):
+class RemoteSettings(NamedTuple):
     """Settings, with the grammar, dictionary, model and other files that they name."""
 
     config: Config
     paths: dict[str, str]
     """Each such setting's path among the copies."""
-    files: dict[str, LentFile]
+    files: dict[str, RemoteFile]
     run: bytes
     """The files may have changed by the next run."""
 
@@ -53,26 +53,26 @@ class LentSettings(NamedTuple):
         return with_settings(self.config, {key: folder / to for key, to in self.paths.items()})
 
 
-class Lender:
-    """Workers can read the files that were lent, by number, and no others."""
+class FileServer:
+    """Workers can read the files that were shared, by number, and no others."""
 
     def __init__(self) -> None:
         self._paths: list[Path] = []
 
-    def lend(self, path: Path) -> LentFile:
+    def share(self, path: Path) -> RemoteFile:
         self._paths.append(path)
-        return LentFile(len(self._paths) - 1)
+        return RemoteFile(len(self._paths) - 1)
 
-    def lend_settings(self, config: Config) -> LentSettings:
+    def share_settings(self, config: Config) -> RemoteSettings:
         paths, files = {}, {}
         for key, path in _named_paths(config):
             paths[key] = f"{key}/{path.name}"
             for file in _with_companions(key, path):
-                files[f"{key}/{file.relative_to(path.parent)}"] = self.lend(file)
+                files[f"{key}/{file.relative_to(path.parent)}"] = self.share(file)
         # The other tables may hold secrets.
         unused = {name: getattr(Config(), name) for name in (*_NOT_FOR_RECOGNITION, "plugins")}
         unused["transcribe"] = config.transcribe
-        return LentSettings(replace(config, **unused), paths, files, os.urandom(8))
+        return RemoteSettings(replace(config, **unused), paths, files, os.urandom(8))
 
     def read(self, number: int, offset: int) -> Block:
         try:
@@ -100,7 +100,7 @@ def _with_companions(key: str, path: Path) -> list[Path]:
     return list(filter(Path.is_file, found))
 
 
-class _Borrowed(io.RawIOBase):
+class _RemoteReader(io.RawIOBase):
     def __init__(self, number: int) -> None:
         self._number, self._fetch = number, fetch_block.get()
         self._position = 0
