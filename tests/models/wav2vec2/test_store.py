@@ -48,7 +48,7 @@ def test_the_tokenizer_names_the_blank_and_the_delimiter(tmp_path):
 def test_a_change_to_the_converter_comes_with_a_new_version_of_its_files():
     """If what it writes has changed, raise `FORMAT_VERSION`. Then put the new checksum here."""
     source = b"".join(Path(each.__file__).read_bytes() for each in (convert, onnx_graph))
-    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 131138051)
+    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 1408278279)
 
 
 def test_a_model_is_converted_once_and_again_when_it_changes(folder):

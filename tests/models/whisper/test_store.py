@@ -162,4 +162,4 @@ def test_without_a_gpu_the_cpu_is_used_and_that_is_said(folder, caplog):
 def test_a_change_to_the_converter_comes_with_a_new_version_of_its_files():
     """If what it writes has changed, raise `FORMAT_VERSION`. Then put the new checksum here."""
     source = b"".join(Path(each.__file__).read_bytes() for each in (convert, onnx_graph))
-    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 4256802310)
+    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 1542540606)
