@@ -35,6 +35,25 @@ def streamrec(*arguments, **options):
     return subprocess.run([*STREAMREC, *map(str, arguments)], **options)
 
 
+def at_a_terminal(*arguments):
+    """Run the command with a terminal as its standard error. Return its output and its screen.
+
+    The terminal is read until it closes, since a slower run draws its progress bar more often.
+    """
+    screen, terminal = os.openpty()
+    line, environment = [*STREAMREC, *map(str, arguments)], {"TERM": "xterm", "COLUMNS": "100"}
+    options = {"stdout": subprocess.PIPE, "stderr": terminal, "env": os.environ | environment}
+    with subprocess.Popen(line, text=True, **options) as process:
+        os.close(terminal)
+        shown = b""
+        with os.fdopen(screen, "rb", buffering=0) as reader, suppress(OSError):
+            while part := reader.read(4096):
+                shown += part
+        output = process.stdout.read()
+    assert process.returncode == 0, shown
+    return output, shown.decode()
+
+
 def eventually(condition):
     """The condition's value, once it is true."""
     deadline = time.monotonic() + PATIENCE_SECONDS

@@ -1,12 +1,11 @@
 import json
-import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import soundfile
-from live import PAUSE, ROOT, SPEECH_FILE, SPEECH_WORDS, STREAMREC, streamrec
+from live import PAUSE, ROOT, SPEECH_FILE, SPEECH_WORDS, STREAMREC, at_a_terminal, streamrec
 
 from streamrec.audio import read_audio
 
@@ -93,8 +92,5 @@ def test_flac_is_read_without_pyav():
 
 def test_only_a_person_at_a_terminal_is_pointed_to_the_better_model():
     assert streamrec("transcribe", SPEECH_FILE).stderr == ""
-    screen, terminal = os.openpty()
-    streamrec("transcribe", SPEECH_FILE, capture_output=False, stderr=terminal)
-    assert b"--model whisper" in os.read(screen, 1000)
-    os.close(screen)
-    os.close(terminal)
+    _, shown = at_a_terminal("transcribe", SPEECH_FILE)
+    assert "--model whisper" in shown

@@ -1,15 +1,11 @@
 """`align` and `speak`, as a user runs them."""
 
 import json
-import os
-import pty
-import subprocess
-from contextlib import suppress
 
 import numpy as np
 import pytest
 import soundfile
-from live import SPEECH_FILE, STREAMREC, streamrec
+from live import SPEECH_FILE, at_a_terminal, streamrec
 from praatio import textgrid
 
 from streamrec.audio import read_audio
@@ -102,16 +98,8 @@ def test_bad_input_is_one_message_and_no_output(script, text, flags, status, com
 
 
 def test_a_terminal_shows_a_progress_bar(script):
-    ours, theirs = pty.openpty()
-    line, env = [*STREAMREC, "align", SPEECH_FILE, script], os.environ | {"TERM": "xterm"}
-    process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=theirs, env=env)
-    os.close(theirs)
-    shown = b""
-    with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
-        while part := terminal.read(4096):
-            shown += part
-    assert process.wait() == 0
-    assert b"aligning" in shown
+    _, shown = at_a_terminal("align", SPEECH_FILE, script)
+    assert "aligning" in shown
 
 
 def test_a_foreign_text_is_aligned_by_its_spelling_rules(espeak, save):

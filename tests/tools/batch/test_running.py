@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from clips import encode
 from distributed import LocalCluster
-from live import PAUSE, SPEECH_FILE, SPEECH_WORDS, STREAMREC, eventually
+from live import PAUSE, SPEECH_FILE, SPEECH_WORDS, STREAMREC, at_a_terminal, eventually
 
 import streamrec
 from streamrec.audio import read_audio
@@ -161,14 +161,8 @@ def test_a_stopped_run_leaves_whole_transcripts_only_and_does_not_claim_success(
 
 
 def test_a_terminal_shows_how_far_it_is_and_the_time_left():
-    screen, terminal = os.openpty()
-    line = [*STREAMREC, "transcribe", "talks/first.wav"]
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-    done = subprocess.run(line, stdout=subprocess.PIPE, stderr=terminal, env=environment)
-    shown = os.read(screen, 2**16).decode()
-    os.close(screen)
-    os.close(terminal)
-    assert done.stdout.decode() == SENTENCE
+    output, shown = at_a_terminal("transcribe", "talks/first.wav")
+    assert output == SENTENCE
     assert all(each in shown for each in ("1 of 1 done", "100%", "0:00:00"))
 
 
