@@ -24,6 +24,13 @@ SENTENCES = (
 )
 """Written for this test. They hold no command and no wake phrase."""
 
+LOOK_ALIKES = (
+    *("he can do it", "he came later", "hey can you hear me", "hey customer", "hey peter"),
+    *("a commuter train", "the commuters", "pay the plumber"),
+)
+"""Phrases that resemble "hey computer" and can be told from it. A closer one, such as "they
+compete", wakes the built-in model in every voice, so it would show no change for the worse."""
+
 VOICES = ("slt", "rms", "awb")
 """Flite's: a woman and two men."""
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from recordings import command, fresh, hear, only, text
 from sayings import in_a_room
-from scenes import VOICES, cards, clatter, clean, noisy, reading, spoken, tinny
+from scenes import LOOK_ALIKES, VOICES, cards, clatter, clean, noisy, reading, spoken, tinny
 
 from streamrec import Recognizer
 
@@ -29,7 +29,6 @@ turn (on|off) the (kitchen|bedroom|garden) (light|fan)
 COMMANDS = ("turn on the kitchen light", "go backward twelve meters", "queen of diamonds")
 NEAR_COMMANDS = ("turn on the morning news", "go back to sleep", "the queen of england")
 WAKE_PHRASE = "hey computer"
-NEAR_PHRASES = ("he can do it", "a commuter train", "they compete", "hey come here")
 
 
 def word_error(*scenes):
@@ -101,7 +100,7 @@ def wake_phrases_missed(listeners):
 
 
 def false_wakes(listeners):
-    return sum(len(alone(s, listeners["wake"], "wake")) for s in other_talk(NEAR_PHRASES))
+    return sum(len(alone(s, listeners["wake"], "wake")) for s in other_talk(LOOK_ALIKES))
 
 
 LIMITS = {
@@ -113,7 +112,7 @@ LIMITS = {
     commands_missed: 0.05,
     false_commands: 2,
     wake_phrases_missed: 0.1,
-    false_wakes: 10,  # most of the look-alikes wake it
+    false_wakes: 8,  # among 24 look-alikes and 13 other sentences
 }
 
 SWITCHED_OFF = {
@@ -155,3 +154,8 @@ def test_accuracy_is_within_its_limit(measure, listeners):
 def test_a_limit_is_passed_when_a_part_is_switched_off(part, measure, listeners, monkeypatch):
     monkeypatch.setattr(*SWITCHED_OFF[part])
     assert measure(listeners) > LIMITS[measure]
+
+
+def test_the_limit_on_false_wakes_is_passed_by_a_threshold_that_is_only_somewhat_looser():
+    looser = {"wake": Recognizer(wake=[WAKE_PHRASE], sensitivity=0.85)}
+    assert false_wakes(looser) > LIMITS[false_wakes]

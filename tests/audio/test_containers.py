@@ -70,6 +70,11 @@ KINDS = {
 }
 NO_LENGTH = {"streamed wav", "streamed flac", "variable mp3", "mp2", "aac", "ts film", "ac3"}
 """These cannot show every cut."""
+CUT_HIDES_THE_REST = {
+    *("m4a", "alac m4a", "fragmented mp4", "mp4 film", "mov film"),
+    *("webm", "7.1 mka", "vorbis", "wavpack", "tta"),
+}
+"""After a cut in one of these, the reader may not find where the next recording starts."""
 WITHOUT_PYAV = [*list(KINDS)[:16], "opus", "vorbis"]
 PADDING = 0.2
 """The most that a codec adds to a clip, or holds back."""
@@ -130,13 +135,25 @@ def test_a_clip_cut_at_random_gives_all_that_is_left_and_a_message(name, read):
         assert message or seconds >= SECONDS or name in NO_LENGTH, cut
 
 
-@pytest.mark.parametrize("name", KINDS)
-def test_a_cut_clip_hides_none_that_is_joined_to_it(name, read):
+def cut_and_joined(name, read):
+    """For some cuts of a clip that a whole one follows: whether all was read, and the message."""
     data, chance = KINDS[name](), random.Random(name)
     for cut in chance.sample(range(100, len(data)), 3):
         samples, message = read(data[:cut] + data, piped=cut % 2)
         least = seconds_by_ffmpeg(data[:cut]) + SECONDS - 2 * PADDING
-        assert message or len(samples) / 16000 >= least, cut
+        yield len(samples) / 16000 >= least, message
+
+
+@pytest.mark.parametrize("name", [name for name in KINDS if name not in CUT_HIDES_THE_REST])
+def test_a_cut_clip_hides_none_that_is_joined_to_it(name, read):
+    assert [is_whole for is_whole, _ in cut_and_joined(name, read)] == [True] * 3
+
+
+@pytest.mark.parametrize("name", sorted(CUT_HIDES_THE_REST))
+def test_a_cut_that_hides_the_joined_clip_is_reported(name, read):
+    messages = [message for is_whole, message in cut_and_joined(name, read) if not is_whole]
+    assert messages, "it is read whole now, so take it off the list"
+    assert all("truncated" in message or "damaged" in message for message in messages)
 
 
 @pytest.mark.parametrize("name", KINDS)

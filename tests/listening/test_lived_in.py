@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from recordings import RATE, command, fresh, hear, only
 from sayings import in_a_room
-from scenes import VOICES, clatter, reading, spoken
+from scenes import LOOK_ALIKES, VOICES, clatter, clean, reading, spoken
 
 from streamrec import Recognizer
 
@@ -42,14 +42,15 @@ def test_a_call_in_a_streams_first_second_does_not_wait_for_the_mean(listen):
     assert wake.at - wake.end < 0.3
 
 
-def test_whisper_refuses_look_alikes_that_the_built_in_model_takes(listen):
-    texts = ("he can do it", "a commuter train", "they compete", "hey come here")
-    sound = in_a_room(*(spoken(text, voice) for text in texts for voice in VOICES), pause=1)
-    alone, checked = (
-        len(only("wake", hear(sound, listen(wake=["hey computer"], model=model))))
-        for model in ("en-us", "whisper-tiny")
-    )
-    assert checked < alone
+def test_whisper_takes_every_call_and_under_half_as_many_look_alikes_as_the_built_in_model(listen):
+    alone, checked = (listen(wake=["hey computer"], model=m) for m in ("en-us", "whisper-tiny"))
+
+    def wakes(recognizer, texts):
+        sounds = (clean(in_a_room(spoken(t, v), pause=0.4, noise=0)) for t in texts for v in VOICES)
+        return sum(len(only("wake", hear(sound, recognizer.fork()))) for sound in sounds)
+
+    assert wakes(checked, ["hey computer"]) == len(VOICES)
+    assert 2 * wakes(checked, LOOK_ALIKES) < wakes(alone, LOOK_ALIKES)
 
 
 def test_whisper_may_write_a_number_of_two_words_in_digits(listen):
