@@ -85,7 +85,7 @@ def _candidates(recognizer: Recognizer, samples: Samples) -> list[dict]:
 
     def noting(classifier, text, measures):
         found.append(
-            {"task": classifier.task_of(measures), "text": text, "measures": dict(measures)}
+            {"task": classifier.regression_for(measures), "text": text, "measures": dict(measures)}
         )
         return judge(classifier, text, measures)
 

@@ -12,13 +12,13 @@ from streamrec.errors import ConfigError
 from streamrec.language.spelling import find_rules
 from streamrec.listening.dictation.listener import Dictation
 from streamrec.listening.listener import Listener
+from streamrec.listening.rejection.classifier import Task
 from streamrec.models.model import Model
-from streamrec.models.registry import BUILT_IN, load_model
-from streamrec.models.whisper.names import is_whisper
+from streamrec.models.registry import BUILT_IN, find_kind, is_second_pass, load_model
+from streamrec.models.verifier import Verifier
 
 if TYPE_CHECKING:
     from streamrec.models.whisper.model import WhisperModel
-    from streamrec.models.whisper.rescorer import WhisperRescorer
 
 NewListener = Callable[[], Listener]
 
@@ -36,44 +36,40 @@ def load_listeners(
     if config.grammar and config.dictate:
         raise ConfigError("--grammar and --dictate exclude each other; give only one")
     dictates = not config.grammar and (config.dictate or not config.wake)
-    follower = referee = None
-    if is_whisper(config.model):
+    follower = verifier = None
+    if is_second_pass(config.model):
         from streamrec.models.whisper.model import WhisperModel
 
         whisper = whisper or WhisperModel(config)
         follower = _whisper(whisper, live or bool(config.wake)) if dictates else None
         if follower and not config.wake:
             return follower
-        from streamrec.models.whisper.rescorer import WhisperRescorer
-
-        referee, config = WhisperRescorer(whisper), proposing(config)
+        verifier, config = whisper.verifier(), proposing(config)
     model = model or load_model(config)
     if config.grammar or (dictates and not follower):
-        follower = _commands(model, referee) if config.grammar else _dictation(model)
+        follower = _commands(model, verifier) if config.grammar else _dictation(model)
     if follower and not config.wake:
         return follower
     if wake_model := config.commands.wake_model or (BUILT_IN if model.is_costly else ""):
         model = load_model(replace(config, model=wake_model))
-    # A taught phrase may be any sound, which Whisper cannot spell.
-    return _wake(model, follower, None if model.rejection.limits else referee)
+    return _wake(model, follower, verifier)
 
 
 def proposing(config: Config) -> Config:
     """The settings of the first pass, which proposes commands and wake phrases to Whisper."""
     language = config.language if find_rules(config.language) else "en"
-    return replace(config, model=BUILT_IN, language=language)
+    return replace(config, model=find_kind(config.model).first_pass, language=language)
 
 
 def _whisper(model: "WhisperModel", live: bool) -> NewListener:
     from streamrec.listening.dictation.whisper_files import WhisperOnFiles
     from streamrec.listening.dictation.whisper_live import LiveWhisper
-    from streamrec.models.sphinx import model as sphinx
 
     english = None
     if not live:
         return partial(WhisperOnFiles, model)
     if model.language in ("en", "auto"):
-        english = sphinx.load(Config(preset="fast"))
+        english = load_model(Config(model=find_kind(model.config.model).first_pass, preset="fast"))
         english.dictation_graph()
     return partial(LiveWhisper, model, english)
 
@@ -83,21 +79,20 @@ def _dictation(model: Model) -> NewListener:
     return partial(Dictation, model, model.config.alternatives)
 
 
-def _commands(model: Model, referee: "WhisperRescorer | None") -> NewListener:
+def _commands(model: Model, verifier: Verifier | None) -> NewListener:
     from streamrec.listening.commands.listener import GrammarListener
     from streamrec.listening.commands.sentences import Commands
     from streamrec.listening.lexicon import PhraseLexicon
 
-    commands = Commands(PhraseLexicon(model), Path(model.config.grammar), referee)
+    task: Task = "called command" if model.config.wake else "command"
+    commands = Commands(PhraseLexicon(model), Path(model.config.grammar), verifier, task)
     return partial(GrammarListener, commands)
 
 
-def _wake(
-    model: Model, follower: NewListener | None, referee: "WhisperRescorer | None"
-) -> NewListener:
+def _wake(model: Model, follower: NewListener | None, verifier: Verifier | None) -> NewListener:
     from streamrec.listening.lexicon import PhraseLexicon
     from streamrec.listening.wake.keyword_search import WakePhrases
     from streamrec.listening.wake.listener import WakeListener
 
-    phrases = WakePhrases(PhraseLexicon(model), model.config.wake, referee)
+    phrases = WakePhrases(PhraseLexicon(model), model.config.wake, verifier)
     return lambda: WakeListener(phrases, follower() if follower else None)

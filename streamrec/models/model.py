@@ -1,5 +1,6 @@
-"""What every kind of model offers to the listeners."""
+"""What every kind of model that scores frames offers to the listeners."""
 
+import copy
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,51 +8,75 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
-from streamrec.audio.arrays import SAMPLE_RATE
+from streamrec.audio.arrays import SAMPLE_RATE, Floats
 from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
-from streamrec.models.rejection import NllrLimits, RejectionParams
+from streamrec.models.rejection import RejectionParams, threshold_weights
+from streamrec.search.alignment import StateAlignment
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 from streamrec.search.hmms import HmmSet
+from streamrec.search.one_word import one_word_graph
 from streamrec.search.params import SearchParams
 from streamrec.search.scorer import Scorer, SegmentScorer
 
 JOINER = "\u2060"
-"""A word of a language that ends with this is only a piece: it is joined to the next."""
+"""A word of a language that ends with this character is only a piece, and is joined to the next."""
 
 PRESET_EFFORT = {"fast": 0.88, "default": 1.0, "accurate": 1.22}
-"""Scales a model's beams; its number of tokens goes with the fourth power."""
+"""The factor on a model's beams. Its number of tokens is scaled by the fourth power of it."""
 
 log = logging.getLogger(__name__)
 
 
 class Model(ABC):
-    """Loaded once, never changed, and shared by any number of streams."""
+    """A model is loaded once, never changed, and shared by any number of streams.
+
+    A kind sets `hmms`, `fillers` and `own_search`, and implements the three abstract methods.
+    """
 
     hmms: HmmSet
     fillers: Fillers
+    """The silences and noises that may stand between words, each with its cost."""
     frame_samples: int = 160
     own_search: SearchParams
-    """What suits the model, before the user's settings."""
+    """The search that suits the model, before the user's settings are applied."""
     confidence_scale: float = 10.0
-    """Nats by which a rival must trail to count as e times less likely."""
+    """The nats by which a rival must trail to count as e times less likely."""
     score_scale: float = 1.0
-    """Brings its scores to the scale of Gaussians, for which the costs of `align` are set."""
-    rejection = RejectionParams(NllrLimits(command_nllr=2.7, wake_nllr=2.4, spread=0.35))
+    """The factor that brings the scores to the scale of Gaussians, for which `align` is tuned."""
+    rejection = RejectionParams(threshold_weights(command_nllr=2.7, wake_nllr=2.4, spread=0.35))
     has_phones: bool = True
-    """Whether its symbols are phones, and not letters or whole words."""
+    """Whether the symbols are phones, and not letters or whole words."""
     is_costly: bool = False
-    """Too costly to listen all day, so the built-in model spots the wake phrases."""
+    """Whether it is too costly to run all day, so that the built-in model spots wake phrases."""
+    spots_on_dither: bool = False
+    """Whether the keyword search needs scores of its own, from `new_eager_scorer` on dithered
+    sound. Otherwise it reads the very scores that dictation reads."""
     default_lm: Path | None = None
 
     def __init__(self, config: Config) -> None:
         self.config = config
 
+    def with_config(self, config: Config) -> Self:
+        """The same loaded model with other n-grams, own terms or search settings.
+
+        The settings that are read while loading, such as `dictionary`, must not differ.
+        """
+        if config == self.config:
+            return self
+        other = copy.copy(self)
+        other.config = config
+        for derived in ("search", "one_word_graph", "_dictation_graph"):
+            vars(other).pop(derived, None)
+        return other
+
     @abstractmethod
-    def new_scorer(self) -> Scorer: ...
+    def new_scorer(self) -> Scorer:
+        """A scorer for one stream. The other three kinds of scorer default to this one."""
 
     @abstractmethod
     def pronounce(self, word: str) -> list[Pronunciation]:
@@ -67,27 +92,35 @@ class Model(ABC):
 
     @abstractmethod
     def lexicon_key(self) -> list[Path | str]:
-        """All that the pronunciations depend on, as a key for the cache, besides the code."""
+        """Everything but the code that the pronunciations depend on, as a key for the cache."""
 
     def new_segment_scorer(self) -> SegmentScorer:
-        """For a command or a call, which is scored once it has ended."""
+        """Scores a command or a wake phrase by itself, once it has ended."""
         scorer = self.new_scorer()
         return lambda samples, voice, noise: scorer.whole(samples)
 
     def new_dictation_scorer(self) -> Scorer:
-        """For a caller that will `discard` each segment which held no speech."""
+        """A scorer whose caller will `discard` each segment that held no speech."""
         return self.new_scorer()
 
     def new_eager_scorer(self) -> Scorer:
-        """For a guess that is checked later, so that no frame need wait."""
+        """A scorer for a guess that is checked later, so that no frame need wait."""
         return self.new_scorer()
 
+    def measure(self, scores: Floats, words: Sequence[StateAlignment | None]) -> dict[str, float]:
+        """The model's own measures of a candidate, which its `rejection.weights` may name.
+
+        `scores` is the whole segment, [frame, unit]. A word that could not be aligned is None.
+        """
+        return {}
+
     def word_frames(self, start: int, end: int) -> tuple[float, float]:
-        """When a word was spoken, given the frames that the search gave it."""
+        """The frames in which a word was spoken, given those that the search gave it."""
         return start, end
 
     @cached_property
     def search(self) -> SearchParams:
+        """The search of dictation, with the user's preset and settings applied."""
         own, chosen, effort = self.own_search, self.config.search, PRESET_EFFORT[self.config.preset]
         beam = chosen.beam or own.beam * effort
         delay = self.config.max_delay
@@ -102,12 +135,19 @@ class Model(ABC):
         )
 
     def graph(self, automaton: Automaton) -> Graph:
-        """For a language in which every word matters, such as a grammar."""
+        """Compile a language in which every word must be pronounceable, such as a grammar."""
         pronunciations = {word: self.pronounce(word) for word in automaton.words}
         return compile_graph(self.hmms, automaton, pronunciations, self.fillers)
 
     def dictation_graph(self) -> Graph:
         return self._dictation_graph
+
+    @cached_property
+    def one_word_graph(self) -> Graph:
+        """Any one word of dictation. It has no noises, which would take a word's last consonant."""
+        silence = (self.hmms.symbols[self.hmms.silence],)
+        fillers: Fillers = {silence: self.fillers[silence]}
+        return one_word_graph(self.dictation_graph(), fillers, self.flattening)
 
     def dictation_language(self) -> Automaton:
         from streamrec.language.ngram_files import read_ngram
@@ -121,6 +161,11 @@ class Model(ABC):
     @property
     def lm(self) -> Path | None:
         return Path(self.config.lm) if self.config.lm else self.default_lm
+
+    @property
+    def flattening(self) -> float:
+        """How far `dictation_language` has flattened the n-grams."""
+        return 0.0
 
     @cached_property
     def _dictation_graph(self) -> Graph:

@@ -20,8 +20,6 @@ from streamrec.listening.rejection.verification import UtteranceVerifier
 UNEXPLAINED_SHARE = 1 / 3
 """Of a sentence's length, in further speech of the same voice. More forgives an "um" or a "thank
 you", and obeys more halves of what was asked."""
-REQUEST_CREDIT = 1.0
-"""In log odds, since a request is meant as a command. More obeys more near misses."""
 SURE_CONFIDENCE = 0.9
 """With so much, a sentence stands, though its sound seemed to start with a chime."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, joined, rise_of
@@ -13,18 +13,16 @@ from streamrec.language.grammar import Grammar
 from streamrec.language.grammar.syntax import Rules
 from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
-from streamrec.listening.rejection.classifier import Classifier, Verdict
+from streamrec.listening.rejection.classifier import Classifier, Measures, Task, Verdict
 from streamrec.listening.rejection.verification import (
     ScoredSound,
     UtteranceVerifier,
     VerificationModel,
 )
+from streamrec.models.verifier import Verifier
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
-
-if TYPE_CHECKING:
-    from streamrec.models.whisper.rescorer import WhisperRescorer
 
 BEAM_FACTOR, TOKEN_FACTOR = 2.2, 1.4
 """A grammar has few paths, so it can afford a wider beam than dictation. Wider finds more
@@ -33,8 +31,6 @@ SHORTEST_WORD_SECONDS = 0.3
 """The least that a loss is spread over. More keeps more clicks waiting as a sentence's start."""
 PROPOSAL_CONFIDENCE = 0.02
 """With this much, Whisper is asked. Less saves more commands in noise, at more CPU."""
-WHISPER_WEIGHT = 30.0
-"""Nats of the first pass that one of Whisper's is worth, in the choice between sentences."""
 
 
 def widened(params: SearchParams) -> SearchParams:
@@ -50,17 +46,18 @@ class Commands:
         self,
         lexicon: PhraseLexicon,
         source: Path | Rules,
-        referee: "WhisperRescorer | None",
-        credit: float = 0.0,
+        verifier: Verifier | None,
+        task: Task = "command",
     ) -> None:
         self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
         self.opening_loss = self.model.rejection.opening_loss * lexicon.tolerance
-        self.classifier = Classifier(self.model, "command", lexicon.tolerance, credit)
+        self.classifier = Classifier(self.model, task, lexicon.tolerance)
         self.grammar = lexicon.read_grammar(source)
         automaton = lexicon.sayable(self.grammar)
         self.graph = self.model.graph(automaton)
-        self.chooser = referee.for_grammar(automaton) if referee else None
-        self.final_classifier = Classifier(self.model, "verified command", lexicon.tolerance)
+        self.final_classifier = Classifier(self.model, task, lexicon.tolerance, is_verified=True)
+        can_ask = self.final_classifier.has_weights
+        self.chooser = verifier.for_grammar(automaton) if verifier and can_ask else None
 
 
 @dataclass(frozen=True)
@@ -154,14 +151,15 @@ class SentenceFinder:
         """Whisper's best sentences and the first pass's, weighed by both."""
         assert self._commands.chooser
         sound = joined(attempt.segments).samples
-        choices = self._commands.chooser(sound, tuple(word.text for word in first.words))
+        choices = self._commands.chooser.choose(sound, tuple(word.text for word in first.words))
         if not choices:
             return None
+        weight = self._model.rejection.verifier_weight
         builder, least = AutomatonBuilder(), min(each.nll for each in choices.values())
         for words, opinion in choices.items():
             state, score = (
                 0,
-                WHISPER_WEIGHT * (least - opinion.nll) / self.search.params.lm_weight,
+                weight * (least - opinion.nll) / self.search.params.lm_weight,
             )
             for word in words:
                 builder.add_arc(state, word, state := builder.add_state())
@@ -173,7 +171,7 @@ class SentenceFinder:
         if not (search.complete and self._spans(attempt.segments, hypotheses)):
             return None
         words = tuple(search.graph.words[each.word] for each in hypotheses)
-        total = search.final_score - WHISPER_WEIGHT * (least - choices[words].nll)
+        total = search.final_score - weight * (least - choices[words].nll)
         classifier = self._commands.final_classifier
         chosen = self._judged(
             attempt, _Path(search.graph, hypotheses, total), classifier, choices[words].measures
@@ -185,12 +183,12 @@ class SentenceFinder:
         attempt: _Attempt,
         path: _Path,
         classifier: Classifier,
-        further: dict[str, float],
+        further: Measures,
     ) -> JudgedSentence:
         segments, (graph, hypotheses, _) = attempt.segments, path
         fit = self._verifier.measure(attempt.sound, *path)
         peak = max(each.peak_db for each in segments)
-        measures = fit.whole | further | {"rise": rise_of(peak, segments[0].earlier_db)}
+        measures = fit.whole | dict(further) | {"rise": rise_of(peak, segments[0].earlier_db)}
         measures["prominence"] = min(peak - segments[0].background_db, VOICE_RANGE_DB)
         measures["follows_talk"] = attempt.follows_talk / len(hypotheses) ** 2
         words = [

@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from streamrec.audio.arrays import Floats, Samples
-from streamrec.models.sphinx.model import SphinxModel
+from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 from streamrec.search.params import WordHypothesis
 
@@ -20,7 +20,7 @@ class RoughWord(NamedTuple):
 class FirstPass:
     """Times are samples, on the clock that `begin` is given."""
 
-    def __init__(self, model: SphinxModel) -> None:
+    def __init__(self, model: Model) -> None:
         self._scorer = model.new_eager_scorer()
         self.search = BeamSearch(model.dictation_graph(), model.search)
         self._committed: deque[RoughWord] = deque(maxlen=_KEPT_WORDS)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from streamrec.search.params import WordHypothesis
 
 if TYPE_CHECKING:
     from streamrec.listening.dictation.lone_word import LoneWordFinder
-    from streamrec.models.sphinx.model import SphinxModel
 
 MAX_LONE_SAMPLES = 5 * SAMPLE_RATE // 2
 """A segment up to this long, with its silences, may be a lone word. More hears more noise twice."""
@@ -75,7 +74,9 @@ class Dictation(Listener):
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
         self._speech_test = SpeechTest(after_speech=goes_on)
         is_alone = self._is_free and not goes_on and position - self._heard_to >= ALONE_SAMPLES
-        self._short_sound = [] if is_alone and self._evidence.source == "frames" else None
+        self._short_sound = (
+            [] if is_alone and "lone word" in self._model.rejection.weights else None
+        )
         self._heard_to = position
         self._search.begin(or_state=self._state if goes_on else None)
         return []
@@ -130,7 +131,7 @@ class Dictation(Listener):
     def _lone_words(self) -> "LoneWordFinder":
         from streamrec.listening.dictation.lone_word import LoneWordFinder
 
-        return LoneWordFinder(cast("SphinxModel", self._model))
+        return LoneWordFinder(self._model)
 
     def _decode(self, scores: Floats) -> list[Event]:
         if not len(scores):

@@ -16,14 +16,11 @@ from streamrec.listening.dictation.nbest import NBestList
 from streamrec.listening.gate import seconds
 from streamrec.listening.rejection.classifier import Classifier, Measures
 from streamrec.listening.rejection.verification import Fit, UtteranceVerifier, VerificationModel
-from streamrec.models.sphinx.model import SphinxModel
+from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
-from streamrec.search.params import SearchParams
 
 TONE_SHARE = 0.75
 """A sound with so much of its power at one frequency is a beep. Less also drops a high voice."""
-SEARCH = SearchParams(beam=200, max_tokens=3000, lm_weight=11.0)
-"""One word gives the sound little say, so its prior weighs more than in a sentence."""
 
 
 class LoneWord(NamedTuple):
@@ -33,11 +30,13 @@ class LoneWord(NamedTuple):
 
 
 class LoneWordFinder:
-    def __init__(self, model: SphinxModel) -> None:
+    def __init__(self, model: Model) -> None:
         self._model, self._classifier = model, Classifier(model, "lone word")
         # A garbage model would take the word's soft consonants.
         self._verifier = UtteranceVerifier(VerificationModel(model), amid_talk=False)
-        self._search = BeamSearch(model.one_word_graph, SEARCH)
+        self._search = BeamSearch(
+            model.one_word_graph, model.rejection.lone_word_search or model.search
+        )
         self.vocabulary = frozenset(model.one_word_graph.words)
 
     def __call__(self, start: int, samples: Samples) -> LoneWord | None:

@@ -72,7 +72,7 @@ class PhraseList:
             hmms, unknown_score = inside_words(hmms), -penalty / model.search.lm_weight
         self.model = model
         self.graph = compile_graph(hmms, _bigram(sentences, unknown_score), words, model.fillers)
-        self._hears_again = model.rejection.speech_evidence == "frames"
+        self._hears_again = "lone word" in model.rejection.weights
         if self._hears_again:
             self.verification = VerificationModel(model)
             self.classifier = Classifier(model, "lone word", lexicon.tolerance)

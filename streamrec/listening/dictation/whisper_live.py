@@ -20,7 +20,7 @@ from streamrec.files.spacing import join_words
 from streamrec.listening.dictation.first_pass import FirstPass, RoughWord
 from streamrec.listening.dictation.second_pass import FORGET_SAMPLES, SecondPass, samples_in
 from streamrec.listening.listener import Background
-from streamrec.models.sphinx.model import SphinxModel
+from streamrec.models.model import Model
 from streamrec.models.whisper.decoding import PassResult, run_pass
 from streamrec.models.whisper.model import WhisperModel
 from streamrec.models.whisper.words import WhisperWord
@@ -59,7 +59,7 @@ class _Pass(NamedTuple):
 
 
 class LiveWhisper(SecondPass):
-    def __init__(self, model: WhisperModel, english: SphinxModel | None) -> None:
+    def __init__(self, model: WhisperModel, english: Model | None) -> None:
         super().__init__(model)
         self._first_pass = FirstPass(english) if english else None
         self._step = self._full_step = samples_in(STEP_SECONDS[model.config.preset])

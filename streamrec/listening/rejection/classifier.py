@@ -1,4 +1,4 @@
-"""Decides from a candidate's measures whether it was really said: a logistic regression."""
+"""Decides from a candidate's measures whether it was really said, by logistic regression."""
 
 import math
 from collections.abc import Mapping
@@ -8,23 +8,13 @@ from streamrec.listening.rejection.speech_test import SPEECH_GAIN_NATS
 from streamrec.models.model import Model
 
 Measures = Mapping[str, float]
-Weights = Mapping[str, tuple[float, float]]
-"""Each measure's weight, and its usual value in a true saying. That of `bias` is 0, and it is
-measured as 1, so its weight is the log odds of a usual saying."""
-Task = Literal["command", "wake", "verified command", "verified wake", "lone word"]
+Task = Literal["command", "called command", "request", "wake", "lone word"]
+"""A called command follows a wake phrase. A request is sound that a client has sent as one
+command. The three kinds of command share their weights, and differ in their prior."""
 
 SHORT_SYMBOLS = 6
-"""A command of at most so many is mistaken for other things than a sentence is, such as a bark, so
-it has weights of its own."""
-
-FITTED_SYMBOLS, SYMBOL_CREDIT = 9, 0.8
-"""No recorded wake phrase was longer than the one. Other talk seldom resembles a long phrase, so
-each of two further symbols earns the other, in log odds."""
-WAKE_HANDICAP = 0.8
-"""A day of talk holds closer look-alikes than the minutes that were fitted on. More misses more
-calls. With Whisper to ask, there is none."""
-CALLED_CREDIT = 2.5
-"""For a command after a wake phrase, where one is expected. More obeys more near misses."""
+"""A command of at most so many symbols is mistaken for other things than a sentence is, such as a
+bark, so a model may have separate weights for it."""
 
 REASONS = {
     "loss": "other words fit the sound better",
@@ -42,75 +32,65 @@ REASONS = {
     "whisper_loss": "Whisper heard other words",
     "whisper_doubt": "Whisper found it unlikely",
 }
-"""Every measure, with what a bad value of it means."""
+"""Every measure that is not a model's own, with what a bad value of it means."""
 _MISFITS = ("loss", "worst", "gap", "worst_gap")
-"""A language's `tolerance` divides these."""
+"""The measures that an accent raises. A language's `tolerance` divides them."""
 
 
 class Verdict(NamedTuple):
     is_accepted: bool
     confidence: float
     reason: str
-    """What counted most against it."""
+    """What counted most against the candidate."""
 
 
 class Classifier:
-    """Shared by all streams. `credit` is in log odds, for what the caller knows beforehand."""
+    """Applies a model's weights and prior for one task. Any number of streams may share it."""
 
     def __init__(
-        self, model: Model, task: Task, tolerance: float = 1.0, credit: float = 0.0
+        self, model: Model, task: Task, tolerance: float = 1.0, is_verified: bool = False
     ) -> None:
-        self._own_credit = credit
-        self._model, self._task, self._tolerance = model, task, tolerance
-        self._sensitivity = model.config.sensitivity
+        prefix, rejection = "verified " if is_verified else "", model.rejection
+        self._name = prefix + ("command" if task in ("called command", "request") else task)
+        self._weights, self._prior = rejection.weights, rejection.priors.get(prefix + task, 0.0)
+        self._reasons = {**REASONS, **rejection.reasons}
+        self._tolerance, self._sensitivity = tolerance, model.config.sensitivity
 
-    def task_of(self, measures: Measures) -> str:
-        is_short = self._task.endswith("command") and measures["brevity"] >= SHORT_SYMBOLS**-0.5
-        return f"{self._task}, short" if is_short else self._task
+    @property
+    def has_weights(self) -> bool:
+        """Whether the model can judge this task at all."""
+        return self._name in self._weights
+
+    def regression_for(self, measures: Measures) -> str:
+        """The name of the model's weights that apply to this candidate."""
+        short, is_short = f"{self._name}, short", measures["brevity"] >= SHORT_SYMBOLS**-0.5
+        return short if is_short and short in self._weights else self._name
 
     def judge(self, text: str, measures: Measures) -> Verdict:
-        """`text` is only for whoever records the candidates, to fit the weights on."""
+        """`text` has no effect. It is there for the tool that records candidates to fit on."""
         terms = self._terms(measures)
         confidence = _logistic(sum(terms.values()))
-        reason = REASONS[min(terms.keys() - {"bias"}, key=lambda name: (terms[name], name))]
+        worst = min(terms.keys() - {"bias"}, key=lambda name: (terms[name], name))
         is_accepted = self._sensitivity == 1 or confidence > 1 - self._sensitivity
-        return Verdict(is_accepted, round(confidence, 3), reason)
+        return Verdict(is_accepted, round(confidence, 3), self._reasons[worst])
 
     def confidence(self, measures: Measures) -> float:
         return _logistic(sum(self._terms(measures).values()))
 
     def _terms(self, measures: Measures) -> dict[str, float]:
-        terms, weights = {}, _weights_of(self._model, self.task_of(measures))
+        """The log odds that each measure contributes."""
+        terms, weights = {}, self._weights[self.regression_for(measures)]
         tolerance = self._tolerance
-        if "gain" in weights:  # it is for an accent, and a click or a breath has none
+        if "gain" in weights:  # The tolerance is for an accent, which a click or a breath lacks.
             tolerance **= min(max(measures["gain"] / SPEECH_GAIN_NATS, 0), 1)
         for name, (weight, usual) in weights.items():
             value = 1.0 if name == "bias" else measures[name]
-            if name in _MISFITS and value > usual:  # forgiven, but never beyond the usual
+            if name in _MISFITS and value > usual:  # A misfit is forgiven only down to the usual.
                 origin = min(usual, 0)
                 value = max(usual, origin + (value - origin) / tolerance)
             terms[name] = weight * (value - usual)
-        terms["bias"] += 0 if self._model.rejection.limits else self._credit(measures)
-        terms["bias"] += self._own_credit
+        terms["bias"] += self._prior
         return terms
-
-    def _credit(self, measures: Measures) -> float:
-        """For what the recordings that were fitted on do not show."""
-        if self._task.endswith("wake"):
-            further = min(max(measures["brevity"] ** -2 - FITTED_SYMBOLS, 0), 2)
-            return SYMBOL_CREDIT * further - WAKE_HANDICAP * (self._task == "wake")
-        return CALLED_CREDIT * (self._task.endswith("command") and bool(self._model.config.wake))
-
-
-def _weights_of(model: Model, task: str) -> Weights:
-    if (limits := model.rejection.limits) is None:
-        from streamrec.models.sphinx.rejection_weights import WEIGHTS
-
-        return WEIGHTS[task]
-    even = limits.wake_nllr if task.endswith("wake") else limits.command_nllr
-    weights = {"bias": even, "worst": -1.0, "gap": -limits.gap_weight}
-    weights |= {"follows_talk": -3 * limits.spread}
-    return {name: (weight / limits.spread, 0.0) for name, weight in weights.items()}
 
 
 def _logistic(log_odds: float) -> float:

@@ -28,8 +28,6 @@ STATE_FRAMES = 8
 """Speech moves on, so each frame in one state past this many counts `LINGERING_NATS` against it."""
 
 # Evidence from its confidence alone: a network spells barks and cries too, but is seldom sure how.
-NOISE_CONFIDENCE = 0.25
-"""That of a typical word heard in noise. Higher drops more noise, and more lone words."""
 EVIDENCE_NATS = 225.0
 """For each unit of confidence above that. More decides on fewer words."""
 
@@ -41,6 +39,7 @@ class SpeechEvidence:
 
     def __init__(self, model: Model) -> None:
         self.source, hmms = model.rejection.speech_evidence, model.hmms
+        self._noise_confidence = model.rejection.noise_confidence
         fillers = hmms.hmm_of[:, hmms.context_class == hmms.context_class[hmms.silence]]
         used = np.bincount(hmms.units[fillers].ravel())
         self.filler_units = np.flatnonzero(used).astype(np.int32)
@@ -52,7 +51,7 @@ class SpeechEvidence:
         if self.source is None:
             return math.inf
         if self.source == "confidence":
-            return EVIDENCE_NATS * (confidence - NOISE_CONFIDENCE)
+            return EVIDENCE_NATS * (confidence - self._noise_confidence)
         if word is None:
             return 0.0
         needed = noise.max(axis=1) + SPEECH_GAIN_NATS - CONFIDENCE_NATS * (confidence - 0.5)

@@ -20,7 +20,7 @@ from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.detect.near_voice import HOP_SAMPLES, Segment, joined
 from streamrec.listening.rejection.background import best_scores, inside_words, symbol_loop
 from streamrec.models.model import Model
-from streamrec.search.alignment import align_words
+from streamrec.search.alignment import StateAlignment, align_words
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
@@ -130,7 +130,8 @@ class UtteranceVerifier:
         own = [hypothesis.score for hypothesis in hypotheses[:-1]] + [total]
         losses = np.diff(sound.background[ends] - own, prepend=0) / frames
         loss = float(np.average(losses, weights=frames))
-        by_word = self._symbols(scores, graph, hypotheses)
+        alignments = align_words(graph, scores, hypotheses)
+        by_word = self._symbols(scores, hypotheses, alignments)
         gaps, seconds = np.concatenate(by_word, axis=1)
         self._fillers.begin()
         self._fillers.step(scores)
@@ -143,6 +144,7 @@ class UtteranceVerifier:
             "lingering": (seconds - SYMBOL_SECONDS[1]).clip(0).mean(),
             "hurry": (seconds < SYMBOL_SECONDS[0]).mean(),
             "brevity": len(gaps) ** -0.5,
+            **self._verification.model.measure(scores, alignments),
         }
         words = [
             {"loss": each, "worst": each, "gap": symbols[0].mean()}
@@ -151,11 +153,14 @@ class UtteranceVerifier:
         return Fit({name: float(value) for name, value in whole.items()}, words)
 
     def _symbols(
-        self, scores: Floats, graph: Graph, hypotheses: list[WordHypothesis]
+        self,
+        scores: Floats,
+        hypotheses: list[WordHypothesis],
+        alignments: list[StateAlignment | None],
     ) -> list[Doubles]:
         """For each word, its symbols' gaps and seconds. A whole beam if it cannot be aligned."""
         found = []
-        for word, aligned in zip(hypotheses, align_words(graph, scores, hypotheses), strict=True):
+        for word, aligned in zip(hypotheses, alignments, strict=True):
             if aligned:
                 frames = scores[word.start : word.end].take(self._verification.units, axis=1)
                 counts, behind = np.bincount(aligned.symbols), frames.max(axis=1) - aligned.scores

@@ -7,7 +7,6 @@ the mean and the level that fit just that.
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,12 +35,10 @@ from streamrec.listening.rejection.verification import (
     UtteranceVerifier,
     VerificationModel,
 )
+from streamrec.models.verifier import Verifier
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Graph, Pronunciation, compile_graph
 from streamrec.search.params import SearchParams, WordHypothesis
-
-if TYPE_CHECKING:
-    from streamrec.models.whisper.rescorer import WhisperRescorer
 
 MAX_PHRASES = 100
 MAX_WORDS = 8
@@ -75,12 +72,12 @@ class WakePhrases:
     """Phrases made ready for one model, and shared by all streams."""
 
     def __init__(
-        self, lexicon: PhraseLexicon, texts: Sequence[str], referee: "WhisperRescorer | None"
+        self, lexicon: PhraseLexicon, texts: Sequence[str], verifier: Verifier | None
     ) -> None:
         self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
         self.classifier = Classifier(self.model, "wake", lexicon.tolerance)
-        self.referee = referee
-        self.final_classifier = Classifier(self.model, "verified wake", lexicon.tolerance)
+        self.final_classifier = Classifier(self.model, "wake", lexicon.tolerance, is_verified=True)
+        self.verifier = verifier if self.final_classifier.has_weights else None
         if len(texts) > MAX_PHRASES:
             raise ConfigError(f"more than the limit of {MAX_PHRASES} wake phrases")
         said = {text.strip(): _pronounce(lexicon, text) for text in texts}
@@ -182,9 +179,9 @@ class KeywordSpotter:
         start, end = (segment.start + round(t * self._scorer.frame_samples) for t in frames)
         measures |= self._context(segment.peak_db, start, end)
         verdict = phrases.classifier.judge(text, measures)
-        if phrases.referee and (verdict.is_accepted or verdict.confidence >= PROPOSAL_CONFIDENCE):
+        if phrases.verifier and (verdict.is_accepted or verdict.confidence >= PROPOSAL_CONFIDENCE):
             sound = self._sound.between(start - WHISPER_LEAD_SAMPLES, end + 2 * MARGIN_SAMPLES)
-            measures |= phrases.referee.verify(sound, text).measures
+            measures |= phrases.verifier.verify(sound, text).measures
             verdict = phrases.final_classifier.judge(text, measures)
         event = _event(text, start, end, verdict)
         last = self._model.hmms.symbols[phrases.alone.symbols_of(found[0].pronunciation)[-1]]

@@ -2,29 +2,31 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
+from streamrec.audio.arrays import Floats
 from streamrec.config import Config
 from streamrec.errors import ModelError
 from streamrec.language.automaton import Automaton
 from streamrec.language.flattening import flatten
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.model import Model
-from streamrec.models.rejection import RejectionParams
 from streamrec.models.sphinx.adaptation.scorer import EAGER, LIVE, AdaptiveScorer
 from streamrec.models.sphinx.feat_params import read_front_end
 from streamrec.models.sphinx.folder import PackedModel, builtin_folder, load_packed
-from streamrec.search.graph import Fillers, Graph, Pronunciation
-from streamrec.search.one_word import one_word_graph
+from streamrec.models.sphinx.rejection import REJECTION, long_phrase
+from streamrec.search.alignment import StateAlignment
+from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams
 from streamrec.search.scorer import SegmentScorer
 
 SILENCE_PENALTY_NATS = 10.0
+"""The cost of a silence between words. Less lets silences swallow short words."""
 NOISE_PENALTY_NATS = 18.0
-"""For each filler. Less lets them swallow short words; more turns breaths into words."""
+"""The cost of a noise between words. More turns breaths into words."""
 FLATTENING = 0.18
-"""Of the built-in trigram. More finds more rare words, and drops more short ones in poor sound."""
+"""How far the built-in trigram is flattened. More finds more rare words, and drops more short
+words in poor sound."""
 
 
 class SphinxModel(Model):
@@ -40,16 +42,8 @@ class SphinxModel(Model):
         max_delay_frames=105,
         commit_margin=72,
     )
-    rejection = RejectionParams(
-        limits=None,
-        background_penalty=26.0,
-        background_beam=70.0,
-        keyword_penalty=48.0,
-        keyword_beam=100.0,
-        opening_loss=1.5,
-        has_garbage=True,
-        speech_evidence="frames",
-    )
+    rejection = REJECTION
+    spots_on_dither = True
 
     def __init__(self, config: Config, folder: Path, packed: PackedModel | None = None) -> None:
         super().__init__(config)
@@ -75,7 +69,7 @@ class SphinxModel(Model):
         )
 
     def new_scorer(self) -> AdaptiveScorer:
-        """Without variance normalisation, which an opening's music would set for good."""
+        """It leaves the variance alone, since music at the start would set that for good."""
         return AdaptiveScorer(self.front_end, self.packed, replace(LIVE, variance_share=0))
 
     def new_dictation_scorer(self) -> AdaptiveScorer:
@@ -89,18 +83,16 @@ class SphinxModel(Model):
     def new_eager_scorer(self) -> AdaptiveScorer:
         return AdaptiveScorer(self.front_end, self.packed, EAGER)
 
-    @cached_property
-    def one_word_graph(self) -> Graph:
-        """It has no noises, which would take a word's last consonant."""
-        silence: Fillers = {(self.hmms.symbols[self.hmms.silence],): SILENCE_PENALTY_NATS}
-        return one_word_graph(self.dictation_graph(), silence, self._flattening)
+    def measure(self, scores: Floats, words: Sequence[StateAlignment | None]) -> dict[str, float]:
+        phones = sum(int(word.symbols[-1]) + 1 if word else 1 for word in words)
+        return {"long_phrase": long_phrase(phones)}
 
     def dictation_language(self) -> Automaton:
-        return flatten(super().dictation_language(), self._flattening)
+        return flatten(super().dictation_language(), self.flattening)
 
     @property
-    def _flattening(self) -> float:
-        """A user's own n-grams are of the right subject."""
+    def flattening(self) -> float:
+        """A user's own n-grams are about the right subject, so they are left as they are."""
         return FLATTENING if self.lm and self.lm.is_relative_to(builtin_folder()) else 0.0
 
     def pronounce(self, word: str) -> list[Pronunciation]:
@@ -110,17 +102,17 @@ class SphinxModel(Model):
         return self.pronouncer.lookup_all(words)
 
     def lexicon_key(self) -> list[Path | str]:
-        return [self._dictionary, self._extra or "", repr(self._flattening)]
+        return [self._dictionary, self._extra or "", repr(self.flattening)]
 
 
 def load(config: Config) -> SphinxModel:
     folder = acoustic_folder(config.model)
-    assert folder, "the table of kinds has found it"
+    assert folder, "the registry has found it"
     return SphinxModel(config, folder)
 
 
 def acoustic_folder(model: str) -> Path | None:
-    """Where `mdef` is, for the name of the built-in model, such a folder or the one above it."""
+    """The folder that holds `mdef`. `model` is `en-us`, that folder, or the folder above it."""
     folder = builtin_folder() if model == "en-us" else Path(model)
     found = [*folder.glob("mdef"), *sorted(folder.glob("*/mdef"))]
     return found[0].parent if found else None

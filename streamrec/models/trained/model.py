@@ -20,7 +20,7 @@ from streamrec.language.dictionary import dictionary_key, read_dictionary
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.gmm_scorer import GmmScorer
 from streamrec.models.model import Model
-from streamrec.models.rejection import NllrLimits, RejectionParams
+from streamrec.models.rejection import RejectionParams, threshold_weights
 from streamrec.models.trained.composition import WordHmm, assemble, take_apart
 from streamrec.models.trained.folder import OTHER, SILENCE, TrainedModel, load_trained
 from streamrec.models.trained.garbage import USUAL_WIDTH, GarbageModel
@@ -30,9 +30,11 @@ from streamrec.search.params import SearchParams
 ANY = "<any>"
 """The symbol of the `GarbageModel`."""
 FILLER_PENALTY_NATS = 25.0
-"""Lower lets the garbage model take more short sounds, and with them short words."""
-NLLR_NATS, DISCRETE_NLLR_NATS = 2.7, 1.3
-"""Per frame: `NllrLimits.command_nllr` for 39 features, and for a codebook's symbols."""
+"""The cost of the garbage model. Less lets it take more short sounds, and with them short words."""
+NLLR_NATS = 2.7
+"""The loss per frame at which a command is as likely false as true, with 39 features."""
+DISCRETE_NLLR_NATS = 1.3
+"""The same threshold for a model of a codebook's symbols."""
 
 
 def load(config: Config) -> Model:
@@ -44,7 +46,8 @@ class _Trained(Model):
     """Without an n-gram model it listens for any run of its training words, each with its prior."""
 
     next_word_penalty = 0.0
-    """Nats taken there from each word but the first, so that one word is not heard as two."""
+    """Nats taken from each word of that run but the first, so that one is not heard as two."""
+    spots_on_dither = True
 
     def __init__(self, config: Config, trained: TrainedModel) -> None:
         super().__init__(config)
@@ -52,7 +55,8 @@ class _Trained(Model):
         nllr = NLLR_NATS * trained.features.width / USUAL_WIDTH
         if isinstance(trained.acoustics.emissions, Discrete):
             nllr = DISCRETE_NLLR_NATS
-        self.rejection = RejectionParams(NllrLimits(nllr, 0.9 * nllr, nllr / 8), opening_loss=nllr)
+        weights = threshold_weights(command_nllr=nllr, wake_nllr=0.9 * nllr, spread=nllr / 8)
+        self.rejection = RejectionParams(weights, opening_loss=nllr)
         self._extra = Path(config.dictionary) if config.dictionary else None
 
     def dictation_language(self) -> Automaton:
@@ -144,7 +148,7 @@ class PhoneModel(_Trained):
         self.hmms, self.fillers = trained.acoustics.hmms, {(SILENCE,): 2.0}
         self._dictionary = dictionary
         self.pronouncer = Pronouncer(dictionary, self._extra, self.hmms.symbols, config.language)
-        self.pronouncer.known("")  # reads the files now, since a new training deletes them
+        self.pronouncer.known("")  # This reads the files now, as a new training deletes them.
 
     def new_scorer(self) -> GmmScorer:
         return GmmScorer(FrontEnd(self.trained.features), self.trained.acoustics.emissions.scores)

@@ -17,7 +17,7 @@ from streamrec.models.ctc.letters import (
     with_spelt_words,
 )
 from streamrec.models.model import Model
-from streamrec.models.rejection import NllrLimits, RejectionParams
+from streamrec.models.rejection import RejectionParams, threshold_weights
 from streamrec.models.sphinx.folder import builtin_folder
 from streamrec.models.wav2vec2.scorer import Wav2Vec2Scorer, Windows
 from streamrec.models.wav2vec2.session import OnnxSession
@@ -25,12 +25,16 @@ from streamrec.models.wav2vec2.store import open_session
 from streamrec.search.graph import Pronunciation
 from streamrec.search.params import SearchParams
 
-DEFAULT_NAME, DEFAULT_REPOSITORY = "wav2vec2", "facebook/wav2vec2-base-960h"
+DEFAULT_NAME = "wav2vec2"
+DEFAULT_REPOSITORY = "facebook/wav2vec2-base-960h"
 
 UNKNOWN_WORD_NATS = 5.0
-"""On top of its letters' scores. Less spells more names right, and more common words wrong."""
-START_LAG_FRAMES, END_LAG_FRAMES = 3.0, 1.5
-"""How long after a word's start its first letter is given, and after its end the delimiter."""
+"""The cost of spelling a word that the n-grams lack, on top of its letters' scores. Less spells
+more names right, and more common words wrong."""
+START_LAG_FRAMES = 3.0
+"""How long after a word's start the network gives its first letter."""
+END_LAG_FRAMES = 1.5
+"""How long after a word's end the network gives the delimiter."""
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +52,7 @@ class Wav2Vec2Model(Model):
     score_scale = 3.5
     has_phones = False
     rejection = RejectionParams(
-        NllrLimits(command_nllr=0.8, wake_nllr=0.6, spread=0.1, gap_weight=0.0),
+        threshold_weights(command_nllr=0.8, wake_nllr=0.6, spread=0.1, gap_weight=0.0),
         opening_loss=0.8,
         background_penalty=0.5,
         background_beam=10.0,
@@ -57,6 +61,7 @@ class Wav2Vec2Model(Model):
         speech_evidence="confidence",
     )
     is_costly = True
+    spots_on_dither = True
 
     def __init__(self, config: Config, session: OnnxSession) -> None:
         super().__init__(config)

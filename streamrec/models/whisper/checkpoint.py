@@ -16,9 +16,9 @@ from streamrec.models.onnx.weights import (
     read_json,
     read_optional,
 )
+from streamrec.models.registry import CTRANSLATE2_WEIGHTS
 from streamrec.models.whisper.architecture import WhisperShape
 from streamrec.models.whisper.ctranslate2_file import CTranslate2File
-from streamrec.models.whisper.names import CTRANSLATE2_WEIGHTS
 from streamrec.models.whisper.tokens import check_tokens
 
 GENERATION, TOKENIZER = "generation_config.json", "tokenizer.json"

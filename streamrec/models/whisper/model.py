@@ -10,11 +10,12 @@ from streamrec.errors import ConfigError
 from streamrec.language.own_words import read_terms
 from streamrec.models.onnx.runtime import open_graph
 from streamrec.models.silero import find_silero
+from streamrec.models.verifier import Verifier
 from streamrec.models.whisper.names import source_of
 from streamrec.models.whisper.store import open_whisper
 
 MAX_TERM_TOKENS = 160
-"""Of the user's terms in the prompt. More would leave the decoder too little room for the text."""
+"""The most that the user's terms may take of the prompt. More leaves too little for the text."""
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,12 @@ class WhisperModel:
             model.terms = tokens[-MAX_TERM_TOKENS:]
         return model
 
+    def verifier(self) -> Verifier:
+        """Whisper as a second opinion on commands and wake phrases, in this model's language."""
+        from streamrec.models.whisper.rescorer import WhisperRescorer
+
+        return WhisperRescorer(self.network, "en" if self.language == "auto" else self.language)
+
     def _checked_language(self, given: str) -> str:
         known = self.network.tokens.languages
         code = given.lower().replace("_", "-").partition("-")[0]  # as in pt-BR or de_DE.UTF-8
@@ -51,7 +58,7 @@ class WhisperModel:
         return code
 
     def _prompt(self, path: Path) -> list[int]:
-        """Whisper spells a name as it has just seen it spelt."""
+        """The user's terms as tokens, since Whisper spells a name as it has just seen it spelt."""
         terms, tokens = read_terms(path), list[int]()
         for number, term in enumerate(terms):
             more = self.network.tokens.encode(f"{',' * bool(number)} {' '.join(term)}")
@@ -60,3 +67,7 @@ class WhisperModel:
                 break
             tokens += more
         return tokens and tokens + self.network.tokens.encode(".")
+
+
+def load(config: Config) -> WhisperModel:
+    return WhisperModel(config)

@@ -1,13 +1,9 @@
-"""Which names and folders stand for a Whisper model."""
+"""Where the Whisper model of each name comes from."""
 
-import re
 from pathlib import Path
 
 from streamrec.config.checking import did_you_mean
 from streamrec.errors import ConfigError
-from streamrec.models.registry import BUILT_IN, model_type
-
-CTRANSLATE2_WEIGHTS = "model.bin"
 
 _SIZES = ("tiny", "base", "small", "medium")
 REPOSITORIES = {
@@ -23,18 +19,8 @@ REPOSITORIES = {
 }
 
 
-def is_whisper(model: str) -> bool:
-    folder = Path(model)
-    if model == BUILT_IN or not folder.is_dir():
-        return "whisper" in model.lower() and not re.match(r"[./~]|.*/.*/", model)
-    if (folder / CTRANSLATE2_WEIGHTS).is_file():
-        with (folder / CTRANSLATE2_WEIGHTS).open("rb") as file:
-            return b"WhisperSpec" in file.read(32)
-    return model_type(folder) == "whisper"
-
-
 def source_of(model: str) -> str | Path:
-    """Its folder, or its name on Hugging Face."""
+    """The model's folder, or its name on Hugging Face."""
     if Path(model).is_dir():
         return Path(model)
     if "/" in model:

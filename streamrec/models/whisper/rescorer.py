@@ -10,24 +10,27 @@ import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.language.automaton import Automaton, AutomatonBuilder
+from streamrec.models.verifier import Words
 from streamrec.models.whisper.decoding import MAX_TOKENS_PER_SECOND
-from streamrec.models.whisper.model import WhisperModel
-from streamrec.models.whisper.spellings import Place, Spellings, Words
+from streamrec.models.whisper.network import WhisperNetwork
+from streamrec.models.whisper.spellings import Place, Spellings
 
 BRANCHES = 5
-"""Of the language's texts at a time. More find the right sentence more often, at more CPU."""
+"""So many of the language's texts are followed at once. More find the right sentence more often,
+at more CPU."""
 BEAM_NATS = 12.0
-"""A text this far behind the language's best is dropped; the proposed one never is."""
+"""A text this far behind the language's best is dropped, unless it is the proposed one."""
 CHOICES = 4
-"""So many whole sentences are weighed by the first pass too."""
+"""So many whole sentences are handed back, for the first pass to weigh too."""
 HOPELESS_NATS = 30.0
-"""So far behind the free decoding, the search gives up. Less saves CPU on other talk."""
+"""A text this far behind the free decoding is given up. Less saves CPU on other talk."""
 MAX_SAMPLES = 28 * SAMPLE_RATE
+"""Longer sound is cut, so that it fits Whisper's window."""
 PROMPT_TOKENS = 48
-"""Of a grammar's sentences, which show Whisper its words and their spelling."""
+"""The length of the prompt, in which sentences of the grammar show Whisper their spelling."""
 
 
-class Opinion(NamedTuple):
+class WhisperOpinion(NamedTuple):
     loss: float
     """Nats by which the text is less likely than the free decoding, or 0."""
     nll: float
@@ -36,7 +39,7 @@ class Opinion(NamedTuple):
 
     @property
     def measures(self) -> dict[str, float]:
-        """Errors in a long text add up as independent ones do."""
+        """The loss is divided by the root of the length, as independent errors add up so."""
         return {
             "whisper_loss": self.loss / self.tokens**0.5,
             "whisper_doubt": self.nll / self.tokens,
@@ -45,7 +48,7 @@ class Opinion(NamedTuple):
 
 class _Branch(NamedTuple):
     place: Place | None
-    """None for the free decoding."""
+    """Where it is in the language, or None for the free decoding."""
     rows: tuple[int, ...]
     """Where its tokens lie in the cache."""
     score: float
@@ -54,28 +57,28 @@ class _Branch(NamedTuple):
 
 
 class WhisperRescorer:
-    """Holds no state of a stream."""
+    """Whisper's `Verifier`."""
 
-    def __init__(self, model: WhisperModel) -> None:
-        self._network, self.table = model.network, model.network.tokens
-        self._opening = self.table.opening("en" if model.language == "auto" else model.language)
+    def __init__(self, network: WhisperNetwork, language: str) -> None:
+        self._network, self.table = network, network.tokens
+        self._opening = self.table.opening(language)
 
     def for_grammar(self, automaton: Automaton) -> "SentenceChooser":
         return SentenceChooser(self, Spellings(self.table, automaton))
 
-    def verify(self, samples: Samples, phrase: str) -> Opinion:
-        """With no prompt, since Whisper would then find the phrase in any mumble."""
+    def verify(self, samples: Samples, phrase: str) -> WhisperOpinion:
+        """It gives no prompt, since Whisper would then find the phrase in any mumble."""
         words, builder = tuple(phrase.split()), AutomatonBuilder()
         for state, word in enumerate(words):
             builder.add_arc(state, word, builder.add_state())
         builder.set_final(len(words))
         spellings = Spellings(self.table, builder.build())
         found = self.search(samples, spellings, (), ())
-        return found.get(words, Opinion(HOPELESS_NATS, HOPELESS_NATS, 1))
+        return found.get(words, WhisperOpinion(HOPELESS_NATS, HOPELESS_NATS, 1))
 
     def search(
         self, samples: Samples, spellings: Spellings, prompt: Sequence[int], proposed: Words
-    ) -> dict[Words, Opinion]:
+    ) -> dict[Words, WhisperOpinion]:
         """The likeliest texts, and the proposed one."""
         network, end = self._network, self.table.end
         sound = network.encode(samples[:MAX_SAMPLES])
@@ -114,7 +117,7 @@ class WhisperRescorer:
             scores = step.logits
         kept = sorted(ended, key=ended.__getitem__, reverse=True)[:CHOICES]
         return {
-            words: Opinion(max(0.0, free - score), -score, count)
+            words: WhisperOpinion(max(0.0, free - score), -score, count)
             for words, (score, count) in ended.items()
             if words in kept or words == proposed
         }
@@ -127,7 +130,7 @@ class SentenceChooser:
         self._rescorer, self._spellings = rescorer, spellings
         self._prompt = spellings.examples(PROMPT_TOKENS)
 
-    def __call__(self, samples: Samples, proposed: Words) -> dict[Words, Opinion]:
+    def choose(self, samples: Samples, proposed: Words) -> dict[Words, WhisperOpinion]:
         return self._rescorer.search(samples, self._spellings, self._prompt, proposed)
 
     def may_go_on(self, words: Words) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 
 from streamrec.language.automaton import EPSILON, Automaton
 from streamrec.language.numbers import cardinal
+from streamrec.models.verifier import Words
 from streamrec.models.whisper.tokens import TokenTable
 
-Words = tuple[str, ...]
 States = frozenset[int]
 
 _NUMBERS = {words: str(number) for number in range(101) for words in cardinal(number, "en")}

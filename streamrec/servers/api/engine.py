@@ -14,8 +14,7 @@ from streamrec.listening.dictation.listener import Dictation
 from streamrec.listening.dictation.phrase_list import UNKNOWN, PhraseList
 from streamrec.listening.modes import load_listeners, proposing
 from streamrec.models.model import Model
-from streamrec.models.registry import BUILT_IN, load_model
-from streamrec.models.whisper.names import is_whisper
+from streamrec.models.registry import BUILT_IN, is_second_pass, load_model
 from streamrec.recognizer import Recognizer, with_listeners
 
 if TYPE_CHECKING:
@@ -46,7 +45,7 @@ class Engine:
         self.name = Path(config.model).name
         self.language = Path(config.language).stem
         self._whisper: WhisperModel | None = None
-        if is_whisper(config.model):
+        if is_second_pass(config.model):
             from streamrec.models.whisper import model
 
             self._whisper = model.WhisperModel(config)

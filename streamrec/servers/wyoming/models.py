@@ -13,12 +13,10 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, Wak
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.language.grammar.syntax import Rules
-from streamrec.listening.commands.request import REQUEST_CREDIT
 from streamrec.listening.commands.sentences import Commands
 from streamrec.listening.lexicon import HouseLexicon, PhraseLexicon
 from streamrec.listening.modes import load_listeners, proposing
-from streamrec.models.registry import load_model
-from streamrec.models.whisper.names import is_whisper
+from streamrec.models.registry import is_second_pass, load_model
 from streamrec.recognizer import Recognizer, with_listeners
 from streamrec.servers.home_assistant.names import House
 
@@ -37,7 +35,7 @@ class Models:
             raise ConfigError("custom sentences need --home-assistant; or give them as --grammar")
         self.language = None if config.language == "auto" else Path(config.language).stem
         """None where each utterance has its own."""
-        if is_whisper(config.model):
+        if is_second_pass(config.model):
             from streamrec.models.whisper.model import WhisperModel
 
             self._whisper = WhisperModel(config)
@@ -58,15 +56,13 @@ class Models:
             self.transcriber(self.language)
 
     def _load_commands(self, house: House | None) -> None:
-        config, self._referee = self._plain, None
+        config, self._verifier = self._plain, None
         if self._whisper:
             config = proposing(config)
         self._lexicon = (PhraseLexicon if house is None else HouseLexicon)(load_model(config))
         self.command_language = self._lexicon.language
         if self._whisper:
-            from streamrec.models.whisper.rescorer import WhisperRescorer
-
-            self._referee = WhisperRescorer(self._whisper_in(self.command_language))
+            self._verifier = self._whisper_in(self.command_language).verifier()
         if house is None:
             self.commands = self._compiled(Path(self.config.grammar))
         else:
@@ -80,7 +76,7 @@ class Models:
         self.commands = self._compiled(self._sentences.rules(house))
 
     def _compiled(self, source: Path | Rules) -> Commands:
-        return Commands(self._lexicon, source, self._referee, REQUEST_CREDIT)
+        return Commands(self._lexicon, source, self._verifier, "request")
 
     def language_for(self, requested: str | None) -> str | None:
         """Only Whisper has a choice."""

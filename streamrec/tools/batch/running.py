@@ -18,7 +18,7 @@ from streamrec.errors import ConfigError, StreamrecError
 from streamrec.events import Event, Stamper, decode, encode
 from streamrec.files.formats.transcripts import Writer, open_writer, text_spool
 from streamrec.files.storage import atomic_write
-from streamrec.models.whisper.names import is_whisper
+from streamrec.models.registry import is_second_pass
 from streamrec.recognizer import Recognizer, for_recordings
 from streamrec.tools.batch.plan import Job
 from streamrec.tools.batch.worker import Assignment, WorkerProgress, explain, hear, work
@@ -64,7 +64,7 @@ class Batch:
         self._jobs, self._config, self._shared = jobs, config, shared
         self._labelled, self._progress = labelled, progress
         self._with_transient = config.transcribe.format == "jsonl"
-        self._prose, self._stamper = is_whisper(config.model), Stamper()
+        self._prose, self._stamper = is_second_pass(config.model), Stamper()
         self._noted: set[bytes] = set()
 
     def run_here(self) -> None:

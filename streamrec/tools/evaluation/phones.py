@@ -3,8 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from streamrec.config import Config
-from streamrec.models.registry import load_model
-from streamrec.models.whisper.names import is_whisper
+from streamrec.models.registry import is_second_pass, load_model
 
 
 def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Sequence[str]]:
@@ -12,7 +11,7 @@ def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Seque
 
     A model of whole words or of letters has no phones, so the English dictionary stands in.
     """
-    model = None if is_whisper(config.model) else load_model(config)
+    model = None if is_second_pass(config.model) else load_model(config)
     if not (model and model.has_phones):
         if config.language != "en":
             return {}

@@ -17,8 +17,9 @@ from tiny_whisper import BINS, END, write_ctranslate2, write_whisper
 
 from streamrec import Recognizer, StreamrecError
 from streamrec.models.onnx import graph as onnx_graph
+from streamrec.models.registry import is_second_pass
 from streamrec.models.whisper import convert
-from streamrec.models.whisper.names import is_whisper, source_of
+from streamrec.models.whisper.names import source_of
 from streamrec.models.whisper.spectrogram import log_mel
 from streamrec.models.whisper.store import FORMAT_VERSION, open_whisper
 
@@ -59,7 +60,7 @@ def test_the_network_equals_ctranslate2s(folder, tmp_path):
 def test_a_ctranslate2_folder_opens_as_it_is(folder, tmp_path, quantization):
     theirs = write_ctranslate2(tmp_path / "theirs", quantization)
     before = {path: path.read_bytes() for path in theirs.iterdir()}
-    assert is_whisper(str(theirs))
+    assert is_second_pass(str(theirs))
     found, wanted = (open_whisper(each, quantise=False) for each in (theirs, folder))
     assert found.shape == wanted.shape
     np.testing.assert_allclose(probabilities(found), probabilities(wanted), rtol=0.06)
@@ -134,7 +135,7 @@ def test_another_kind_is_refused_before_its_weights_are_fetched(tmp_path):
 
 def test_names_stand_for_the_publishers_models():
     names = ["whisper", "Whisper-Small", "someone/my-whisper"]
-    assert all(map(is_whisper, names))
+    assert all(map(is_second_pass, names))
     assert [*map(source_of, names)] == ["openai/whisper-base", "openai/whisper-small", names[2]]
 
 
