@@ -8,6 +8,7 @@ import numpy as np
 
 from streamrec.audio import read_audio
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
+from streamrec.features.fft import convolve
 from streamrec.manifest import read_manifest, recordings_in
 
 Scene = Callable[[Samples], Samples]
@@ -26,10 +27,7 @@ def in_room(response_file: Path) -> Scene:
     response = read_audio(response_file)
 
     def echoed(samples: Samples) -> Samples:
-        length = len(samples) + len(response)
-        size = 1 << length.bit_length()
-        spectrum = np.fft.rfft(samples, size) * np.fft.rfft(response, size)
-        return _levelled(np.fft.irfft(spectrum)[:length])
+        return _levelled(np.pad(convolve(samples, response), (0, 1)))
 
     return echoed
 

@@ -20,7 +20,7 @@ fetch_python() { # with lists of packages of its own, so that the system's stay 
 
 fetch_wheels() { # those with compiled code, in the versions that are installed here
     "$bin/pip" freeze --exclude-editable |
-        grep -iE '^(cffi|hypothesis|msgspec|numpy|soundfile|soxr|text2num|webrtcvad.wheels)==' |
+        grep -iE '^(cffi|hypothesis|msgspec|numpy|pyfftw|soundfile|soxr|text2num|webrtcvad.wheels)==' |
         "$bin/pip" install --quiet --disable-pip-version-check --requirement /dev/stdin --no-deps \
             --target "$arm/wheels" --only-binary :all: --python-version "$version" \
             --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64
@@ -45,7 +45,7 @@ emulated() { # pure Python, and the model's files, are borrowed from this machin
 
 test -d "$root" || fetch_python
 version=$(readlink "$root/usr/bin/python3" | sed s/python//)
-test -d "$arm/wheels" || fetch_wheels
+test -d "$arm/wheels/pyfftw" || fetch_wheels
 build
 emulated -c 'import platform; from streamrec.models.sphinx.senones import KERNELS
 print(platform.machine(), *KERNELS); assert KERNELS[-1] == "neon"'
@@ -57,5 +57,6 @@ cat "$arm/emulated.txt"
 diff "$arm/here.txt" "$arm/emulated.txt"
 echo "The words are the same on both processors."
 
-emulated -m pytest -q -p pytest_timeout -p no:cacheprovider --timeout 900 \
-    tests/models/sphinx/test_kernels.py tests/features/test_stages.py tests/search/test_alignment.py
+emulated -m pytest -q -p pytest_timeout -p no:cacheprovider --timeout 900 -k 'not only_the_core' \
+    tests/models/sphinx/test_kernels.py tests/features/test_stages.py \
+    tests/features/test_fft.py tests/search/test_alignment.py

@@ -1,6 +1,7 @@
 """Rules about the source that `lint-imports` cannot state."""
 
 import ast
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -32,3 +33,9 @@ def test_all_code_that_can_shape_cached_arrays_is_in_their_key():
     shape_nothing = {"config", "errors", "events"}
     assert len(builders) > 3
     assert {module.split(".")[1] for module in reached} <= {*BUILDING_FOLDERS, *shape_nothing}
+
+
+def test_one_module_computes_every_fft():
+    other_fft = re.compile(r"\b(np|numpy|scipy|torch)(\.| import .*)fft|fftconvolve|pyfftw")
+    users = [module for module, source in SOURCES.items() if other_fft.search(source)]
+    assert users == ["streamrec.features.fft"]

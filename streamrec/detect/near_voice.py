@@ -12,6 +12,7 @@ import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Samples
 from streamrec.audio.recent import Recent
+from streamrec.features.fft import power_spectra
 from streamrec.features.framing import Framer
 
 HOP_SAMPLES, _WINDOW_SAMPLES = 320, 1024
@@ -54,8 +55,8 @@ class LevelMeter:
 
     def push(self, samples: Samples) -> Doubles:
         low, high = (hertz * _WINDOW_SAMPLES // SAMPLE_RATE for hertz in BAND_HZ)
-        band = np.fft.rfft(self._framer.push(samples))[:, low:high]
-        return 10 * np.log10((band.real**2 + band.imag**2).sum(axis=1, dtype=np.float64) + 1)
+        band = power_spectra(self._framer.push(samples))[:, low:high]
+        return 10 * np.log10(band.sum(axis=1, dtype=np.float64) + 1)
 
 
 def levels_of(samples: Samples) -> Doubles:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
+from streamrec.features.fft import power_spectra
 
 FFT_SIZE = 512
 # White noise this far below the frame keeps the recursion stable on pure tones.
@@ -28,8 +29,8 @@ class Lpcc:
         self._lifter = 1 + cepstra / 2 * np.sin(np.pi * np.arange(cepstra + 1) / cepstra)
 
     def __call__(self, frames: Floats) -> Floats:
-        spectrum = np.fft.rfft(frames.astype(np.float64), FFT_SIZE)[:, : self._bins]
-        autocorrelation = (np.abs(spectrum) ** 2 + POWER_FLOOR) @ self._cosines
+        power = power_spectra(frames.astype(np.float64), FFT_SIZE)[:, : self._bins]
+        autocorrelation = (power + POWER_FLOOR) @ self._cosines
         autocorrelation[:, 0] *= 1 + CONDITIONING
         cepstra = predictor_cepstra(*levinson(autocorrelation), self._cepstra)
         return (cepstra * self._lifter).astype(np.float32)

@@ -8,6 +8,7 @@ import numpy as np
 from cython.cimports.libc.math import log
 
 from streamrec.audio.arrays import Floats
+from streamrec.features.fft import spectra
 from streamrec.features.filterbank import cepstral_transform, mel_filters
 from streamrec.features.settings import MfccSettings
 
@@ -102,32 +103,22 @@ class Mfcc:
         self._energies = np.zeros(settings.filters)
         self._suppressor = NoiseSuppressor(settings.filters) if settings.suppress_noise else None
 
-    def __call__(self, frames: cython.const[cython.float][:, ::1]) -> Floats:
-        if frames.shape[1] > self._fft_size:
-            raise ValueError("the frames are longer than the FFT")
-        result = np.empty((frames.shape[0], self._transform.shape[0]), np.float32)
+    def __call__(self, frames: Floats) -> Floats:
+        result = np.empty((len(frames), self._transform.shape[0]), np.float32)
         cepstra: cython.float[:, ::1] = result
-        for t in range(frames.shape[0]):
+        batch: cython.float[:, ::1] = None
+        for t in range(cepstra.shape[0]):
             if t % FRAMES_AT_ONCE == 0:
-                spectra = self._spectra(frames[t : t + FRAMES_AT_ONCE])
-            self._sum_filters(spectra[t % FRAMES_AT_ONCE])
+                batch = spectra(frames[t : t + FRAMES_AT_ONCE], self._fft_size).view(np.float32)
+            self._sum_filters(batch[t % FRAMES_AT_ONCE])
             if self._suppressor is not None:
                 self._suppressor.apply(self._energies)
             self._write_cepstra(cepstra[t])
         return result
 
     @cython.cfunc
-    def _spectra(self, frames: cython.const[cython.float][:, ::1]) -> cython.float[:, ::1]:
-        """Each bin is a real part, then an imaginary one."""
-        padded = np.zeros((frames.shape[0], self._fft_size), np.float32)
-        rows: cython.float[:, ::1] = padded
-        for t in range(frames.shape[0]):
-            for i in range(frames.shape[1]):
-                rows[t, i] = frames[t, i]
-        return np.fft.rfft(padded).view(np.float32)
-
-    @cython.cfunc
     def _sum_filters(self, spectrum: cython.float[::1]) -> cython.void:
+        """`spectrum` holds the real and then the imaginary part of each bin."""
         k: cython.Py_ssize_t
         for i in range(self._filters.shape[0]):
             energy: cython.double = 0

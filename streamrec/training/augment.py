@@ -4,6 +4,7 @@ import numpy as np
 import soxr
 
 from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Samples
+from streamrec.features.fft import apply_gains, bin_frequencies
 
 MAX_SPEED_CHANGE = 0.10
 MAX_PADDING_SECONDS = 0.35
@@ -40,9 +41,9 @@ def vary(
 
 def _filtered(sound: Samples | Doubles, ripples_db: Doubles, fall_db_per_octave: float) -> Doubles:
     size = -(-len(sound) // 2048) * 2048
-    hz = np.fft.rfftfreq(size, 1 / SAMPLE_RATE)
+    hz = bin_frequencies(size)
     knots = np.linspace(0, 1, 33)
     ripple = np.cos(np.pi * np.outer(knots, np.arange(1, 1 + len(ripples_db)))) @ ripples_db
     gain_db = np.interp(np.log1p(hz / 700) / np.log1p(hz[-1] / 700), knots, ripple)
     gain_db -= fall_db_per_octave * np.log2(1 + hz / 100)
-    return np.fft.irfft(np.fft.rfft(sound, size) * 10 ** (gain_db / 20), size)[: len(sound)]
+    return apply_gains(sound.astype(np.float64), 10 ** (gain_db / 20))[: len(sound)]

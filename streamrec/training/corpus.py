@@ -19,6 +19,7 @@ from streamrec.audio import read_blocks
 from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats, Samples
 from streamrec.errors import AudioError
 from streamrec.features.analysis import WIDE_BAND_HZ, Analyser
+from streamrec.features.fft import power_spectra
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings
 from streamrec.features.trimming import speech_span
@@ -142,7 +143,7 @@ def with_band(features: FeatureSettings, rows: Sequence[Row]) -> FeatureSettings
 def is_narrow_band(samples: Samples) -> bool:
     """Whether the sound was once sampled at 8 kHz, whatever its rate is now."""
     blocks = samples[: len(samples) // 512 * 512].reshape(-1, 512) * np.blackman(512)
-    power = (np.abs(np.fft.rfft(blocks)) ** 2).sum(0)
+    power = power_spectra(blocks).sum(0)
     below, above = power[96:118].mean(), power[144:166].mean()  # 3-3.7 and 4.5-5.2 kHz
     return bool(above < below / 300)
 

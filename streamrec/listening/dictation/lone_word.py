@@ -11,6 +11,7 @@ import numpy as np
 from streamrec.audio.arrays import Samples
 from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, segments_in
 from streamrec.events import Word
+from streamrec.features.fft import power_spectra
 from streamrec.features.framing import Framer
 from streamrec.listening.dictation.nbest import NBestList
 from streamrec.listening.gate import seconds
@@ -67,6 +68,6 @@ def as_any_speech(fit: Fit, segment: Segment) -> Measures:
 
 
 def is_a_tone(samples: Samples) -> bool:
-    power = np.abs(np.fft.rfft(Framer(np.hanning(512), 256, pre_emphasis=0).push(samples))) ** 2
+    power = power_spectra(Framer(np.hanning(512), 256, pre_emphasis=0).push(samples))
     lobes = sum(power[:, n : n - 4] for n in range(4))  # the window spreads a tone over four bins
     return len(power) > 0 and bool(np.max(lobes, axis=1).sum() > TONE_SHARE * power.sum())

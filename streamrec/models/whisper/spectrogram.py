@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
+from streamrec.features.fft import bin_frequencies, power_spectra
 
 _FRAME_SAMPLES, _SHIFT_SAMPLES = 400, 160
 _RANGE_DECADES = 8.0
@@ -15,8 +16,7 @@ def log_mel(samples: Samples, bins: int) -> Floats:
     """[bin, frame], with frame t centred on sample 160 t."""
     padded = np.pad(samples, _FRAME_SAMPLES // 2, "reflect")
     frames = np.lib.stride_tricks.sliding_window_view(padded, _FRAME_SAMPLES)[::_SHIFT_SAMPLES]
-    spectra = np.fft.rfft(frames[:-1] * _WINDOW)
-    power = np.ascontiguousarray((spectra.real**2 + spectra.imag**2).T)
+    power = np.ascontiguousarray(power_spectra(frames[:-1] * _WINDOW).T)
     # Filter by filter, since one large product would wake BLAS's threads, which then spin.
     energies = np.array([weights @ power[band] for band, weights in _mel_filters(bins)])
     decades = np.log10(np.maximum(energies, 1e-10))
@@ -29,7 +29,7 @@ def _mel_filters(bins: int) -> list[tuple[slice, Floats]]:
     log_step = np.log(6.4) / 27
     mels = np.linspace(0, 15 + np.log(SAMPLE_RATE / 2000) / log_step, bins + 2)
     corners = np.where(mels < 15, mels * 200 / 3, 1000 * np.exp(log_step * (mels - 15)))[:, None]
-    hertz = np.fft.rfftfreq(_FRAME_SAMPLES, 1 / SAMPLE_RATE)
+    hertz = bin_frequencies(_FRAME_SAMPLES)
     left, centre, right = corners[:-2], corners[1:-1], corners[2:]
     slopes = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
     filters = (slopes * 2 / (right - left)).astype(np.float32)

@@ -17,6 +17,7 @@ from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import HOP_SAMPLES, load_parameters
 from streamrec.errors import ConfigError
 from streamrec.events import Event, Rejected, SpeechEnd, Wake, Word
+from streamrec.features.fft import spectra
 from streamrec.features.framing import Framer
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.settings import MfccSettings
@@ -98,7 +99,7 @@ def _waveform(panel: Axes, excerpt: Excerpt) -> None:
 def _spectrogram(panel: Axes, excerpt: Excerpt) -> None:
     framer = Framer(np.hamming(400), HOP_SAMPLES)
     frames = np.concatenate((framer.push(excerpt.samples), framer.flush()))
-    decibels = 20 * np.log10(np.abs(np.fft.rfft(frames, 512)) + 1)
+    decibels = 20 * np.log10(np.abs(spectra(frames, 512)) + 1)
     top = max(_RANGE_DB, decibels.max())
     _image(panel, excerpt, decibels, SAMPLE_RATE / 2000, cmap="magma", clim=(top - _RANGE_DB, top))
     panel.set_ylabel("spectrum, kHz")
