@@ -1,4 +1,4 @@
-"""Fuzzes streamrec's parsers and compiled code. See docs/reference/fuzzing.md."""
+"""Fuzzes streamrec's parsers and compiled code. See docs/contributing.md."""
 
 import argparse
 import faulthandler

@@ -1,4 +1,4 @@
-"""A short seeded run of every target. docs/reference/fuzzing.md has the long ones."""
+"""A short seeded run of every target. docs/contributing.md has the long ones."""
 
 import random
 

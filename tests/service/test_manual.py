@@ -69,7 +69,7 @@ def test_the_first_plugin_and_the_first_action_work_when_spoken(room):
     [actions] = [code for _, code in BLOCKS if code.startswith("[plugins.actions]")]
     room.config.write_text(saved(room, "shopping.toml").read_text() + actions)
     [(item, sentence)] = re.findall(
-        r'adds "(.*?)" to a list when you say "(.*?)"', page("guides/plugins.md")
+        r'adds "(.*?)" to a list when you say "(.*?)"', page("guides/subscribing.md")
     )
     say(room.daemon("--input", "-"), sentence, *re.findall(r'phrase = "(.*)"', actions))
     eventually(lambda: text_of(room.config.with_name("shopping.txt")) == f"{item}\n")
@@ -129,8 +129,8 @@ def test_each_example_of_settings_is_valid(room, text):
 @pytest.mark.parametrize("name", TYPES)
 def test_every_field_of_every_event_is_documented(name):
     page = (ROOT / "docs/reference/events.md").read_text()
-    [row] = re.findall(rf"(?m)^\| `{name}` \|.*", page)
-    common = page.partition("## Types")[0]
+    common, _, types = page.partition("## Sockets")[0].partition("## Types")
+    [row] = re.findall(rf"(?m)^\| `{name}` \|.*", types)
     assert [
         field for field in TYPES[name].__struct_fields__ if f"`{field}`" not in row + common
     ] == []
