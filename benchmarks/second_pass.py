@@ -21,7 +21,7 @@ STAGES = {
     "Whisper's encoder, with its spectrogram": (WhisperNetwork, "encode"),
     "Whisper's decoder": (WhisperNetwork, "decode"),
     "word times": (decoding, "token_frames"),
-    "first pass": (FirstPass, "hear"),
+    "first pass": (FirstPass, "accept_audio"),
     "Silero VAD": (SileroVad, "push"),
 }
 

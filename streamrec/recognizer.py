@@ -142,7 +142,7 @@ class Recognizer:
         self._loaded = loaded
         self._gate.listener = loaded.new_listener()
         self._gate.pause_seconds = loaded.config.detector.pause
-        self._gate.listener.work_in(self._background)
+        self._gate.listener.set_executor(self._background)
         self.narrow(self._effort)
 
     def _dated(self, events: list[Event]) -> list[Event]:
@@ -169,10 +169,10 @@ def with_listeners(
     return recognizer
 
 
-def work_in(recognizer: Recognizer, background: Background) -> None:
+def set_executor(recognizer: Recognizer, background: Background) -> None:
     """Lend it a thread for the passes of a large model."""
     recognizer._background = background
-    recognizer._gate.listener.work_in(background)
+    recognizer._gate.listener.set_executor(background)
 
 
 def pass_over(recognizer: Recognizer, samples: int) -> list[Event]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamrec.detect.near_voice import (
+from streamrec.detect.level_endpointer import (
     HOP_SAMPLES,
     HOPS_PER_SECOND,
     SAME_VOICE_DB,

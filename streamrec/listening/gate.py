@@ -51,11 +51,11 @@ class Gate:
         self.position += len(block)
         if self._start is None:
             self._unheard.append(block)
-            self.listener.overhear(block, self.position)
+            self.listener.accept_silence(block, self.position)
             if onset is None:
                 return self.listener.idle(self.position)
             return self._open(start + onset)
-        events = self.listener.hear(block)
+        events = self.listener.accept_audio(block)
         if self.detector.in_speech:
             self._end = None
         elif self._end is None:
@@ -95,4 +95,4 @@ class Gate:
         self._unheard.clear()
         self._start = max(onset, first)
         events = [SpeechStart(start=seconds(self._start)), *self.listener.begin(first)]
-        return events + self.listener.hear(unheard)
+        return events + self.listener.accept_audio(unheard)

@@ -28,7 +28,7 @@ class Background:
 
 
 class Listener(ABC):
-    """Hears the segments of speech of one stream: `begin`, then `hear` many times, then `end`.
+    """Hears the segments of one stream: `begin`, then `accept_audio` many times, then `end`.
 
     The gate cuts the samples into the same blocks however they arrived, and fills in each
     event's `at`.
@@ -39,7 +39,7 @@ class Listener(ABC):
         """A segment starts at this sample of the stream, a little before the speech itself."""
 
     @abstractmethod
-    def hear(self, samples: Samples) -> list[Event]: ...
+    def accept_audio(self, samples: Samples) -> list[Event]: ...
 
     @abstractmethod
     def end(self) -> list[Event]: ...
@@ -53,7 +53,7 @@ class Listener(ABC):
         """Whether the segment must go on, though the word detector hears no more speech."""
         return False
 
-    def work_in(self, background: Background) -> None:  # noqa: B027
+    def set_executor(self, background: Background) -> None:  # noqa: B027
         """From now on."""
 
     def pause(self) -> list[Event]:
@@ -71,7 +71,7 @@ class Listener(ABC):
     def stay_awake(self, position: int) -> None:  # noqa: B027
         """An answer is expected from this sample on, with no wake phrase before it."""
 
-    def overhear(self, samples: Samples, end: int) -> None:  # noqa: B027
+    def accept_silence(self, samples: Samples, end: int) -> None:  # noqa: B027
         """Sound outside a segment, up to that sample. The next may begin within it."""
 
     def idle(self, position: int) -> list[Event]:

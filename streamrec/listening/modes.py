@@ -91,8 +91,8 @@ def _commands(model: Model, verifier: Verifier | None) -> NewListener:
 
 def _wake(model: Model, follower: NewListener | None, verifier: Verifier | None) -> NewListener:
     from streamrec.listening.lexicon import PhraseLexicon
+    from streamrec.listening.wake.controller import WakeController
     from streamrec.listening.wake.keyword_search import WakePhrases
-    from streamrec.listening.wake.listener import WakeListener
 
     phrases = WakePhrases(PhraseLexicon(model), model.config.wake, verifier)
-    return lambda: WakeListener(phrases, follower() if follower else None)
+    return lambda: WakeController(phrases, follower() if follower else None)

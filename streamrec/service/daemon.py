@@ -102,7 +102,7 @@ class Daemon:
 
     def _prepare(self) -> None:
         self._recognizer = Recognizer(self.config)
-        self._loop.employ(self._recognizer)
+        self._loop.set_recognizer(self._recognizer)
         self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
         self._loop.stands_by = self.config.muted

@@ -17,7 +17,7 @@ from streamrec.audio.source import Loss, Source
 from streamrec.events import Event, Gap, State
 from streamrec.listening.gate import seconds
 from streamrec.listening.listener import Background
-from streamrec.recognizer import Recognizer, pass_over, work_in
+from streamrec.recognizer import Recognizer, pass_over, set_executor
 from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
 from streamrec.service.passes import PassExecutor
@@ -119,10 +119,10 @@ class DecodingLoop:
             self._publish(self.recognizer.finish())
             self.keep(None)
 
-    def employ(self, recognizer: Recognizer) -> None:
+    def set_recognizer(self, recognizer: Recognizer) -> None:
         """Have this one hear from now on."""
         self.recognizer = recognizer
-        work_in(recognizer, Background(self._passes, may_lag=self._source.live))
+        set_executor(recognizer, Background(self._passes, may_lag=self._source.live))
         recognizer.narrow(self._gauges.effort)
 
     def mute(self, hears_rest: bool = True) -> None:
@@ -156,7 +156,7 @@ class DecodingLoop:
         start = max(now - round(late * SAMPLE_RATE), recognizer.position)
         missed = self._recent.blocks(start, now) if self._recent.end == now else []
         self._diversion = self.recognizer, listener
-        self.employ(recognizer)
+        self.set_recognizer(recognizer)
         recognizer.skip(now - sum(map(len, missed)) - recognizer.position)
         self._announcer.set_dictating(True)
         events = [event for block in missed for event in recognizer.feed(block)]
@@ -171,7 +171,7 @@ class DecodingLoop:
         self._publish(self.recognizer.finish())
         (own, _), self._diversion = self._diversion, None
         own.skip(self.recognizer.position - own.position)
-        self.employ(own)
+        self.set_recognizer(own)
         self._announcer.set_dictating(False)
 
     def unmute(self) -> None:

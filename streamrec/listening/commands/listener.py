@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import (
+from streamrec.detect.level_endpointer import (
     ABOVE_ROOM_DB,
     BEHIND_DB,
     SAME_VOICE_DB,
     VOICE_RANGE_DB,
-    NearVoice,
+    LevelEndpointer,
     Segment,
     joined,
 )
@@ -59,7 +59,10 @@ class GrammarListener(Listener):
         self._commands, settings = commands, commands.model.config.commands
         self._pause_seconds = settings.pause
         self._max_samples = settings.longest_command * SAMPLE_RATE
-        self._voice, self._finder = NearVoice(settings.longest_command), SentenceFinder(commands)
+        self._voice, self._finder = (
+            LevelEndpointer(settings.longest_command),
+            SentenceFinder(commands),
+        )
         self._position = 0
         self._talk_end, self._talk_db = -math.inf, 0.0
         self._held: JudgedSentence | None = None
@@ -73,17 +76,17 @@ class GrammarListener(Listener):
         self._voice.begin(position)
         return []
 
-    def hear(self, samples: Samples) -> list[Event]:
+    def accept_audio(self, samples: Samples) -> list[Event]:
         self._position += len(samples)
-        events = self._take_all(self._voice.hear(samples))
+        events = self._take_all(self._voice.accept_audio(samples))
         is_behind = self._is_behind(self._voice.pending_peak_db)
         return events + (self.idle(self._position) if is_behind else [])
 
     def end(self) -> list[Event]:
         return self._take_all(self._voice.end())
 
-    def overhear(self, samples: Samples, end: int) -> None:
-        self._voice.overhear(samples, end)
+    def accept_silence(self, samples: Samples, end: int) -> None:
+        self._voice.accept_silence(samples, end)
 
     def idle(self, position: int) -> list[Event]:
         if self._held and self._has_paused(position):

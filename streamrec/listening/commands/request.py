@@ -9,13 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import BEHIND_DB, HOP_SAMPLES, SAME_VOICE_DB, NearVoice, Segment
+from streamrec.detect.level_endpointer import (
+    BEHIND_DB,
+    HOP_SAMPLES,
+    SAME_VOICE_DB,
+    LevelEndpointer,
+    Segment,
+)
 from streamrec.detect.request_edges import above_closing_noise, chime_end, without_chime
 from streamrec.features.highpass import HighPass
 from streamrec.listening.commands.listener import MAX_SEGMENTS
 from streamrec.listening.commands.sentences import Commands, SentenceFinder, SentenceResult
 from streamrec.listening.gate import BLOCK_SAMPLES, OFFSET_CORNER_HZ
-from streamrec.listening.rejection.verification import UtteranceVerifier
+from streamrec.listening.rejection.verification import CandidateScorer
 
 UNEXPLAINED_SHARE = 1 / 3
 """Of a sentence's length, in further speech of the same voice. More forgives an "um" or a "thank
@@ -44,8 +50,8 @@ class CommandRequest:
         longest = commands.model.config.commands.longest_command
         self._grammar, self._max_samples = commands.grammar, longest * SAMPLE_RATE
         # Behind a satellite's gain control, the noise around a voice is not the noise under it.
-        verifier = UtteranceVerifier(commands.verification, least_compensated=np.inf)
-        self._voice, self._finder = NearVoice(longest), SentenceFinder(commands, verifier)
+        verifier = CandidateScorer(commands.verification, least_compensated=np.inf)
+        self._voice, self._finder = LevelEndpointer(longest), SentenceFinder(commands, verifier)
         self._high_pass, self._rest = HighPass(OFFSET_CORNER_HZ), np.empty(0, np.float32)
         self._latest: list[Segment] = []
         self._talk: list[_Talk] = []
@@ -59,10 +65,10 @@ class CommandRequest:
         whole = len(pending) - len(pending) % BLOCK_SAMPLES
         self._rest = pending[whole:]
         for block in pending[:whole].reshape(-1, BLOCK_SAMPLES):
-            self._take_all(self._voice.hear(self._high_pass(block)))
+            self._take_all(self._voice.accept_audio(self._high_pass(block)))
 
     def finish(self) -> None:
-        self._take_all(self._voice.hear(self._high_pass(self._rest)) + self._voice.end())
+        self._take_all(self._voice.accept_audio(self._high_pass(self._rest)) + self._voice.end())
 
     def _take_all(self, segments: list[Segment]) -> None:
         for segment in segments:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamrec.audio.arrays import SAMPLE_RATE
-from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, joined, rise_of
+from streamrec.detect.level_endpointer import VOICE_RANGE_DB, Segment, joined, rise_of
 from streamrec.events import Event, Intent, Utterance, Word
 from streamrec.language.automaton import AutomatonBuilder
 from streamrec.language.grammar import Grammar
@@ -15,9 +15,9 @@ from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.listening.rejection.classifier import Classifier, Measures, Task, Verdict
 from streamrec.listening.rejection.verification import (
+    BackgroundModel,
+    CandidateScorer,
     ScoredSound,
-    UtteranceVerifier,
-    VerificationModel,
 )
 from streamrec.models.verifier import Verifier
 from streamrec.search.beam import BeamSearch
@@ -49,7 +49,7 @@ class Commands:
         verifier: Verifier | None,
         task: Task = "command",
     ) -> None:
-        self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
+        self.model, self.verification = lexicon.model, BackgroundModel(lexicon.model)
         self.opening_loss = self.model.rejection.opening_loss * lexicon.tolerance
         self.classifier = Classifier(self.model, task, lexicon.tolerance)
         self.grammar = lexicon.read_grammar(source)
@@ -111,9 +111,9 @@ class _Path(NamedTuple):
 
 
 class SentenceFinder:
-    def __init__(self, commands: Commands, verifier: UtteranceVerifier | None = None) -> None:
+    def __init__(self, commands: Commands, verifier: CandidateScorer | None = None) -> None:
         self._commands, self._model = commands, commands.model
-        self._verifier = verifier or UtteranceVerifier(commands.verification)
+        self._verifier = verifier or CandidateScorer(commands.verification)
         self.search = BeamSearch(commands.graph, widened(self._model.search))
 
     def is_speech(self, segment: Segment) -> bool:

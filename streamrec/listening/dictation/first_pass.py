@@ -26,7 +26,7 @@ class FirstPass:
         self._committed: deque[RoughWord] = deque(maxlen=_KEPT_WORDS)
         self._origin: int | None = None
 
-    def hear(self, samples: Samples, time: int) -> None:
+    def accept_audio(self, samples: Samples, time: int) -> None:
         if self._origin is None:
             self._origin = time
             self._scorer.begin()

@@ -81,7 +81,7 @@ class Dictation(Listener):
         self._search.begin(or_state=self._state if goes_on else None)
         return []
 
-    def hear(self, samples: Samples) -> list[Event]:
+    def accept_audio(self, samples: Samples) -> list[Event]:
         self._heard_to += len(samples)
         if self._short_sound is not None:
             self._short_sound.append(samples)

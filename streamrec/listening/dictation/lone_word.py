@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrec.audio.arrays import Samples
-from streamrec.detect.near_voice import VOICE_RANGE_DB, Segment, segments_in
+from streamrec.detect.level_endpointer import VOICE_RANGE_DB, Segment, segments_in
 from streamrec.events import Word
 from streamrec.features.fft import power_spectra
 from streamrec.features.framing import Framer
 from streamrec.listening.dictation.nbest import NBestList
 from streamrec.listening.gate import seconds
 from streamrec.listening.rejection.classifier import Classifier, Measures
-from streamrec.listening.rejection.verification import Fit, UtteranceVerifier, VerificationModel
+from streamrec.listening.rejection.verification import BackgroundModel, CandidateScorer, Fit
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 
@@ -34,7 +34,7 @@ class LoneWordFinder:
     def __init__(self, model: Model) -> None:
         self._model, self._classifier = model, Classifier(model, "lone word")
         # A garbage model would take the word's soft consonants.
-        self._verifier = UtteranceVerifier(VerificationModel(model), amid_talk=False)
+        self._verifier = CandidateScorer(BackgroundModel(model), amid_talk=False)
         self._search = BeamSearch(
             model.one_word_graph, model.rejection.lone_word_search or model.search
         )

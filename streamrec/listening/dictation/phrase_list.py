@@ -14,7 +14,7 @@ from statistics import fmean
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import Segment, joined, segments_in
+from streamrec.detect.level_endpointer import Segment, joined, segments_in
 from streamrec.errors import ConfigError
 from streamrec.events import Alternative, Event, Partial, Utterance, Word
 from streamrec.language.automaton import Automaton, AutomatonBuilder
@@ -27,7 +27,7 @@ from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.listening.listener import Listener
 from streamrec.listening.rejection.background import inside_words
 from streamrec.listening.rejection.classifier import Classifier
-from streamrec.listening.rejection.verification import UtteranceVerifier, VerificationModel
+from streamrec.listening.rejection.verification import BackgroundModel, CandidateScorer
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Pronunciation, compile_graph
@@ -74,7 +74,7 @@ class PhraseList:
         self.graph = compile_graph(hmms, _bigram(sentences, unknown_score), words, model.fillers)
         self._hears_again = "lone word" in model.rejection.weights
         if self._hears_again:
-            self.verification = VerificationModel(model)
+            self.verification = BackgroundModel(model)
             self.classifier = Classifier(model, "lone word", lexicon.tolerance)
 
     def new_listener(self, alternatives: int = 0) -> Listener:
@@ -85,7 +85,7 @@ class PhraseList:
 class _PhraseListener(Listener):
     def __init__(self, phrases: PhraseList, dictation: Dictation, alternatives: int) -> None:
         self._phrases, self._dictation, self._alternatives = phrases, dictation, alternatives
-        self._verifier = UtteranceVerifier(phrases.verification)
+        self._verifier = CandidateScorer(phrases.verification)
         self._search = BeamSearch(phrases.graph, widened(phrases.model.search))
         self._start, self._noise_end = 0, -ALONE_SAMPLES
         self._sound: list[Samples] | None = None
@@ -97,8 +97,8 @@ class _PhraseListener(Listener):
         self._start, self._sound, self._held, self._tentative = position, [], [], ""
         return self._dictation.begin(position)
 
-    def hear(self, samples: Samples) -> list[Event]:
-        events = self._dictation.hear(samples)
+    def accept_audio(self, samples: Samples) -> list[Event]:
+        events = self._dictation.accept_audio(samples)
         if self._sound is not None:
             self._sound.append(samples)
             if sum(map(len, self._sound)) > MAX_SHORT_SAMPLES:

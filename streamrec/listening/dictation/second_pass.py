@@ -65,7 +65,7 @@ class SecondPass(Listener):
         self._unheard.restart(position)
         return []
 
-    def hear(self, samples: Samples) -> list[Event]:
+    def accept_audio(self, samples: Samples) -> list[Event]:
         self._vad.push(samples)
         self._unheard.add(samples)
         now, events = self._unheard.end, []

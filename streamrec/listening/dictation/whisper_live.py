@@ -77,7 +77,7 @@ class LiveWhisper(SecondPass):
         if self._first_pass:
             self._first_pass.search.narrow(max(effort, 0.7))
 
-    def work_in(self, background: Background) -> None:
+    def set_executor(self, background: Background) -> None:
         self._background = background
 
     def resume(self, gap: int) -> list[Event]:
@@ -96,7 +96,7 @@ class LiveWhisper(SecondPass):
 
     def advance(self, samples: Samples, has_paused: bool) -> list[Event]:
         if self._first_pass and self._is_english:
-            self._first_pass.hear(samples, self.window.end - len(samples))
+            self._first_pass.accept_audio(samples, self.window.end - len(samples))
         elif self._first_pass:
             self._first_pass.end()
         events = self._collect(must=len(self.window) >= MAX_WINDOW_SAMPLES)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
-from streamrec.detect.near_voice import HOP_SAMPLES, Segment, joined
+from streamrec.detect.level_endpointer import HOP_SAMPLES, Segment, joined
 from streamrec.listening.rejection.background import best_scores, inside_words, symbol_loop
 from streamrec.models.model import Model
 from streamrec.search.alignment import StateAlignment, align_words
@@ -45,7 +45,7 @@ FULL_GAIN_NATS = 6.0
 """More says no more for speech, but only that the room is quiet."""
 
 
-class VerificationModel:
+class BackgroundModel:
     """The background models, for all streams."""
 
     def __init__(self, model: Model) -> None:
@@ -70,13 +70,13 @@ class ScoredSound(NamedTuple):
     """In which it heard more than silence and noise."""
 
 
-class UtteranceVerifier:
+class CandidateScorer:
     """Measures the candidates of one stream. The model is fitted to the noise around a voice of at
     least `least_compensated` samples. `amid_talk`, other speech may stand around the voice."""
 
     def __init__(
         self,
-        verification: VerificationModel,
+        verification: BackgroundModel,
         least_compensated: float = LEAST_COMPENSATED_SAMPLES,
         amid_talk: bool = True,
     ) -> None:

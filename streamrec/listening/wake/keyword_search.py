@@ -12,8 +12,7 @@ import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.audio.recent import Recent
-from streamrec.detect.caller import Caller
-from streamrec.detect.near_voice import (
+from streamrec.detect.level_endpointer import (
     HOP_SAMPLES,
     NOISE_DB,
     NOISE_HOPS,
@@ -22,6 +21,7 @@ from streamrec.detect.near_voice import (
     levels_of,
     rise_of,
 )
+from streamrec.detect.wake_speaker import WakeSpeakerTracker
 from streamrec.errors import ConfigError, ModelError
 from streamrec.events import Almost, Wake
 from streamrec.features.dither import Dither
@@ -32,8 +32,8 @@ from streamrec.listening.rejection.background import loop_effort, symbol_loop
 from streamrec.listening.rejection.classifier import Classifier, Verdict
 from streamrec.listening.rejection.verification import (
     MAX_LOOP_TOKENS,
-    UtteranceVerifier,
-    VerificationModel,
+    BackgroundModel,
+    CandidateScorer,
 )
 from streamrec.models.verifier import Verifier
 from streamrec.search.beam import BeamSearch
@@ -74,7 +74,7 @@ class WakePhrases:
     def __init__(
         self, lexicon: PhraseLexicon, texts: Sequence[str], verifier: Verifier | None
     ) -> None:
-        self.model, self.verification = lexicon.model, VerificationModel(lexicon.model)
+        self.model, self.verification = lexicon.model, BackgroundModel(lexicon.model)
         self.classifier = Classifier(self.model, "wake", lexicon.tolerance)
         self.final_classifier = Classifier(self.model, "wake", lexicon.tolerance, is_verified=True)
         self.verifier = verifier if self.final_classifier.has_weights else None
@@ -102,15 +102,15 @@ class Detection:
 
 
 class KeywordSpotter:
-    def __init__(self, phrases: WakePhrases, caller: Caller) -> None:
-        self._phrases, self._model, self._caller = phrases, phrases.model, caller
+    def __init__(self, phrases: WakePhrases, speaker: WakeSpeakerTracker) -> None:
+        self._phrases, self._model, self._speaker = phrases, phrases.model, speaker
         self._scorer = self._model.new_eager_scorer()
         beam = self._model.rejection.keyword_beam
         delay = COMMIT_SECONDS * SAMPLE_RATE / self._scorer.frame_samples
         loop = SearchParams(beam, beam, MAX_LOOP_TOKENS, max_delay_frames=delay)
         self._search = BeamSearch(phrases.keywords, loop)
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
-        self._verifier = UtteranceVerifier(phrases.verification, least_compensated=0)
+        self._verifier = CandidateScorer(phrases.verification, least_compensated=0)
         self._sound = Recent(MEMORY_SECONDS * SAMPLE_RATE)
         self.begin(0)
 
@@ -122,7 +122,7 @@ class KeywordSpotter:
         self._scorer.begin()
         self._search.begin()
 
-    def hear(self, samples: Samples) -> list[Detection]:
+    def accept_audio(self, samples: Samples) -> list[Detection]:
         self._sound.add(samples)
         return self._decode(self._scorer.push(self._dither.push(samples)))
 
@@ -195,7 +195,7 @@ class KeywordSpotter:
         return {
             "prominence": float(np.clip(prominence, 0, FULL_PROMINENCE_DB)),
             "follows_talk": prominence < SAME_VOICE_DB,
-            "rise": self._caller.rise(peak_db, start),
+            "rise": self._speaker.rise(peak_db, start),
             "fall": rise_of(peak_db, float(after.max(initial=0)) + SAME_VOICE_DB / 2),
         }
 

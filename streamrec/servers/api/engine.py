@@ -37,7 +37,7 @@ class _YieldingNetwork:
         return getattr(self._network, name)
 
 
-class Engine:
+class ApiEngine:
     """Its methods may take a while, and may run on several threads at once."""
 
     def __init__(self, config: Config, give_way: Callable[[], None]) -> None:

@@ -16,7 +16,7 @@ from streamrec.events import Event, Utterance, Word
 from streamrec.files.spacing import space_between
 from streamrec.recognizer import Recognizer
 from streamrec.servers.api import openai_formats as formats
-from streamrec.servers.api.engine import Engine
+from streamrec.servers.api.engine import ApiEngine
 from streamrec.servers.api.openai_formats import Json
 from streamrec.servers.api.recordings import UploadedRecording
 from streamrec.servers.api.scheduler import Scheduler
@@ -61,7 +61,7 @@ def refusal(status: int, error: Exception, message: str) -> Json:
 
 
 class OpenAiApi:
-    def __init__(self, engine: Engine, scheduler: Scheduler) -> None:
+    def __init__(self, engine: ApiEngine, scheduler: Scheduler) -> None:
         self._engine, self._scheduler, self._started = engine, scheduler, int(time.time())
         hush_form_warnings()
 

@@ -14,7 +14,7 @@ from aiohttp import web
 from streamrec.config import Config
 from streamrec.errors import StreamrecError
 from streamrec.servers.api.access import Access
-from streamrec.servers.api.engine import Engine
+from streamrec.servers.api.engine import ApiEngine
 from streamrec.servers.api.openai import OpenAiApi, refusal
 from streamrec.servers.api.scheduler import Scheduler
 from streamrec.servers.api.uploads import check_announced
@@ -68,7 +68,7 @@ class ApiServer(ExitStack):
             listener = stack.enter_context(self._claim_port())
             self.url = url_of(bare_host(self._settings.host), listener.getsockname()[1])
             self._scheduler = stack.enter_context(closing(Scheduler(cores)))
-            self.engine = Engine(config, self._scheduler.give_way)
+            self.engine = ApiEngine(config, self._scheduler.give_way)
             self._openai = OpenAiApi(self.engine, self._scheduler)
             listener.listen()
             self.loop = loop = stack.enter_context(serving(self._site(), listener))

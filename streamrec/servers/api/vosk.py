@@ -10,7 +10,7 @@ import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from streamrec.errors import StreamrecError
-from streamrec.servers.api.engine import Engine
+from streamrec.servers.api.engine import ApiEngine
 from streamrec.servers.api.scheduler import Pace, Scheduler
 from streamrec.servers.api.vosk_stream import Answer, VoskStream, encode_answer
 from streamrec.servers.web import explain
@@ -33,7 +33,7 @@ class _Command(msgspec.Struct):
 
 
 class VoskConnection:
-    def __init__(self, engine: Engine, scheduler: Scheduler) -> None:
+    def __init__(self, engine: ApiEngine, scheduler: Scheduler) -> None:
         self._scheduler, self._stream, self._pace = scheduler, VoskStream(engine), Pace()
         self._patience = engine.config.serve.idle_timeout
         self._socket = web.WebSocketResponse(

@@ -18,7 +18,7 @@ from streamrec.events import Event, Partial, Rejected, Utterance, Word
 from streamrec.files.spacing import after_word, join_words
 from streamrec.listening.dictation.phrase_list import UNKNOWN
 from streamrec.recognizer import Recognizer
-from streamrec.servers.api.engine import Engine
+from streamrec.servers.api.engine import ApiEngine
 
 Answer = dict[str, Any]
 
@@ -42,7 +42,7 @@ class _Options(msgspec.Struct):
 class VoskStream:
     """`hear`, `configure` and `finish` do the work; `answer` tells what came of it."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: ApiEngine) -> None:
         self._engine, self._options = engine, _Options()
         self._recognizer: Recognizer | None = None
         self._seconds, self._rest = 0.0, b""

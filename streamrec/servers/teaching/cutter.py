@@ -41,7 +41,7 @@ class _TakeListener(Listener):
         self.blocks = []
         return []
 
-    def hear(self, samples: Samples) -> list[Event]:
+    def accept_audio(self, samples: Samples) -> list[Event]:
         self.blocks.append(samples)
         return []
 

@@ -19,7 +19,7 @@ from streamrec.servers.wyoming.handover import Handovers
 from streamrec.servers.wyoming.models import Models
 from streamrec.servers.wyoming.streams import (
     ClientContext,
-    Stream,
+    ClientStream,
     Transcription,
     WakeStream,
 )
@@ -70,7 +70,7 @@ class Client:
         peer = writer.get_extra_info("peername")
         self._host = peer[0] if isinstance(peer, tuple) else ""
         self._patience = models().config.wyoming.idle_timeout
-        self._stream: Stream | None = None
+        self._stream: ClientStream | None = None
         self._begun = self._has_spoken = False
 
     async def serve(self) -> None:
@@ -137,11 +137,11 @@ class Client:
                 self._stream, self._begun = None, False
                 await self._work(stream, stream.end)
 
-    async def _transcribe(self, request: _Request) -> Stream:
+    async def _transcribe(self, request: _Request) -> ClientStream:
         call = await self._handovers.take(self._host)
         return await self._open(Transcription, request.context, request.language, call)
 
-    async def _open(self, kind: Callable[..., Stream], *arguments: Any) -> Stream:
+    async def _open(self, kind: Callable[..., ClientStream], *arguments: Any) -> ClientStream:
         self._stream = await asyncio.to_thread(kind, self._models(), *arguments)
         self._begun = False
         return self._stream
@@ -157,7 +157,7 @@ class Client:
                 raise ConnectionResetError
             await self._work(stream, partial(stream.hear, form, pcm[start : start + turn]))
 
-    async def _work(self, stream: Stream, task: Callable[[], list[Eventable]]) -> None:
+    async def _work(self, stream: ClientStream, task: Callable[[], list[Eventable]]) -> None:
         if earlier := stream.call:
             earlier.is_busy = True
         answers = await asyncio.to_thread(task)

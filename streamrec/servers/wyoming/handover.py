@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import HOP_SAMPLES, levels_of
+from streamrec.detect.level_endpointer import HOP_SAMPLES, levels_of
 
 WAIT_SECONDS = 2.0
 """From a detection to its request. More joins requests that have nothing to do with it."""

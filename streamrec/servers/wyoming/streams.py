@@ -25,7 +25,7 @@ from streamrec.servers.wyoming.models import Models
 ClientContext = dict[str, Any] | None
 
 
-class Stream(ABC):
+class ClientStream(ABC):
     """Takes PCM of any rate, width and channel count. Each method returns the answers."""
 
     def __init__(self, context: ClientContext) -> None:
@@ -120,7 +120,7 @@ class _CommandText:
         return text
 
 
-class Transcription(Stream):
+class Transcription(ClientStream):
     """Each chunk holds the whole text so far, and replaces the one before it."""
 
     def __init__(
@@ -158,7 +158,7 @@ class Transcription(Stream):
         return [TranscriptChunk(text)]
 
 
-class WakeStream(Stream):
+class WakeStream(ClientStream):
     """Listens for the phrases in `names`, or for all. It may go on for ever."""
 
     def __init__(self, models: Models, context: ClientContext, names: list[str] | None) -> None:

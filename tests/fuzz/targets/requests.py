@@ -140,10 +140,10 @@ def hermes(folder):
 
 @target(40)
 def vosk(folder):
-    from streamrec.servers.api.engine import Engine
+    from streamrec.servers.api.engine import ApiEngine
     from streamrec.servers.api.vosk import VoskConnection
 
-    engine = Engine(_config(folder), lambda: None)
+    engine = ApiEngine(_config(folder), lambda: None)
 
     async def send_str(text):
         json.loads(text.encode())
@@ -170,10 +170,10 @@ def openai(folder):
     from aiohttp import StreamReader, web
     from aiohttp.test_utils import make_mocked_request
 
-    from streamrec.servers.api.engine import Engine
+    from streamrec.servers.api.engine import ApiEngine
     from streamrec.servers.api.openai import OpenAiApi
 
-    api = OpenAiApi(Engine(_config(folder), lambda: None), Inline())
+    api = OpenAiApi(ApiEngine(_config(folder), lambda: None), Inline())
     headers = {"Content-Type": "multipart/form-data; boundary=B"}
     template = make_mocked_request("POST", "/", headers)  # it takes milliseconds to make
 

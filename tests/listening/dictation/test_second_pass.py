@@ -17,7 +17,7 @@ from streamrec import Config, Recognizer
 from streamrec.listening.dictation import whisper_files, whisper_live
 from streamrec.listening.listener import Background
 from streamrec.models.whisper.network import WhisperNetwork
-from streamrec.recognizer import for_recordings, work_in
+from streamrec.recognizer import for_recordings, set_executor
 
 MODEL = "whisper-tiny"
 SAID = " ".join(said for _, said in novel()).replace("mister", "mr")
@@ -88,7 +88,7 @@ def test_neither_chunking_nor_another_thread_changes_an_event():
     samples, recognizer = novel()[0][0], loaded().fork()
     cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 200))
     with ThreadPoolExecutor(1) as executor:
-        work_in(recognizer, Background(executor))
+        set_executor(recognizer, Background(executor))
         events = [event for part in np.split(samples, cuts) for event in recognizer.feed(part)]
         assert events + recognizer.finish() == hear(samples, loaded().fork())
 
@@ -109,7 +109,7 @@ class SlowMachine(Executor):
 @pytest.mark.parametrize("blocks", [75, 2000], ids=["3 s a pass", "80 s a pass"])
 def test_a_slow_machine_runs_fewer_passes_and_loses_no_speech(windows, blocks):
     recognizer = loaded().fork()
-    work_in(recognizer, Background(SlowMachine(blocks), may_lag=True))
+    set_executor(recognizer, Background(SlowMachine(blocks), may_lag=True))
     events = hear(np.r_[reading(), novel()[0][0]], recognizer)
     said = f"{SAID} {novel()[0][1]}".replace("mister", "mr")
     assert jiwer.wer(said, text(events)) < 0.2

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.recent import Recent
-from streamrec.detect.caller import ECHO_SAMPLES, Caller
+from streamrec.detect.wake_speaker import ECHO_SAMPLES, WakeSpeakerTracker
 from streamrec.events import Almost, Asleep, Event, Intent, Rejected, Word
 from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
 from streamrec.listening.listener import Background, Listener
@@ -23,12 +23,12 @@ must not hear that alone, since it would raise it to the level of speech. More l
 command."""
 
 
-class WakeListener(Listener):
+class WakeController(Listener):
     """The follower has its own model, and is given the sound from the end of the phrase on."""
 
     def __init__(self, phrases: WakePhrases, follower: Listener | None) -> None:
-        self._caller = Caller()
-        self._spotter, self._follower = KeywordSpotter(phrases, self._caller), follower
+        self._speaker = WakeSpeakerTracker()
+        self._spotter, self._follower = KeywordSpotter(phrases, self._speaker), follower
         self._dictating = phrases.model.config.dictate
         self._settings = settings = phrases.model.config.commands
         self._longest = settings.longest_dictation if self._dictating else settings.longest_command
@@ -49,15 +49,15 @@ class WakeListener(Listener):
         self._in_segment = True
         return self._watch(self._awake.begin(position))
 
-    def hear(self, samples: Samples) -> list[Event]:
+    def accept_audio(self, samples: Samples) -> list[Event]:
         self._recent.add(samples)
-        self._caller.hear(samples, self._recent.end)
+        self._speaker.accept_audio(samples, self._recent.end)
         events, now = self._pass_on(samples), seconds(self._recent.end)
         if now >= self._speech_deadline:
             events += self._sleep("too long")
         elif self._awake and self._is_left_alone(now):
             events += self._sleep()
-        return events + self._wake(self._spotter.hear(samples))
+        return events + self._wake(self._spotter.accept_audio(samples))
 
     def pause(self) -> list[Event]:
         events = self._wake(self._spotter.pause())
@@ -72,9 +72,9 @@ class WakeListener(Listener):
             events += self._watch(self._awake.end())
         return events
 
-    def overhear(self, samples: Samples, end: int) -> None:
+    def accept_silence(self, samples: Samples, end: int) -> None:
         if self._awake:
-            self._awake.overhear(samples, end)
+            self._awake.accept_silence(samples, end)
 
     def idle(self, position: int) -> list[Event]:
         if not self._awake:
@@ -93,7 +93,7 @@ class WakeListener(Listener):
         if not self._awake:
             self._awake, self._phrase_end = self._follower, position - ECHO_SAMPLES
             self._echo_level, self._has_words = 0.0, False
-            self._caller.follow_again(position)
+            self._speaker.follow_again(position)
         self._wait_from(seconds(position))
 
     def finish(self) -> list[Event]:
@@ -108,13 +108,13 @@ class WakeListener(Listener):
     def holds_open(self) -> bool:
         return bool(self._awake and self._in_segment and self._awake.holds_open)
 
-    def work_in(self, background: Background) -> None:
+    def set_executor(self, background: Background) -> None:
         if self._follower:
-            self._follower.work_in(background)
+            self._follower.set_executor(background)
 
     def _is_left_alone(self, now: float) -> bool:
         """Though sound goes on. Fainter talk does not keep it awake."""
-        if now - seconds(self._caller.last_heard) < self._settings.pause:
+        if now - seconds(self._speaker.last_heard) < self._settings.pause:
             return False
         return (self._dictating and self._has_words) or now >= self._silence_deadline
 
@@ -139,7 +139,7 @@ class WakeListener(Listener):
         self._wait_from(detection.event.end)
         sound = self._since(round(detection.event.start * SAMPLE_RATE))
         self._echo_level = ECHO_LEVEL * _level(sound)
-        self._caller.follow(sound, round(detection.event.start * SAMPLE_RATE), detection.end)
+        self._speaker.follow(sound, round(detection.event.start * SAMPLE_RATE), detection.end)
         self._has_words = False
         return self._pass_on(self._since(detection.end))
 
@@ -152,7 +152,7 @@ class WakeListener(Listener):
         if not self._awake:
             return []
         if self._in_segment:
-            return self._watch(self._awake.hear(samples))
+            return self._watch(self._awake.accept_audio(samples))
         past_echo = self._recent.end - self._phrase_end - ECHO_SAMPLES
         if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
             return []
@@ -164,7 +164,7 @@ class WakeListener(Listener):
             )
         )
         events = self._awake.begin(self._recent.end - len(rest))
-        return self._watch(events + self._awake.hear(rest))
+        return self._watch(events + self._awake.accept_audio(rest))
 
     def _since(self, position: int) -> Samples:
         return self._recent.between(position, self._recent.end)
@@ -180,14 +180,14 @@ class WakeListener(Listener):
         return events
 
     def _is_callers(self, event: Event) -> bool:
-        is_said = isinstance(event, Word) and self._caller.spoke_after(event.start * SAMPLE_RATE)
+        is_said = isinstance(event, Word) and self._speaker.spoke_after(event.start * SAMPLE_RATE)
         return is_said or isinstance(event, Intent)
 
     def _sleep(self, reason: Literal["timeout", "too long"] = "timeout") -> list[Event]:
         follower, self._awake = self._awake, None
         if not follower:
             return []
-        self._caller.forget()
+        self._speaker.forget()
         events = follower.end() if self._in_segment else []
         self._in_segment = False
         events += follower.finish()

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.detect.near_voice import (
+from streamrec.detect.level_endpointer import (
     BEHIND_DB,
     SAME_VOICE_DB,
     VOICE_RANGE_DB,
@@ -24,7 +24,7 @@ call that comes soon after talk, and more of the talk's own sentences."""
 _KEPT_BLOCKS = 400
 
 
-class Caller:
+class WakeSpeakerTracker:
     """Positions are samples of the stream."""
 
     def __init__(self) -> None:
@@ -33,7 +33,7 @@ class Caller:
         self._phrase_end = self.last_heard = 0
         self._is_awaited = False
 
-    def hear(self, samples: Samples, end: int) -> None:
+    def accept_audio(self, samples: Samples, end: int) -> None:
         self._levels.append((end, float(self._meter.push(samples).max(initial=0))))
         if self._levels[-1][1] >= self._least_db:
             self.last_heard = end

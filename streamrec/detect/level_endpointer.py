@@ -123,7 +123,7 @@ class _LoudRun(NamedTuple):
     background_db: float
 
 
-class NearVoice:
+class LevelEndpointer:
     """Sound that lasts longer than `longest_seconds` is cut there."""
 
     def __init__(self, longest_seconds: float) -> None:
@@ -151,13 +151,13 @@ class NearVoice:
         earlier = map(self._meter.push, self._sound.blocks(start, position))
         self._levels = np.concatenate([np.empty(0), *earlier])
 
-    def overhear(self, samples: Samples, end: int) -> None:
+    def accept_silence(self, samples: Samples, end: int) -> None:
         """Sound up to that sample which holds no speech, unless `begin` then says otherwise."""
         if self._sound.end != end - len(samples):
             self._sound.restart(end - len(samples))
         self._sound.add(samples)
 
-    def hear(self, samples: Samples) -> list[Segment]:
+    def accept_audio(self, samples: Samples) -> list[Segment]:
         self._sound.add(samples[self._sound.end - self._heard :])
         self._heard += len(samples)
         self._levels = levels = np.r_[self._levels, self._meter.push(samples)]
@@ -251,9 +251,9 @@ class NearVoice:
 
 def segments_in(start: int, samples: Samples) -> list[Segment]:
     """Of a short sound by itself, which begins at this sample of the stream."""
-    voice = NearVoice(len(samples) / SAMPLE_RATE)
+    voice = LevelEndpointer(len(samples) / SAMPLE_RATE)
     voice.begin(start)
-    return voice.hear(samples) + voice.end()
+    return voice.accept_audio(samples) + voice.end()
 
 
 def _run_above(levels: Doubles, least: float, pause: float) -> tuple[int, int]:
