@@ -2,6 +2,7 @@
 # make run MODEL=en-us        the same with the built-in model, which fetches nothing
 # make run MODEL=wav2vec2     or with any other; ARGS="…" adds other options
 # make test                   lint, types and tests
+# make test-quick             the tests that are not marked `slow`, in about a minute
 # make test-arm               build for 64-bit ARM, and test that under an emulator
 # make bench MANIFEST=FILE    compare with PocketSphinx and faster-whisper on your recordings
 # make config                 write config.toml and the events' schema from their definitions
@@ -23,9 +24,11 @@ OTHER_EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
 EXTRA = $(if $(findstring whisper,$(subst W,w,$(MODEL))),whisper,$(OTHER_EXTRA))
 # Rhasspy's libraries are referees in the tests. They pin old versions, so they stay out of the rest.
 INSTALL_APART = $(BIN)/pip install --quiet --disable-pip-version-check --target build/rhasspy
+# Three workers keep two cores busy, since many tests wait for sound in real time.
+PYTEST = $(BIN)/pytest -q -n 3 --dist worksteal
 RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)",--prefer whisper) $(ARGS)
 
-.PHONY: run whisper-or-base test test-tools test-arm lint bench config clean
+.PHONY: run whisper-or-base test test-quick test-tools test-arm lint bench config clean
 
 run: $(if $(MODEL),$(VENV)/.$(EXTRA),whisper-or-base)
 	@if $(if $(findstring --input,$(ARGS)),true,$(BIN)/streamrec devices >/dev/null 2>&1); then \
@@ -41,15 +44,18 @@ whisper-or-base:
 		$(MAKE) --silent $(VENV)/.base; \
 	}
 
-# Three workers keep two cores busy, since many tests wait for sound in real time.
 test:
 	@.ci/install-packages $(RUN_PACKAGES)
 	@$(MAKE) --no-print-directory --jobs=2 lint test-tools
-	@test -d build/rhasspy/rhasspynlu || { \
-		$(INSTALL_APART) dataclasses-json grapheme networkx && \
-		$(INSTALL_APART) --no-deps rhasspy-hermes==0.6.2 rhasspy-nlu==0.4.0; \
-	}
-	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
+	@$(MAKE) --silent build/rhasspy/rhasspynlu
+	$(PYTEST) $(ARGS)
+
+test-quick: $(VENV)/.dev test-tools build/rhasspy/rhasspynlu
+	$(PYTEST) -m "not slow" $(ARGS)
+
+build/rhasspy/rhasspynlu: | $(VENV)/.dev
+	@$(INSTALL_APART) dataclasses-json grapheme networkx
+	@$(INSTALL_APART) --no-deps rhasspy-hermes==0.6.2 rhasspy-nlu==0.4.0
 
 test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)

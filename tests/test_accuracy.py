@@ -15,6 +15,8 @@ from scenes import LOOK_ALIKES, VOICES, cards, clatter, clean, noisy, reading, s
 
 from streamrec import Recognizer
 
+pytestmark = pytest.mark.slow
+
 RANKS = "ace|two|three|four|five|six|seven|eight|nine|ten|jack|queen|king"
 GRAMMAR = f"""\
 [Cards]

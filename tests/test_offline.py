@@ -17,6 +17,8 @@ from streamrec.models.silero import find_silero
 from streamrec.models.wav2vec2.store import converted
 from streamrec.models.whisper.store import open_whisper
 
+pytestmark = pytest.mark.slow
+
 SEALED = ["unshare", "--map-root-user", "--net"]  # even its loopback is down
 WHISPER, WAV2VEC2 = "someone/tiny-whisper", "someone/tiny-wav2vec2"
 RELEASED = ROOT / "tests/released/742af1d"

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 from live import ROOT
+
+pytestmark = pytest.mark.slow
 
 BUILT = (".pyc", ".so", ".c")
 

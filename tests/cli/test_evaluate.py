@@ -4,6 +4,8 @@ import pytest
 from live import streamrec
 from sayings import REAL_SPEECH, manifest_of
 
+pytestmark = pytest.mark.slow
+
 GO = REAL_SPEECH / "goforward.raw"
 
 

@@ -12,6 +12,8 @@ from streamrec.config import ConfigSource
 from streamrec.service.install import unit
 from streamrec.service.install.model_choice import prefer
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_EXTRA = "import sys, streamrec.cli; sys.modules['onnxruntime'] = None; streamrec.cli.main()"
 
 

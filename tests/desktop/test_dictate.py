@@ -16,6 +16,8 @@ from streamrec.config.desktop import TypingSettings
 from streamrec.desktop.cues import give_cue
 from streamrec.service.install.trial import sound_of
 
+pytestmark = pytest.mark.slow
+
 
 def recording(room, text):
     """With no silence at either end."""

@@ -10,6 +10,8 @@ from streamrec.desktop.composer import TextEdit
 from streamrec.desktop.keyboard import Keyboard
 from streamrec.files.storage import config_home
 
+pytestmark = pytest.mark.slow
+
 ASCII = f"--help {string.ascii_letters} {string.digits} {string.punctuation}"
 FOREIGN = "é ß я ÉÄЯ €5 – 你好"
 PICTURE = b"\x89PNG\r\n\x1a\n\0\xff"

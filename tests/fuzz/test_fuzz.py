@@ -5,6 +5,8 @@ import random
 import pytest
 from fuzz import harness, mutation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", harness.makers())
 def test_damaged_input_gives_a_result_or_a_clear_error(name, tmp_path):

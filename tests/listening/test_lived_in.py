@@ -8,6 +8,8 @@ from scenes import LOOK_ALIKES, VOICES, clatter, clean, reading, spoken
 
 from streamrec import Recognizer
 
+pytestmark = pytest.mark.slow
+
 LIGHTS = "[Light]\nturn (on | off){state} the (kitchen | bedroom){room} light"
 MOVES = "[Move]\ngo (forward | backward){way} [(1..30){distance} meters]"
 MODELS = pytest.mark.parametrize("model", ["en-us", "whisper-tiny"])

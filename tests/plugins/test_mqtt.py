@@ -17,6 +17,8 @@ from referees import rhasspy
 
 from streamrec.events import Rejected, Wake
 
+pytestmark = pytest.mark.slow
+
 
 class Mosquitto:
     def __init__(self, room):

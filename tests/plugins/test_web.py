@@ -7,11 +7,14 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import pytest
 from live import eventually, free_port, prose, send_signal, until, word
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamrec.events import Gap, Partial, Utterance
+
+pytestmark = pytest.mark.slow
 
 
 def get(port, path, method="GET", **headers):

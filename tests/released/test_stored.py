@@ -25,6 +25,8 @@ from streamrec import Config, Recognizer, events, load_config, read_audio, subsc
 from streamrec.errors import ModelError
 from streamrec.manifest import read_manifest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def stored(request, tmp_path):

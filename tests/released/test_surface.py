@@ -57,12 +57,14 @@ def test_every_import_keeps_its_signature_and_its_members(release):
     assert broken(old, surface.imports([name for name in old if " " not in name])) == []
 
 
+@pytest.mark.slow
 @each_release
 @pytest.mark.parametrize("section", answers.SECTIONS)
 def test_sockets_routes_pages_and_metrics_answer_as_they_did(release, section):
     assert broken(promised(release, section.__name__), answered(section)) == []
 
 
+@pytest.mark.slow
 @each_release
 def test_evaluate_prints_every_field_that_it_printed(release):
     old = json.loads((release / "evaluation.json").read_text())

@@ -11,6 +11,8 @@ from streamrec.events import Partial, Stamper, Utterance, Wake, encode
 from streamrec.service.hub.deduplication import Deduplicator, Links
 from streamrec.transport.control import is_running
 
+pytestmark = pytest.mark.slow
+
 
 def speaker(room, name, **settings):
     return room.server(name=name, endpoint=f"ipc://{room.folder}/{name}", **settings)

@@ -3,7 +3,10 @@
 import sys
 
 import numpy as np
+import pytest
 from live import SPEECH_FILE, STREAMREC, eventually, streamrec, until, words_in
+
+pytestmark = pytest.mark.slow
 
 PLAY = ["paplay", "--raw", "--rate=16000", "--channels=1", "--format=s16le"]
 BETWEEN_FORWARD_AND_TEN = 19_000

@@ -17,6 +17,8 @@ from streamrec.errors import ConfigError
 from streamrec.service.install.doctor import judge_channels
 from streamrec.service.install.trial import sound_of
 
+pytestmark = pytest.mark.slow
+
 
 def pactl(*arguments):
     return subprocess.check_output(["pactl", *arguments], text=True)

@@ -17,6 +17,8 @@ from streamrec.desktop.free_speech import dictation_recognizer
 from streamrec.events import TYPES
 from streamrec.service.plugins.loading import find_plugins
 
+pytestmark = pytest.mark.slow
+
 PAGES = sorted((ROOT / "docs").glob("*/*.md"))
 BLOCKS = [
     found for page in PAGES for found in re.findall(r"(?s)```(\w+)\n(.*?)```", page.read_text())

@@ -15,6 +15,8 @@ from streamrec.audio.microphone import Microphone, list_devices
 from streamrec.config import Config
 from streamrec.service.decoding import LEAST_EFFORT, TOLERATED_BACKLOG_SECONDS
 
+pytestmark = pytest.mark.slow
+
 SLOW_DECODER = """
 import pathlib, streamrec.cli, time
 feed, narrow = streamrec.Recognizer.feed, streamrec.Recognizer.narrow

@@ -3,9 +3,12 @@
 import json
 import sys
 
+import pytest
 from live import PAUSE, SPEECH_FILE, eventually, streamrec, text_of, until, words_in
 
 from streamrec.events import encode
+
+pytestmark = pytest.mark.slow
 
 WHISPER = ("--model", "whisper-tiny")
 SENDERS_FIELDS = ("run", "seq", "prev", "source", "room", "time")

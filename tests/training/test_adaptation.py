@@ -18,6 +18,8 @@ from streamrec.models.sphinx.senones import SenoneScorer
 from streamrec.training.adapt import adapt
 from streamrec.training.senone_labels import SenoneLabeller, live_features
 
+pytestmark = pytest.mark.slow
+
 
 def small_mixtures(random):
     shape = 3, 2, 6, 2

@@ -27,6 +27,8 @@ from streamrec.training.phone_passes import fit_phones, in_memory
 from streamrec.training.phones import save_phones, train_phones
 from streamrec.training.sentences import Sentence, SentenceGraph
 
+pytestmark = pytest.mark.slow
+
 QUICK = PhoneOptions(mixtures=2, iterations=3)
 MONOPHONES = PhoneOptions(mixtures=1, iterations=3, triphones=False)
 SENTENCE = ["ura", "sir", "sa", "is"]

@@ -14,6 +14,8 @@ from streamrec.training.phones import train_phones
 from streamrec.training.words import train_words
 from streamrec.training.workers import IN_PROCESS, open_workers
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = PhoneOptions(mixtures=2, iterations=1)
 
 

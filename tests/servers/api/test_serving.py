@@ -17,6 +17,8 @@ from recordings import command
 from sayings import in_a_room, saved
 from websockets import ConnectionClosedOK
 
+pytestmark = pytest.mark.slow
+
 PROGRAMS = re.findall(
     r"(?s)```(diff|python)\n(.*?)```", (ROOT / "docs/guides/serving.md").read_text()
 )

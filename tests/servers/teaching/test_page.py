@@ -18,6 +18,8 @@ from streamrec.servers.teaching.lesson import Lesson
 from streamrec.servers.teaching.server import TeachServer
 from streamrec.training.words import train_words
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=90_000)
 
 

@@ -23,6 +23,8 @@ from streamrec.servers.wyoming.handover import Splice, WakeCall
 from streamrec.servers.wyoming.models import Models
 from streamrec.servers.wyoming.streams import Transcription
 
+pytestmark = pytest.mark.slow
+
 FORM, CHUNK_BYTES = (16000, 2, 1), 3200
 ENTITIES = {"light.a": "Kitchen Light", "switch.b": "Zorblat 2", "light.c": "台灯", "fan.d": "🌀"}
 CUSTOM = "intents: {Feed: {data: [{sentences: ['feed the %s']}]}}"

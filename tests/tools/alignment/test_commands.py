@@ -22,6 +22,8 @@ from streamrec.tools.synthesis.concatenation import synthesise
 from streamrec.tools.synthesis.inventory import read_inventory
 from streamrec.training.progress import quietly
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def script(tmp_path):

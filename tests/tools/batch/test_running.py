@@ -18,6 +18,8 @@ from streamrec.cli.commands.transcribe import command
 from streamrec.tools.batch import remote_files
 from streamrec.tools.batch.worker_pool import Milestone, open_pool
 
+pytestmark = pytest.mark.slow
+
 SENTENCE = " ".join(SPEECH_WORDS) + "\n"
 SPEECH = read_audio(SPEECH_FILE)
 WRITTEN = {"first.txt": SENTENCE, "later/cut.txt": SENTENCE, "later/memo.txt": SENTENCE}
