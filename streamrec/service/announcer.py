@@ -1,4 +1,4 @@
-"""The voice of one run: numbers its events, and keeps subscribers told of its state."""
+"""Publishes the events of one run: it numbers them, and sends the daemon's status."""
 
 import logging
 import os
@@ -14,7 +14,8 @@ from streamrec.events import Event, Stamper, State, Status, Utterance
 from streamrec.service.event_server import EventServer
 from streamrec.transport.requests import Answer
 
-_GREETING_SECONDS = 0.02  # subscribers that come together share one status
+_GREETING_SECONDS = 0.02
+"""The delay before a new subscriber gets a status, so that those who join together share one."""
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ class Gauges:
 
     at: float = 0.0
     level_db: float | None = None
-    """The highest since the last heartbeat."""
+    """The highest input level since the last heartbeat."""
     load: float = 0.0
     backlog: float = 0.0
     effort: float = 1.0
@@ -33,7 +34,7 @@ class Gauges:
 
 
 class Announcer:
-    """Make it before the server starts. Any thread may `send` and set a state."""
+    """Create it before the server starts. Any thread may send events and set the state."""
 
     def __init__(self, server: EventServer, source: str, settings: ServiceSettings) -> None:
         self.source = source
@@ -78,9 +79,9 @@ class Announcer:
         self._server.loop.call(change)
 
     def status(self) -> Status:
-        """On the socket loop: the status now."""
+        """Return the present status. Call it on the socket loop."""
         gauges, (state, detail) = self.gauges, self._state
-        # The gauge is ahead of any events that are still on their way, and `at` never goes back.
+        # The gauge is ahead of any events that are still queued, and `at` must never go back.
         with self._counting:
             at = self._at if self._batches_waiting else max(self._at, gauges.at)
         level_db = self._level_db if gauges.level_db is None else gauges.level_db
@@ -101,7 +102,7 @@ class Announcer:
         )
 
     def report(self, config_file: Path) -> Answer:
-        """On the socket loop: the part of `streamrec status` that a daemon and a hub share."""
+        """Return the part of `streamrec status` that daemons and hubs share, on the socket loop."""
         status = msgspec.to_builtins(self.status())
         for field in ("type", "seq", "prev", "time"):
             del status[field]

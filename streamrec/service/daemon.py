@@ -33,15 +33,17 @@ from streamrec.transport.requests import Answer, Handler, settle
 if TYPE_CHECKING:
     from streamrec.service.recordings import RecordingKeeper
 
-_JOIN_SECONDS = 0.3  # ZeroMQ subscribers that were waiting try to connect every 0.1 to 0.2 s
+_JOIN_SECONDS = 0.3
+"""The wait before a file or a pipe is read, so that waiting subscribers miss nothing. ZeroMQ has
+them try to connect every 0.1 to 0.2 s."""
 
 log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Claims the endpoint when it is made. `run` belongs on the main thread.
+    """The daemon claims its endpoint when it is made. Call `run` on the main thread.
 
-    One that was muted when it last ended starts muted, unless it is told to `unmute`.
+    If it was muted when it last ended, it starts muted, unless `unmute` is true.
     """
 
     def __init__(self, settings: ConfigSource, unmute: bool = False) -> None:
@@ -50,7 +52,7 @@ class Daemon:
         self._settings = settings
         self._folder = settings.file.absolute().parent
         self._notifier = Notifier()
-        # A name that was typed just now is more likely misspelt than unplugged.
+        # A device name that was just typed is more likely to be misspelt than unplugged.
         typed = "input" in settings.overrides and not self._notifier.supervised
         self._source = open_input(config, must_exist=typed)
         commands: dict[str, Handler] = {
@@ -79,7 +81,7 @@ class Daemon:
         with self._passes, self._server:
             try:
                 with self._changing:
-                    self._restore_mute()  # before any command can come
+                    self._restore_mute()  # This must precede any control command.
                     self._server.configure(self.config, self._folder)
                     self._server.start()
                     on_serving()
@@ -92,7 +94,7 @@ class Daemon:
     def _restore_mute(self) -> None:
         if self._clears_mark:
             self._mark.clear()
-        # A pipe may carry a microphone, but a recording holds nothing of the room as it is now.
+        # A stored mute applies to a pipe, which may carry a microphone, but not to a recording.
         is_recording = not self._source.live and Path(self.config.input).is_file()
         if was_muted := self._mark.is_set and not is_recording:
             log.warning("it was muted when it last ended; `streamrec unmute` to listen")
@@ -106,7 +108,7 @@ class Daemon:
         self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
         self._loop.stands_by = self.config.muted
-        if self.config.muted:  # it is there to dictate
+        if self.config.muted:  # A daemon that starts muted is there for dictation.
             self._dictation.prepare(self.config, self._recognizer)
         self._dictation.configure(self.config, self._recognizer)
         if not self._source.live:
@@ -128,10 +130,11 @@ class Daemon:
         def on_hang_up(*_: object) -> None:
             if all(map(os.isatty, terminals)):
                 self._reload_in_background(Command("reload"))
-            else:  # its terminal was closed, and it must not listen on unseen
+            else:  # Its terminal was closed, and the daemon must not go on listening unseen.
                 self._loop.stop()
 
-        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup it may
+        # Under nohup it may outlive the terminal.
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
             terminals.clear()
         signal.signal(signal.SIGHUP, on_hang_up)
 
@@ -147,7 +150,8 @@ class Daemon:
             return self._unmute() if self._loop.muted else self._mute()
 
         if command.action != "toggle":
-            self._mark.set()  # at once: the loop may be loading or hung, and never get to it
+            # Store the mute at once: the loop may be loading or hung, and never get to it.
+            self._mark.set()
         answer = self._loop.submit(toggle if command.action == "toggle" else self._mute)
         self._dictation.interrupt()
         return answer
@@ -171,7 +175,7 @@ class Daemon:
         return {}
 
     def _reload_in_background(self, command: Command) -> Future[Answer]:
-        """A model may take long to load, and the old one listens meanwhile."""
+        """Reload on a thread, so that the old model listens while the new one loads."""
 
         def reload() -> Answer:
             with self._changing:
@@ -186,18 +190,18 @@ class Daemon:
         if model:
             settings = settings._replace(overrides={**settings.overrides, "model": model})
         config, needs_restart = self._without_fixed(settings.load())
-        find_plugins(config.plugins, self._folder)  # a mistake is told before a model is fetched
+        find_plugins(config.plugins, self._folder)  # Report a mistake before a model is fetched.
         successor, keeper = Recognizer(config), _new_keeper(config.keep)
         if config.muted:
             self._dictation.prepare(config, successor)
-        # It takes effect if it succeeds, so nothing that can fail may come after it.
+        # This takes effect if it succeeds, so nothing that can fail may come after it.
         self._server.configure(config, self._folder)
         self._loop.submit(lambda: self._adopt(config, successor, keeper)).result()
         self._settings = settings
         return needs_restart
 
     def _without_fixed(self, config: Config) -> tuple[Config, list[str]]:
-        """The part of `config` that a running daemon can take on, and the keys that it cannot."""
+        """Return `config` less the changes that need a restart, and the keys of those changes."""
         can_switch = self._source.live and is_device(config.input)
         fixed = FIXED_KEYS if can_switch else (*FIXED_KEYS, "input", "channel")
         old = {key: getattr(self.config, key) for key in fixed}
@@ -206,22 +210,22 @@ class Daemon:
     def _adopt(
         self, config: Config, successor: Recognizer, keeper: "RecordingKeeper | None"
     ) -> None:
-        """On the decoding loop. It loads nothing and opens nothing, so it cannot fail."""
+        """Change over, on the decoding loop. This loads and opens nothing, so it cannot fail."""
         old, self.config = self.config, config
         hand_over(self._recognizer, successor)
         self._dictation.configure(config, successor)
         self._announcer.settings, self._announcer.source = config.service, config.input
         self._loop.max_backlog = config.audio.max_backlog
-        if config.keep != old.keep:  # or else the old one goes on with the speech that it holds
+        if config.keep != old.keep:  # Otherwise the old keeper goes on with the speech that it holds.
             self._loop.keep(keeper)
         reopen = changed_keys(old, config, ("input", "audio", "channel"))
         if reopen and isinstance(self._source, Microphone):
-            # It is waited for, as at the start.
+            # If the new device is missing, the daemon waits for it, as it does at the start.
             self._source.switch(config.input, config.audio, config.channel)
 
 
 def _new_keeper(settings: KeepSettings) -> "RecordingKeeper | None":
-    """It starts no thread and touches no file until it is given sound."""
+    """Return a keeper if one is enabled. It uses no thread or file until it is given sound."""
     if not settings.enabled:
         return None
     from streamrec.service.recordings import RecordingKeeper

@@ -1,4 +1,4 @@
-"""All that serves events, wherever they come from: sockets, replay, history and plugins."""
+"""Serves the events of a daemon or a hub: it holds the sockets, replay, history and plugins."""
 
 import errno
 import socket
@@ -23,13 +23,14 @@ from streamrec.transport.socket_loop import SocketLoop
 if TYPE_CHECKING:
     from streamrec.service.history import History
 
-# Before it closes, an event server waits until subscribers have stopped asking for replays.
 _QUIET_SECONDS = 0.1
+"""The server closes only when no subscriber has asked for a replay for this long."""
 _MAX_FAREWELL_SECONDS = 1.0
+"""The longest that replay requests may delay the closing."""
 
 
 class EventServer:
-    """Binds the sockets. Add your own to `loop`, then `start`."""
+    """Binds the sockets when it is made. Add any further sockets to `loop`, and then `start`."""
 
     def __init__(
         self, endpoints: Endpoints, commands: Handlers, name: str = "", is_hub: bool = False
@@ -68,12 +69,14 @@ class EventServer:
         self.loop.start()
 
     def configure(self, config: Config, folder: Path) -> None:
-        """Take on the replay, history and plugin settings, or raise and change nothing.
+        """Apply the replay, history and plugin settings, or raise and change nothing.
 
-        Relative paths of plugins start at `folder`. This may wait, so is not for the socket loop.
+        Relative paths of plugins start at `folder`. This may block, so do not call it on the socket
+        loop.
         """
         arrange_plugins = self._supervisor.prepare(find_plugins(config.plugins, folder))
-        history = self._open_history(config)  # last of what can fail, since opening it purges it
+        # Opening the history purges it, so this is the last step that may fail.
+        history = self._open_history(config)
 
         old, self._history = self._history, history
         if history:
@@ -85,12 +88,12 @@ class EventServer:
         arrange_plugins()
 
     def publish(self, event: Event, body: bytes | None = None) -> None:
-        """On the socket loop: send and remember a stamped event, as `body` if that is given."""
+        """Send and remember a stamped event, on the socket loop. `body` is its JSON, if known."""
         record = self.remember(event, body)
         self.publisher.send(record.type, record.body)
 
     def remember(self, event: Event, body: bytes | None = None) -> replay.Record:
-        """On the socket loop: keep an event for those who ask for it."""
+        """Keep an event for replay without sending it. Call it on the socket loop."""
         record = replay.Record(event.run, event.seq, event.type, event.time, body or encode(event))
         self._memory.add(record)
         if history := self._history:
@@ -98,7 +101,7 @@ class EventServer:
         return record
 
     def reach_back(self, moment: float) -> None:
-        """What was remembered goes back to this Unix time, which is before the start."""
+        """Note that the remembered events reach back to this Unix time, before the server began."""
         self._memory.kept_from = min(self._memory.kept_from, moment)
 
     def report(self) -> Answer:
@@ -128,7 +131,10 @@ class EventServer:
 
 
 def _require_netlink() -> None:
-    """libzmq aborts the process without it, and the unit of an earlier release bars it."""
+    """Raise if netlink sockets are barred, as they are by the unit of an earlier release.
+
+    libzmq would abort the process when it binds a TCP socket.
+    """
     try:
         socket.socket(socket.AF_NETLINK, socket.SOCK_RAW).close()
     except OSError as error:

@@ -21,10 +21,12 @@ from streamrec.transport.replay import MAX_RUNS, PAGE_EVENTS, Record, Types
 
 FORMAT_VERSION = 1
 MAX_UNWRITTEN_EVENTS = 10_000
-"""They wait for a disk that is full: a longer outage bridged, against memory."""
+"""How many events may wait in memory while the disk is full. More bridges a longer outage."""
 
-_RETRY_SECONDS = 1.0  # work for a broken disk against how soon writing resumes
-_PURGE_SECONDS = 600.0  # disk writes against how long expired text lingers
+_RETRY_SECONDS = 1.0
+"""The time between attempts to write after a failure."""
+_PURGE_SECONDS = 600.0
+"""The time between purges. A longer one saves disk writes, but expired text stays for longer."""
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS runs (run TEXT PRIMARY KEY, time REAL NOT NULL);
@@ -45,13 +47,13 @@ def history_path(settings: HistorySettings, endpoint_label: str) -> Path:
 
 
 def read_events(path: Path, since: float, until: float) -> Iterator[Event]:
-    """Those that were sent between two Unix times, whether or not a daemon is writing."""
+    """Yield the events that were sent between two Unix times. A daemon may be writing meanwhile."""
     query = "SELECT body FROM events WHERE time BETWEEN ? AND ? ORDER BY time, seq"
     try:
         with _reading(path, timeout=5) as database:
             if _format_of(database, path):
                 for (body,) in database.execute(query, (since, until)):
-                    with suppress(ValueError):  # a type from a later release
+                    with suppress(ValueError):  # It may be a type from a later release.
                         yield decode(body)
     except sqlite3.Error as error:
         raise StreamrecError(f"cannot read the history in {path}: {error}") from None
@@ -63,7 +65,7 @@ def _reading(path: Path, timeout: float) -> closing[sqlite3.Connection]:
 
 
 def _format_of(database: sqlite3.Connection, path: Path) -> int:
-    """0 for an empty file. One that is not ours is refused."""
+    """Return the file's format version, or 0 if it is empty. A foreign or newer file is refused."""
     [version] = database.execute("PRAGMA user_version").fetchone()
     tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
     if version > FORMAT_VERSION or (tables and not {"runs", "events"} <= tables):
@@ -75,7 +77,7 @@ def _format_of(database: sqlite3.Connection, path: Path) -> int:
 
 
 class History:
-    """A replay `Store`. It writes on a thread of its own, and reads on the caller's."""
+    """A replay `Store` in SQLite. It writes on its own thread, and reads on the caller's."""
 
     def __init__(self, path: Path, days: float) -> None:
         self.path = path
@@ -87,12 +89,12 @@ class History:
         self._purged_at = -_PURGE_SECONDS
         self._database: sqlite3.Connection | None = None
         self._wake, self._closing = threading.Event(), threading.Event()
-        self._write()  # a file that is not ours is refused here
+        self._write()  # A foreign or newer file is refused here.
         self._thread = threading.Thread(target=self._keep_writing, name="history", daemon=True)
         self._thread.start()
 
     def add(self, record: Record) -> None:
-        # A run's first event is of use whatever its type: it shows that the run was recorded.
+        # A run's first event is queued whatever its type, so that the run itself is recorded.
         if not record.transient or record.run not in self._recorded_runs:
             if len(self._recorded_runs) > MAX_RUNS:
                 self._recorded_runs.clear()
@@ -113,7 +115,8 @@ class History:
         return dict(self._select("SELECT run, time FROM runs"))
 
     def records(self, run: str, after: int, since: float, types: Types) -> Iterator[Record]:
-        if since:  # by the index, so that a run of months is not read from its start
+        # Start from the index on time, so that a run of months is not read from its start.
+        if since:
             first = "SELECT min(seq) FROM events INDEXED BY events_by_time WHERE time>=? AND run=?"
             if (seq := next(iter(self._select(first, since, run)), [None])[0]) is None:
                 return iter(())
@@ -193,7 +196,7 @@ class History:
         with database:
             old = database.execute("DELETE FROM events WHERE time < ?", [self.kept_from]).rowcount
             database.execute("DELETE FROM runs WHERE time < ?", [self.kept_from])
-        if old:  # or their text would live on in the write-ahead log
+        if old:  # Without a checkpoint, their text would remain in the write-ahead log.
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         self._purged_at = time.monotonic()
 

@@ -22,12 +22,12 @@ class HistoryEntry(NamedTuple):
 
     @property
     def began(self) -> float:
-        """Unix time."""
+        """The Unix time at which the speech began."""
         return self.event.time - max(0, self.event.at - self.event.start)
 
 
 def export(events: Iterable[Event], search: str, format: str, out: TextIO) -> int:
-    """Returns how many entries, or events, were written."""
+    """Write what contains `search`, and return how many entries or events were written."""
     if format == "jsonl":
         lines = (encode(event).decode() for event in events if _holds(event, search))
         return sum(bool(out.write(f"{line}\n")) for line in lines)
@@ -46,7 +46,7 @@ def _holds(event: Event, search: str) -> bool:
 
 
 def _entries(events: Iterable[Event]) -> Iterator[HistoryEntry]:
-    """Words that a crash left without their utterance are given one."""
+    """Group events into entries. Words that a crash left without an utterance are given one."""
     open_words: dict[str, list[Word]] = {}
     for event in events:
         words = open_words.setdefault(event.room, [])
@@ -102,17 +102,20 @@ def _write_table(entries: Iterable[HistoryEntry], out: TextIO) -> int:
 
 
 def _write_subtitles(entries: Iterable[HistoryEntry], format: str, out: TextIO) -> int:
-    """Times count from the first entry, by the clock, since each run counts from its own start."""
+    """Write subtitles, timed from the first entry, and return how many entries were written.
+
+    The times come from the wall clock, because each run counts stream time from its own start.
+    """
     writer, origin, count = open_writer(format, out, "history", prose=True), None, 0
     for entry in entries:
         event = entry.event
-        if isinstance(event, Intent):  # its words are an utterance too
+        if isinstance(event, Intent):  # Its words also come as an utterance.
             continue
         origin, count = entry.began if origin is None else origin, count + 1
         shift = max(0, entry.began - origin) - event.start
         words = [word for word in entry.words if word.start >= event.start]
         if isinstance(event, Utterance) and " ".join(w.text for w in words) != event.text:
-            # Its first words lie before the time that was asked for.
+            # Its first words lie before the period that was asked for, so it is written as one.
             words = [
                 Word(
                     text=event.text,

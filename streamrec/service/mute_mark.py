@@ -17,11 +17,15 @@ log = logging.getLogger(__name__)
 
 
 class MuteMark:
-    """A file for each endpoint. That it exists means muted, even if it is damaged or too new."""
+    """A file for each endpoint.
+
+    If it exists the daemon is muted, even if it is damaged or newer.
+    """
 
     def __init__(self, endpoints: Endpoints) -> None:
         self._lasting = state_home() / "muted" / f"{endpoints.label}.json"
-        # Beside the sockets, for when the disk is full. An earlier release kept only this one.
+        # This file lies beside the sockets, and is used when the disk is full. An earlier release
+        # wrote only this one.
         self._until_reboot = Path(f"{endpoints.private}.muted")
 
     @property
@@ -29,7 +33,10 @@ class MuteMark:
         return os.path.lexists(self._lasting) or os.path.lexists(self._until_reboot)
 
     def set(self) -> None:
-        """Never fails, since the microphone must close whatever the disk does."""
+        """Store the mute.
+
+        This never raises, because the microphone must close even on a bad disk.
+        """
         if os.path.lexists(self._lasting):
             return
         try:

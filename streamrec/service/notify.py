@@ -9,13 +9,16 @@ from streamrec.errors import ConfigError, is_lasting
 from streamrec.files.logs import describe
 
 FAILED = "failed: "
-"""Starts the status of a service that is about to exit."""
+"""The prefix of the status that a service sends when it is about to exit with an error."""
 _PINGS_PER_TIMEOUT = 4
+"""How many times the watchdog is fed within its timeout."""
 
 
 class Notifier:
+    """Sends systemd's notifications. It does nothing if the process is not run by systemd."""
+
     def __init__(self) -> None:
-        # Taken out of the environment, so that no plugin speaks for the daemon.
+        # The variables are removed, so that no plugin inherits them and notifies for the daemon.
         self._address = os.environ.pop("NOTIFY_SOCKET", "")
         timeout = os.environ.pop("WATCHDOG_USEC", "")
         self._interval = int(timeout) / 1e6 / _PINGS_PER_TIMEOUT if timeout.isdigit() else None
@@ -37,7 +40,7 @@ class Notifier:
 
 
 def report_failure(address: str, error: Exception) -> int:
-    """Give the manager the reason. Returns the exit status that says whether to try again."""
+    """Send systemd the reason for a failure. The exit status returned says whether to restart."""
     _send(address, f"STATUS={FAILED}{' '.join(describe(error).split())}")
     return ConfigError.exit_status if is_lasting(error) else os.EX_TEMPFAIL
 

@@ -1,7 +1,7 @@
-"""What the daemon heard, kept only when the user asks for it.
+"""Recordings of what the daemon heard, which are kept only when the user asks for them.
 
-Each segment of speech is `NAME.wav` with `NAME.json` beside it. The JSON file is written last,
-so a recording without one is not there yet.
+Each segment of speech is `NAME.wav` with `NAME.json` beside it. The JSON file is written last, so a
+recording without one is incomplete.
 """
 
 import logging
@@ -27,11 +27,16 @@ from streamrec.events import Event, SpeechEnd, Wake, Word
 from streamrec.files.storage import state_home, write_whole
 
 FORMAT_VERSION = 1
-MAX_SECONDS = 30  # longer speech is no use as an example, and is not kept
-MARGIN_SECONDS = 0.3  # training learns the room's silence from it
-_WAIT_FOR_WORDS_SECONDS = 1.0  # the last word may be committed after the speech has ended
-_TIDY_EVERY_SECONDS = 3600  # disk reads against how long an expired recording lingers
-_NAME = re.compile(r"\d{13}-[0-9a-f]{6}")  # milliseconds since 1970, and a random part
+MAX_SECONDS = 30
+"""Longer speech is of no use as a training example, and is not kept."""
+MARGIN_SECONDS = 0.3
+"""The sound that is kept on each side of the speech. Training learns the room's silence from it."""
+_WAIT_FOR_WORDS_SECONDS = 1.0
+"""The wait after a segment, because its last word may be committed after the speech has ended."""
+_TIDY_EVERY_SECONDS = 3600
+"""How often expired recordings are looked for."""
+_NAME = re.compile(r"\d{13}-[0-9a-f]{6}")
+"""A recording's name is the milliseconds since 1970, and a random part."""
 
 log = logging.getLogger(__name__)
 
@@ -63,14 +68,14 @@ class RecordingStore:
         self.tidy()
 
     def entries(self) -> list[KeptRecording]:
-        """Newest first."""
+        """Return the kept recordings, newest first."""
         entries = []
         for name in self._names():
             try:
                 content = (self.folder / f"{name}.json").read_bytes()
                 entries.append(msgspec.json.decode(content, type=KeptRecording))
             except (OSError, msgspec.DecodeError):
-                continue  # being written or deleted just now
+                continue  # It is being written or deleted just now.
         return entries
 
     def recording(self, name: str) -> Path:
@@ -83,7 +88,7 @@ class RecordingStore:
         self.recording(name).unlink(missing_ok=True)
 
     def tidy(self) -> None:
-        """Delete what is too old or too many."""
+        """Delete the recordings that have expired, and the oldest ones beyond the limit."""
         oldest_ms = 1000 * (time.time() - 86400 * self._settings.days)
         for count, name in enumerate(self._names(), 1):
             if count > self._settings.max_recordings or int(name[:13]) < oldest_ms:
@@ -106,8 +111,8 @@ class RecordingKeeper:
         self._tidy_at = 0.0
 
     def hear(self, samples: NDArray[Any], events: Iterable[Event], position: int) -> None:
-        """The recognizer took `samples`, gave `events`, and now stands at sample `position`."""
-        if position - len(samples) != self._recent.end:  # audio was lost or muted
+        """Take the samples just fed to the recognizer, its events, and its position after them."""
+        if position - len(samples) != self._recent.end:  # Audio was lost or muted.
             self._keep_until(np.inf)
             self._recent.restart(position - len(samples))
         scale = np.float32(1 / 32768 if samples.dtype == np.int16 else 1)
@@ -123,7 +128,7 @@ class RecordingKeeper:
             self._disk.submit(self._store.tidy)
 
     def close(self) -> None:
-        """Store what is still waiting."""
+        """Store the segments that are still waiting."""
         self._keep_until(np.inf)
         self._disk.shutdown()
 

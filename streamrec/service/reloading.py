@@ -13,7 +13,7 @@ from streamrec.files.logs import describe
 from streamrec.transport.requests import Answer
 
 FIXED_KEYS = ("name", "endpoint", "network")
-"""The sockets were bound with these."""
+"""The settings that a reload cannot change, because the sockets were bound with them."""
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ def changed_keys(old: Config, new: Config, keys: Iterable[str]) -> list[str]:
 
 
 def answer_reload(reload: Callable[[], list[str]]) -> Answer:
-    """Call `reload`, which returns the keys that need a restart, and tell how it went."""
+    """Call `reload`, which returns the keys that need a restart. Log the outcome, and answer."""
     try:
         needs_restart = reload()
     except Exception as error:

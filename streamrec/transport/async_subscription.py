@@ -9,11 +9,12 @@ from typing import Self
 from streamrec.events import Event
 from streamrec.transport.subscription import subscribe
 
-_POLL_SECONDS = 0.2  # idle wake-ups against how soon it closes
+_POLL_SECONDS = 0.2
+"""The length of one poll. A longer one wakes the thread less often, and delays closing."""
 
 
 class AsyncSubscription:
-    """Its `Subscription` works on a thread, since fetching what was missed takes time."""
+    """Runs a `Subscription` on a thread, because fetching missed events would block the loop."""
 
     def __init__(
         self,
@@ -68,5 +69,5 @@ def subscribe_async(
     since: float | None = None,
     on_loss: Callable[[str], object] | None = None,
 ) -> AsyncSubscription:
-    """`subscribe`, for `async for`. `on_loss` is called on the event loop."""
+    """The asynchronous form of `subscribe`. `on_loss` is called on the event loop."""
     return AsyncSubscription(types, endpoint, rooms, since, on_loss)

@@ -1,4 +1,4 @@
-"""Decides who may connect over TCP: those with an allowed key, and not too many."""
+"""Admits a TCP client if its key is allowed and the limit on clients is not reached."""
 
 import logging
 import time
@@ -11,15 +11,20 @@ from streamrec.errors import ConfigError
 from streamrec.transport.endpoints import Endpoints, Socket, bind
 from streamrec.transport.socket_loop import SocketLoop
 
-_ZAP_ADDRESS = "inproc://zeromq.zap.01"  # where ZeroMQ asks about each handshake (its RFC 27)
+_ZAP_ADDRESS = "inproc://zeromq.zap.01"
+"""The address at which ZeroMQ asks whether to accept each handshake (its RFC 27)."""
 _ADMITTED = b"200"
-_NOT_NOW = b"300"  # after a 400, a client would not try again once its key has been added
+_NOT_NOW = b"300"
+"""The status of a refusal. After a 400, a client would not retry once its key has been added."""
 _WARNING_SECONDS = 60.0
+"""The least time between two warnings about refused clients."""
 
 log = logging.getLogger(__name__)
 
 
 class Authenticator:
+    """The ZeroMQ authentication (ZAP) handler of the sockets that are bound through it."""
+
     def __init__(self, loop: SocketLoop, endpoints: Endpoints) -> None:
         self._loop, self._endpoints = loop, endpoints
         self._connections: dict[bytes, Callable[[], int]] = {}
@@ -55,6 +60,7 @@ class Authenticator:
             log.warning("a client at %s is turned away: %s", peer.decode(), objection)
 
     def _objection(self, domain: bytes, credentials: list[bytes]) -> str:
+        """Return the reason to refuse a client, or an empty string to admit it."""
         curve, limit = self._endpoints.curve, self._endpoints.max_clients
         if self._connections[domain]() > limit:
             return f"`network.max_clients` is {limit}"

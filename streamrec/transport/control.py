@@ -14,14 +14,18 @@ from streamrec.transport.requests import Answer, Handlers, NoAnswer, Responder, 
 from streamrec.transport.socket_loop import SocketLoop
 
 DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "XAUTHORITY", "XDG_CURRENT_DESKTOP")
-"""They tell a program which desktop to work on."""
+"""The environment variables that tell a program which desktop to work on."""
 SESSION_VARIABLES = (*DISPLAY_VARIABLES, "YDOTOOL_SOCKET")
 
 _TIMEOUT_SECONDS = 10.0
-_SLOW_TIMEOUT_SECONDS = 600.0  # it may have to fetch a model, or type a long text
+"""How long a client waits for the answer to an ordinary command."""
+_SLOW_TIMEOUT_SECONDS = 600.0
+"""The wait for `reload` and `dictate`, which may have to fetch a model or type a long text."""
 
 
 class Command(msgspec.Struct, omit_defaults=True):
+    """A request on the control socket. Each command reads only the fields that it needs."""
+
     command: str
     model: str = ""
     holder: Annotated[str, msgspec.Meta(max_length=64)] = ""
@@ -29,9 +33,9 @@ class Command(msgspec.Struct, omit_defaults=True):
     action: Literal["", "start", "stop", "toggle"] = ""
     hold: bool = False
     pressed: Annotated[float, msgspec.Meta(ge=0)] = 0.0
-    """When the key was, by the machine's monotonic clock; 0 for now."""
+    """When the key was pressed, by the machine's monotonic clock. 0 means now."""
     desktop: dict[str, str] = {}
-    """Of these, only the `SESSION_VARIABLES` are used."""
+    """The caller's environment variables. Only the `SESSION_VARIABLES` are used."""
 
 
 def serve(loop: SocketLoop, endpoints: Endpoints, handlers: Handlers) -> None:
@@ -58,7 +62,7 @@ def request(endpoint: Endpoints | str | None, command: str, **arguments: Any) ->
 
 
 def is_running(endpoints: Endpoints) -> bool:
-    """Known at once, whereas ZeroMQ would wait for a daemon to appear."""
+    """Whether a daemon is serving. This answers at once, where ZeroMQ would wait for one."""
     return is_served(endpoints.control.removeprefix("ipc://"))
 
 

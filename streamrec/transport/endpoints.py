@@ -25,21 +25,27 @@ Binder = Callable[[Socket, str], None]
 Port = Annotated[int, Meta(ge=1, le=65535)]
 
 REPLAY_PORT_OFFSET = 1000
+"""The replay socket's TCP port lies this far from the event socket's port."""
 HANDSHAKE_SECONDS = 5
-"""A slow network, against a silent connection that holds a place."""
+"""The time for a handshake. More suits a slow network, but a silent client holds its place
+longer."""
 DEAD_PEER_SECONDS = 30
-"""Outlasting a short outage, against noticing a peer that is gone."""
+"""A TCP peer that does not respond for this long is dropped. More outlasts a longer outage."""
 _MAX_SOCKET_PATH_BYTES = 107
+"""The longest path of a Unix socket on Linux."""
 _WILDCARDS = {"//0.0.0.0:": "//127.0.0.1:", "//[::]:": "//[::1]:"}
+"""A client that is given a wildcard address connects to loopback instead."""
 _TCP_ADDRESS = rf"(?:({NAME_PATTERN})@)?([\w.-]+|\*|\[[\w:.%]+]):(\d{{1,5}})"
 _NETWORK = NetworkSettings()
 
 
 class Endpoints(NamedTuple):
+    """The addresses, keys and limits of one daemon's sockets."""
+
     events: str
     replay: str
     private: Path
-    """The stem of the files that only this user may touch."""
+    """The path, without a suffix, of the control socket and other files private to this user."""
     curve: Curve | None = None
     """The keys of the event and replay sockets."""
     max_clients: int = _NETWORK.max_clients
@@ -55,14 +61,14 @@ class Endpoints(NamedTuple):
 
     @property
     def label(self) -> str:
-        """A name for what is kept on behalf of this endpoint."""
+        """A name for this endpoint, used in the names of its stored files."""
         if self.private == _runtime_path() / "events":
             return "default"
         return f"{zlib.crc32(os.fsencode(self.events)):08x}"
 
 
 def resolve(endpoint: str = "", network: NetworkSettings = _NETWORK) -> Endpoints:
-    """Check an endpoint, and derive the others from it. An empty one is the default."""
+    """Check an endpoint, and derive its sockets' addresses. An empty string means the default."""
     scheme, _, address = (endpoint or f"ipc://{runtime_folder() / 'events'}").partition("://")
     if scheme == "ipc" and address and address[0] not in "@*":
         path = Path(os.path.abspath(os.path.expanduser(address)))  # noqa: PTH100, PTH111
@@ -96,7 +102,7 @@ def _resolve_tcp(server: str, host: str, port: int, network: NetworkSettings) ->
 
 
 def bare_host(host: str) -> str:
-    """A host as it is written in a URL, in the form that a socket takes."""
+    """Convert a host as it is written in a URL to the form that a socket takes."""
     return "127.0.0.1" if host == "localhost" else host.strip("[]")
 
 
@@ -108,7 +114,11 @@ def is_loopback(host: str) -> bool:
 
 
 def configured(source: ConfigSource) -> Endpoints:
-    """The endpoints for a client. A mistake elsewhere in the file must not stop `mute`."""
+    """Return the endpoints that a client should connect to.
+
+    A mistake elsewhere in the configuration file must not stop a command such as `mute`, so if the
+    file is invalid, only its `endpoint` line is read.
+    """
     try:
         config = source.load()
     except ConfigError as error:
@@ -126,7 +136,7 @@ def configured(source: ConfigSource) -> Endpoints:
 
 
 def runtime_folder() -> Path:
-    """A folder that only this user can enter."""
+    """Return the folder of the sockets, after making sure that only this user can enter it."""
     folder = _runtime_path()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     found = folder.lstat()
@@ -148,7 +158,10 @@ def _runtime_path() -> Path:
 
 @contextmanager
 def claim(endpoints: Endpoints) -> Iterator[None]:
-    """Be the only one to serve here. ZeroMQ would let a second `bind` steal an ipc path."""
+    """Lock the endpoint against other daemons, and remove its socket files afterwards.
+
+    Without the lock, ZeroMQ would let a second `bind` take over an ipc path.
+    """
     endpoints.private.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     flags = os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW
     with os.fdopen(os.open(f"{endpoints.private}.lock", flags, 0o600), "r+b", buffering=0) as lock:
@@ -160,7 +173,7 @@ def claim(endpoints: Endpoints) -> Iterator[None]:
                 f"a daemon (process {owner}) is already running on {endpoints.events}; "
                 "follow it with `streamrec tail`, or give another --endpoint"
             ) from None
-        with suppress(OSError):  # the disk may be full
+        with suppress(OSError):  # The disk may be full.
             lock.write(f"{os.getpid():<20}".encode())
         try:
             yield
@@ -171,7 +184,7 @@ def claim(endpoints: Endpoints) -> Iterator[None]:
 
 
 def bind(socket: Socket, address: str) -> None:
-    """Bind; a socket file is made for its owner alone."""
+    """Bind a socket. The file of an ipc socket is open to its owner only."""
     if (path := _socket_path(address)) and path.exists() and not path.is_socket():
         raise ConfigError(f"{path} exists and is not a socket; give another --endpoint")
     _tune(socket, address)
@@ -184,14 +197,14 @@ def bind(socket: Socket, address: str) -> None:
 
 
 def connect(socket: Socket, address: str, curve: Curve | None = None) -> None:
-    """One socket may connect to many servers, each with its own key or none."""
+    """Connect a socket. It may be connected to many servers, each with its own key or none."""
     _tune(socket, address)
     socket.linger = 0
     if curve:
         socket.curve_publickey, socket.curve_secretkey = curve.own_pair()
         socket.curve_serverkey = curve.server_key()
     else:
-        socket.curve_server = False  # which goes back to no encryption
+        socket.curve_server = False  # This turns encryption off again.
     for wildcard, loopback in _WILDCARDS.items():
         address = address.replace(wildcard, loopback)
     try:
@@ -203,7 +216,7 @@ def connect(socket: Socket, address: str, curve: Curve | None = None) -> None:
 def _tune(socket: Socket, address: str) -> None:
     socket.ipv6 = "//[" in address
     if address.startswith("tcp://"):
-        # A peer that lost its power sends no goodbye, and a subscriber would wait for ever.
+        # A peer that loses power never closes its connection, so a subscriber would wait for ever.
         socket.handshake_ivl = 1000 * HANDSHAKE_SECONDS
         socket.tcp_keepalive = 1
         socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = DEAD_PEER_SECONDS // 3

@@ -1,6 +1,7 @@
 """Runs a program while the daemon ignores its microphone.
 
-The daemon is given a short lease that is renewed, so it listens again even if this is killed.
+The daemon is told to ignore it for a short lease, which is renewed while the program runs. So the
+daemon listens again even if this process is killed.
 """
 
 import logging
@@ -13,15 +14,19 @@ from streamrec.errors import ConfigError, StreamrecError
 from streamrec.transport.control import request
 from streamrec.transport.endpoints import Endpoints
 
-LEASE_SECONDS, RENEWAL_SECONDS = 3.0, 1.0
+LEASE_SECONDS = 3.0
+"""How long the daemon ignores its microphone after each request."""
+RENEWAL_SECONDS = 1.0
+"""The time between two renewals of the lease."""
 ECHO_SECONDS = 0.25
-"""The speaker's buffer and the room ring on after the program. More cuts into a quick reply."""
+"""The last lease, which covers the speaker's buffer and the room's echo after the program has
+ended. A longer one cuts into a quick reply."""
 
 log = logging.getLogger(__name__)
 
 
 def run_unheard(endpoints: Endpoints, program: Sequence[str]) -> int:
-    """Its exit status, as a shell gives it. With no daemon to tell, the program still runs."""
+    """Run the program, with or without a daemon, and return its exit status as a shell would."""
     holder = os.urandom(8).hex()
 
     def ignore(seconds: float) -> None:
@@ -36,7 +41,7 @@ def run_unheard(endpoints: Endpoints, program: Sequence[str]) -> int:
             while process.returncode is None:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(RENEWAL_SECONDS)
-                with suppress(StreamrecError):  # the daemon may be restarting
+                with suppress(StreamrecError):  # The daemon may be restarting.
                     ignore(LEASE_SECONDS)
     except OSError as error:
         raise ConfigError(f"cannot run {program[0]}: {error.strerror}") from None

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 class Curve(NamedTuple):
-    """Where the keys of one endpoint lie. It holds no secret."""
+    """The paths of one endpoint's key files. It holds no secret itself."""
 
     secret_file: str
     server_file: str
@@ -49,7 +49,10 @@ class Curve(NamedTuple):
         return _read_key(Path(self.server_file), "public-key")
 
     def allows(self, key: bytes) -> bool:
-        """The folder is read each time, so that a change needs no restart."""
+        """Whether this is a peer's key.
+
+        The folder is read each time, so changes need no restart.
+        """
         for path in self.folder.glob("*.key"):
             try:
                 if _read_key(path, "public-key") == key:
@@ -61,7 +64,7 @@ class Curve(NamedTuple):
 
 @contextmanager
 def owner_only() -> Iterator[None]:
-    """Files, folders and sockets that are made meanwhile are closed to other users."""
+    """Close to other users the files, folders and sockets that are made inside this context."""
     umask = os.umask(0o077)
     try:
         yield
@@ -74,9 +77,10 @@ def key_folder(setting: str) -> Path:
 
 
 def find_keys(folder_setting: str, server: str, host: str) -> Curve | None:
-    """None if this machine has no keys.
+    """Find the key files for a connection, or return None if this machine has no keys.
 
-    Without a `server`, a host's name stands for it, and a bare address for this machine.
+    If no `server` is named, the host's name is used. If the host is a bare address, the server is
+    taken to be this machine.
     """
     folder = key_folder(folder_setting)
     if not (secret := _own_secret(folder)):
@@ -87,7 +91,7 @@ def find_keys(folder_setting: str, server: str, host: str) -> Curve | None:
 
 
 def make_keys(folder: Path, name: str) -> Path:
-    """Returns the public key's file. A secret key is never replaced."""
+    """Make this machine's key pair unless it has one, and return the public key's file."""
     secret_file = _own_secret(folder)
     if secret_file and secret_file.stem != name:
         raise ConfigError(f"{secret_file} is this machine's key; remove it to make another")
@@ -124,7 +128,7 @@ def _read_key(path: Path, field: str) -> bytes:
 
 
 def _is_z85(key: str) -> bool:
-    """Five of its characters can stand for more than four bytes hold."""
+    """Whether the text is valid Z85. Five of its characters can overflow their four bytes."""
     try:
         return bool(z85.decode(key.encode()))
     except struct.error:

@@ -15,10 +15,12 @@ from streamrec.events import TYPES
 from streamrec.transport.requests import Answer
 
 PAGE_EVENTS = 500
-"""Fewer round trips, against how long one answer holds up the socket loop."""
+"""The most events in one answer. More saves round trips, but holds up the socket loop for
+longer."""
 MAX_RUNS = 1024
-"""Remembered at a time: rooms and their restarts, against memory."""
-_BALE_EVENTS = 50  # better compression against more to unpack for one event
+"""The most runs that are remembered. Each start of each room's daemon is one run."""
+_BALE_EVENTS = 50
+"""How many events are compressed together. More compresses better, but is slower to unpack."""
 
 
 Types = frozenset[str]
@@ -42,25 +44,29 @@ _UNPACKER = msgspec.msgpack.Decoder(list[Record])
 
 
 class Query(msgspec.Struct, omit_defaults=True):
+    """A request on the replay socket."""
+
     after: dict[str, Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]] = {}
-    """For each of these runs, the events with a higher `seq`."""
+    """Asks, for each of these runs, for the events with a higher `seq`."""
     since: float | None = None
-    """For all other runs, the events from this Unix time on."""
+    """Asks, for all other runs, for the events from this Unix time on."""
     types: Types = frozenset()
-    """Empty for all."""
+    """The event types that are wanted. An empty set means all."""
     list_runs: bool = False
 
 
 class Store(Protocol):
+    """A source of past events: the memory, or the history on disk."""
+
     @property
     def kept_from(self) -> float:
-        """Nothing is known of the time before this."""
+        """The Unix time before which this store knows nothing."""
 
     def runs(self) -> dict[str, float]:
-        """Each run, with a time that none of its events is later than."""
+        """Return each run, with a time that is no earlier than its last event."""
 
     def records(self, run: str, after: int, since: float, types: Types) -> Iterator[Record]:
-        """In the order of `seq`."""
+        """Return the run's matching records, in the order of `seq`."""
 
 
 class _Bale(NamedTuple):
@@ -73,7 +79,7 @@ class _Bale(NamedTuple):
 
 
 class _Shelf:
-    """The latest records of one type in one run. The oldest go a bale at a time."""
+    """The latest records of one type in one run. The oldest are dropped a block at a time."""
 
     def __init__(self) -> None:
         self._bales: deque[_Bale] = deque()
@@ -81,7 +87,10 @@ class _Shelf:
         self._length = 0
 
     def add(self, record: Record, wanted: int) -> float:
-        """Keep at least `wanted`. Returns the time of the newest that was let go, or 0."""
+        """Add a record, and drop old ones as long as at least `wanted` remain.
+
+        Returns the time of the newest record that was dropped, or 0 if none was.
+        """
         self._loose.append(record)
         self._length += 1
         if len(self._loose) >= min(_BALE_EVENTS, wanted // 10):
@@ -102,13 +111,13 @@ class _Shelf:
 
 
 class Memory:
-    """The latest events of each run and type, so that chatter never pushes out a rare one."""
+    """Keeps the latest events of each run and type apart, so common types evict no rare ones."""
 
     def __init__(self, events_per_type: int) -> None:
         self.events_per_type = events_per_type
         self.kept_from = time.time()
         self.forgotten: dict[str, float] = {}
-        """For each type, the time of the newest event that was pushed out."""
+        """For each type, the time of the newest event that has been evicted."""
         self._runs: dict[str, dict[str, _Shelf]] = {}
         self._latest: dict[str, float] = {}
 
@@ -135,7 +144,7 @@ class Memory:
 
 
 def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer:
-    """The first page of what `query` asks for. The client moves `after` on to get the next."""
+    """Return the first page of the query's events. A client advances `after` to get the next."""
     stores: list[Store] = [memory, history] if history else [memory]
     known = (history.runs() if history else {}) | memory.runs()
     runs = known.keys() & query.after.keys()

@@ -1,4 +1,4 @@
-"""One JSON object asked, one answered: both ends of the control and replay sockets."""
+"""Both ends of the control and replay sockets, where a request and its answer are JSON objects."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -20,9 +20,12 @@ Handler = Callable[[Any], Answer | Future[Answer]]
 Handlers = Mapping[str, Handler]
 
 MAX_REQUEST_BYTES = 2**16
-_HANG_UP_BYTES = 2**24  # past this, a request is not even received
+"""A larger request is refused with an error."""
+_HANG_UP_BYTES = 2**24
+"""A client that sends a message larger than this is disconnected without an answer."""
 _QUEUED_MESSAGES_PER_CLIENT = 4
-_LOOK_SECONDS = 0.5  # how soon it is noticed that nobody is left to answer
+_LOOK_SECONDS = 0.5
+"""How often a waiting client checks that the server is still running."""
 
 
 class NoAnswer(StreamrecError):
@@ -100,7 +103,11 @@ def ask(
     curve: Curve | None = None,
     is_there: Callable[[], bool] = lambda: True,
 ) -> Answer:
-    """Raises the other side's refusal, or `NoAnswer`: also as soon as it `is_there` no more."""
+    """Send a request, and return the answer.
+
+    A refusal is raised as an error. `NoAnswer` is raised after `timeout` seconds, or as soon as
+    `is_alive` says that the server has gone.
+    """
     socket: Socket = zmq.Context.instance().socket(zmq.REQ)
     with socket:
         connect(socket, address, curve)

@@ -15,13 +15,18 @@ from streamrec.transport.endpoints import Socket
 
 Task = Callable[[], object]
 
-_LINGER_MS = 500  # how long a stalled subscriber may hold up the exit
+_LINGER_MS = 500
+"""How long a stalled subscriber may hold up the exit."""
 
 log = logging.getLogger(__name__)
 
 
 class SocketLoop:
-    """An event loop. Set it up, then `start`; after that, other threads may only `call`."""
+    """An event loop for ZeroMQ sockets, on a thread of its own.
+
+    Set it up, and then `start` it. After that, other threads may only use `call`, `flush` and
+    `close`.
+    """
 
     def __init__(self) -> None:
         self.context: zmq.Context[Socket] = zmq.Context()
@@ -42,12 +47,12 @@ class SocketLoop:
         self._readers[socket] = on_readable
 
     def count_connections(self, socket: Socket) -> Callable[[], int]:
-        """Returns what tells, on this thread, how many connections `socket` has open."""
+        """Return a function that counts the socket's open connections. Call it on this thread."""
         address, count = f"inproc://connections-{len(self._monitored)}", 0
         socket.monitor(address, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
         self._monitored.append(socket)
         monitor = self.context.socket(zmq.PAIR)
-        monitor.rcvhwm = 0  # a full queue would block all of ZeroMQ's input and output
+        monitor.rcvhwm = 0  # A full queue would block all of ZeroMQ's input and output.
         monitor.connect(address)
 
         def update() -> int:
@@ -64,14 +69,14 @@ class SocketLoop:
         self._timers.enter(seconds, 0, _attempt, (task,))
 
     def call(self, task: Task) -> None:
-        """From any thread: have `task` run here, after those that were handed in before it."""
+        """Queue `task` to run on the loop's thread, in order. Any thread may call this."""
         with self._closing:
             if self._serving:
                 self._tasks.put(task)
                 os.eventfd_write(self._doorbell, 1)
 
     def flush(self) -> None:
-        """From another thread: wait for the tasks that were handed in so far."""
+        """Wait until the tasks that are queued now have run. Call it from another thread."""
         if self._thread.is_alive():
             done = threading.Event()
             self.call(done.set)

@@ -1,4 +1,4 @@
-"""A subscriber that misses nothing, or says so."""
+"""A subscriber that fetches the events that it missed, and reports those that it cannot get."""
 
 import logging
 import time
@@ -16,7 +16,8 @@ from streamrec.transport.endpoints import Endpoints, Socket, configured, connect
 from streamrec.transport.replay import MAX_RUNS, Query
 from streamrec.transport.requests import ask
 
-_REPLAY_TIMEOUT_SECONDS = 3.0  # filling a hole against holding back the events after it
+_REPLAY_TIMEOUT_SECONDS = 3.0
+"""The wait for a replay. A longer one fills more holes, but holds back the events after them."""
 MAX_EVENT_BYTES = 2**24
 
 log = logging.getLogger(__name__)
@@ -26,17 +27,17 @@ class Position(msgspec.Struct):
     """How far a subscriber has come in one run."""
 
     joined: int
-    """Events up to this `seq` were sent before it wanted any."""
+    """Events up to this `seq` were sent before the subscriber joined, and do not count as lost."""
     seq: int
     time: float = 0.0
     latest: dict[str, int] = {}
     lapsed: set[str] = set()
-    """The types of which a loss was told, and no event has come since."""
+    """The types for which a loss has been reported, and of which no event has come since."""
     ended: bool = False
 
 
 class Cursor(msgspec.Struct):
-    """How far a subscriber has come. A new subscription can go on from it."""
+    """How far a subscriber has come in all runs. A new subscription can resume from it."""
 
     since: float
     runs: dict[str, Position] = {}
@@ -51,10 +52,10 @@ def check_types(types: Iterable[str]) -> frozenset[str]:
 
 
 class Subscription:
-    """An endless iterator of events: each once, and those of a run in order.
+    """An endless iterator that gives each event once, and the events of each run in order.
 
-    It takes every type from the socket and picks for itself. A hole then shows in `seq` at once,
-    and is filled before any later event is handed out.
+    It receives every type from the socket, and filters them itself. A missed event then shows at
+    once as a hole in `seq`, which is filled before any later event is handed out.
     """
 
     def __init__(
@@ -71,9 +72,9 @@ class Subscription:
         # Events carry their time to the millisecond.
         self.cursor = cursor or Cursor(time.time() - 0.001 if since is None else since)
         self.status: Status | None = None
-        """The latest status that came live, whichever types are taken."""
+        """The latest status that arrived live, even if its type is not subscribed to."""
         self.from_hub = False
-        """Known before the first event is handed out."""
+        """Whether the publisher is a hub. It is known before the first event is handed out."""
         self._rooms = frozenset([rooms] if isinstance(rooms, str) else rooms)
         self._endpoints = endpoints
         self._on_loss = on_loss or (lambda message: log.warning("%s", message))
@@ -106,7 +107,7 @@ class Subscription:
         self._socket.close()
 
     def poll(self, timeout: float) -> Event | None:
-        """The next event, or None if there is none within `timeout` seconds."""
+        """Return the next event, or None if there is none within `timeout` seconds."""
         deadline = time.monotonic() + timeout
         while (event := next(self._ready, None)) is None:
             if not self._socket.poll(max(0, round(1000 * (deadline - time.monotonic())))):
@@ -115,7 +116,7 @@ class Subscription:
         return event
 
     def rest(self) -> Iterator[Event]:
-        """All that was sent until now and not yet handed out."""
+        """Yield every event that has been sent so far and not yet handed out."""
         while event := self.poll(0):
             yield event
         yield from self._catch_up(None)
@@ -123,7 +124,7 @@ class Subscription:
     def _receive(self, body: bytes) -> Iterator[Event]:
         try:
             event = decode(body)
-        except ValueError:  # a type from a later release
+        except ValueError:  # It may be a type from a later release.
             return
         position = self.cursor.runs.get(event.run)
         if position is None:
@@ -136,7 +137,7 @@ class Subscription:
             self.cursor.runs[event.run].ended |= event.state == "stopping"
 
     def _catch_up(self, run: str | None) -> Iterator[Event]:
-        """Fetch what is missing of one run, or of all."""
+        """Fetch the missing events of one run, or of all runs if `run` is None."""
         daemon = self._endpoints
         while True:
             after = {r: p.seq for r, p in self.cursor.runs.items() if run in (None, r)}
@@ -147,7 +148,7 @@ class Subscription:
                 if self._looks_back:
                     self._on_loss(f"cannot fetch earlier events: {error}")
                     self._looks_back = False
-                return  # any other hole is told when `prev` shows it
+                return  # Any other hole is reported when an event's `prev` shows it.
             self.from_hub = answer.get("hub", False)
             if not run:
                 self._check_reach(answer)
@@ -157,18 +158,20 @@ class Subscription:
                 return
 
     def _check_reach(self, answer: dict[str, Any]) -> None:
+        """Report a loss if the replay does not reach back as far as the cursor."""
         for run in answer["unknown"]:
             if not self.cursor.runs[run].ended:
                 self._on_loss(f"run {run} was not heard to its end; its last events may be lost")
                 self.cursor.runs[run].ended = True
         horizon = max(answer["forgotten"], answer["kept_from"] if self._looks_back else 0)
-        # Within a run that it has joined, `prev` tells exactly; this covers the time before.
+        # Within a joined run, `prev` shows each loss. This covers the time before any was joined.
         if horizon > self.cursor.since and self.cursor.runs.keys() <= set(answer["unknown"]):
             moment = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(horizon))
             self._on_loss(f"events before {moment} are too old to replay; see `history` settings")
         self._looks_back = False
 
     def _accept(self, event: Event) -> Iterator[Event]:
+        """Advance the cursor past an event, report any loss before it, and yield it if wanted."""
         position = self.cursor.runs.get(event.run) or self._join(event)
         if event.seq <= position.seq:
             return
@@ -181,7 +184,7 @@ class Subscription:
                 position.lapsed.add(kind)
         position.lapsed.discard(event.type)
         position.seq, position.time, position.latest[event.type] = event.seq, event.time, event.seq
-        if isinstance(event, Status):  # a hub says nothing of its own that could be lost
+        if isinstance(event, Status):  # A hub's own run has no events that could be lost.
             position.ended = event.state == "stopping" or event.rooms is not None
         if self._wants(event.type) and (not self._rooms or event.room in self._rooms):
             yield event

@@ -1,4 +1,4 @@
-"""When two rooms hear one command, the later becomes a `duplicate` event."""
+"""When two rooms hear the same command, the later event is replaced by a `duplicate`."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -8,15 +8,16 @@ import msgspec
 
 from streamrec.events import Duplicate, Event, Intent, Status, Wake, decode, encode
 
-_REMEMBERED_COMMANDS = 20_000  # duplicates among events fetched late, against memory
+_REMEMBERED_COMMANDS = 20_000
+"""How many commands are remembered. More finds duplicates among events that are fetched later."""
 
 
 @dataclass
 class Links:
-    """What it takes to keep one run's `prev` and `latest` true, though events are replaced."""
+    """Keeps one run's `prev` and `latest` fields correct when some of its events are replaced."""
 
     replaced: dict[str, tuple[int, int | None]] = field(default_factory=dict)
-    """For a type, the `seq` that was last replaced, and the one to point to instead."""
+    """For each type, the `seq` that was last replaced, and the `seq` to point to instead."""
     last_duplicate: int | None = None
 
 
@@ -28,9 +29,12 @@ class Deduplicator:
     def sift(
         self, event: Event, body: bytes, links: Links, arrived: float | None
     ) -> tuple[Event, bytes]:
-        """What to send for `event`. `arrived` is None for one that did not come live."""
+        """Return the event and the JSON to send in place of these.
+
+        `arrived` is the event's monotonic time of arrival, or None if it was fetched by replay.
+        """
         if links.replaced and (changes := _relinked(event, links)):
-            # By way of the JSON, which may have fields from a later release.
+            # The JSON is edited, because it may have fields from a later release.
             body = msgspec.json.encode(msgspec.json.decode(body) | changes)
             event = decode(body)
         if not (isinstance(event, Intent | Wake) and (first := self._first(event, arrived))):
@@ -42,13 +46,13 @@ class Deduplicator:
         return duplicate, encode(duplicate)
 
     def _first(self, event: Intent | Wake, arrived: float | None) -> Event | None:
-        """The same command from another run, at the same time. If none, this is the first."""
+        """Return the same command from another run within the window, or else remember this one."""
         if not (window := self.window_seconds):
             return None
         command: Hashable = event.text.casefold()
         if isinstance(event, Intent):
             command = event.name, frozenset(event.slots.items())
-        # The rooms' clocks may disagree, and the hub's says nothing of what it fetched late.
+        # Both clocks are tried: the rooms' may disagree, and fetched events have no arrival time.
         moments = {"sent": event.time} | ({} if arrived is None else {"arrived": arrived})
         for clock, moment in moments.items():
             for step in (-1, 0, 1):

@@ -13,7 +13,7 @@ from streamrec.transport.socket_loop import SocketLoop
 from streamrec.transport.subscription import MAX_EVENT_BYTES
 
 PATIENCE_SECONDS = 3.0
-"""For a room's answer: filling a hole, against holding back the events after it."""
+"""The wait for a room's answer. A longer one fills more holes, but holds back later events."""
 
 
 class ReplayPage(msgspec.Struct):
@@ -27,11 +27,11 @@ class ReplayPage(msgspec.Struct):
 
 @dataclass(eq=False)
 class Link:
-    """The way to one daemon."""
+    """The connection to one daemon's replay socket."""
 
     endpoints: Endpoints
     asked_at: float | None = None
-    """When the question that is still open was put."""
+    """When the unanswered request was sent, if there is one."""
     answered: bool = False
 
     @property
@@ -40,11 +40,11 @@ class Link:
 
 
 OnPage = Callable[[Link, ReplayPage, float], None]
-"""It is also told when the page's question was put."""
+"""A callback for each page. Its last argument is the time at which the page was requested."""
 
 
 class Fetcher:
-    """One socket reaches every room. A question to one that is away waits for its return."""
+    """Reaches every room by one socket. A request to an absent room is queued until it returns."""
 
     def __init__(self, loop: SocketLoop, rooms: Sequence[Endpoints], on_page: OnPage) -> None:
         self._on_page = on_page
@@ -67,6 +67,6 @@ class Fetcher:
         try:
             link, page = self._links[identity], msgspec.json.decode(body, type=ReplayPage)
         except (KeyError, ValueError, msgspec.DecodeError, RecursionError):
-            return  # as if it had not answered
+            return  # A malformed answer counts as no answer.
         asked_at, link.asked_at = link.asked_at, None
         self._on_page(link, page, asked_at or 0.0)

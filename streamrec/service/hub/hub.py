@@ -20,14 +20,19 @@ from streamrec.transport.requests import Answer, Handler, settle
 
 MAX_ROOMS = 500
 
-_CATCH_UP_SECONDS = 1.0  # how long rooms that are away hold up the hub's first status
-_TICK_SECONDS = 0.25  # idle wake-ups against how regularly the watchdog is fed
+_CATCH_UP_SECONDS = 1.0
+"""The longest that absent rooms may delay the hub's first status."""
+_TICK_SECONDS = 0.25
+"""How often the main thread wakes to feed the watchdog."""
 
 log = logging.getLogger(__name__)
 
 
 class Hub:
-    """`run` belongs on the main thread."""
+    """Merges its rooms' events, and serves them as a daemon would.
+
+    Call `run` on the main thread.
+    """
 
     def __init__(self, settings: ConfigSource) -> None:
         self._settings = settings
@@ -36,7 +41,7 @@ class Hub:
         self._endpoints = resolve(config.endpoint, config.network)
         self._rooms = _find_rooms(config, self._endpoints)
         self._reloads: queue.SimpleQueue[Future[Answer] | None] = queue.SimpleQueue()
-        """None stands for the order to stop."""
+        """The requests to reload. None is the request to stop."""
         self._ready: Future[Announcer] = Future()
         self._away: set[str] = set()
         self._reported: set[str] = set()
@@ -45,7 +50,8 @@ class Hub:
     def run(self) -> None:
         """Serve until SIGTERM or Ctrl-C."""
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))  # two for each room
+        # Each room takes two file descriptors.
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         signal.signal(signal.SIGHUP, lambda *_: self._reloads.put(Future()))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._reloads.put(None))
@@ -63,7 +69,11 @@ class Hub:
             announcer.set_state("stopping")
 
     def _open(self, deadline: float) -> None:
-        """A new run makes subscribers ask for what they missed, so it must be here by then."""
+        """Send the hub's first status once the rooms' past is fetched, or at the deadline.
+
+        A status from a new run makes subscribers ask for what they missed, so the hub must have
+        those events by then.
+        """
         if not self._merger.caught_up and time.monotonic() < deadline:
             self._server.loop.later(0.01, lambda: self._open(deadline))
             return

@@ -10,14 +10,15 @@ from streamrec.transport.endpoints import Endpoints, Socket, connect
 from streamrec.transport.subscription import MAX_EVENT_BYTES
 
 QUEUED_EVENTS = 100_000
-"""Past this the proxy drops events, and they are fetched from their rooms later."""
+"""When this many events are queued, the proxy drops further ones. They are fetched later."""
 
-_MERGED, _STEERING = "inproc://merged", "inproc://steering"
+_MERGED = "inproc://merged"
+_STEERING = "inproc://steering"
 
 
 @contextmanager
 def merged(context: zmq.Context[Socket], rooms: Sequence[Endpoints]) -> Iterator[Socket]:
-    """A socket that receives the events of all `rooms`."""
+    """Provide a socket that receives the events of all `rooms`."""
     front, back = context.socket(zmq.XSUB), context.socket(zmq.XPUB)
     front.maxmsgsize = MAX_EVENT_BYTES
     for room in rooms:

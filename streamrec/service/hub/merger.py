@@ -24,12 +24,14 @@ from streamrec.transport.replay import MAX_RUNS, Query
 from streamrec.transport.requests import Answer
 
 MAX_HELD_EVENTS = 10_000
-"""Of one run, behind a hole: the chance to fill it, against memory."""
+"""The most events of one run that are held back behind a hole while it is being filled."""
 SILENT_SECONDS = 12.0
-"""More than twice the longest time between two statuses."""
+"""A room that is silent for this long is away. It is over twice the longest status interval."""
 
-_REVIEW_SECONDS = 0.05  # holes that share one question, against how soon they are filled
-_BATCH_EVENTS = 100  # then the other sockets get their turn
+_REVIEW_SECONDS = 0.05
+"""The delay before holes are looked at, so that those which appear together share one request."""
+_BATCH_EVENTS = 100
+"""How many events are received before the other sockets get their turn."""
 _FETCHED_TYPES = frozenset(TYPES) - {"status"}
 
 log = logging.getLogger(__name__)
@@ -40,7 +42,7 @@ class _Run:
     seq: int = 0
     sent_at: float = math.inf
     link: Link | None = None
-    """The proxy does not tell which room an event came from; a room's answer does."""
+    """The run's room. The proxy does not tell where an event came from, but a replay page does."""
     held: deque[tuple[Event, bytes, float]] = field(default_factory=deque)
     """Events that came after a hole, with their times of arrival."""
     links: Links = field(default_factory=Links)
@@ -50,7 +52,7 @@ class _Run:
 
 
 class Merger:
-    """It lives on the event server's socket loop."""
+    """Forwards the rooms' events to an event server. It runs on that server's socket loop."""
 
     def __init__(
         self, server: EventServer, events: Socket, rooms: Sequence[Endpoints], settings: HubSettings
@@ -71,7 +73,7 @@ class Merger:
         return all(link.answered for link in self._fetcher.links)
 
     def report(self) -> list[Answer]:
-        """The name and the state of each room."""
+        """Return the endpoint, the name and the state of each room."""
         latest = {run.link: run for run in sorted(self._runs.values(), key=lambda r: r.arrived_at)}
         rows = []
         for link in self._fetcher.links:
@@ -115,13 +117,13 @@ class Merger:
             self._review_soon()
             return
         if event.seq == 1:
-            self._review_soon()  # to learn which room this is
+            self._review_soon()  # A replay page will tell which room this run belongs to.
         self._pass_on(run, event, body, now)
 
     def _run(self, name: str) -> _Run:
         if name not in self._runs:
             if len(self._runs) >= MAX_RUNS:
-                # Moving `since` past it keeps it from being fetched and sent again.
+                # Moving `since` past the evicted run keeps it from being fetched and sent again.
                 oldest = self._runs.pop(min(self._runs, key=lambda run: self._runs[run].sent_at))
                 self._since = max(self._since, min(time.time(), oldest.sent_at + 0.001))
             self._runs[name] = _Run()
@@ -132,13 +134,17 @@ class Merger:
             return
         run.seq, run.sent_at = event.seq, event.time
         event, body = self._deduplicator.sift(event, body, run.links, arrived)
-        if arrived is None and event.time < self._began:  # it may have been acted on already
+        # It predates this hub, so subscribers may have acted on it already.
+        if arrived is None and event.time < self._began:
             self._server.remember(event, body)
         else:
             self._server.publish(event, body)
 
     def _release(self, run: _Run) -> None:
-        """Any hole that is left shows in `prev`, so subscribers tell of it."""
+        """Forward the held events.
+
+        A hole that remains shows in `prev`, and subscribers report it.
+        """
         while run.held:
             self._pass_on(run, *run.held.popleft())
 
@@ -148,6 +154,7 @@ class Merger:
             self._server.loop.later(_REVIEW_SECONDS, self._review)
 
     def _review(self) -> None:
+        """Ask the rooms for the events that are missing, and give up on holes that are too old."""
         self._review_due, now = False, time.monotonic()
         wanted: set[Link] = set()
         for run in self._runs.values():
@@ -183,7 +190,7 @@ class Merger:
             return
         link.answered = True
         for run in self._runs.values():
-            # Only a question that was put after an event came is sure to cover all before it.
+            # Only a request that was sent after an event arrived is sure to cover all before it.
             while run.link is link and run.held and run.held[0][2] < asked_at:
                 self._pass_on(run, *run.held.popleft())
             while run.held and run.held[0][0].seq <= run.seq + 1:

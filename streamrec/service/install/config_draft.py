@@ -21,30 +21,37 @@ _HEADER = "# `streamrec config` lists every setting, with its default.\n"
 
 
 class ConfigDraft:
-    """The file of `source`, which need not exist, with its overrides as the first changes."""
+    """Pending changes to the file of `source`, which need not exist.
+
+    Its overrides are the first.
+    """
 
     def __init__(self, source: ConfigSource) -> None:
         self.file = source.file
         self.changes = dict(source.overrides)
-        """A key may be dotted."""
-        self._target = Path(os.path.realpath(self.file))  # a link into one's dotfiles stays a link
+        """The new values. A key may be dotted, as in `typing.tool`."""
+        # If the file is a symbolic link, it stays one.
+        self._target = Path(os.path.realpath(self.file))
         self.source.load()
         self._check_writable()
 
     @property
     def source(self) -> ConfigSource:
-        """The settings as they would be."""
+        """The settings as they would be after saving."""
         return ConfigSource(self.file if self.file.exists() else Path(os.devnull), self.changes)
 
     def save(self) -> None:
-        """Other settings, comments and the file's permissions are kept."""
+        """Write the changes.
+
+        The other settings, the comments and the file's permissions are kept.
+        """
         before = self._target.stat() if self._target.exists() else None
         text = read_text(self._target, max_bytes=MAX_BYTES) if before else ""
         changed = _with_values(text, self._values())
         try:
             self._target.parent.mkdir(parents=True, exist_ok=True)
             with atomic_write(self._target) as file:
-                if before:  # it may hold a password
+                if before:  # The permissions matter, because the file may hold a password.
                     os.fchmod(file.fileno(), stat.S_IMODE(before.st_mode))
                 file.write((changed if before else _HEADER + changed).encode())
         except OSError as error:
@@ -52,7 +59,7 @@ class ConfigDraft:
             raise StreamrecError(f"cannot write {self.file}: {error.strerror}; {remedy}") from None
 
     def _check_writable(self) -> None:
-        """Before a long download."""
+        """Raise now if saving would fail, so that the user does not first wait for a download."""
         folder = next(parent for parent in self._target.parents if parent.exists())
         is_open = folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)
         if self._target.exists():
@@ -61,7 +68,10 @@ class ConfigDraft:
             raise ConfigError(f"{self.file} cannot be written; name another file with --config")
 
     def _values(self) -> dict[str, Any]:
-        """A flag's path starts at the working folder, but the file's would start at its own."""
+        """Return the changed values, with their paths made absolute.
+
+        A flag's path starts at the working folder, but in the file it would start at the file's.
+        """
         config = resolve_paths(with_settings(Config(), self.changes), Path.cwd())
         table = msgspec.to_builtins(config)
         return {key: reduce(getitem, key.split("."), table) for key in self.changes}
@@ -69,7 +79,7 @@ class ConfigDraft:
 
 def _with_values(text: str, values: dict[str, Any]) -> str:
     document = tomlkit.parse(text)
-    # At the top, a new key cannot come between a table and the comment above it.
+    # New plain keys go at the top, so that none comes between a table and the comment above it.
     added = {
         key: value
         for key, value in values.items()

@@ -32,11 +32,14 @@ from streamrec.transport.subscription import Subscription
 SILENT_DB = -80.0
 """A peak below this, relative to full scale, is a muted input rather than a quiet room."""
 FAINT_DB = -55.0
+"""A peak below this, relative to full scale, is reported as faint."""
 CLIPPED_SHARE = 0.002
-"""Of the samples: a warning of distortion, against one for a single knock."""
+"""The share of clipped samples that counts as distortion. A single knock stays below it."""
 ALIKE_CORRELATION = 0.5
-"""Two microphones in one room reach this, and a loopback beside a microphone does not."""
-_CLIPPING_LEVEL = 0.98  # of full scale
+"""The correlation at which two channels count as the same sound. Two microphones in one room reach
+it, and a loopback beside a microphone does not."""
+_CLIPPING_LEVEL = 0.98
+"""A sample above this share of full scale counts as clipped."""
 _MIXER = "`pavucontrol` or `alsamixer`"
 
 
@@ -48,7 +51,7 @@ class Finding(NamedTuple):
 
 
 def examine(source: ConfigSource, seconds: float) -> Iterator[Finding]:
-    """Each finding as soon as it is made. The microphone is listened to for `seconds`."""
+    """Yield each finding as soon as it is made. The microphone is recorded for `seconds`."""
     try:
         config = source.load()
         find_plugins(config.plugins, source.file.absolute().parent)
@@ -74,13 +77,13 @@ def _guarded(subject: str, check: Callable[[], Iterator[Finding]]) -> Iterator[F
 
 
 def _failure(subject: str, message: str, usual_remedy: str = "") -> Finding:
-    """An error's message has its remedy after a semicolon."""
+    """Make a finding from an error's message, in which any remedy follows a semicolon."""
     observation, _, remedy = message.partition("; ")
     return Finding("fail", subject, observation, remedy or usual_remedy)
 
 
 def _check_daemon(endpoints: Endpoints, status: Answer) -> Iterator[Finding]:
-    """Fills in `status` if a daemon answers."""
+    """Check the daemon, and fill in `status` with its answer if it gives one."""
     if not control.is_running(endpoints):
         remedy = "start one with `streamrec run` or `streamrec service install`"
         yield Finding("note", "daemon", f"none on {endpoints.events}", remedy)
@@ -134,7 +137,7 @@ def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Fin
 
 
 def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
-    """The sound, or else why there is none."""
+    """Return the recorded sound, and the reason if there is none."""
     try:
         return np.concatenate(list(sound_of(microphone, seconds))), ""
     except AudioError as error:
@@ -157,7 +160,10 @@ def judge_level(samples: Samples) -> Finding:
 
 
 def judge_channels(covariance: NDArray[np.float64]) -> Finding:
-    """Whether the channels that are mixed hold one sound. A loopback may be silent just now."""
+    """Judge whether the mixed channels carry the same sound.
+
+    A silent channel counts as different, because it may be a loopback with nothing playing.
+    """
     power = covariance.diagonal().clip(1e-12)
     strongest = power.argmax()
     correlation = np.abs(covariance[strongest]) / np.sqrt(power * power[strongest])
@@ -185,7 +191,7 @@ def _check_model(config: Config) -> Iterator[Finding]:
 
 
 def _check_typing(config: Config) -> Iterator[Finding]:
-    """Only a note if it cannot type, since many daemons never do."""
+    """Check that words can be typed. A failure is only a note, since many daemons never type."""
     try:
         keyboard = Keyboard(session_environment(), config.typing.tool, config.typing.paste)
         keyboard.check()
@@ -224,7 +230,7 @@ def _judge_unit(command: str) -> Finding:
         return Finding("note", "unit", "active, but from an earlier release", install)
     if state.active == "active":
         return Finding("ok", "unit", "active")
-    if state.exit_kind == "0":  # its process has not ended
+    if state.exit_kind == "0":  # Its process has not ended.
         return Finding("note", "unit", state.active)
     remedy = (
         install if state.lacks_namespace else f"mend it, and `systemctl --user restart {path.stem}`"

@@ -15,22 +15,25 @@ BUS_REMEDY = "install dbus-user-session, and log in again"
 _SYSTEMCTL_SECONDS = 30
 _PROPERTIES = ("ActiveState", "StatusText", "ExecMainCode", "ExecMainStatus", "InvocationID")
 _NO_PROGRAM = "203"
-_NO_NAMESPACE = ("217", "218", "226")  # systemd's exit statuses USER, CAPABILITIES and NAMESPACE
+"""systemd's exit status EXEC: the program could not be started."""
+_NO_NAMESPACE = ("217", "218", "226")
+"""systemd's exit statuses USER, CAPABILITIES and NAMESPACE: the sandbox could not be set up."""
 _LOG_LINES = 5
+"""How many lines of a failed unit's log are shown."""
 
 
 class UnitState(NamedTuple):
-    """All is empty if no manager answers."""
+    """What systemd knows of a unit. All but the name is empty if no user manager answers."""
 
     name: str
     active: str
     status: str
-    """The last that the service said of itself."""
+    """The last status that the service sent to systemd."""
     exit_kind: str
     exit_status: str
     invocation: str
     refusal: str = ""
-    """What `systemctl` said to a start that failed."""
+    """What `systemctl` printed when a start failed."""
 
     @classmethod
     def of(cls, name: str) -> Self:
@@ -44,7 +47,7 @@ class UnitState(NamedTuple):
 
     @property
     def is_undecided(self) -> bool:
-        """It has said nothing yet, or is on its way down and may still say why."""
+        """Whether the service has sent no status yet, or is stopping and may still say why."""
         return self.active == "deactivating" or (self.active == "active" and not self.status)
 
     @property
@@ -52,7 +55,7 @@ class UnitState(NamedTuple):
         return self.exit_status in _NO_NAMESPACE
 
     def reason(self) -> str:
-        """Why it is not running: in its own words if it got so far, or else from its log."""
+        """Return why the service is not running: its own last status, or else its exit and log."""
         if self.status.startswith(FAILED):
             return self.status.removeprefix(FAILED)
         if self.exit_kind in (str(os.CLD_KILLED), str(os.CLD_DUMPED)):
@@ -75,7 +78,7 @@ class UnitState(NamedTuple):
 
 
 def has_user_bus() -> bool:
-    """Only the bus in the runtime folder has the manager on it."""
+    """Whether the user's D-Bus exists. systemd is only on the bus in the runtime folder."""
     folder = os.environ.get("XDG_RUNTIME_DIR") or f"/run/user/{os.getuid()}"
     return Path(folder, "bus").is_socket()
 

@@ -16,12 +16,17 @@ from streamrec.events import Event, Utterance
 from streamrec.recognizer import Recognizer
 
 SENTENCE_SECONDS = 12.0
-"""Time to think of a sentence and say it, against the wait at a microphone that hears nothing."""
-_OPEN_SECONDS = 7.0  # a slow sound server against a prompt verdict
+"""The time to think of a sentence and say it. More means a longer wait at a dead microphone."""
+_OPEN_SECONDS = 7.0
+"""The time that a slow sound server gets to open the microphone."""
 
 
 def lasting_name(devices: list[Device], wanted: str) -> str:
-    """How to name an input in a file, since numbers move. A device must be one of these."""
+    """Return the name by which to store an input.
+
+    A device's number is replaced by its name, because numbers change. A device that is not among
+    `devices` is an error.
+    """
     if wanted == DEFAULT_DEVICE or is_monitor(wanted) or not is_device(wanted):
         return wanted
     try:
@@ -32,7 +37,7 @@ def lasting_name(devices: list[Device], wanted: str) -> str:
 
 
 def sound_of(microphone: Microphone, seconds: float) -> Generator[Samples, None, None]:
-    """So much of it, as it comes. Raises `AudioError` if there is none."""
+    """Yield `seconds` of sound as it arrives. Raises `AudioError` if none comes."""
     deadline, wanted = time.monotonic() + _OPEN_SECONDS + seconds, seconds * SAMPLE_RATE
     microphone.acquire()
     try:
@@ -48,20 +53,20 @@ def sound_of(microphone: Microphone, seconds: float) -> Generator[Samples, None,
 
 
 def hear_sample(recognizer: Recognizer) -> list[Event]:
-    """The events of the bundled recording, in a stream of its own."""
+    """Recognise the bundled recording in a new stream, and return its events."""
     stream = recognizer.fork()
     return stream.feed(read_audio(SAMPLE)) + stream.finish()
 
 
 class SentenceTrial:
-    """One try at a sentence. `sound` is what was heard, so that its level can be judged."""
+    """One attempt to recognise a spoken sentence. `sound` keeps the audio, to judge its level."""
 
     def __init__(self, recognizer: Recognizer, microphone: Microphone) -> None:
         self._recognizer, self._microphone = recognizer.fork(), microphone
         self.sound: list[Samples] = []
 
     def events(self, on_listening: Callable[[], object]) -> Iterator[Event]:
-        """Up to the end of the first utterance, or of the time allowed."""
+        """Yield events until the first utterance ends or the time is up."""
         with closing(sound_of(self._microphone, SENTENCE_SECONDS)) as blocks:
             for block in blocks:
                 if not self.sound:

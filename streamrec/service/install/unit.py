@@ -18,9 +18,10 @@ from streamrec.service.install.systemd import UnitState, systemctl
 NAME = "streamrec.service"
 DAEMON = "run"
 SERVERS = {"wyoming": "Wyoming server", "serve": "transcription server", "hub": "hub"}
-"""The other commands that can be a service, each with what it is."""
+"""The other commands that can run as a service, each with its unit's description."""
 _NAMESPACE_PARAGRAPH = r"(?s)# These need a user namespace.*?\n\n"
 _FIRST_STATUS_SECONDS = 10
+"""How long an installation waits for the daemon's first status."""
 
 
 def unit_name(command: str = DAEMON) -> str:
@@ -38,7 +39,7 @@ def _link_path(command: str) -> Path:
 def unit_text(
     config_file: Path | None = None, command: str = DAEMON, has_namespace: bool = True
 ) -> str:
-    """The bundled unit, made to start a command of this very installation."""
+    """Return the bundled unit, changed to run `command` with this installation's Python."""
     arguments = ["-P", "-m", "streamrec", command]
     if config_file:
         arguments += ["--config", str(config_file.absolute())]
@@ -48,7 +49,7 @@ def unit_text(
     if command != DAEMON:
         changes["Description"] = f"streamrec {SERVERS[command]}"
         changes["SyslogIdentifier"] = f"streamrec-{command}"
-        changes["After"] = ""  # a server needs no sound server
+        changes["After"] = ""  # A server needs no sound server.
     lines = []
     for line in (bundled("systemd") / NAME).read_text().splitlines():
         key = line.partition("=")[0]
@@ -66,16 +67,16 @@ def _quote(word: str) -> str:
 
 class Installation(NamedTuple):
     started: bool
-    """False if no user manager runs to start it now."""
+    """False if no user manager is running, so that the unit could not be started now."""
     has_namespace: bool
     status: str = ""
-    """What the daemon said of itself: its state, and then any detail."""
+    """The status that the daemon sent: its state, followed by any detail."""
 
 
 def install(config_file: Path | None = None, command: str = DAEMON) -> Installation:
     """Write, enable and start the unit, with as much of its sandbox as this machine allows.
 
-    If it does not start, this raises with the reason, and leaves all as it was.
+    If the unit does not start, this raises with the reason, and leaves everything as it was.
     """
     name = unit_name(command)
     with _undone_on_failure(command):
@@ -98,17 +99,17 @@ def _write(command: str, text: str) -> None:
     link.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, text.encode())
     link.unlink(missing_ok=True)
-    link.symlink_to(path)  # all that `enable` does, and it needs no manager
+    link.symlink_to(path)  # This is all that `systemctl enable` does, and it needs no manager.
 
 
 def _start(command: str) -> UnitState:
     name = unit_name(command)
-    systemctl("reset-failed", name)  # or else one that has used up its tries is refused
+    systemctl("reset-failed", name)  # Otherwise a unit that has used up its restarts is refused.
     started = systemctl("restart", name, timeout=None)
     state = UnitState.of(name)
     if started.returncode:
         return state._replace(active="failed", refusal=started.stderr.strip().partition("\n")[0])
-    # The daemon is ready before it has tried its input, which may lack a library.
+    # The daemon reports ready before it opens its input, which may still fail.
     deadline = time.monotonic() + _FIRST_STATUS_SECONDS * (command == DAEMON)
     while state.is_undecided and time.monotonic() < deadline:
         time.sleep(0.1)
@@ -123,7 +124,7 @@ def _undone_on_failure(command: str) -> Iterator[None]:
     was_enabled, was_running = link.is_symlink(), UnitState.of(name).active == "active"
     try:
         yield
-    except BaseException:  # Ctrl-C too, as while a model is fetched
+    except BaseException:  # This includes Ctrl-C, as while a model is being fetched.
         if old is None:
             uninstall(command)
             raise
@@ -138,13 +139,13 @@ def _undone_on_failure(command: str) -> Iterator[None]:
 
 
 def _namespaces_are_restricted() -> bool:
-    """For when no manager is there to try. This does what it would do."""
+    """Whether user namespaces are barred. This makes one as systemd would, when none is running."""
     probe = ["unshare", "--map-root-user", "--mount", "true"]
     return not shutil.which(probe[0]) or subprocess.run(probe, capture_output=True).returncode != 0
 
 
 def uninstall(command: str = DAEMON) -> bool:
-    """Stop and remove the unit. False if there was none."""
+    """Stop and remove the unit. Returns False if it was not installed."""
     installed = unit_path(command).exists()
     if installed:
         systemctl("stop", unit_name(command))

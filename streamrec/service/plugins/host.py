@@ -1,8 +1,8 @@
 """The process in which one plugin runs.
 
-It reads its orders as one line of standard input. When that input closes, the plugin is given
-the events that were sent until then, and its iterator ends. Its one argument is a descriptor, to
-which it writes the reason if it fails.
+It reads its settings as one line of standard input. When that input closes, the plugin is given the
+events that were sent until then, and its iterator ends. The process's one argument is a file
+descriptor, to which it writes the reason if it fails.
 """
 
 import logging
@@ -29,26 +29,31 @@ FORMAT_VERSION = 1
 MAX_ATTEMPTS = 3
 """An event on which the plugin has died this often is skipped, so that later ones get through."""
 
-_ORPHAN_SECONDS = 5.0  # a plugin's last events against one that outlives its daemon
+_ORPHAN_SECONDS = 5.0
+"""How long a plugin may go on handling its last events after its standard input has closed."""
 
 log = logging.getLogger("streamrec.plugins")
 
 
 class Orders(msgspec.Struct):
+    """What the supervisor tells a plugin's process when it starts it."""
+
     plugin: PluginSpec
     events: str
     replay: str
     curve: Curve | None
     progress_file: str
     since: float
-    """Where to begin if no progress is stored."""
+    """The Unix time at which to begin if no progress is stored."""
     log_level: int
 
 
 class PluginPlace(msgspec.Struct):
+    """A plugin's stored progress."""
+
     cursor: Cursor
     attempts: int = 0
-    """How often the event after the cursor was handed out."""
+    """How often the event after the cursor has been handed out."""
     version: int = FORMAT_VERSION
 
 
@@ -70,7 +75,7 @@ class _Bookmark:
 
     def save(self, attempts: int) -> None:
         fields = {"version": FORMAT_VERSION, "attempts": attempts, "cursor": self._done}
-        # No fsync: it would cost a disk write for each word, to save one repeat after a power cut.
+        # An fsync would cost a disk write for each word, and only save a repeat after a power cut.
         try:
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_whole(self._path, msgspec.json.encode(fields), durable=False)
@@ -81,7 +86,7 @@ class _Bookmark:
 
 
 def _deliver(events: Iterator[Event], cursor: Cursor, bookmark: _Bookmark) -> Iterator[Event]:
-    """An event counts as done when the plugin asks for the next."""
+    """Yield events and store the progress. An event is done when the plugin asks for the next."""
     attempts = bookmark.start.attempts
     for event in events:
         if event.transient:
@@ -107,7 +112,7 @@ def _follow(subscription: Subscription, dismissed: threading.Event) -> Iterator[
 def _await_dismissal(pipe: int, dismissed: threading.Event) -> None:
     os.read(pipe, 1)
     dismissed.set()
-    time.sleep(_ORPHAN_SECONDS)  # if the daemon was killed, nobody else ends a stuck plugin
+    time.sleep(_ORPHAN_SECONDS)  # If the daemon was killed, nothing else would end a stuck plugin.
     os._exit(1)
 
 
@@ -130,7 +135,8 @@ def main() -> int:
         log.error("%s", reason := logs.describe(error))
         os.pwrite(last_words, reason.encode(errors="replace"), 0)
         return getattr(error, "exit_status", 1)
-    except Exception as error:  # its message may hold speech, which only the traceback may show
+    # Its message may hold speech, so the stored reason gives only its type and place.
+    except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         reason = f"{type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
         os.pwrite(last_words, reason.encode(errors="replace"), 0)

@@ -29,9 +29,9 @@ class PluginSpec(msgspec.Struct, frozen=True):
     """The path of a Python file, or an entry point's `module` or `module:function`."""
     options: Table
     folder: str
-    """Where relative paths start."""
+    """The folder at which relative paths start."""
     types: tuple[str, ...] | None = None
-    """In place of the module's `TYPES`."""
+    """The event types that the user chose, which replace the module's `TYPES`."""
     rooms: tuple[str, ...] = ()
 
 
@@ -45,7 +45,7 @@ class _Common(msgspec.Struct):
 
 
 def find_plugins(tables: dict[str, Table], folder: Path) -> list[PluginSpec]:
-    """The enabled plugins. Only bundled ones are imported, so only their options are checked."""
+    """Return the enabled plugins. Only bundled ones are imported, to check their options."""
     specs = []
     for name, table in tables.items():
         if not re.fullmatch(r"[\w-]{1,64}", name):
@@ -88,9 +88,9 @@ def _locate(name: str, use: str, folder: Path) -> str:
 
 
 def load_plugin(spec: PluginSpec) -> tuple[Any, tuple[str, ...]]:
-    """A plugin's function, and the event types that it takes.
+    """Return a plugin's function, and the event types that it takes.
 
-    A bundled one whose types depend on its options tells them with `_types`.
+    A bundled plugin whose types depend on its options gives them by a function `_types`.
     """
     if spec.target.endswith(".py"):
         module, function = _import_file(spec), "run"
@@ -105,7 +105,7 @@ def load_plugin(spec: PluginSpec) -> tuple[Any, tuple[str, ...]]:
 
 
 def _import_file(spec: PluginSpec) -> ModuleType:
-    # Under a name of its own, so that a plugin called `json.py` hides nothing.
+    # The module gets a name of its own, so that a plugin called `json.py` shadows nothing.
     found = importlib.util.spec_from_file_location(f"streamrec.plugins.{spec.name}", spec.target)
     assert found and found.loader
     module = sys.modules[found.name] = importlib.util.module_from_spec(found)
@@ -114,7 +114,7 @@ def _import_file(spec: PluginSpec) -> ModuleType:
 
 
 def bind_options(run: Any, spec: PluginSpec) -> Table:
-    """The keyword arguments of `run`, checked and converted by its annotations."""
+    """Return the keyword arguments for `run`, checked and converted by its annotations."""
     hints = typing.get_type_hints(run, include_extras=True)
     parameters = list(inspect.signature(run).parameters.values())[1:]
     fields: list[Any] = [

@@ -1,7 +1,7 @@
 """Passes what plugins print on a terminal through this process, so that a live view can place it.
 
-They are given a pseudo-terminal. A pipe would do, but for the programs that a plugin starts: they
-may outlive the daemon, and would then be killed by their next message.
+Plugins are given a pseudo-terminal and not a pipe. A program that a plugin starts may outlive the
+daemon, and writing to a closed pipe would kill it.
 """
 
 import os
@@ -17,7 +17,7 @@ _LONGEST_LINE_BYTES = 4096
 
 @cache
 def terminal_relay(stream: Literal["stdout", "stderr"]) -> int | None:
-    """A descriptor for children to write to, or None if they may share this process's own."""
+    """Return a descriptor for child processes to write to, or None if they can share our own."""
     if not os.isatty(1 if stream == "stdout" else 2):
         return None
     try:
@@ -29,8 +29,9 @@ def terminal_relay(stream: Literal["stdout", "stderr"]) -> int | None:
     def relay() -> None:
         with os.fdopen(ours, "rb") as lines:
             while line := lines.readline(_LONGEST_LINE_BYTES):
-                with suppress(OSError, ValueError):  # the terminal has been closed
-                    out = getattr(sys, stream)  # each time, since a live view replaces it
+                with suppress(OSError, ValueError):  # The terminal may have been closed.
+                    # It is looked up each time, since a live view replaces it.
+                    out = getattr(sys, stream)
                     out.write(line.decode(errors="replace"))
                     out.flush()
 

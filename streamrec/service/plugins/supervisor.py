@@ -21,17 +21,19 @@ from streamrec.service.plugins.relay import terminal_relay
 from streamrec.transport.endpoints import Endpoints
 
 FIRST_DELAY_SECONDS = 0.25
+"""The delay before a plugin's first restart. It doubles with each further one."""
 MAX_DELAY_SECONDS = 60.0
-"""CPU spent on a plugin that keeps dying, against how soon a mended one runs."""
+"""The longest delay. More wastes less CPU on a failing plugin, but starts a mended one later."""
 STEADY_SECONDS = 60.0
-"""A plugin that ran for this long starts again from the first delay."""
+"""After a plugin has run for this long, its next restart has the first delay again."""
 MENDED_SECONDS = 5.0
-"""One that has run for this long since it ended no longer counts as failed."""
+"""A restarted plugin no longer counts as failed once it has run for this long."""
 DRAIN_SECONDS = 2.5
-"""For plugins that are stopped: their last events, against a prompt reload or exit."""
+"""The time that a stopped plugin gets for its last events. It delays a reload or an exit."""
 
 _MAX_REASON_BYTES = 400
-_NICENESS = 5  # the recognizer comes first
+_NICENESS = 5
+"""Plugins run at a lower priority than the recognizer, by this much."""
 _HOST = [sys.executable, "-P", "-u", "-m", "streamrec.service.plugins.host"]
 
 log = logging.getLogger(__name__)
@@ -43,11 +45,12 @@ class Supervisor:
         self._plugins: dict[str, _Plugin] = {}
 
     def prepare(self, specs: list[PluginSpec]) -> Callable[[], None]:
-        """Changes nothing, but returns what has just these run, which cannot fail.
+        """Return a function that makes exactly these plugins run, and that cannot fail.
 
-        One whose options and file are unchanged is left running.
+        Nothing changes until it is called. A plugin whose options and file are unchanged is left
+        running.
         """
-        since = time.time() - 0.001  # events carry their time to the millisecond
+        since = time.time() - 0.001  # Events carry their time to the millisecond.
         plugins = {}
         for spec in specs:
             old = self._plugins.get(spec.name)
@@ -89,6 +92,8 @@ def _edited_at(spec: PluginSpec) -> float:
 
 
 class _Plugin:
+    """One plugin's process, and the thread that restarts it."""
+
     def __init__(self, spec: PluginSpec, endpoints: Endpoints, name: str, since: float) -> None:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
@@ -102,7 +107,7 @@ class _Plugin:
         self._process: subprocess.Popen[bytes] | None = None
         self._dismissed = threading.Event()
         self._thread = threading.Thread(target=self._keep_running, name=spec.name, daemon=True)
-        self._lock = threading.Lock()  # a dismissal must not slip between a check and a start
+        self._lock = threading.Lock()  # It keeps a stop from coming between a check and a restart.
 
     def begin(self) -> None:
         self._last_words = os.memfd_create("streamrec-last-words")
@@ -186,7 +191,7 @@ class _Plugin:
             self._process, self._last_exit = None, error.strerror or "cannot start"
             return
         assert process.stdin
-        with suppress(OSError):  # if it has died already, the wait will tell
+        with suppress(OSError):  # If the process has died already, waiting for it will show that.
             process.stdin.write(self._orders)
             process.stdin.flush()
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
