@@ -20,7 +20,7 @@ from streamrec.recognizer import Recognizer
 from streamrec.service.install.config_draft import ConfigDraft
 from streamrec.service.install.doctor import judge_level
 from streamrec.service.install.model_choice import OFFERED, RECOMMENDED, load_for_dictation, prefer
-from streamrec.service.install.trial import SentenceTrial, hear_sample, lasting_name
+from streamrec.service.install.trial import SentenceTrial, recognise_sample, stable_name
 from streamrec.transport.control import is_running
 from streamrec.transport.endpoints import configured
 
@@ -45,7 +45,7 @@ class Interview:
             click.echo(f"The input stays `{current}`.")
             return
         if "input" in self._draft.changes:
-            current = self._draft.changes["input"] = lasting_name(devices, current)
+            current = self._draft.changes["input"] = stable_name(devices, current)
         elif self._asks:
             choices = {DEFAULT_DEVICE: "whichever is the system's default"}
             choices |= {device.name: f"{device.rate} Hz" for device in devices}
@@ -84,7 +84,7 @@ class Interview:
         _heading("A first sentence")
         if not (self._asks and self._has_microphone):
             click.echo("In a bundled English recording, it hears:")
-            _show(hear_sample(recognizer))
+            _show(recognise_sample(recognizer))
             return
         wanted = click.confirm("Try one now?", default=True)
         while wanted:

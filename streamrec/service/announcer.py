@@ -14,7 +14,7 @@ from streamrec.events import Event, Stamper, State, Status, Utterance
 from streamrec.service.event_server import EventServer
 from streamrec.transport.requests import Answer
 
-_GREETING_SECONDS = 0.02
+_JOIN_STATUS_SECONDS = 0.02
 """The delay before a new subscriber gets a status, so that those who join together share one."""
 
 log = logging.getLogger(__name__)
@@ -45,13 +45,13 @@ class Announcer:
         self._state: tuple[State, str] = ("starting", "")
         self._dictating = False
         self._level_db: float | None = None
-        self._greeting_due = False
+        self._join_status_due = False
         self._at = 0.0
         self._began = time.monotonic()
         self._batches_waiting = 0
         self._counting = threading.Lock()
-        server.publisher.on_subscription = self._greet
-        server.loop.later(0, self._beat)
+        server.publisher.on_subscription = self._on_subscription
+        server.loop.later(0, self._heartbeat)
 
     def send(self, events: list[Event]) -> None:
         def publish() -> None:
@@ -117,16 +117,16 @@ class Announcer:
             if self.settings.log_words and isinstance(event, Utterance):
                 log.info("heard: %s", event.written)
 
-    def _beat(self) -> None:
-        self._server.loop.later(self.settings.status_interval, self._beat)
+    def _heartbeat(self) -> None:
+        self._server.loop.later(self.settings.status_interval, self._heartbeat)
         self._level_db, self.gauges.level_db = self.gauges.level_db, None
         self._publish(self.status())
 
-    def _greet(self, prefix: bytes) -> None:
-        if b"status".startswith(prefix) and not self._greeting_due:
-            self._greeting_due = True
-            self._server.loop.later(_GREETING_SECONDS, self._send_greeting)
+    def _on_subscription(self, prefix: bytes) -> None:
+        if b"status".startswith(prefix) and not self._join_status_due:
+            self._join_status_due = True
+            self._server.loop.later(_JOIN_STATUS_SECONDS, self._send_join_status)
 
-    def _send_greeting(self) -> None:
-        self._greeting_due = False
+    def _send_join_status(self) -> None:
+        self._join_status_due = False
         self._publish(self.status())

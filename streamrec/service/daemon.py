@@ -216,7 +216,9 @@ class Daemon:
         self._dictation.configure(config, successor)
         self._announcer.settings, self._announcer.source = config.service, config.input
         self._loop.max_backlog = config.audio.max_backlog
-        if config.keep != old.keep:  # Otherwise the old keeper goes on with the speech that it holds.
+        if (
+            config.keep != old.keep
+        ):  # Otherwise the old keeper goes on with the speech that it holds.
             self._loop.keep(keeper)
         reopen = changed_keys(old, config, ("input", "audio", "channel"))
         if reopen and isinstance(self._source, Microphone):

@@ -307,7 +307,7 @@ class DecodingLoop:
             self._diversion[1](events)
         self._gauges.at = self.recognizer.position / SAMPLE_RATE
         if self._keeper:
-            self._keeper.hear(samples, events, self.recognizer.position)
+            self._keeper.accept_audio(samples, events, self.recognizer.position)
 
     def _measure(self, spent: float, seconds: float) -> None:
         gauges = self._gauges

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 0.1
 """The server closes only when no subscriber has asked for a replay for this long."""
-_MAX_FAREWELL_SECONDS = 1.0
+_MAX_CLOSING_SECONDS = 1.0
 """The longest that replay requests may delay the closing."""
 
 
@@ -61,7 +61,7 @@ class EventServer:
             self.loop.flush()
             began, replays = time.monotonic(), self._replays
             self._supervisor.close()
-            deadline = time.monotonic() + _MAX_FAREWELL_SECONDS
+            deadline = time.monotonic() + _MAX_CLOSING_SECONDS
             while time.monotonic() < min(max(began, replays.asked_at) + _QUIET_SECONDS, deadline):
                 time.sleep(_QUIET_SECONDS / 4)
 

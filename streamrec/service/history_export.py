@@ -29,9 +29,9 @@ class HistoryEntry(NamedTuple):
 def export(events: Iterable[Event], search: str, format: str, out: TextIO) -> int:
     """Write what contains `search`, and return how many entries or events were written."""
     if format == "jsonl":
-        lines = (encode(event).decode() for event in events if _holds(event, search))
+        lines = (encode(event).decode() for event in events if _matches(event, search))
         return sum(bool(out.write(f"{line}\n")) for line in lines)
-    entries = (entry for entry in _entries(events) if _holds(entry.event, search))
+    entries = (entry for entry in _entries(events) if _matches(entry.event, search))
     if format == "csv":
         return _write_table(entries, out)
     if format == "text":
@@ -39,7 +39,7 @@ def export(events: Iterable[Event], search: str, format: str, out: TextIO) -> in
     return _write_subtitles(entries, format, out)
 
 
-def _holds(event: Event, search: str) -> bool:
+def _matches(event: Event, search: str) -> bool:
     wanted = " ".join(search.casefold().split())
     texts = getattr(event, "text", ""), shown_text(event), getattr(event, "name", "")
     return any(wanted in text.casefold() for text in texts)

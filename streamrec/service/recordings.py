@@ -33,7 +33,7 @@ MARGIN_SECONDS = 0.3
 """The sound that is kept on each side of the speech. Training learns the room's silence from it."""
 _WAIT_FOR_WORDS_SECONDS = 1.0
 """The wait after a segment, because its last word may be committed after the speech has ended."""
-_TIDY_EVERY_SECONDS = 3600
+_PURGE_SECONDS = 3600
 """How often expired recordings are looked for."""
 _NAME = re.compile(r"\d{13}-[0-9a-f]{6}")
 """A recording's name is the milliseconds since 1970, and a random part."""
@@ -65,7 +65,7 @@ class RecordingStore:
         write_wav(self.recording(name), samples)
         entry = KeptRecording(FORMAT_VERSION, name, now, text, confidence)
         write_whole(self.folder / f"{name}.json", msgspec.json.encode(entry))
-        self.tidy()
+        self.purge()
 
     def entries(self) -> list[KeptRecording]:
         """Return the kept recordings, newest first."""
@@ -87,7 +87,7 @@ class RecordingStore:
         self.recording(name).with_suffix(".json").unlink(missing_ok=True)
         self.recording(name).unlink(missing_ok=True)
 
-    def tidy(self) -> None:
+    def purge(self) -> None:
         """Delete the recordings that have expired, and the oldest ones beyond the limit."""
         oldest_ms = 1000 * (time.time() - 86400 * self._settings.days)
         for count, name in enumerate(self._names(), 1):
@@ -108,9 +108,9 @@ class RecordingKeeper:
         self._recent = Recent((MAX_SECONDS + 10) * SAMPLE_RATE)
         self._ended: deque[SpeechEnd] = deque()
         self._words: deque[Word | Wake] = deque(maxlen=20 * MAX_SECONDS)
-        self._tidy_at = 0.0
+        self._purge_at = 0.0
 
-    def hear(self, samples: NDArray[Any], events: Iterable[Event], position: int) -> None:
+    def accept_audio(self, samples: NDArray[Any], events: Iterable[Event], position: int) -> None:
         """Take the samples just fed to the recognizer, its events, and its position after them."""
         if position - len(samples) != self._recent.end:  # Audio was lost or muted.
             self._keep_until(np.inf)
@@ -123,9 +123,9 @@ class RecordingKeeper:
             elif isinstance(event, SpeechEnd):
                 self._ended.append(event)
         self._keep_until(position / SAMPLE_RATE - _WAIT_FOR_WORDS_SECONDS)
-        if time.monotonic() >= self._tidy_at:
-            self._tidy_at = time.monotonic() + _TIDY_EVERY_SECONDS
-            self._disk.submit(self._store.tidy)
+        if time.monotonic() >= self._purge_at:
+            self._purge_at = time.monotonic() + _PURGE_SECONDS
+            self._disk.submit(self._store.purge)
 
     def close(self) -> None:
         """Store the segments that are still waiting."""

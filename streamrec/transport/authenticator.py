@@ -14,7 +14,7 @@ from streamrec.transport.socket_loop import SocketLoop
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 """The address at which ZeroMQ asks whether to accept each handshake (its RFC 27)."""
 _ADMITTED = b"200"
-_NOT_NOW = b"300"
+_TEMPORARY_FAILURE = b"300"
 """The status of a refusal. After a 400, a client would not retry once its key has been added."""
 _WARNING_SECONDS = 60.0
 """The least time between two warnings about refused clients."""
@@ -49,17 +49,17 @@ class Authenticator:
 
     def _answer(self) -> None:
         version, request, domain, peer, _, _, *credentials = self._socket.recv_multipart()
-        objection = "its key could not be checked"
+        reason = "its key could not be checked"
         try:
-            objection = self._objection(domain, credentials)
+            reason = self._refusal_reason(domain, credentials)
         finally:
-            verdict = _NOT_NOW if objection else _ADMITTED
+            verdict = _TEMPORARY_FAILURE if reason else _ADMITTED
             self._socket.send_multipart([version, request, verdict, b"", b"", b""])
-        if objection and time.monotonic() > self._quiet_until:
+        if reason and time.monotonic() > self._quiet_until:
             self._quiet_until = time.monotonic() + _WARNING_SECONDS
-            log.warning("a client at %s is turned away: %s", peer.decode(), objection)
+            log.warning("a client at %s is turned away: %s", peer.decode(), reason)
 
-    def _objection(self, domain: bytes, credentials: list[bytes]) -> str:
+    def _refusal_reason(self, domain: bytes, credentials: list[bytes]) -> str:
         """Return the reason to refuse a client, or an empty string to admit it."""
         curve, limit = self._endpoints.curve, self._endpoints.max_clients
         if self._connections[domain]() > limit:

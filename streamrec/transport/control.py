@@ -58,7 +58,7 @@ def request(endpoint: Endpoints | str | None, command: str, **arguments: Any) ->
         raise NoAnswer(f"no daemon is running on {endpoint.events}; start one with `streamrec run`")
     timeout = _SLOW_TIMEOUT_SECONDS if command in ("reload", "dictate") else _TIMEOUT_SECONDS
     order = Command(command, **arguments)
-    return ask(endpoint.control, order, timeout, is_there=partial(is_running, endpoint))
+    return ask(endpoint.control, order, timeout, is_alive=partial(is_running, endpoint))
 
 
 def is_running(endpoints: Endpoints) -> bool:

@@ -25,7 +25,7 @@ ended. A longer one cuts into a quick reply."""
 log = logging.getLogger(__name__)
 
 
-def run_unheard(endpoints: Endpoints, program: Sequence[str]) -> int:
+def run_while_ignoring(endpoints: Endpoints, program: Sequence[str]) -> int:
     """Run the program, with or without a daemon, and return its exit status as a shell would."""
     holder = os.urandom(8).hex()
 

@@ -19,7 +19,7 @@ PAGE_EVENTS = 500
 longer."""
 MAX_RUNS = 1024
 """The most runs that are remembered. Each start of each room's daemon is one run."""
-_BALE_EVENTS = 50
+_BLOCK_EVENTS = 50
 """How many events are compressed together. More compresses better, but is slower to unpack."""
 
 
@@ -69,7 +69,7 @@ class Store(Protocol):
         """Return the run's matching records, in the order of `seq`."""
 
 
-class _Bale(NamedTuple):
+class _CompressedBlock(NamedTuple):
     """Consecutive records, compressed. As objects they would take ten times the memory."""
 
     length: int
@@ -78,12 +78,12 @@ class _Bale(NamedTuple):
     packed: bytes
 
 
-class _Shelf:
+class _RecordQueue:
     """The latest records of one type in one run. The oldest are dropped a block at a time."""
 
     def __init__(self) -> None:
-        self._bales: deque[_Bale] = deque()
-        self._loose: list[Record] = []
+        self._blocks: deque[_CompressedBlock] = deque()
+        self._uncompressed: list[Record] = []
         self._length = 0
 
     def add(self, record: Record, wanted: int) -> float:
@@ -91,22 +91,26 @@ class _Shelf:
 
         Returns the time of the newest record that was dropped, or 0 if none was.
         """
-        self._loose.append(record)
+        self._uncompressed.append(record)
         self._length += 1
-        if len(self._loose) >= min(_BALE_EVENTS, wanted // 10):
-            packed = zlib.compress(msgspec.msgpack.encode(self._loose))
-            self._bales.append(_Bale(len(self._loose), record.seq, record.time, packed))
-            self._loose = []
+        if len(self._uncompressed) >= min(_BLOCK_EVENTS, wanted // 10):
+            packed = zlib.compress(msgspec.msgpack.encode(self._uncompressed))
+            self._blocks.append(
+                _CompressedBlock(len(self._uncompressed), record.seq, record.time, packed)
+            )
+            self._uncompressed = []
         forgotten = 0.0
-        while self._bales and self._length - self._bales[0].length >= wanted:
-            oldest = self._bales.popleft()
+        while self._blocks and self._length - self._blocks[0].length >= wanted:
+            oldest = self._blocks.popleft()
             self._length, forgotten = self._length - oldest.length, oldest.last_time
         return forgotten
 
     def records(self, after: int, since: float) -> Iterator[Record]:
-        bales = (bale for bale in self._bales if bale.last_seq > after and bale.last_time >= since)
-        unpacked = (_UNPACKER.decode(zlib.decompress(bale.packed)) for bale in bales)
-        records = chain(chain.from_iterable(unpacked), self._loose)
+        blocks = (
+            block for block in self._blocks if block.last_seq > after and block.last_time >= since
+        )
+        unpacked = (_UNPACKER.decode(zlib.decompress(block.packed)) for block in blocks)
+        records = chain(chain.from_iterable(unpacked), self._uncompressed)
         return (record for record in records if record.seq > after and record.time >= since)
 
 
@@ -118,13 +122,13 @@ class Memory:
         self.kept_from = time.time()
         self.forgotten: dict[str, float] = {}
         """For each type, the time of the newest event that has been evicted."""
-        self._runs: dict[str, dict[str, _Shelf]] = {}
+        self._runs: dict[str, dict[str, _RecordQueue]] = {}
         self._latest: dict[str, float] = {}
 
     def add(self, record: Record) -> None:
-        shelves = self._runs.setdefault(record.run, {})
-        shelf = shelves.get(record.type) or shelves.setdefault(record.type, _Shelf())
-        self._forget(record.type, shelf.add(record, self.events_per_type))
+        queues = self._runs.setdefault(record.run, {})
+        queue = queues.get(record.type) or queues.setdefault(record.type, _RecordQueue())
+        self._forget(record.type, queue.add(record, self.events_per_type))
         self._latest[record.run] = max(record.time, self._latest.get(record.run, 0.0))
         if len(self._runs) > MAX_RUNS:
             quietest = min(self._latest, key=self._latest.__getitem__)
@@ -136,8 +140,8 @@ class Memory:
         return self._latest
 
     def records(self, run: str, after: int, since: float, types: Types) -> Iterator[Record]:
-        shelves = (shelf for kind, shelf in self._runs.get(run, {}).items() if kind in types)
-        return heapq.merge(*(each.records(after, since) for each in shelves), key=attrgetter("seq"))
+        queues = (queue for kind, queue in self._runs.get(run, {}).items() if kind in types)
+        return heapq.merge(*(each.records(after, since) for each in queues), key=attrgetter("seq"))
 
     def _forget(self, kind: str, until: float) -> None:
         self.forgotten[kind] = max(until, self.forgotten.get(kind, 0.0))
@@ -153,8 +157,8 @@ def answer(query: Query, memory: Memory, history: Store | None = None) -> Answer
     # Within a run the order is that of `seq`, even if the clock was set back.
     merged = heapq.merge(*(_of_run(run, query, stores) for run in runs), key=attrgetter("time"))
     page = list(islice(merged, PAGE_EVENTS + 1))
-    lasting = (query.types or TYPES.keys()) - {name for name in TYPES if TYPES[name].transient}
-    forgotten = [] if history else [memory.forgotten.get(kind, 0.0) for kind in lasting]
+    replayable = (query.types or TYPES.keys()) - {name for name in TYPES if TYPES[name].transient}
+    forgotten = [] if history else [memory.forgotten.get(kind, 0.0) for kind in replayable]
     return {
         "events": [msgspec.Raw(record.body) for record in page[:PAGE_EVENTS]],
         "more": len(page) > PAGE_EVENTS,

@@ -21,10 +21,10 @@ Handlers = Mapping[str, Handler]
 
 MAX_REQUEST_BYTES = 2**16
 """A larger request is refused with an error."""
-_HANG_UP_BYTES = 2**24
+_DISCONNECT_BYTES = 2**24
 """A client that sends a message larger than this is disconnected without an answer."""
 _QUEUED_MESSAGES_PER_CLIENT = 4
-_LOOK_SECONDS = 0.5
+_LIVENESS_CHECK_SECONDS = 0.5
 """How often a waiting client checks that the server is still running."""
 
 
@@ -46,7 +46,7 @@ class Responder:
         self._decoder = msgspec.json.Decoder(kind)
         self._handler = handler
         self._socket = loop.context.socket(zmq.ROUTER)
-        self._socket.maxmsgsize = _HANG_UP_BYTES
+        self._socket.maxmsgsize = _DISCONNECT_BYTES
         self._socket.hwm = _QUEUED_MESSAGES_PER_CLIENT
         bind(self._socket, address)
         loop.watch(self._socket, self._respond)
@@ -101,7 +101,7 @@ def ask(
     request: object,
     timeout: float,
     curve: Curve | None = None,
-    is_there: Callable[[], bool] = lambda: True,
+    is_alive: Callable[[], bool] = lambda: True,
 ) -> Answer:
     """Send a request, and return the answer.
 
@@ -113,10 +113,10 @@ def ask(
         connect(socket, address, curve)
         socket.send(msgspec.json.encode(request))
         deadline = time.monotonic() + timeout
-        while not socket.poll(round(1000 * min(timeout, _LOOK_SECONDS))):
+        while not socket.poll(round(1000 * min(timeout, _LIVENESS_CHECK_SECONDS))):
             if time.monotonic() >= deadline:
                 raise NoAnswer(f"no answer from {address} in {timeout:g} s")
-            if not (is_there() or socket.poll(round(1000 * _LOOK_SECONDS))):
+            if not (is_alive() or socket.poll(round(1000 * _LIVENESS_CHECK_SECONDS))):
                 raise NoAnswer("the daemon ended before it answered; its log says why")
         answer = msgspec.json.decode(socket.recv())
     if not answer.pop("ok"):

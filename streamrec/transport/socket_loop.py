@@ -33,10 +33,10 @@ class SocketLoop:
         self.context.linger = _LINGER_MS
         self._tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
         self._timers = sched.scheduler()
-        self._doorbell = os.eventfd(0)
+        self._wakeup_fd = os.eventfd(0)
         self._poller = zmq.Poller()
-        self._poller.register(self._doorbell, zmq.POLLIN)
-        self._readers: dict[Socket | int, Task] = {self._doorbell: self._run_tasks}
+        self._poller.register(self._wakeup_fd, zmq.POLLIN)
+        self._readers: dict[Socket | int, Task] = {self._wakeup_fd: self._run_tasks}
         self._thread = threading.Thread(target=self._serve, name="sockets", daemon=True)
         self._serving = True
         self._closing = threading.Lock()
@@ -66,14 +66,14 @@ class SocketLoop:
         return update
 
     def later(self, seconds: float, task: Task) -> None:
-        self._timers.enter(seconds, 0, _attempt, (task,))
+        self._timers.enter(seconds, 0, _run_logged, (task,))
 
     def call(self, task: Task) -> None:
         """Queue `task` to run on the loop's thread, in order. Any thread may call this."""
         with self._closing:
             if self._serving:
                 self._tasks.put(task)
-                os.eventfd_write(self._doorbell, 1)
+                os.eventfd_write(self._wakeup_fd, 1)
 
     def flush(self) -> None:
         """Wait until the tasks that are queued now have run. Call it from another thread."""
@@ -93,7 +93,7 @@ class SocketLoop:
         for socket in self._monitored:
             socket.disable_monitor()
         self.context.destroy()
-        os.close(self._doorbell)
+        os.close(self._wakeup_fd)
 
     def _stop(self) -> None:
         with self._closing:
@@ -103,14 +103,14 @@ class SocketLoop:
         while self._serving:
             wait = self._timers.run(blocking=False)
             for ready, _ in self._poller.poll(None if wait is None else int(1000 * wait) + 1):
-                _attempt(self._readers[ready])
+                _run_logged(self._readers[ready])
 
     def _run_tasks(self) -> None:
-        for _ in range(os.eventfd_read(self._doorbell)):
-            _attempt(self._tasks.get_nowait())
+        for _ in range(os.eventfd_read(self._wakeup_fd)):
+            _run_logged(self._tasks.get_nowait())
 
 
-def _attempt(task: Task) -> None:
+def _run_logged(task: Task) -> None:
     try:
         task()
     except Exception as error:

@@ -151,13 +151,13 @@ class Subscription:
                 return  # Any other hole is reported when an event's `prev` shows it.
             self.from_hub = answer.get("hub", False)
             if not run:
-                self._check_reach(answer)
+                self._report_unreachable_events(answer)
             for fields in answer["events"]:
                 yield from self._accept(decode(msgspec.json.encode(fields)))
             if not answer["more"]:
                 return
 
-    def _check_reach(self, answer: dict[str, Any]) -> None:
+    def _report_unreachable_events(self, answer: dict[str, Any]) -> None:
         """Report a loss if the replay does not reach back as far as the cursor."""
         for run in answer["unknown"]:
             if not self.cursor.runs[run].ended:

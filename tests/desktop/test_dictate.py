@@ -14,7 +14,7 @@ from streamrec.audio.microphone import Microphone
 from streamrec.config import Config
 from streamrec.config.desktop import TypingSettings
 from streamrec.desktop.cues import give_cue
-from streamrec.service.install.trial import sound_of
+from streamrec.service.install.trial import record_blocks
 
 pytestmark = pytest.mark.slow
 
@@ -110,7 +110,7 @@ def test_a_switch_types_from_its_moment_on_and_commands_rest_meanwhile(room, sou
 def test_a_tone_is_played_if_it_is_wanted(room, sound):
     sound.start()
     pitches = []
-    for block in sound_of(Microphone("system", Config().audio), 30):
+    for block in record_blocks(Microphone("system", Config().audio), 30):
         if not pitches:
             give_cue("started", TypingSettings(sound=True), os.environ)
         pitches.append(

@@ -15,7 +15,7 @@ from streamrec.audio.microphone import Microphone
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.service.install.doctor import judge_channels
-from streamrec.service.install.trial import sound_of
+from streamrec.service.install.trial import record_blocks
 
 pytestmark = pytest.mark.slow
 
@@ -55,7 +55,7 @@ def test_system_hears_what_is_played_and_follows_the_default_output(room, sound)
     eventually(lambda: not recorded())
 
     numbered = Microphone(str(listed[-1]["number"]), Config().audio)
-    assert list(sound_of(numbered, 0.05))
+    assert list(record_blocks(numbered, 0.05))
     assert numbered.description.startswith("speakers.monitor (")
 
 
@@ -65,13 +65,13 @@ def test_one_channel_of_a_device_is_heard_alone_and_doctor_points_it_out(room, s
     report = streamrec("doctor", "--seconds", "0.3").stdout
     assert "note  channels   different sounds are mixed (1: -1" in report
     levels = [
-        np.concatenate(list(sound_of(Microphone("mic", Config().audio, channel), 0.2))).std()
+        np.concatenate(list(record_blocks(Microphone("mic", Config().audio, channel), 0.2))).std()
         for channel in (1, 2)
     ]
     assert levels[0] == pytest.approx(0.2, rel=0.2)
     assert levels[1] < 0.08
     with pytest.raises(ConfigError, match="has no channel 3; choose from 1 to 2"):
-        list(sound_of(Microphone("room.monitor", Config().audio, 3, must_exist=True), 0.1))
+        list(record_blocks(Microphone("room.monitor", Config().audio, 3, must_exist=True), 0.1))
 
 
 def test_one_channel_of_a_file_is_heard_alone(tmp_path):

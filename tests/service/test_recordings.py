@@ -18,7 +18,7 @@ def test_the_keeper_stores_the_very_samples_of_a_segment_even_after_lost_audio()
         54: [Word(at=54, text="late", start=52.1, end=52.9, confidence=0.5)],
     }
     for second in [0, 1, *range(5, 60)]:
-        keeper.hear(sound[second], events.get(second, []), (second + 1) * SECOND)
+        keeper.accept_audio(sound[second], events.get(second, []), (second + 1) * SECOND)
     keeper.close()
     store = RecordingStore(KeepSettings())
     (entry,) = store.entries()
@@ -36,6 +36,6 @@ def test_the_store_deletes_the_oldest_and_the_expired_but_no_file_of_others(tmp_
         store.add(np.zeros(10, np.float32), text, 1.0)
     assert [entry.text for entry in store.entries()] == ["c", "b"]
     monkeypatch.setattr(time, "time", lambda: 2e9 + 3600 * 25.5)
-    store.tidy()
+    store.purge()
     assert [entry.text for entry in store.entries()] == ["c"]
     assert (tmp_path / "holiday.wav").exists()

@@ -27,6 +27,6 @@ def command(endpoints: Endpoints, meanwhile: bool, toggle: bool, program: tuple[
     if not meanwhile:
         request(endpoints, "mute", action="toggle" if toggle else "")
         return
-    from streamrec.transport.ignoring import run_unheard
+    from streamrec.transport.ignoring import run_while_ignoring
 
-    sys.exit(run_unheard(endpoints, program))
+    sys.exit(run_while_ignoring(endpoints, program))

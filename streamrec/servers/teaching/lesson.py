@@ -66,7 +66,7 @@ class Lesson:
         self._trainer, self._kept = Trainer(out, config), RecordingStore(config.keep)
         self._stream: _Upload | None = None
         self._lock = threading.Lock()
-        self._kept.tidy()
+        self._kept.purge()
 
     def state(self) -> dict[str, Any]:
         rows = self._takes.rows()

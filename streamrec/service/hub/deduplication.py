@@ -13,7 +13,7 @@ _REMEMBERED_COMMANDS = 20_000
 
 
 @dataclass
-class Links:
+class Relinking:
     """Keeps one run's `prev` and `latest` fields correct when some of its events are replaced."""
 
     replaced: dict[str, tuple[int, int | None]] = field(default_factory=dict)
@@ -26,14 +26,14 @@ class Deduplicator:
         self.window_seconds = window_seconds
         self._firsts: dict[Hashable, tuple[float, Event]] = {}
 
-    def sift(
-        self, event: Event, body: bytes, links: Links, arrived: float | None
+    def deduplicate(
+        self, event: Event, body: bytes, relinking: Relinking, arrived: float | None
     ) -> tuple[Event, bytes]:
         """Return the event and the JSON to send in place of these.
 
         `arrived` is the event's monotonic time of arrival, or None if it was fetched by replay.
         """
-        if links.replaced and (changes := _relinked(event, links)):
+        if relinking.replaced and (changes := _relinked(event, relinking)):
             # The JSON is edited, because it may have fields from a later release.
             body = msgspec.json.encode(msgspec.json.decode(body) | changes)
             event = decode(body)
@@ -41,8 +41,8 @@ class Deduplicator:
             return event, body
         common = {name: getattr(event, name) for name in Event.__struct_fields__}
         duplicate = Duplicate(**common, of=event.type, text=event.text, first_room=first.room)
-        duplicate.prev, links.last_duplicate = links.last_duplicate, event.seq
-        links.replaced[event.type] = event.seq, event.prev
+        duplicate.prev, relinking.last_duplicate = relinking.last_duplicate, event.seq
+        relinking.replaced[event.type] = event.seq, event.prev
         return duplicate, encode(duplicate)
 
     def _first(self, event: Intent | Wake, arrived: float | None) -> Event | None:
@@ -67,14 +67,14 @@ class Deduplicator:
         return None
 
 
-def _relinked(event: Event, links: Links) -> dict[str, Any]:
+def _relinked(event: Event, relinking: Relinking) -> dict[str, Any]:
     if isinstance(event, Status):
-        latest = {kind: _instead(kind, seq, links) for kind, seq in event.latest.items()}
+        latest = {kind: _relinked_seq(kind, seq, relinking) for kind, seq in event.latest.items()}
         return {"latest": {kind: seq for kind, seq in latest.items() if seq is not None}}
-    prev = _instead(event.type, event.prev, links)
+    prev = _relinked_seq(event.type, event.prev, relinking)
     return {} if prev == event.prev else {"prev": prev}
 
 
-def _instead(kind: str, seq: int | None, links: Links) -> int | None:
-    replaced, earlier = links.replaced.get(kind, (None, None))
+def _relinked_seq(kind: str, seq: int | None, relinking: Relinking) -> int | None:
+    replaced, earlier = relinking.replaced.get(kind, (None, None))
     return earlier if seq == replaced else seq

@@ -12,7 +12,7 @@ from streamrec.transport.replay import Query
 from streamrec.transport.socket_loop import SocketLoop
 from streamrec.transport.subscription import MAX_EVENT_BYTES
 
-PATIENCE_SECONDS = 3.0
+ANSWER_TIMEOUT_SECONDS = 3.0
 """The wait for a room's answer. A longer one fills more holes, but holds back later events."""
 
 
@@ -36,7 +36,9 @@ class Link:
 
     @property
     def busy(self) -> bool:
-        return self.asked_at is not None and time.monotonic() - self.asked_at < PATIENCE_SECONDS
+        return (
+            self.asked_at is not None and time.monotonic() - self.asked_at < ANSWER_TIMEOUT_SECONDS
+        )
 
 
 OnPage = Callable[[Link, ReplayPage, float], None]

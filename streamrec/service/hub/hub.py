@@ -55,27 +55,29 @@ class Hub:
         signal.signal(signal.SIGHUP, lambda *_: self._reloads.put(Future()))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._reloads.put(None))
-        commands: dict[str, Handler] = {"status": self._status, "reload": self._order_reload}
+        commands: dict[str, Handler] = {"status": self._status, "reload": self._request_reload}
         name = self._config.name
         self._server = server = EventServer(self._endpoints, commands, name, is_hub=True)
         with server, merged(server.loop.context, self._rooms) as events:
             self._merger = Merger(server, events, self._rooms, self._config.hub)
             server.configure(self._config, self._folder)
-            server.loop.later(0, lambda: self._open(time.monotonic() + _CATCH_UP_SECONDS))
+            server.loop.later(
+                0, lambda: self._announce_when_caught_up(time.monotonic() + _CATCH_UP_SECONDS)
+            )
             server.start()
             announcer = self._ready.result()
             log.info("publishing on %s; rooms: %d", self._endpoints.events, len(self._rooms))
-            self._obey()
+            self._serve_reloads()
             announcer.set_state("stopping")
 
-    def _open(self, deadline: float) -> None:
+    def _announce_when_caught_up(self, deadline: float) -> None:
         """Send the hub's first status once the rooms' past is fetched, or at the deadline.
 
         A status from a new run makes subscribers ask for what they missed, so the hub must have
         those events by then.
         """
         if not self._merger.caught_up and time.monotonic() < deadline:
-            self._server.loop.later(0.01, lambda: self._open(deadline))
+            self._server.loop.later(0.01, lambda: self._announce_when_caught_up(deadline))
             return
         announcer = Announcer(self._server, "hub", self._config.service)
         announcer.set_state("listening")
@@ -92,7 +94,7 @@ class Hub:
             log.info("hearing %s", room)
         self._reported, self._away = away & self._away, away
 
-    def _obey(self) -> None:
+    def _serve_reloads(self) -> None:
         notifier = Notifier()
         notifier.tell("READY=1")
         while True:
@@ -106,7 +108,7 @@ class Hub:
                 return
             settle(outcome, lambda: answer_reload(self._reload))
 
-    def _order_reload(self, _: object) -> Future[Answer]:
+    def _request_reload(self, _: object) -> Future[Answer]:
         self._reloads.put(outcome := Future[Answer]())
         return outcome
 

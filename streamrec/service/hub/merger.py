@@ -17,8 +17,8 @@ import zmq
 from streamrec.config.home import HubSettings
 from streamrec.events import TYPES, Event, Status, decode
 from streamrec.service.event_server import EventServer
-from streamrec.service.hub.deduplication import Deduplicator, Links
-from streamrec.service.hub.fetcher import PATIENCE_SECONDS, Fetcher, Link, ReplayPage
+from streamrec.service.hub.deduplication import Deduplicator, Relinking
+from streamrec.service.hub.fetcher import ANSWER_TIMEOUT_SECONDS, Fetcher, Link, ReplayPage
 from streamrec.transport.endpoints import Endpoints, Socket
 from streamrec.transport.replay import MAX_RUNS, Query
 from streamrec.transport.requests import Answer
@@ -45,7 +45,7 @@ class _Run:
     """The run's room. The proxy does not tell where an event came from, but a replay page does."""
     held: deque[tuple[Event, bytes, float]] = field(default_factory=deque)
     """Events that came after a hole, with their times of arrival."""
-    links: Links = field(default_factory=Links)
+    relinking: Relinking = field(default_factory=Relinking)
     status: Status | None = None
     arrived_at: float = field(default_factory=time.monotonic)
     fetched_at: float = 0.0
@@ -118,7 +118,7 @@ class Merger:
             return
         if event.seq == 1:
             self._review_soon()  # A replay page will tell which room this run belongs to.
-        self._pass_on(run, event, body, now)
+        self._forward(run, event, body, now)
 
     def _run(self, name: str) -> _Run:
         if name not in self._runs:
@@ -129,11 +129,11 @@ class Merger:
             self._runs[name] = _Run()
         return self._runs[name]
 
-    def _pass_on(self, run: _Run, event: Event, body: bytes, arrived: float | None) -> None:
+    def _forward(self, run: _Run, event: Event, body: bytes, arrived: float | None) -> None:
         if event.seq <= run.seq:
             return
         run.seq, run.sent_at = event.seq, event.time
-        event, body = self._deduplicator.sift(event, body, run.links, arrived)
+        event, body = self._deduplicator.deduplicate(event, body, run.relinking, arrived)
         # It predates this hub, so subscribers may have acted on it already.
         if arrived is None and event.time < self._began:
             self._server.remember(event, body)
@@ -146,7 +146,7 @@ class Merger:
         A hole that remains shows in `prev`, and subscribers report it.
         """
         while run.held:
-            self._pass_on(run, *run.held.popleft())
+            self._forward(run, *run.held.popleft())
 
     def _review_soon(self) -> None:
         if not self._review_due:
@@ -158,9 +158,11 @@ class Merger:
         self._review_due, now = False, time.monotonic()
         wanted: set[Link] = set()
         for run in self._runs.values():
-            if run.held and now - max(run.held[0][2], run.fetched_at) > PATIENCE_SECONDS:
+            if run.held and now - max(run.held[0][2], run.fetched_at) > ANSWER_TIMEOUT_SECONDS:
                 self._release(run)
-            if run.held or (run.seq and not run.link and now - run.arrived_at < PATIENCE_SECONDS):
+            if run.held or (
+                run.seq and not run.link and now - run.arrived_at < ANSWER_TIMEOUT_SECONDS
+            ):
                 wanted.update([run.link] if run.link else self._fetcher.links)
             if run.held:
                 self._review_soon()
@@ -183,8 +185,8 @@ class Merger:
                 if event.seq > run.seq:
                     run.fetched_at = time.monotonic()
                 while run.held and run.held[0][0].seq <= event.seq:
-                    self._pass_on(run, *run.held.popleft())
-                self._pass_on(run, event, body, None)
+                    self._forward(run, *run.held.popleft())
+                self._forward(run, event, body, None)
         if page.more:
             self._ask(link)
             return
@@ -192,6 +194,6 @@ class Merger:
         for run in self._runs.values():
             # Only a request that was sent after an event arrived is sure to cover all before it.
             while run.link is link and run.held and run.held[0][2] < asked_at:
-                self._pass_on(run, *run.held.popleft())
+                self._forward(run, *run.held.popleft())
             while run.held and run.held[0][0].seq <= run.seq + 1:
-                self._pass_on(run, *run.held.popleft())
+                self._forward(run, *run.held.popleft())

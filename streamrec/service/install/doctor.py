@@ -22,7 +22,7 @@ from streamrec.files.logs import describe
 from streamrec.recognizer import Recognizer
 from streamrec.service.install import unit
 from streamrec.service.install.systemd import BUS_REMEDY, NO_BUS, UnitState
-from streamrec.service.install.trial import sound_of
+from streamrec.service.install.trial import record_blocks
 from streamrec.service.plugins.loading import find_plugins
 from streamrec.transport import control
 from streamrec.transport.endpoints import Endpoints, configured
@@ -139,7 +139,7 @@ def _check_input(config: Config, seconds: float, daemon: Answer) -> Iterator[Fin
 def _record(microphone: Microphone, seconds: float) -> tuple[Samples, str]:
     """Return the recorded sound, and the reason if there is none."""
     try:
-        return np.concatenate(list(sound_of(microphone, seconds))), ""
+        return np.concatenate(list(record_blocks(microphone, seconds))), ""
     except AudioError as error:
         return np.empty(0, np.float32), str(error)
 

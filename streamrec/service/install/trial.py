@@ -21,7 +21,7 @@ _OPEN_SECONDS = 7.0
 """The time that a slow sound server gets to open the microphone."""
 
 
-def lasting_name(devices: list[Device], wanted: str) -> str:
+def stable_name(devices: list[Device], wanted: str) -> str:
     """Return the name by which to store an input.
 
     A device's number is replaced by its name, because numbers change. A device that is not among
@@ -36,7 +36,7 @@ def lasting_name(devices: list[Device], wanted: str) -> str:
     return found["name"] if wanted.isdigit() else wanted
 
 
-def sound_of(microphone: Microphone, seconds: float) -> Generator[Samples, None, None]:
+def record_blocks(microphone: Microphone, seconds: float) -> Generator[Samples, None, None]:
     """Yield `seconds` of sound as it arrives. Raises `AudioError` if none comes."""
     deadline, wanted = time.monotonic() + _OPEN_SECONDS + seconds, seconds * SAMPLE_RATE
     microphone.acquire()
@@ -52,7 +52,7 @@ def sound_of(microphone: Microphone, seconds: float) -> Generator[Samples, None,
         microphone.release()
 
 
-def hear_sample(recognizer: Recognizer) -> list[Event]:
+def recognise_sample(recognizer: Recognizer) -> list[Event]:
     """Recognise the bundled recording in a new stream, and return its events."""
     stream = recognizer.fork()
     return stream.feed(read_audio(SAMPLE)) + stream.finish()
@@ -67,7 +67,7 @@ class SentenceTrial:
 
     def events(self, on_listening: Callable[[], object]) -> Iterator[Event]:
         """Yield events until the first utterance ends or the time is up."""
-        with closing(sound_of(self._microphone, SENTENCE_SECONDS)) as blocks:
+        with closing(record_blocks(self._microphone, SENTENCE_SECONDS)) as blocks:
             for block in blocks:
                 if not self.sound:
                     on_listening()

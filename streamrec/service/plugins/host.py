@@ -35,7 +35,7 @@ _ORPHAN_SECONDS = 5.0
 log = logging.getLogger("streamrec.plugins")
 
 
-class Orders(msgspec.Struct):
+class HostSettings(msgspec.Struct):
     """What the supervisor tells a plugin's process when it starts it."""
 
     plugin: PluginSpec
@@ -48,7 +48,7 @@ class Orders(msgspec.Struct):
     log_level: int
 
 
-class PluginPlace(msgspec.Struct):
+class PluginProgress(msgspec.Struct):
     """A plugin's stored progress."""
 
     cursor: Cursor
@@ -57,16 +57,16 @@ class PluginPlace(msgspec.Struct):
     version: int = FORMAT_VERSION
 
 
-class _Bookmark:
+class _ProgressFile:
     """Keeps a plugin's progress on disk. It holds no text of any event."""
 
     def __init__(self, path: Path, since: float) -> None:
         self._path = path
         self._warned = False
         try:
-            self.start = msgspec.json.decode(path.read_bytes(), type=PluginPlace)
+            self.start = msgspec.json.decode(path.read_bytes(), type=PluginProgress)
         except (OSError, ValueError, msgspec.DecodeError):
-            self.start = PluginPlace(Cursor(since))
+            self.start = PluginProgress(Cursor(since))
         self._done = msgspec.Raw(msgspec.json.encode(self.start.cursor))
 
     def advance(self, cursor: Cursor) -> None:
@@ -85,61 +85,61 @@ class _Bookmark:
             self._warned = True
 
 
-def _deliver(events: Iterator[Event], cursor: Cursor, bookmark: _Bookmark) -> Iterator[Event]:
+def _deliver(events: Iterator[Event], cursor: Cursor, progress: _ProgressFile) -> Iterator[Event]:
     """Yield events and store the progress. An event is done when the plugin asks for the next."""
-    attempts = bookmark.start.attempts
+    attempts = progress.start.attempts
     for event in events:
         if event.transient:
             yield event
             continue
         if attempts < MAX_ATTEMPTS:
-            bookmark.save(attempts + 1)
+            progress.save(attempts + 1)
             yield event
         else:
             log.error("skips `%s` event %d, on which it keeps failing", event.type, event.seq)
         attempts = 0
-        bookmark.advance(cursor)
-    bookmark.advance(cursor)
+        progress.advance(cursor)
+    progress.advance(cursor)
 
 
-def _follow(subscription: Subscription, dismissed: threading.Event) -> Iterator[Event]:
-    while not dismissed.is_set():
+def _follow(subscription: Subscription, stopping: threading.Event) -> Iterator[Event]:
+    while not stopping.is_set():
         if event := subscription.poll(0.25):
             yield event
     yield from subscription.rest()
 
 
-def _await_dismissal(pipe: int, dismissed: threading.Event) -> None:
+def _wait_for_stop(pipe: int, stopping: threading.Event) -> None:
     os.read(pipe, 1)
-    dismissed.set()
+    stopping.set()
     time.sleep(_ORPHAN_SECONDS)  # If the daemon was killed, nothing else would end a stuck plugin.
     os._exit(1)
 
 
 def main() -> int:
-    orders = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
-    logs.set_up(orders.log_level, f"streamrec: plugin {orders.plugin.name}")
-    dismissed = threading.Event()
-    threading.Thread(target=_await_dismissal, args=[os.dup(0), dismissed], daemon=True).start()
-    os.set_inheritable(last_words := int(sys.argv.pop()), False)
+    settings = msgspec.json.decode(sys.stdin.buffer.readline(), type=HostSettings)
+    logs.set_up(settings.log_level, f"streamrec: plugin {settings.plugin.name}")
+    stopping = threading.Event()
+    threading.Thread(target=_wait_for_stop, args=[os.dup(0), stopping], daemon=True).start()
+    os.set_inheritable(reason_fd := int(sys.argv.pop()), False)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     try:
-        run, types = load_plugin(orders.plugin)
-        options = bind_options(run, orders.plugin)
-        bookmark = _Bookmark(Path(orders.progress_file), orders.since)
-        endpoints = Endpoints(orders.events, orders.replay, Path(), orders.curve)
-        cursor = bookmark.start.cursor
-        with Subscription(endpoints, types, rooms=orders.plugin.rooms, cursor=cursor) as events:
-            run(_deliver(_follow(events, dismissed), events.cursor, bookmark), **options)
+        run, types = load_plugin(settings.plugin)
+        options = bind_options(run, settings.plugin)
+        progress = _ProgressFile(Path(settings.progress_file), settings.since)
+        endpoints = Endpoints(settings.events, settings.replay, Path(), settings.curve)
+        cursor = progress.start.cursor
+        with Subscription(endpoints, types, rooms=settings.plugin.rooms, cursor=cursor) as events:
+            run(_deliver(_follow(events, stopping), events.cursor, progress), **options)
     except (StreamrecError, OSError) as error:
         log.error("%s", reason := logs.describe(error))
-        os.pwrite(last_words, reason.encode(errors="replace"), 0)
+        os.pwrite(reason_fd, reason.encode(errors="replace"), 0)
         return getattr(error, "exit_status", 1)
     # Its message may hold speech, so the stored reason gives only its type and place.
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         reason = f"{type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
-        os.pwrite(last_words, reason.encode(errors="replace"), 0)
+        os.pwrite(reason_fd, reason.encode(errors="replace"), 0)
         raise
     return 0
 

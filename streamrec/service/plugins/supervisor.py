@@ -15,7 +15,7 @@ from typing import Any
 import msgspec
 
 from streamrec.files.storage import state_home
-from streamrec.service.plugins.host import Orders
+from streamrec.service.plugins.host import HostSettings
 from streamrec.service.plugins.loading import PluginSpec
 from streamrec.service.plugins.relay import terminal_relay
 from streamrec.transport.endpoints import Endpoints
@@ -26,7 +26,7 @@ MAX_DELAY_SECONDS = 60.0
 """The longest delay. More wastes less CPU on a failing plugin, but starts a mended one later."""
 STEADY_SECONDS = 60.0
 """After a plugin has run for this long, its next restart has the first delay again."""
-MENDED_SECONDS = 5.0
+RECOVERED_SECONDS = 5.0
 """A restarted plugin no longer counts as failed once it has run for this long."""
 DRAIN_SECONDS = 2.5
 """The time that a stopped plugin gets for its last events. It delays a reload or an exit."""
@@ -72,16 +72,16 @@ class Supervisor:
         _stop([each for each in running if each not in plugins.values()])
         for plugin in plugins.values():
             if plugin not in running:
-                plugin.begin()
+                plugin.start()
         self._plugins = plugins
 
 
 def _stop(plugins: list["_Plugin"]) -> None:
     for plugin in plugins:
-        plugin.dismiss()
+        plugin.request_stop()
     deadline = time.monotonic() + DRAIN_SECONDS
     for plugin in plugins:
-        plugin.end(deadline)
+        plugin.join(deadline)
 
 
 def _edited_at(spec: PluginSpec) -> float:
@@ -98,20 +98,20 @@ class _Plugin:
         self._spec, self._edited_at = spec, _edited_at(spec)
         progress = state_home() / "plugins" / endpoints.label / f"{spec.name}.json"
         sockets = endpoints.events, endpoints.replay, endpoints.curve
-        orders = Orders(spec, *sockets, str(progress), since, log.getEffectiveLevel())
-        self._orders = msgspec.json.encode(orders) + b"\n"
+        settings = HostSettings(spec, *sockets, str(progress), since, log.getEffectiveLevel())
+        self._settings = msgspec.json.encode(settings) + b"\n"
         self._reason, self._started_at = "", 0.0
         self._environment = {"STREAMREC_NAME": name, "STREAMREC_CONTROL": endpoints.control}
         self._restarts = 0
         self._last_exit = ""
         self._process: subprocess.Popen[bytes] | None = None
-        self._dismissed = threading.Event()
+        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_running, name=spec.name, daemon=True)
         self._lock = threading.Lock()  # It keeps a stop from coming between a check and a restart.
 
-    def begin(self) -> None:
-        self._last_words = os.memfd_create("streamrec-last-words")
-        self._start()
+    def start(self) -> None:
+        self._reason_fd = os.memfd_create("streamrec-failure-reason")
+        self._spawn()
         self._thread.start()
 
     def runs(self, spec: PluginSpec) -> bool:
@@ -121,7 +121,9 @@ class _Plugin:
     def problem(self) -> str:
         process = self._process
         runs = process is not None and process.returncode is None
-        return "" if runs and time.monotonic() - self._started_at > MENDED_SECONDS else self._reason
+        return (
+            "" if runs and time.monotonic() - self._started_at > RECOVERED_SECONDS else self._reason
+        )
 
     def report(self) -> dict[str, Any]:
         process = self._process
@@ -134,18 +136,18 @@ class _Plugin:
             "problem": self.problem,
         }
 
-    def dismiss(self) -> None:
+    def request_stop(self) -> None:
         with self._lock:
-            self._dismissed.set()
+            self._stopping.set()
             self._close_input()
 
-    def end(self, deadline: float) -> None:
+    def join(self, deadline: float) -> None:
         self._thread.join(max(0, deadline - time.monotonic()))
         if self._thread.is_alive() and self._process:
             log.warning("plugin %s did not finish in time, and is killed", self._spec.name)
             self._process.kill()
             self._thread.join()
-        os.close(self._last_words)
+        os.close(self._reason_fd)
 
     def _keep_running(self) -> None:
         delay = FIRST_DELAY_SECONDS
@@ -156,33 +158,33 @@ class _Plugin:
                 self._last_exit = f"signal {-status}" if status < 0 else f"status {status}"
             with self._lock:
                 self._close_input()
-            if self._dismissed.is_set():
+            if self._stopping.is_set():
                 return
-            reason = os.pread(self._last_words, _MAX_REASON_BYTES, 0)
-            os.ftruncate(self._last_words, 0)
+            reason = os.pread(self._reason_fd, _MAX_REASON_BYTES, 0)
+            os.ftruncate(self._reason_fd, 0)
             self._reason = reason.decode(errors="replace") or f"ended with {self._last_exit}"
             if time.monotonic() - began > STEADY_SECONDS:
                 delay = FIRST_DELAY_SECONDS
             name = self._spec.name
             log.warning("plugin %s ended (%s); restarting in %g s", name, self._last_exit, delay)
-            self._dismissed.wait(delay)
+            self._stopping.wait(delay)
             delay = min(2 * delay, MAX_DELAY_SECONDS)
             with self._lock:
-                if self._dismissed.is_set():
+                if self._stopping.is_set():
                     return
                 self._restarts += 1
-                self._start()
+                self._spawn()
 
-    def _start(self) -> None:
+    def _spawn(self) -> None:
         folder = self._spec.folder if Path(self._spec.folder).is_dir() else None
         self._started_at = time.monotonic()
         try:
             self._process = process = subprocess.Popen(
-                [*_HOST, str(self._last_words)],
+                [*_HOST, str(self._reason_fd)],
                 stdin=subprocess.PIPE,
                 stdout=terminal_relay("stdout"),
                 stderr=terminal_relay("stderr"),
-                pass_fds=[self._last_words],
+                pass_fds=[self._reason_fd],
                 cwd=folder,
                 env=os.environ | self._environment,
                 start_new_session=True,
@@ -192,7 +194,7 @@ class _Plugin:
             return
         assert process.stdin
         with suppress(OSError):  # If the process has died already, waiting for it will show that.
-            process.stdin.write(self._orders)
+            process.stdin.write(self._settings)
             process.stdin.flush()
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
             os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
