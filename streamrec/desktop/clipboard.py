@@ -1,7 +1,7 @@
 """Borrows the clipboard to paste a text, and puts its contents back.
 
-Shift+Insert is the one chord that pastes in terminals too, on any layout. They take the primary
-selection and other programs the clipboard, so both are borrowed.
+Shift+Insert is the one key combination that also pastes in terminals, on any layout. Terminals
+paste the primary selection and other programs paste the clipboard, so both are borrowed.
 """
 
 import os
@@ -17,17 +17,20 @@ from streamrec.desktop.tools import Environment, output_of
 from streamrec.errors import StreamrecError
 
 MAX_KEPT_BYTES = 2**26
+"""The largest clipboard content that can be put back."""
 FETCH_SECONDS = 2.0
-"""For the window to fetch the text. Given too little, a busy one pastes the old contents."""
+"""The time that a window gets to fetch the text. With too little, a busy one pastes old content."""
 
-_SETTLE_SECONDS = 0.08  # a window may ask what is offered first, and for the text only then
+_SETTLE_SECONDS = 0.08
+"""The wait for a further request, since a window may first ask which types are offered."""
 _OWNING_SECONDS = 5.0
+"""The longest wait for a selection to change its owner."""
 _TEXT_TYPES = ("text/plain;charset=utf-8", "UTF8_STRING", "text/plain", "STRING")
 _FIRST_TYPES = ("text/uri-list", "image/png", *_TEXT_TYPES)
-"""The tools offer one form, so of many this is the order of choice."""
+"""The tools can offer only one type, so content is saved as the first of these that it has."""
 _SECRET_TYPE = "x-kde-passwordManagerHint"
 _FETCHED = re.compile(rb"selection request number|\.send\(")
-"""As xclip reports a request, and as libwayland logs one."""
+"""Matches a request for the selection, as xclip reports it and as libwayland logs it."""
 
 
 def clipboard_program(environment: Environment) -> str:
@@ -52,7 +55,8 @@ class _Selection:
         question = ["--list-types"] if self._wayland else ["-t", "TARGETS"]
         listed = output_of([*self._paste, *question], self._environment) or b""
         offered = listed.decode(errors="replace").split("\n")
-        if _SECRET_TYPE in offered:  # put back without this mark, it would enter a history
+        # Put back without this mark, a password would enter a clipboard history.
+        if _SECRET_TYPE in offered:
             return None
         kinds = [each for each in _FIRST_TYPES if each in offered]
         kind = next(iter(kinds + [each for each in offered if re.match(r"\w+/", each)]), "")
@@ -62,7 +66,7 @@ class _Selection:
         return (kind, content) if content else None
 
     def offer(self, text: bytes) -> subprocess.Popen[bytes]:
-        """The process that holds it. Its standard error tells of each request."""
+        """Start a process that holds the text. It reports each request on its standard error."""
         how = ["--foreground", "-t", _TEXT_TYPES[0]] if self._wayland else ["-quiet"]
         return self._start([*self._copy, *how], text, subprocess.PIPE, WAYLAND_DEBUG="client")
 
@@ -70,10 +74,10 @@ class _Selection:
         return self.read(_TEXT_TYPES[0 if self._wayland else 1]) == text
 
     def restore(self, saved: tuple[str, bytes]) -> None:
-        """The tool goes into the background, and serves it until something else is copied."""
+        """Put saved content back. The tool serves it in the background until the next copy."""
         kind, content = saved
         if kind in _TEXT_TYPES[:3] and not self._wayland:
-            kind = "UTF8_STRING"  # the name by which X11's programs ask
+            kind = "UTF8_STRING"  # This is the name by which X11 programs ask for text.
         owner = self._start([*self._copy, "-t", kind], content, subprocess.DEVNULL)
         threading.Thread(target=owner.wait, daemon=True).start()
 
@@ -105,9 +109,10 @@ def paste(text: str, press_paste: Callable[[], None], environment: Environment) 
             stack.callback(_give_back, selection, owner, saved)
             if _comes_to_hold(selection, owner, content) and owner.stderr:
                 reports.append(owner.stderr.fileno())
-            elif name == "clipboard":  # some compositors have no primary selection
+            elif name == "clipboard":  # Some compositors have no primary selection.
                 raise StreamrecError(f"{clipboard_program(environment)} cannot set the clipboard")
-        while _next_report(reports, _SETTLE_SECONDS / 4):  # of our own look, or a history's
+        # Skip the requests that came from our own check, or from a clipboard history.
+        while _next_report(reports, _SETTLE_SECONDS / 4):
             pass
         press_paste()
         deadline = time.monotonic() + FETCH_SECONDS
@@ -136,7 +141,7 @@ def _next_report(pipes: list[int], seconds: float) -> bytes:
 def _give_back(
     selection: _Selection, owner: subprocess.Popen[bytes], saved: tuple[str, bytes] | None
 ) -> None:
-    """Unless the user has copied something meanwhile, which ends the owner."""
+    """Restore the selection, unless the user has copied something since, which ends `owner`."""
     if saved and owner.poll() is None:
         selection.restore(saved)
         with suppress(subprocess.TimeoutExpired):

@@ -1,8 +1,8 @@
-"""From committed words to text as people write it.
+"""Turns committed words into text as people write it.
 
-A word that may begin a phrase or a number waits for the next, and so do the model's marks, since
-a spoken one would replace them. So typed text stays, but for "scratch that" and for a mark that is
-decided late.
+A word that may begin a phrase or a number is held back until the next word comes. So are the
+model's punctuation marks, because a spoken mark would replace them. Text that has been typed
+therefore stays, except for "scratch that" and for a mark that is decided late.
 """
 
 import logging
@@ -19,11 +19,13 @@ from streamrec.events import Event, Utterance, Word
 from streamrec.files.marks import with_late_marks
 
 LATE_MARK_WORDS = 6
-"""So many words are typed again to put a late mark before them. More saves more marks, and
+"""The most words that are retyped to insert a late mark before them. More saves more marks, but
 disturbs the reader."""
 
 _LONGEST_MATCH_WORDS = 32
-_KEPT_CHARACTERS = 8  # before the oldest utterance that can be scratched
+"""The most words that a phrase or a number may span."""
+_KEPT_CHARACTERS = 8
+"""How much text is remembered before the oldest utterance that can be scratched."""
 _PROPER = re.compile(
     r"i('(m|d|ll|ve))?|(mon|tues|wednes|thurs|fri|satur|sun)day|(jan|febr)uary|april|june|july"
     "|(sept|nov|dec)ember|october"
@@ -34,7 +36,7 @@ log = logging.getLogger(__name__)
 
 
 class TextEdit(NamedTuple):
-    """Press Backspace so often, and then type this."""
+    """Press Backspace `erase` times, and then type `text`."""
 
     erase: int
     text: str
@@ -48,12 +50,12 @@ class _Token(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """Without what a tool would take for Enter, Tab or Escape. Persian needs its joiners."""
+    """Remove what a tool would take for Enter, Tab or Escape. The joiners stay, for Persian."""
     return "".join(each for each in text if each.isprintable() or each in "\u200c\u200d")
 
 
 class Composer:
-    """Of one dictation: `hear` events, and ask for the `edit` that brings the window up to date."""
+    """Composes one dictation. Give it events, and ask for the `edit` that updates the window."""
 
     def __init__(self, settings: TypingSettings, language: str = "en") -> None:
         self._settings = settings
@@ -63,7 +65,7 @@ class Composer:
             for english in (False, True)
         }
         self._page = Page().remembered()
-        """As it was before the open utterance."""
+        """The page as it was before the open utterance."""
         self._words: list[str] = []
         self._typed = ""
         self._ending = ""
@@ -78,7 +80,7 @@ class Composer:
             self._close_utterance()
 
     def finish(self) -> None:
-        """Nothing waits any more, and a space parts this dictation from the next."""
+        """Write out all that is held back, and end with a space before the next dictation."""
         self._close_utterance()
         self._ending = self._page.with_word("x", "", False).text[len(self._page.text) : -1]
 
@@ -88,7 +90,8 @@ class Composer:
         waiting = 0 if is_settled else page.guessed
         wanted = page.text[: len(page.text) - waiting] + self._ending
         same = _shared_length(self._typed, wanted)
-        # Some programs erase an accent with its letter, and too few is the smaller harm.
+        # Accents are not counted: some programs erase one with its letter, and erasing too little
+        # does less harm than erasing too much.
         erase = sum(unicodedata.category(each) not in ("Mn", "Me") for each in self._typed[same:])
         settled = max(
             0, min(same, *(len(each.text) for each in self._page.earlier)) - _KEPT_CHARACTERS
@@ -101,7 +104,7 @@ class Composer:
         self._page = page if page.earlier[-1].text == page.text else page.remembered()
 
     def _take_late_marks(self, utterance: Utterance) -> None:
-        """As many as can be had without typing much again, or pressing Enter twice."""
+        """Adopt the late marks that need neither much retyping nor a second press of Enter."""
         marked = with_late_marks(self._words, utterance)
         for count in (LATE_MARK_WORDS + 1, 1):
             words = self._words[:-count] + marked[-count:]
@@ -111,11 +114,11 @@ class Composer:
                 return
 
     def _write(self, words: Sequence[str], is_final: bool) -> Page:
-        """Unless `is_final`, it stops at a word whose meaning the next could change."""
+        """Add words to the page. Unless `is_final`, stop at one that the next word may change."""
         tokens = [token for word in words if (token := _split(word)).word]
         page, book, at, before = self._page, self._books[self._english], 0, ""
         while ahead := tokens[at : at + _LONGEST_MATCH_WORDS]:
-            # The model's mark ends a number, but often falls within a phrase that is new to it.
+            # The model's marks end a number, but not a phrase, which the model may not know.
             keys = ["".join(token.keys) for token in ahead]
             number = self._clause(ahead)
             if not is_final and (book.may_go_on(keys) or _may_be_longer(number, ahead)):
@@ -132,13 +135,13 @@ class Composer:
         return page
 
     def _clause(self, ahead: list[_Token]) -> list[_Token]:
-        """The words that could be of one number."""
+        """Return the leading words that could belong to one number."""
         if not (self._english and self._settings.numbers):
             return []
         return ahead[: next((n for n, each in enumerate(ahead, 1) if _parts(each)), len(ahead))]
 
     def _with_word(self, page: Page, ahead: list[_Token], form: numerals.Form) -> tuple[Page, int]:
-        """One word, or those of a number if it ends where a word does."""
+        """Add one word, or a number that ends where a word ends, and count the words used."""
         word, count, capitals = ahead[0].word, 1, self._settings.capitals
         lengths = [len(_keys(ahead[:n])) for n in range(len(ahead) + 1)] if form else []
         if form and form[1] in lengths:
@@ -177,7 +180,7 @@ def _keys(tokens: Sequence[_Token]) -> list[str]:
 
 
 def _is_dotted(token: _Token) -> bool:
-    """Whether its full stop is that of "p.m." or of a letter."""
+    """Whether the token's full stop belongs to "p.m." or to one of its letters."""
     return bool(re.fullmatch(r"([ap]\.)?m|[ap]", token.word)) and token.closing.startswith(".")
 
 

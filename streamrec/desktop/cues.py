@@ -19,7 +19,10 @@ Cue = Literal["started", "stopped", "failed"]
 
 _TITLES = {"started": "Dictating", "stopped": "Dictation stopped", "failed": "Cannot dictate"}
 _PITCHES_HZ = {"started": 880, "stopped": 587, "failed": 220}
-_TONE_SECONDS, _TONE_LEVEL = 0.08, 0.15  # too short and faint for the microphone to make a word of
+_TONE_SECONDS = 0.08
+"""The length of a tone. It is too short for the recognizer to make a word of it."""
+_TONE_LEVEL = 0.15
+"""The amplitude of a tone, as a share of full scale. It is faint for the same reason."""
 _PLAYERS = (["paplay"], ["pw-play", "-"], ["aplay", "--quiet"])
 
 log = logging.getLogger(__name__)
@@ -28,9 +31,9 @@ log = logging.getLogger(__name__)
 def give_cue(
     cue: Cue, settings: TypingSettings, environment: Environment, detail: str = ""
 ) -> None:
-    """It neither waits nor fails."""
+    """Show a notification and play a tone, as the settings ask. This neither waits nor raises."""
     if settings.notify:
-        # With the hint, a notification takes the place of the last. Its body is markup.
+        # The hint makes a notification replace the previous one. Its body is read as markup.
         line = ["notify-send", "--app-name=streamrec", "--icon=audio-input-microphone"]
         line += ["--hint=string:x-canonical-private-synchronous:streamrec"]
         line += ["--hint=int:transient:1", "--expire-time=1500"] * (cue != "failed")

@@ -1,4 +1,4 @@
-"""Types any text into the focused window, with whichever tool the desktop lets in."""
+"""Types any text into the focused window, with whichever tool the desktop allows."""
 
 import logging
 import re
@@ -18,26 +18,29 @@ from streamrec.errors import StreamrecError
 
 Key = Literal["BackSpace", "Return", "shift+Insert"]
 
-_KEYS_PER_CALL = 60  # ydotool takes 40 ms for each, and must finish in time
+_KEYS_PER_CALL = 60
+"""The most keys in one call of a tool. ydotool takes 40 ms for each, and must finish in time."""
 _UNMAPPED_DELAY_MS = 120
-"""xdotool lends a spare key to a character that the layout lacks, for half this long. A window
-that reads it later loses it."""
+"""The delay for a character that the layout lacks. xdotool maps it to a spare key for half this
+time, and a window that reads the key later loses the character."""
 _WTYPE_CHARACTERS = 12
-"""wtype gives each new character the next key code, and Chromium may obey the code: 1 is Escape, 14
-Backspace and 28 Enter. So code 1 is spent on nothing, and a call has only the twelve after it."""
+"""The most different characters in one call of wtype. It gives each new character the next key
+code, and Chromium may obey the code: 1 is Escape, 14 is Backspace and 28 is Enter. So code 1 is
+used up by an empty key, and a call uses only the twelve codes after it."""
 _KEY_CODES = {
     "BackSpace": "14:1 14:0",
     "Return": "28:1 28:0",
     "shift+Insert": "42:1 110:1 110:0 42:0",
 }
+"""The keys as ydotool takes them from version 1 on. An older one would type these as text."""
 _KEY_NAMES = {"BackSpace": "Backspace", "Return": "Enter", "shift+Insert": "shift+Insert"}
-"""For ydotool from version 1 on, and for those before it. Each would type the other's as text."""
+"""The keys as ydotool took them before version 1. A newer one would type these as text."""
 
 log = logging.getLogger(__name__)
 
 
 class Keyboard:
-    """Raises if there is no desktop, or a program is missing."""
+    """Types with xdotool, wtype or ydotool. Making one raises if the desktop or tool is missing."""
 
     def __init__(self, environment: Environment, tool: TypingTool, paste: PastePolicy) -> None:
         self._environment, self._paste = environment, paste
@@ -49,11 +52,11 @@ class Keyboard:
         self._can_paste = paste != "never" and bool(shutil.which(program))
 
     def check(self) -> None:
-        """Raises unless the tool reaches the desktop. It types nothing."""
+        """Raise unless the tool can reach the desktop. Nothing is typed."""
         self._strike("")
 
     def apply(self, edit: TextEdit) -> None:
-        """Only here does a line break press Enter."""
+        """Erase and type. This is the only method in which a line break presses Enter."""
         for done in range(0, edit.erase, _KEYS_PER_CALL):
             self._press("BackSpace", min(_KEYS_PER_CALL, edit.erase - done))
         for number, line in enumerate(edit.text.split("\n")):
@@ -79,7 +82,7 @@ class Keyboard:
         return self.tool == "wtype" or (text.isascii() and self._is_plain_us)
 
     def _is_mapped(self, character: str) -> bool:
-        """Whether an X11 layout surely has it. Some marks are dead keys on many."""
+        """Whether the X11 layout surely has the character. Some marks are often dead keys."""
         return character.isascii() and character not in "`^~" and self._has_latin_letters
 
     @cached_property
@@ -91,7 +94,7 @@ class Keyboard:
         return is_plain_us(self._environment)
 
     def _pieces(self, text: str) -> Iterator[str]:
-        """Each can be typed in one call."""
+        """Split the text into pieces that can each be typed in one call of the tool."""
         piece = ""
         for character in text:
             is_full = self.tool == "wtype" and len({*piece, character}) > _WTYPE_CHARACTERS
@@ -106,7 +109,8 @@ class Keyboard:
         if self.tool == "xdotool":
             is_mapped = all(map(self._is_mapped, text))
             how = ["--clearmodifiers", "--delay", str(4 if is_mapped else _UNMAPPED_DELAY_MS)]
-            if not is_mapped and text.isupper() and ord(text) < 256:  # it would leave out Shift
+            # xdotool would leave out Shift.
+            if not is_mapped and text.isupper() and ord(text) < 256:
                 arguments, text = ["key", *how, f"shift+U{ord(text):04X}"], ""
             else:
                 arguments = ["type", *how, "--file", "-"]
@@ -129,7 +133,7 @@ class Keyboard:
 
     @cached_property
     def _takes_key_names(self) -> bool:
-        """No ydotool of that age tells its version, but they alone have a recorder."""
+        """Whether ydotool is older than version 1. Only those versions list a `recorder`."""
         usage = subprocess.run(["ydotool", "help"], capture_output=True, timeout=TIMEOUT_SECONDS)
         return b"recorder" in usage.stdout + usage.stderr
 
@@ -141,7 +145,7 @@ def _choose(environment: Environment) -> str:
         )
     if not environment.get("WAYLAND_DISPLAY"):
         return "xdotool"
-    # Only wlroots compositors let wtype in; ydotool goes through the kernel.
+    # Only wlroots compositors accept wtype. ydotool types through the kernel.
     closed = re.search("GNOME|KDE", environment.get("XDG_CURRENT_DESKTOP", ""))
     return (
         "ydotool" if closed or (shutil.which("ydotool") and not shutil.which("wtype")) else "wtype"
@@ -149,6 +153,6 @@ def _choose(environment: Environment) -> str:
 
 
 def _nearest_ascii(character: str) -> str:
-    """Always one, so that as many can be erased."""
+    """Return exactly one ASCII character, so that later erasing counts correctly."""
     base = unicodedata.normalize("NFKD", character)[0]
     return base if base.isascii() else {"’": "'", "–": "-", "“": '"', "”": '"'}.get(base, "?")

@@ -12,15 +12,15 @@ _SYSTEM_FILES = (Path("/etc/default/keyboard"), Path("/etc/vconsole.conf"))
 
 
 def has_latin_letters(environment: Environment) -> bool:
-    """On X11. True where it cannot be told, since nearly every set of layouts has them."""
+    """Whether the X11 keymap has Latin letters. If that is unknown, it is assumed to have them."""
     keymap = output_of(["xkbcomp", "-w", "0", environment.get("DISPLAY", ""), "-"], environment)
     return not keymap or bool(re.search(rb"\[\s*s,\s*S\b", keymap))
 
 
 def is_plain_us(environment: Environment) -> bool:
-    """Whether it is the US layout and no other, which is all that ydotool can type on.
+    """Whether the only layout is the plain US one, which is all that ydotool can type on.
 
-    False where it cannot be told, since pasting is right on any layout.
+    If that is unknown the answer is False, since pasting works on any layout.
     """
     desktop = environment.get("XDG_CURRENT_DESKTOP", "")
     if "GNOME" in desktop:

@@ -1,7 +1,7 @@
-"""English numbers, times and money, from their words to digits.
+"""Converts English numbers, times and money from words to digits.
 
-`text2num` reads a cardinal. The forms around one are read here, each by a function that takes the
-words from some point on, and gives the text with the number of words that it stands for.
+`text2num` reads cardinals. Each other form has a function here, which takes the words from some
+point on, and returns the written text with the number of words that it replaces.
 """
 
 import re
@@ -33,7 +33,7 @@ Form = tuple[str, int] | None
 
 
 def may_go_on(words: Words) -> bool:
-    """Whether the next word could still change how these, the last ones, are written."""
+    """Whether the next word could still change how these last words are written."""
     return (words[0] in ("a", "oh") or bool(_CARDINAL.fullmatch(words[0]))) and all(
         word in _LINKS or _CARDINAL.fullmatch(word) or word.removesuffix("s") in _CURRENCIES
         for word in words
@@ -41,7 +41,10 @@ def may_go_on(words: Words) -> bool:
 
 
 def read_numeral(words: Words, before: str = "") -> Form:
-    """The number that `words` begin with, if it is one to write in digits. `before` precedes it."""
+    """Read the number that `words` begin with, if it should be written in digits.
+
+    `before` is the word that precedes them.
+    """
     return (
         _time(words, before)
         or _digit_string(words)
@@ -56,10 +59,10 @@ def _at(words: Words, index: int) -> str:
 
 
 def _cardinal(words: Words) -> tuple[int, int]:
-    """The value of the longest one, and its length, which is 0 if there is none."""
+    """Return the value and the word count of the longest leading cardinal, or (0, 0)."""
     if _at(words, 0) == "a" and _at(words, 1) in _SCALES:
         words = ["one", *words[1:]]
-    if _at(words, 0) in _SCALES:  # "the hundred", or what is left of "2 million"
+    if _at(words, 0) in _SCALES:  # This is "the hundred", or what is left of "2 million".
         return 0, 0
     found = before_and = 0, 0
     for count, word in enumerate(words, 1):
@@ -70,13 +73,13 @@ def _cardinal(words: Words) -> tuple[int, int]:
         else:
             try:
                 found = text2num(" ".join(words[:count]), "en"), count
-            except ValueError:  # "one hundred and two hundred" are two numbers
+            except ValueError:  # "one hundred and two hundred" are two numbers.
                 return before_and if word in _SCALES and before_and[1] else found
     return found
 
 
 def _two_digits(words: Words) -> Form:
-    """The end of a time or a year: "oh five", "thirty", "forty two"."""
+    """Read the end of a time or a year, such as "oh five", "thirty" or "forty two"."""
     if _at(words, 0) in ("oh", "o") and _at(words, 1) in _DIGITS[1:]:
         return f"0{_DIGIT_OF[words[1]]}", 2
     value, count = _cardinal(words)
@@ -95,7 +98,7 @@ def _time(words: Words, before: str) -> Form:
     is_expected = before in _BEFORE_A_TIME
     for length in (1, 2):
         half = "".join(words[count : count + length]).upper()
-        is_verb = _at(words, count) == "am" and _at(words, count + 1) == "i"  # "which one am I"
+        is_verb = _at(words, count) == "am" and _at(words, count + 1) == "i"  # "Which one am I?"
         if half in ("AM", "PM") and hour <= 12 and (is_expected or ":" in clock or not is_verb):
             return f"{clock} {half}", count + length
     could_be_year = hour in (19, 20) and before != "at"
@@ -104,7 +107,7 @@ def _time(words: Words, before: str) -> Form:
 
 
 def _digit_string(words: Words) -> Form:
-    """Three or more, as in a telephone number."""
+    """Read three or more single digits, as in a telephone number."""
     count = next((n for n, word in enumerate(words) if word not in _DIGIT_OF), len(words))
     count -= _at(words, count) in _SCALES
     if count < 3 or not set(words[:count]) & set(_DIGITS):
@@ -134,7 +137,7 @@ def _unit(words: Words) -> bool:
 
 
 def _amount(words: Words) -> Form:
-    """A cardinal or a decimal, with its currency or percent sign."""
+    """Read a cardinal or a decimal, with its currency or percent sign."""
     value, count = _cardinal(words)
     if not count:
         return None
@@ -158,7 +161,7 @@ def _amount(words: Words) -> Form:
         change, length = _cardinal(words[start:])
         if length and change < 100 and _at(words, start + length) in _CHANGE and "." not in number:
             return f"{sign}{number}.{change:02}", start + length + 1
-        if sign != "£":  # pounds may be a weight
+        if sign != "£":  # Pounds may be a weight.
             return f"{sign}{number}", count + 1
     is_plain = count == 1 and value < LEAST_IN_DIGITS and not _unit([unit])
     return None if is_plain else (number, count)

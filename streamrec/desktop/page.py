@@ -19,18 +19,18 @@ _NEVER_A_NAME = re.compile(
 
 @dataclass(frozen=True)
 class Page:
-    """Each step gives a new page, so that any step can be taken back."""
+    """The text so far. It is immutable: each step returns a new page, so any can be undone."""
 
     text: str = ""
     guessed: int = 0
-    """How many of the last characters are the model's marks, which give way to a spoken one."""
+    """How many of the last characters are the model's marks, which a spoken mark replaces."""
     joined: bool = False
     """Whether the next word follows with no space."""
     sentence_starts: bool = True
     after_mark: bool = False
-    """Whether a spoken mark came last. The model may take its name for the end of a sentence."""
+    """Whether a spoken mark came last. The model may have ended a sentence after its name."""
     earlier: tuple[Self, ...] = ()
-    """The page before each of the last utterances."""
+    """The page as it was before each of the latest utterances."""
 
     def with_word(self, word: str, marks: str, capitals: bool, as_it_is: bool = False) -> Self:
         if self.sentence_starts and capitals and word.islower() and not as_it_is:
@@ -58,13 +58,13 @@ class Page:
         return type(self)(text + mark.text, 0, joined, starts, True, self.earlier)
 
     def remembered(self) -> Self:
-        """An utterance begins here."""
+        """Return the page with a checkpoint at this place, where an utterance begins."""
         return replace(
             self, earlier=(*self.earlier[1 - MAX_SCRATCHES :], replace(self, earlier=()))
         )
 
     def scratched(self) -> Self:
-        """Without the words of this utterance, or else without those of the one before."""
+        """Return the page without the open utterance or, if that is empty, the one before it."""
         earlier = list(self.earlier)
         while earlier:
             if (page := earlier.pop()).text != self.text:
@@ -72,7 +72,7 @@ class Page:
         return self
 
     def without_start(self, count: int) -> Self:
-        """What lies too far back to be changed need not be kept."""
+        """Drop the first `count` characters, which lie too far back to be changed."""
         earlier = tuple(page.without_start(count) for page in self.earlier)
         return replace(self, text=self.text[count:], earlier=earlier)
 

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 class PhraseMeaning(NamedTuple):
     kind: Literal["text", "closing", "opening", "joining", "sign", "break", "scratch", "literal"]
-    """A closing mark takes no space before it, an opening one none after it, a joining one none."""
+    """A closing mark has no space before it, an opening one none after, and a joining one
+    neither."""
     text: str = ""
 
 
@@ -37,19 +38,20 @@ FREQUENT = (
     *("comma", "full stop", "period", "question mark", "exclamation mark", "exclamation point"),
     *("new line", "new paragraph", "scratch that", "open quote", "close quote"),
 )
-"""Those that are far likelier in a dictation than in other speech."""
+"""The phrases that are far likelier in a dictation than in other speech."""
 _DETERMINERS = ("a", "an", "the", "my", "your", "our", "their", "its", "each", "every", "per")
-"""After one of these, "comma" or "new line" is a noun."""
+"""After one of these words, "comma" or "new line" is a noun and not a command."""
 _NOUNS = ("period of", "dash of")
+"""In these phrases, the first word is a noun and not a mark."""
 
 
 def keys_of(text: str) -> list[str]:
-    """The words as they are compared, whichever way a model spells "a.m." or "semi-colon"."""
+    """Normalise words for comparison, however a model spells "a.m." or "semi-colon"."""
     return re.sub(r"[-,?!:;]", " ", text.casefold().replace("’", "'").replace(".", "")).split()
 
 
 class PhraseBook:
-    """Spaces do not count in a match, since a model writes both "new line" and "newline"."""
+    """Finds phrases among words. Spaces are ignored, since "new line" may come as "newline"."""
 
     def __init__(self, replacements: Mapping[str, str], commands: bool) -> None:
         self._meanings: dict[str, PhraseMeaning | None] = {}
@@ -69,7 +71,7 @@ class PhraseBook:
         return "".join(keys) in self._beginnings
 
     def match(self, keys: Sequence[str], before: str) -> tuple[PhraseMeaning, int] | None:
-        """The longest phrase that `keys` begin with, and its length."""
+        """Return the meaning and the word count of the longest phrase that `keys` begin with."""
         for count in range(len(keys), 0, -1):
             if (joined := "".join(keys[:count])) in self._meanings:
                 meaning = self._meanings[joined]
@@ -87,6 +89,9 @@ class PhraseBook:
 
 
 def _own_meaning(text: str) -> PhraseMeaning:
-    """A mark is spaced as the spoken one is, so that another language can have its names."""
+    """Return a replacement's meaning. One that is a mark is spaced as the spoken mark is.
+
+    That lets users name the marks in another language.
+    """
     marks = {meaning.text: meaning for meaning in _ENGLISH.values() if meaning.text}
     return marks.get(text, PhraseMeaning("text", text))

@@ -18,7 +18,7 @@ def _sandboxed() -> bool:
 
 
 def session_environment() -> dict[str, str]:
-    """The environment, with the display of a desktop that started after the service did."""
+    """Return the environment, with the display of a desktop that started after the service."""
     environment = dict(os.environ)
     if _sandboxed():
         lines = (line.partition("=") for line in systemctl("show-environment").stdout.splitlines())
@@ -27,14 +27,14 @@ def session_environment() -> dict[str, str]:
 
 
 def outside_sandbox(command: list[str]) -> list[str]:
-    """A command line that runs a program free of the unit's limits and of its lifetime."""
+    """Wrap a command so that it runs free of the unit's limits, and may outlive the unit."""
     if not _sandboxed():
         return command
     program, *arguments = command
     launcher = ["systemd-run", "--user", "--quiet", "--collect", "--same-dir"]
     if has_user_bus():
         launcher.append("--wait")
-    else:  # the manager's own socket can start a program, but cannot tell how it ended
+    else:  # Without D-Bus, systemd can start a program but cannot report how it ended.
         log.warning("%s, so %s may fail unnoticed; %s", NO_BUS, program, BUS_REMEDY)
     # Without a description, the journal would show the arguments, which hold spoken words.
     launcher += ["--description=streamrec action", "--property=KillMode=process", "--"]
@@ -42,7 +42,7 @@ def outside_sandbox(command: list[str]) -> list[str]:
 
 
 def _find(program: str) -> str:
-    """A unit's PATH lacks the user's own programs, which a shell finds, and streamrec itself."""
+    """Look for a program also where a unit's PATH does not: in ~/.local/bin and beside Python."""
     further = f"{Path.home() / '.local/bin'}:{Path(sys.executable).parent}"
     return program if shutil.which(program) else shutil.which(program, path=further) or program
 

@@ -30,14 +30,17 @@ def require(program: str, purpose: str) -> None:
 
 
 def run_tool(line: Sequence[str], environment: Environment, text: str = "") -> None:
-    """`text` goes to standard input, where it cannot be taken for an option or seen by `ps`."""
+    """Run a tool.
+
+    `text` goes to its standard input, where it is no option and `ps` cannot see it.
+    """
     try:
         done = subprocess.run(
             line,
             input=text.encode(),
-            env={**environment, "LC_ALL": "C.UTF-8"},  # they decode their input by the locale
+            env={**environment, "LC_ALL": "C.UTF-8"},  # They decode their input by the locale.
             stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,  # ydotool complains on standard output
+            stderr=subprocess.STDOUT,  # ydotool reports errors on standard output.
             timeout=TIMEOUT_SECONDS,
         )
     except subprocess.TimeoutExpired:
@@ -49,7 +52,7 @@ def run_tool(line: Sequence[str], environment: Environment, text: str = "") -> N
 
 
 def output_of(line: Sequence[str], environment: Environment, seconds: float = 2.0) -> bytes | None:
-    """None if the program is missing, fails or takes too long."""
+    """Return a program's output, or None if it is missing, fails or takes too long."""
     try:
         done = subprocess.run(
             line, env=environment, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds

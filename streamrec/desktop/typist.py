@@ -13,7 +13,7 @@ from streamrec.transport.requests import settle
 
 
 class Typist:
-    """With `holds`, nothing is typed before the end. It begins when the one `after` has ended."""
+    """Starts typing once the typist `after` has ended. With `holds`, it types only at the end."""
 
     def __init__(
         self,
@@ -25,7 +25,7 @@ class Typist:
         on_timeout: Callable[["Typist"], object],
     ) -> None:
         self.done: Future[None] = Future()
-        """All is typed, or typing has failed."""
+        """Completes when everything is typed, or when typing has failed."""
         self._composer, self._keyboard, self._holds = composer, keyboard, holds
         self._timeout, self._on_timeout = timeout or None, on_timeout
         self._events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
@@ -44,7 +44,8 @@ class Typist:
         wait(earlier)
         while event := self._next():
             self._composer.hear(event)
-            if self._events.empty() and not self._holds:  # words that came together go together
+            # Words that arrive together are typed together.
+            if self._events.empty() and not self._holds:
                 self._keyboard.apply(self._composer.edit())
         self._composer.finish()
         self._keyboard.apply(self._composer.edit())

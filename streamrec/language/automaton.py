@@ -8,7 +8,7 @@ import numpy as np
 from streamrec.audio.arrays import Floats, Ints
 
 EPSILON = -1
-"""In place of a word: an arc that is taken without hearing anything, such as a back-off."""
+"""Stands in place of a word on an arc that consumes no speech, such as a back-off."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Automaton:
     words: Sequence[str]
     start: int
     final: Floats
-    """[state]: the score of ending there; -inf where a sentence cannot end."""
+    """For each state, the score of ending there. It is -inf where a sentence cannot end."""
     source: Ints
     word: Ints
     score: Floats
@@ -42,7 +42,7 @@ class AutomatonBuilder:
         return len(self._final) - 1
 
     def add_arc(self, source: int, word: str | None, target: int, score: float = 0.0) -> None:
-        """With `None` for the word, the arc is an epsilon."""
+        """Add an arc. If `word` is None, it is an epsilon arc."""
         ids = self._word_ids
         word_id = EPSILON if word is None else ids.setdefault(word, len(ids))
         self._arcs.append((source, word_id, target))

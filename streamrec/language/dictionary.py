@@ -18,9 +18,11 @@ Pronunciation = tuple[str, ...]
 Dictionary = dict[str, list[Pronunciation]]
 
 MAX_VARIANTS = 256
-"""Of one line."""
+"""The most pronunciations that one word may have."""
 MAX_PHONES = 200
+"""The most phones in one pronunciation."""
 MAX_NESTING = 10
+"""How deeply the brackets of an entry may be nested."""
 
 _COMMENT = re.compile(r"^\s*(?:;|#|//).*|\s(?:#|;;|//)(?:\s.*)?$")
 _NOT_PLAIN = re.compile(r"[#;/\t(|)?>→’,:=]")
@@ -34,9 +36,10 @@ _NOTATION = re.compile(r"[(|)?]|[^\s(|)?]+")
 
 
 def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictionary:
-    """Each lower-case word or phrase with its pronunciations, in the file's order.
+    """Read each word or phrase, in lower case, with its pronunciations in the file's order.
 
-    With `phones`, any other phone is an error, except that case and stress digits are forgiven.
+    If `phones` is given, any other phone is an error. Differences of case and stress digits are
+    ignored.
     """
     spellings = _PhoneSpellings(phones)
     entries: Dictionary = {}
@@ -62,7 +65,10 @@ def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictio
 
 
 def expand_phones(notation: str) -> list[Pronunciation]:
-    """Every run of phones that Lindholm's notation stands for. A fault is a `ValueError`."""
+    """Expand Lindholm's notation into every phone sequence that it stands for.
+
+    Raises `ValueError` if the notation is malformed.
+    """
     tokens = _NOTATION.findall(notation)[::-1]
     variants = _alternatives(tokens, 0)
     if tokens:
@@ -71,7 +77,7 @@ def expand_phones(notation: str) -> list[Pronunciation]:
 
 
 def format_entry(word: str, pronunciations: Iterable[Pronunciation]) -> str:
-    """Lines that `read_dictionary` reads back as this entry."""
+    """Return the lines that `read_dictionary` would read back as this entry."""
     arrow = " ->" if " " in word else ""
     return "".join(
         f"{word}{f'({rank})' if rank > 1 else ''}{arrow} {' '.join(phones)}\n"
@@ -80,12 +86,12 @@ def format_entry(word: str, pronunciations: Iterable[Pronunciation]) -> str:
 
 
 def dictionary_key(word: str) -> str:
-    """The form in which a word or a phrase is looked up."""
+    """Return the form in which a word or a phrase is looked up."""
     return plain_words(word).lower().replace("’", "'")
 
 
 class _PhoneSpellings(dict[str, str]):
-    """Maps a phone as written to the model's own, which all entries then share."""
+    """Maps a phone as it is written to the model's own string for it, which all entries share."""
 
     def __init__(self, phones: Collection[str] | None) -> None:
         super().__init__((phone, phone) for phone in phones or ())
@@ -103,7 +109,7 @@ class _PhoneSpellings(dict[str, str]):
 
 
 def _is_table(lines: list[str]) -> bool:
-    """Whether a spreadsheet wrote it. One line cannot tell: "1,000" and "well,then" are words."""
+    """Whether a spreadsheet wrote the file. One line cannot tell, since "1,000" is a word."""
     entries = (line.strip(",; \t") for line in lines if not _COMMENT.match(line))
     plain = cells = 0
     for entry in filter(None, entries):
@@ -123,7 +129,7 @@ def _without_cells(line: str) -> str:
 
 
 def _parse_line(line: str) -> tuple[str, Sequence[Sequence[str]]]:
-    """A line's word and its variants; none for a line without an entry."""
+    """Return a line's word and its pronunciations. A line without an entry has none."""
     if not _NOT_PLAIN.search(line):
         fields = line.split()
         return (fields[0].lower(), [fields[1:]]) if fields else ("", [])
@@ -145,7 +151,8 @@ def _split_entry(line: str) -> list[str]:
     if "\t" in line:
         head, phones = line.split("\t", 1)
         return [head.rstrip(",;:= ") or head, phones]
-    if separator := _SEPARATOR.match(line):  # "word, phones", "word: phones" or "word = phones"
+    # The line is "word, phones", "word: phones" or "word = phones".
+    if separator := _SEPARATOR.match(line):
         return [separator[1], line[separator.end() :]]
     return line.split(None, 1)
 

@@ -12,24 +12,27 @@ import numpy as np
 from streamrec.audio.arrays import Doubles, Ints
 
 ROUNDS = 4
-"""Of Viterbi training. More pair letters and phones a little better, and slow the first start."""
+"""The rounds of Viterbi training. More align a little better, but slow down the first start."""
 SAMPLE_WORDS = 15_000
-"""More words than this no longer change the estimates, so the rounds see only so many."""
+"""About how many words each round uses. More than this no longer change the estimates."""
 
 Batch = tuple[Ints, Ints]
-"""The letters and the phones, [word, position], of words that have the same lengths."""
+"""The letters and the phones, as [word, position], of words that have the same two lengths."""
 
 
 def align_letters(
     entries: Iterable[tuple[Sequence[int], Sequence[int]]], letter_count: int, phone_count: int
 ) -> list[Batch]:
-    """Batches of letters with the chunk that each makes. Words that cannot fit are left out."""
+    """Return batches of letters, with the chunk that each letter makes.
+
+    A word with more than two phones for each letter is left out.
+    """
     if not (batches := _batches(entries)):
         return []
     stride = max(1, sum(len(letters) for letters, _ in batches) // SAMPLE_WORDS)
     scores = _first_guess(batches, letter_count, phone_count)
     for _ in range(ROUNDS):
-        counts = np.exp(scores)  # the last estimate smooths the next
+        counts = np.exp(scores)  # The previous estimate smooths the next one.
         for letters, phones in batches:
             chunks = _viterbi(letters[::stride], phones[::stride], scores, phone_count)
             np.add.at(counts, (letters[::stride], chunks), 1)
@@ -53,7 +56,7 @@ def _batches(entries: Iterable[tuple[Sequence[int], Sequence[int]]]) -> list[Bat
 
 
 def _first_guess(batches: list[Batch], letter_count: int, phone_count: int) -> Doubles:
-    """log P(chunk | letter), from pairing off the words with as many phones as letters."""
+    """Estimate log P(chunk | letter) from the words that have as many phones as letters."""
     single = np.full((letter_count, phone_count), 0.1)
     for letters, phones in batches:
         if letters.shape == phones.shape:
@@ -76,7 +79,7 @@ def _viterbi(letters: Ints, phones: Ints, scores: Doubles, phone_count: int) -> 
         ways = scores.take(letters[:, position, None] * scores.shape[1] + chunks)
         before, best = best, best + ways[0]
         for n in (1, 2):
-            # Rounding would break the tie between the halves of a doubled letter at random.
+            # Without the margin, rounding would decide which of two doubled letters is silent.
             longer = before[:, :-n] + ways[n, :, n:]
             taken[position, :, n:][longer > best[:, n:] + 1e-6] = n
             np.maximum(best[:, n:], longer, out=best[:, n:])

@@ -25,30 +25,32 @@ from streamrec.language.dictionary import Dictionary, Pronunciation
 from streamrec.language.letter_alignment import align_letters, chunk_phones
 
 ORDER = 7
-"""Of the n-grams over pairs of letter and phones. Higher guesses better, and takes more cache."""
+"""The order of the graphone n-grams. A higher one guesses better, and takes more cache."""
 BEAM = 40
-"""Hypotheses kept at each letter."""
+"""The most hypotheses that are kept at each letter."""
 BEAM_NATS = 6.0
-"""And how far behind the best they may be. Wider guesses a little better, and much more slowly."""
+"""How far a hypothesis may lie behind the best. Wider guesses a little better, but much slower."""
 REMEMBERED_STEPS = 16_384
-"""Pairs of n-gram and letter. More speed a long list of words up, at about 1 kB each."""
+"""How many pairs of n-gram and letter are cached. More speed up long lists, at about 1 kB each."""
 RUNNER_UP_NATS = 1.5
-"""A further pronunciation is offered if it is this close to the best."""
+"""A further pronunciation is offered if it lies within this many nats of the best."""
 MAX_VARIANTS = 3
-"""More hold the right pronunciation more often, and match more other words."""
+"""The most pronunciations of a word. More include the right one more often, but match more
+words."""
 
-_START, _END = 0, 1
+_START = 0
+_END = 1
 Indices = NDArray[np.int64]
 ByLength = list[Indices]
 _Path = tuple[float, int, Pronunciation]
-"""Its cost in nats, the node that it reaches, and its phones."""
+"""A path's cost in nats, the node that it reaches, and its phones."""
 
 
 class LetterToSound:
-    """The model in the arrays from `learn`."""
+    """Pronounces words with the model whose arrays `learn` returned."""
 
     def __init__(self, arrays: Arrays) -> None:
-        # Views give plain numbers, ten times as fast as an array gives its own.
+        # Indexing a memory view gives plain numbers, ten times as fast as indexing an array.
         self._key, self._suffix = arrays["key"].data, arrays["suffix"].data
         self._children, self._backoff = arrays["children"].data, arrays["backoff"].data
         self._score = arrays["score"].data
@@ -62,7 +64,7 @@ class LetterToSound:
         self._steps = lru_cache(REMEMBERED_STEPS)(self._find_steps)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
-        """The likeliest ways to say a word in `alphabet`, best first."""
+        """Return the likeliest pronunciations, best first. The letters must be in `alphabet`."""
         paths: list[_Path] = [(0.0, 1 + _START, ())]
         for letter in [*word[::-1], ""]:
             paths = self._extend(paths, letter)
@@ -75,7 +77,7 @@ class LetterToSound:
         return [each for each in ranked if totals[each] >= share * totals[ranked[0]]]
 
     def _extend(self, paths: list[_Path], letter: str) -> list[_Path]:
-        """The paths within the beam after one more letter. Both lists have the cheapest first."""
+        """Extend the paths by one letter, and prune them. Both lists have the cheapest first."""
         longer, limit = [], math.inf
         for so_far, node, said in paths:
             if so_far > limit:
@@ -90,7 +92,7 @@ class LetterToSound:
         return [path for path in longer[:BEAM] if path[0] <= limit]
 
     def _find_steps(self, node: int, letter: str) -> list[_Path]:
-        """Each graphone of a letter after an n-gram, backing off as needed; the cheapest first."""
+        """List a letter's graphones after an n-gram, cheapest first, backing off as needed."""
         wanted, base = self._graphones[letter], node * len(self._phones) + 1
         end = self._children[node + 1]
         first = bisect_left(self._key, base + wanted.start, self._children[node], end)
@@ -106,7 +108,7 @@ class LetterToSound:
 
 
 def learn(dictionary: Dictionary) -> Arrays:
-    """The model of a dictionary's plain words; nothing if it has none to learn from."""
+    """Train a model on a dictionary's plain words. The result is empty if there are none."""
     words = [word for word in dictionary if mask_marks(word).replace("'", "").isalpha()]
     letters = sorted(set("".join(words)))
     phones = sorted({phone for word in words for each in dictionary[word] for phone in each})
@@ -132,17 +134,18 @@ def learn(dictionary: Dictionary) -> Arrays:
 
 
 def _count(stream: Indices, size: int) -> tuple[ByLength, ByLength, ByLength]:
-    """For each length: the keys of its n-grams, their suffixes' nodes, and Kneser-Ney's counts."""
+    """Return, for each length, the n-grams' keys, their suffixes' nodes and Kneser-Ney counts."""
     keys, suffixes = [], []
     counts: ByLength = []
-    ends = np.arange(len(stream))  # where an n-gram of the current length ends
+    ends = np.arange(len(stream))  # The positions where an n-gram of the current length ends.
     node_at, first_node = np.zeros(len(stream), np.int64), 1
     for _ in range(ORDER):
         found = node_at[ends - 1] * size + stream[ends]
         unique, inverse, count = np.unique(found, return_inverse=True, return_counts=True)
         suffix = np.empty(len(unique), np.int64)
         suffix[inverse] = node_at[ends]
-        if counts:  # a shorter n-gram counts the different graphones before it, if any can be
+        # A shorter n-gram's count is the number of different graphones before it, if any.
+        if counts:
             before = np.bincount(suffix - (first_node - len(counts[-1])), minlength=len(counts[-1]))
             counts[-1] = np.where(before > 0, before, counts[-1])
         keys.append(unique)
@@ -155,7 +158,7 @@ def _count(stream: Indices, size: int) -> tuple[ByLength, ByLength, ByLength]:
 
 
 def _estimate(keys: ByLength, suffixes: ByLength, counts: ByLength, size: int) -> Arrays:
-    """Interpolated Kneser-Ney with three discounts, stored in back-off form."""
+    """Estimate interpolated Kneser-Ney with three discounts, and store it in back-off form."""
     nodes = 1 + sum(map(len, keys))
     probability, backoff = np.full(nodes, 1 / size), np.ones(nodes)
     first_node = 1
@@ -168,7 +171,7 @@ def _estimate(keys: ByLength, suffixes: ByLength, counts: ByLength, size: int) -
         first_node += len(key)
     key = np.concatenate([[-1], *keys])
     return {
-        # Shifted by one, so that the empty n-gram has a key that nothing matches.
+        # The keys are shifted by one, so that the empty n-gram has a key that nothing matches.
         "key": (key + 1).astype(np.min_scalar_type(nodes * size)),
         "children": np.searchsorted(key, np.arange(nodes + 1) * size).astype(np.int32),
         "suffix": np.concatenate([[0], *suffixes]).astype(np.int32),
@@ -178,7 +181,11 @@ def _estimate(keys: ByLength, suffixes: ByLength, counts: ByLength, size: int) -
 
 
 def _discounts(counts: Indices) -> Doubles:
-    """Chen and Goodman's: D(k) = k - (k + 1) Y n(k + 1) / n(k), with n(k) n-grams seen k times."""
+    """Return the discount of each count, by Chen and Goodman's formula.
+
+    D(k) = k - (k + 1) Y n(k + 1) / n(k), where n(k) n-grams were seen k times, and Y = n(1) / (n(1)
+    + 2 n(2)).
+    """
     n = np.bincount(np.minimum(counts, 5), minlength=6) + 1
     k = np.arange(1, 4)
     discounts = k - (k + 1) * n[1] / (n[1] + 2 * n[2]) * n[k + 1] / n[k]

@@ -10,33 +10,35 @@ from numpy.typing import NDArray
 from streamrec.audio.arrays import Floats, Ints
 from streamrec.language.automaton import EPSILON, Automaton
 
-SENTENCE_START, SENTENCE_END = "<s>", "</s>"
+SENTENCE_START = "<s>"
+SENTENCE_END = "</s>"
 NOT_WORDS = frozenset({SENTENCE_START, SENTENCE_END, "<unk>"})
 
 
 @dataclass(frozen=True)
 class Grams:
-    """The n-grams of one order, in nats."""
+    """The n-grams of one order, with their scores and back-off weights in nats."""
 
     words: Ints
-    """[n-gram, position], oldest word first."""
+    """The word ids, as [n-gram, position], with the oldest word first."""
     score: Floats
     backoff: Floats
 
 
 class NGramModel:
-    """`orders[0]` holds every word once, in the order of `words`."""
+    """A back-off n-gram model. `orders[0]` holds every word once, in the order of `words`."""
 
     def __init__(self, words: Sequence[str], orders: Sequence[Grams]) -> None:
         self.words = words
         self.orders: list[Grams] = []
         self._keys: list[NDArray[np.int64]] = []
         for grams in orders:
-            # A key is the history's row and the last word, so rows sort by history.
+            # A key combines the history's row with the last word, so rows sort by history.
             history = self.find(grams.words[:, :-1])
             keys = history * len(words) + grams.words[:, -1]
             order = np.argsort(keys, kind="stable")
-            order = order[history[order] >= 0]  # an n-gram without its history is never reached
+            # An n-gram whose history is missing can never be reached.
+            order = order[history[order] >= 0]
             self._keys.append(keys[order])
             self.orders.append(Grams(grams.words[order], grams.score[order], grams.backoff[order]))
 
@@ -45,7 +47,7 @@ class NGramModel:
         return {word: number for number, word in enumerate(self.words)}
 
     def find(self, grams: Ints) -> NDArray[np.int64]:
-        """Each n-gram's row among those of its order, or -1."""
+        """Return each n-gram's row among those of its order, or -1 if it is missing."""
         rows = np.zeros(len(grams), np.int64)
         for keys, column in zip(self._keys, grams.T, strict=False):
             if not len(keys):
@@ -56,10 +58,13 @@ class NGramModel:
         return rows
 
     def to_automaton(self) -> Automaton:
-        """A state per history that has successors, an arc per n-gram, an epsilon per back-off.
+        """Return the model as an automaton.
 
-        State 0 is the empty history. The back-off is open even where the longer n-gram exists;
-        that path rarely wins, and it lets all histories share the trie of their rarer successors.
+        It has a state for each history with successors, an arc for each n-gram, and an epsilon arc
+        for each back-off. State 0 is the empty history.
+
+        A back-off may be taken even where the longer n-gram exists. That path rarely wins, and it
+        lets all histories share the trie of their rarer successors.
         """
         states, count = self._number_histories()
         final = np.full(count, -np.inf, np.float32)
@@ -85,7 +90,10 @@ class NGramModel:
         return Automaton(self.words, start, final, source, word, score, target)
 
     def _number_histories(self) -> tuple[list[Ints], int]:
-        """[length of the history][its row]: its state, or -1 if nothing follows it."""
+        """Return the histories' states as [length][row], and the number of states.
+
+        A history that nothing follows gets -1.
+        """
         states, count = [np.zeros(1, np.int32)], 1
         for shorter, keys in zip(self._keys, self._keys[1:], strict=False):
             followed = np.bincount(keys // len(self.words), minlength=len(shorter)) > 0
@@ -94,7 +102,7 @@ class NGramModel:
         return states, count
 
     def _state_after(self, grams: Ints, states: list[Ints]) -> tuple[Ints, Floats]:
-        """The state of each n-gram's longest suffix that has one, and the back-offs on the way."""
+        """Return the state of each n-gram's longest suffix with one, and the back-offs to it."""
         state, backoff = np.zeros(len(grams), np.int32), np.zeros(len(grams), np.float32)
         for length in range(min(grams.shape[1], len(self.orders) - 1), 0, -1):
             pending = np.flatnonzero(state == 0)

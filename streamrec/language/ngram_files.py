@@ -20,15 +20,17 @@ _LOG10_LIMIT = 99
 """ARPA files write -99 for a probability of 0."""
 _TRIE_MAGIC = b"Trie Language Model"
 _TRIE_NATS = np.float32(math.log(1.0001))
+"""The trie's scores are logarithms to the base 1.0001, and this converts them to nats."""
 _TRIE_INDEX_BITS = 16
 _TRIE_MAX_NATS = 1e6
+"""A score beyond this means that the file is damaged."""
 _ARPA_START = re.compile(r"^[ \t]*\\data\\\s*ngram\s+1\s*=\s*\d", re.IGNORECASE | re.MULTILINE)
 _ARPA_COUNT = re.compile(r"ngram\s+(\d{1,20})\s*=\s*(\d{1,20})", re.IGNORECASE)
 _ARPA_SECTION = re.compile(r"\\(\d{1,20})-grams:", re.IGNORECASE)
 
 
 def read_ngram(path: Path) -> NGramModel:
-    """A model in either format, with its words in lower case."""
+    """Read a model in either format, and put its words in lower case."""
     try:
         with path.open("rb") as file:
             head = file.read(len(_TRIE_MAGIC))
@@ -46,7 +48,7 @@ def _parse_arpa(text: str, path: Path) -> NGramModel:
     declared: dict[int, int] = {}
     ids: dict[str, int] = {}
     tables: list[tuple[array[int], array[float], array[float]]] = []
-    data = _ARPA_START.search(text)  # prose may come first, and quote the format
+    data = _ARPA_START.search(text)  # Prose may come first, and may even quote the format.
     skipped = text.count("\n", 0, data.start()) if data else 0
     for number, line in enumerate(text.split("\n")[skipped:], skipped + 1):
         fields, order = line.split(), len(tables)
@@ -95,7 +97,7 @@ def _to_nats(log10: "array[float]") -> Floats:
 
 
 def _parse_trie(file: BinaryReader) -> NGramModel:
-    """The trie is keyed backwards: a record's children hold the word *before* its n-gram."""
+    """Parse Sphinx's trie. It is keyed backwards: a record's children hold the preceding word."""
     file.take(len(_TRIE_MAGIC))
     counts = file.ints(file.take(1)[0])
     require(1 <= len(counts) <= MAX_ORDER and min(counts) >= 0, "its header is wrong")
@@ -107,7 +109,7 @@ def _parse_trie(file: BinaryReader) -> NGramModel:
     orders = [Grams(ids, unigrams["f0"][:-1] * _TRIE_NATS, unigrams["f1"][:-1] * _TRIE_NATS)]
     first_child, word_bits = unigrams["f2"], counts[0].bit_length()
     for n, count in enumerate(counts[1:], 1):
-        used = int(first_child[-1])  # the header may overstate the count
+        used = int(first_child[-1])  # The header may overstate the count.
         require(first_child[0] == 0 and used <= count, "its n-grams are out of range")
         children = np.subtract(first_child[1:], first_child[:-1], dtype=np.int64)
         require((children >= 0).all(), "its n-grams are out of order")
@@ -130,7 +132,7 @@ def _parse_trie(file: BinaryReader) -> NGramModel:
 
 
 def _unpack(file: BinaryReader, count: int, widths: tuple[int, ...]) -> list[Ints]:
-    """The fields of `count` bit-packed records, least significant bit first."""
+    """Unpack the fields of `count` bit-packed records, least significant bit first."""
     data = file.take((count * sum(widths) + 7) // 8 + 8)
     at_each_byte = np.ndarray(len(data) - 7, "<u8", data, strides=1)
     bit = np.arange(count, dtype=np.uint64) * np.uint64(sum(widths))

@@ -10,7 +10,7 @@ MAX_DIGITS = 12
 
 
 def cardinal(value: int, language: str = "en") -> list[str]:
-    """None at all if the language's numbers are not known."""
+    """Return the readings of a whole number, or none if the language's numbers are unknown."""
     readings = _spell(value, language, "cardinal")
     if language != "en":
         return readings
@@ -32,7 +32,7 @@ def digit_by_digit(digits: str, language: str = "en") -> list[str]:
 
 
 def numeral(digits: str, language: str = "en") -> list[str]:
-    """Digits in running text, which may be an amount, a year or a code."""
+    """Return the readings of digits in running text, which may be an amount, a year or a code."""
     if len(digits) > MAX_DIGITS or (digits.startswith("0") and len(digits) > 1):
         return digit_by_digit(digits, language)
     value = int(digits)
@@ -54,7 +54,7 @@ def _spell(value: int | Decimal, language: str, form: str) -> list[str]:
     try:
         text = num2words(value, lang=language, to=form)
     except (NotImplementedError, ValueError, TypeError, OverflowError, KeyError):
-        return []  # its languages differ in which forms they have, and in how they refuse
+        return []  # num2words's languages differ in which forms they have, and in what they raise.
     return [" ".join(find_words(text.lower()))]
 
 

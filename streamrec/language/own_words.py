@@ -18,11 +18,12 @@ from streamrec.language.text import readings
 MAX_TERMS = 50_000
 MAX_WORDS_PER_TERM = 20
 TERM_PROBABILITY = 1e-4
-"""Of each term without any boost: about that of the thousandth most common English word."""
+"""Each term's probability without a boost: about that of the thousandth commonest English word."""
 MAX_SHARE = 0.05
-"""A long list shares this much probability, so that it cannot drown the language."""
+"""The most probability that all terms have together, so that a long list cannot drown the rest."""
 
 _NO_HISTORY = 0
+"""The n-gram automaton's state for the empty history."""
 _LIST_MARK = re.compile(r"^(?:(?:[-+*–]|\(?\d{1,5}[.)]|\(?[a-z]\)|\[[ xX]\])\s+|[•◦▪·‣]\s*)+")
 _SEPARATOR = re.compile(r"[;\t]|,(?!\d{3}\b)")
 
@@ -32,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 def read_terms(path: Path) -> list[Term]:
-    """One term for each line, as its words in the user's spelling. `#` starts a comment line."""
+    """Read one term from each line, as words in the user's spelling. `#` starts a comment line."""
     terms: dict[Term, None] = {}
     with_commas = []
     for number, line in enumerate(read_plain_text(path).split("\n"), 1):
@@ -59,9 +60,10 @@ def read_terms(path: Path) -> list[Term]:
 
 
 def add_terms(ngrams: Automaton, terms: Sequence[Term], boost: float = 0.0) -> Automaton:
-    """The automaton of an n-gram model in which each term may follow anything.
+    """Extend an n-gram model's automaton so that each term may follow anything.
 
-    A word that the model has keeps its contexts, and only ever gains. `boost` is in nats.
+    A word that the model already has keeps its contexts, and its scores can only rise. `boost` is
+    in nats.
     """
     if not terms:
         return ngrams
@@ -93,17 +95,21 @@ def add_terms(ngrams: Automaton, terms: Sequence[Term], boost: float = 0.0) -> A
 def _raise_known(
     ngrams: Automaton, terms: Sequence[Term], floor: float
 ) -> tuple[list[str], Floats, list[Term]]:
-    """The words, respelt; what each gains to reach `floor`; and the terms that are not words."""
+    """Work out how to raise the terms that the model already has to the score `floor`.
+
+    Returns the model's words with those terms in the user's spelling, the gain for each word, and
+    the terms that the model lacks.
+    """
     words = list(ngrams.words)
     ids = {word: number for number, word in enumerate(words)}
     unigrams = ngrams.source == _NO_HISTORY
     scores = dict(zip(ngrams.word[unigrams].tolist(), ngrams.score[unigrams].tolist(), strict=True))
-    gains = np.zeros(len(words) + 1, np.float32)  # the last is for epsilon arcs
+    gains = np.zeros(len(words) + 1, np.float32)  # The last one is for epsilon arcs.
     others = []
     for term in terms:
         known = ids.get(dictionary_key(" ".join(term)))
         if known is None or known not in scores:
             others.append(term)
-        elif scores[known] < floor:  # a common word such as "will" is not turned into a name
+        elif scores[known] < floor:  # A common word such as "will" is not turned into a name.
             words[known], gains[known] = term[0], floor - scores[known]
     return words, gains, others

@@ -20,18 +20,20 @@ from streamrec.language.spelling import Spelling, find_rules, load_spelling
 from streamrec.language.text import readings
 
 MAX_JOINED_VARIANTS = 8
-"""Of a phrase or a compound, whose parts' variants multiply."""
+"""The most pronunciations of a phrase or a compound, whose parts' variants multiply."""
 MAX_LETTERS = 100
+"""The longest word that is pronounced by rule."""
 MAX_ACRONYM_LETTERS = 4
-"""An unknown word as short as this may also be said letter by letter."""
+"""An unknown word that is no longer than this may also be said letter by letter."""
 MIN_WORDS_TO_LEARN_FROM = 100
+"""No letter-to-sound model is learnt from a dictionary that is smaller than this."""
 MIN_GUESSES_TO_CACHE = 200
-"""Fewer take a tenth of a second, which is not worth a file."""
+"""Fewer guesses than this take a tenth of a second, which is not worth a cache file."""
 
 _ENGLISH_PHONES = {"AE", "DH", "ER", "UW"}
-"""Enough to tell a model that needs spelling rules for any other language."""
+"""A model with these phones is an English one, and needs spelling rules for other languages."""
 
-# Unicode does not take these apart into a letter and an accent.
+# Unicode does not decompose these into a letter and an accent.
 _LATIN_LETTERS = str.maketrans(
     {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i"}
 )
@@ -40,7 +42,7 @@ log = logging.getLogger(__name__)
 
 
 class Pronouncer:
-    """Pronounces words in `phones`, whatever their case. No file is read until it is needed."""
+    """Pronounces words of any letter case with `phones`. No file is read until it is needed."""
 
     def __init__(
         self, base: Path, extra: Path | None, phones: Collection[str], language: str = "en"
@@ -50,7 +52,7 @@ class Pronouncer:
         self._prepared: Dictionary = {}
 
     def pronounce(self, word: str) -> list[Pronunciation]:
-        """At least one pronunciation of a word or a phrase, or else a `ModelError`."""
+        """Return at least one pronunciation of a word or a phrase, or raise `ModelError`."""
         word = dictionary_key(word)
         if found := self._own.get(word) or (not self._spelling and self._index.find(word)):
             return found
@@ -59,7 +61,8 @@ class Pronouncer:
         if word not in self._guesses:
             self._guesses[word] = self._prepared.pop(word, []) or self._guess(word)
             said = " or ".join(map(" ".join, self._guesses[word]))
-            level = logging.DEBUG if self._spelling else logging.INFO  # then every word is one
+            # With spelling rules, every word is a guess.
+            level = logging.DEBUG if self._spelling else logging.INFO
             log.log(level, '"%s" is not in the dictionary; pronounced as %s', word, said)
         return self._guesses[word]
 
@@ -81,7 +84,7 @@ class Pronouncer:
         return bool(self._own.get(word) or (self._index.find(word) and not self._spelling))
 
     def lookup_all(self, words: Iterable[str]) -> Dictionary:
-        """The entries for those of many words that a dictionary has, under the words as given."""
+        """Look up many words at once, and return the entries found, under the words as given."""
         lines = self._index.all_lines()
         found: Dictionary = {}
         for word in words:
@@ -96,7 +99,7 @@ class Pronouncer:
         return self._own.get(word) or self._index.find(word)
 
     def _guess_all(self, words: list[str]) -> Arrays:
-        """A line for each word. It is empty if there is no guess, and `pronounce` will say why."""
+        """Guess a line for each word. A line is empty if guessing fails; `pronounce` says why."""
         lines = [""] * len(words)
         for number, word in enumerate(words):
             with suppress(ModelError):
@@ -114,13 +117,13 @@ class Pronouncer:
         return list(dict.fromkeys(found))[:MAX_JOINED_VARIANTS]
 
     def _part(self, word: str) -> list[Pronunciation]:
-        """A foreign word's rules come first: the dictionary knows it only as an English word."""
+        """Pronounce one plain word. Spelling rules come before the dictionary, which is English."""
         if self._spelling:
             return self._own.get(word) or self._spelling.pronounce(word) + self._index.find(word)
         return self._lookup(word) or self._by_rule(word)
 
     def _by_rule(self, word: str) -> list[Pronunciation]:
-        """No pronunciation at all if the word has letters that the rules do not know."""
+        """Guess with the letter-to-sound model. A word with letters that it lacks gets no guess."""
         if len(self._index) < MIN_WORDS_TO_LEARN_FROM or not self._rules:
             return []
         if not self._rules.alphabet.issuperset(word):
@@ -139,7 +142,7 @@ class Pronouncer:
 
     @cached_property
     def _spelling(self) -> Spelling | None:
-        """None for English, and for a model that was trained on the language itself."""
+        """The spelling rules. English has none, nor has a model trained on the language itself."""
         if self._language == "en":
             return None
         if not find_rules(self._language) and not set(self._phones) >= _ENGLISH_PHONES:
@@ -167,7 +170,7 @@ class Pronouncer:
 
 
 class _Index:
-    """A dictionary as lines in the cache, in the order of their words' hashes, and never parsed."""
+    """A dictionary as cached lines, sorted by their words' hashes, so that loading parses none."""
 
     def __init__(self, path: Path, phones: Collection[str]) -> None:
         key: list[Path | str] = [path, *sorted(phones)]

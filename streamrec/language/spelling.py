@@ -24,7 +24,7 @@ from streamrec.language.dictionary import Pronunciation, expand_phones
 FORMAT_VERSION = 1
 SUFFIX = ".rules"
 MAX_VARIANTS = 6
-"""Of one word. More cover more accents, but cost search time and blur words together."""
+"""The most pronunciations of a word. More cover more accents, but cost time and confuse words."""
 MAX_BYTES = 2**18
 MAX_CONTEXT_ITEMS = 8
 MAX_CLASS_LETTERS = 500
@@ -34,7 +34,7 @@ _ARROW = re.compile("->|→")
 _CONTEXT_ITEM = re.compile(r"<[^<>\s]+>|\S")
 
 Context = tuple[frozenset[str], ...]
-"""What may stand at each place beside the letters, nearest first."""
+"""The letters that may stand at each position beside a rule's own, nearest first."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Spelling:
     """The rules of one language."""
 
     code: str
-    """Names the language to whatever spells out its numbers."""
+    """The language code that is used to spell out numbers."""
     tolerance: float = 1.0
-    """Scales how badly speech may fit a text and still be taken for it."""
+    """Scales how badly speech may fit a text and still be accepted as that text."""
     encodings: tuple[str, ...] = ("cp1252",)
     """The code pages in which texts in the language were saved before Unicode."""
     phones: set[str] = field(default_factory=set)
@@ -64,7 +64,10 @@ class Spelling:
     _longest: int = 0
 
     def pronounce(self, word: str) -> list[Pronunciation]:
-        """The likeliest first; none if a letter has no rule even without its accents."""
+        """Return the pronunciations, likeliest first.
+
+        There are none if a letter has no rule, even without its accents.
+        """
         word = word.lower().replace("'", "")
         choices = self._match("".join(map(self._known_form, word)))
         variants = (variant for variant in _nearest_first(choices) if variant)
@@ -93,7 +96,7 @@ class Spelling:
 
 
 def load_spelling(language: str) -> Spelling | None:
-    """The rules that `--language` names: a code or a file. English has none, and needs none."""
+    """Load the rules that `--language` names, by code or file. English needs none."""
     if language == "en":
         return None
     if path := find_rules(language):
@@ -106,12 +109,12 @@ def load_spelling(language: str) -> Spelling | None:
 
 
 def optional_spelling(language: str) -> Spelling | None:
-    """The same for a caller that can do without: None too for a language that has no rules."""
+    """Like `load_spelling`, but returns None for a language that has no rules."""
     return load_spelling(language) if find_rules(language) else None
 
 
 def find_rules(language: str) -> Path | None:
-    """A user's own file for a code comes before the bundled one."""
+    """Find a language's rule file. The user's own file for a code comes before the bundled one."""
     if "/" in language or language.endswith(SUFFIX):
         return Path(language)
     paths = (folder / f"{language.lower()}{SUFFIX}" for folder in _folders())
@@ -198,7 +201,7 @@ def _context(text: str, classes: dict[str, frozenset[str]]) -> Context:
 
 
 def _nearest_first(choices: list[list[Pronunciation]]) -> Iterator[Pronunciation]:
-    """Every way to choose, starting with those that depart least from the first choices."""
+    """Yield every combination, starting with those that depart least from the first choices."""
     open_places = [place for place, variants in enumerate(choices) if len(variants) > 1]
     for departures in range(len(open_places) + 1):
         for places in combinations(open_places, departures):

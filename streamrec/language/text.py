@@ -8,6 +8,7 @@ from streamrec.files.letters import mask_marks, plain_letters
 from streamrec.language import numbers
 
 MAX_READINGS = 8
+"""The most ways to say one token."""
 
 _WORD = r"[^\W\d_]+(?:['-][^\W\d_]+)*"
 _PLAIN = re.compile(_WORD)
@@ -41,9 +42,9 @@ _ABBREVIATIONS = {
 
 
 def readings(token: str, language: str = "en") -> list[str]:
-    """The ways to say one token of a text, likeliest first, each as words with spaces between.
+    """Return the ways to say one token of a text, likeliest first, as words joined by spaces.
 
-    Mere punctuation has none. Hyphens and apostrophes inside a word stay.
+    A token that is only punctuation has none. Hyphens and apostrophes inside a word stay.
     """
     token = plain_letters(token).lower().replace("’", "'")
     masked = mask_marks(token)
@@ -59,7 +60,7 @@ def readings(token: str, language: str = "en") -> list[str]:
 
 
 def spoken_words(text: str, language: str = "en") -> list[str]:
-    """The words of the likeliest reading of a text."""
+    """Return the words of a text's likeliest reading."""
     likeliest = (reading for token in text.split() for reading in readings(token, language)[:1])
     return " ".join(likeliest).split()
 

@@ -18,12 +18,12 @@ __all__ = ["Grammar", "GrammarError", "Match"]
 
 
 def is_hassil(path: Path) -> bool:
-    """Whether it is one of Home Assistant's `custom_sentences` files, or a folder of them."""
+    """Whether the path is a file or a folder of Home Assistant's `custom_sentences`."""
     return path.suffix.lower() in (".yaml", ".yml") or path.is_dir()
 
 
 def read_rules(path: Path, language: str) -> Rules:
-    """Rhasspy's `sentences.ini`, JSGF, or Home Assistant's `custom_sentences`."""
+    """Read Rhasspy's `sentences.ini`, a JSGF file, or Home Assistant's `custom_sentences`."""
     if is_hassil(path):
         require("hassil", extra="wyoming")
         from streamrec.language.grammar.hassil_files import Templates
@@ -38,9 +38,10 @@ def read_rules(path: Path, language: str) -> Rules:
 
 
 class Grammar:
-    """A file in any of the notations, or rules that are at hand. Its sentences are never listed.
+    """A grammar, compiled from a file or from parsed rules without listing its sentences.
 
-    `entries` are the words and phrases of the user's dictionary, which stay as they are written.
+    `entries` are the words and phrases of the user's dictionary. They are looked up as they are
+    written, and are not expanded as numbers and abbreviations are.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Grammar:
         self._network = GrammarAutomaton(rules, say)
         self._phrases = [entry for entry in entries if " " in entry]
         self.places = self._network.places
-        """Each spoken word, with a file and line where it stands."""
+        """Each spoken word, with a file and line where it occurs."""
         if not self.places or not self._network.arcs[self._network.start]:
             if not isinstance(source, Path) or is_hassil(source):
                 place = f"{source}: " * isinstance(source, Path)
@@ -66,9 +67,9 @@ class Grammar:
             )
 
     def automaton(self, unsayable: Collection[str] = ()) -> Automaton:
-        """The sentences for the search, without those that need an `unsayable` word."""
+        """Return the automaton for the search, less the sentences with an `unsayable` word."""
         return to_automaton(self._network, self._phrases, unsayable)
 
     def match(self, words: Sequence[str]) -> Match | None:
-        """The intent and slots of a sentence, given as words of the automaton."""
+        """Return the intent and slots of a sentence, which is given as words of the automaton."""
         return self._network.match(" ".join(words).split())

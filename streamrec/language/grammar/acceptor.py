@@ -12,24 +12,27 @@ from streamrec.language.grammar.automaton import FINAL, GrammarAutomaton
 from streamrec.language.grammar.syntax import GrammarError
 
 MAX_SPLICED_ARCS = 10_000_000
+"""The most arcs that the automaton may have once the word classes are copied into it."""
 WORK_PER_STATE = 30
+"""Determinisation can blow up, so it is abandoned after this many visits per network state."""
 MIN_WORK = 200_000
-"""Merging paths can blow up, so it is given up after this much work, or so much for each state."""
+"""Determinisation may always make this many visits, however small the network is."""
 
 Scores = dict[int, float]
-"""By state."""
+"""The score of each state."""
 Subset = frozenset[tuple[int, float]]
-"""States of the network, each with how far it lies behind the best of them."""
+"""A set of the network's states, each with its score relative to the best of them."""
 Arcs = list[list[tuple[str | None, int, float]]]
-"""[state]: the word, the target and the score of each arc. State 0 is the start."""
+"""For each state, the word, the target and the score of each arc. State 0 is the start."""
 
 
 def to_automaton(
     network: GrammarAutomaton, phrases: Collection[str], unsayable: Collection[str]
 ) -> Automaton:
-    """The network's sentences. A phrase becomes one more word, where its words follow each other.
+    """Return the automaton of the network's sentences.
 
-    Arcs with an `unsayable` word are left out, once the phrases have been found.
+    Where the words of one of the `phrases` follow each other, an arc for the whole phrase is added.
+    Arcs with an `unsayable` word are left out, though a phrase may still contain it.
     """
     outline = _reduce(network, phrases, unsayable)
     classes = {
@@ -40,7 +43,7 @@ def to_automaton(
 
 
 def _with_classes(outline: Automaton, classes: dict[str, tuple[Automaton, float]]) -> Automaton:
-    """Each class is copied once for each state that it leads to, and entered by an epsilon."""
+    """Splice in a copy of each class for each state that it leads to, entered by an epsilon."""
     own = [word for word in outline.words if word not in classes]
     words = list(dict.fromkeys(chain(own, *(inner.words for inner, _ in classes.values()))))
     ids = {word: number for number, word in enumerate(words)}
@@ -100,7 +103,7 @@ def _reduce(
 
 
 def _determinise(network: GrammarAutomaton) -> tuple[Arcs, Scores] | None:
-    """One state for each set of places where a sentence may have got to; None if too many."""
+    """Determinise the network by the subset construction. Returns None if that is too costly."""
     work = max(MIN_WORK, WORK_PER_STATE * len(network.arcs))
     subsets: list[Subset] = [frozenset([(network.start, 0.0)])]
     numbers = {subsets[0]: 0}
@@ -124,7 +127,7 @@ def _determinise(network: GrammarAutomaton) -> tuple[Arcs, Scores] | None:
 
 
 def _merge_equal_states(arcs: Arcs, finals: Scores) -> tuple[Arcs, Scores]:
-    """States with the same future become one, so that the search keeps one token for them."""
+    """Merge states that have the same future, so that the search keeps one token for them."""
     same_as: dict[int, int] = {}
     seen: dict[object, int] = {}
     for state in _targets_first(arcs):
@@ -139,7 +142,7 @@ def _merge_equal_states(arcs: Arcs, finals: Scores) -> tuple[Arcs, Scores]:
 
 
 def _targets_first(arcs: Arcs) -> list[int]:
-    """The states, each after those that it leads to unless they form a cycle."""
+    """Order the states so that each comes after its targets, unless they form a cycle."""
     order, entered = [], {0}
     stack = [(0, iter(arcs[0]))]
     while stack:
@@ -155,7 +158,7 @@ def _targets_first(arcs: Arcs) -> list[int]:
 
 
 def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, Scores]:
-    """The network as it is, except that a repetition starts again only with a word."""
+    """Copy the network without epsilon cycles: a repetition starts again only with a word."""
     arcs: Arcs = [[(None, network.start + 1, 0.0)]]
     for state, leaving in enumerate(network.arcs):
         arcs.append([(arc.word, arc.target + 1, arc.score) for arc in leaving])
@@ -169,7 +172,7 @@ def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, Scores]:
 
 
 def _closure(network: GrammarAutomaton, scores: Scores, stop: int = -1) -> Scores:
-    """`scores`, with every state added that they lead to without a word."""
+    """Extend `scores` with every state that can be reached from them by epsilon arcs."""
     stack = list(scores)
     while stack:
         state = stack.pop()
@@ -182,7 +185,7 @@ def _closure(network: GrammarAutomaton, scores: Scores, stop: int = -1) -> Score
 
 
 def _moves(network: GrammarAutomaton, scores: Scores) -> dict[str, Scores]:
-    """For each word, the states that it leads to and their best scores."""
+    """Return, for each word, the states that it leads to and their best scores."""
     moves: defaultdict[str, Scores] = defaultdict(dict)
     for state, so_far in scores.items():
         for word, target, score, _ in network.arcs[state]:
@@ -192,7 +195,7 @@ def _moves(network: GrammarAutomaton, scores: Scores) -> dict[str, Scores]:
 
 
 def _follow(arcs: Arcs, start: int, words: list[str]) -> Scores:
-    """The states that `words` lead to from `start`, and their best scores."""
+    """Return the states that `words` lead to from `start`, and their best scores."""
     ends = {start: 0.0}
     for wanted in words:
         stack, passed, ends = list(ends.items()), set(ends), {}

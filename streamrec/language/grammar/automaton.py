@@ -14,9 +14,11 @@ from streamrec.language.grammar.syntax import Expression, GrammarError, Meaning,
 from streamrec.language.grammar.values import joined
 
 MAX_ARCS = 1_000_000
+"""The largest network that a grammar may have, with each rule expanded where it is used."""
 FINAL = 0
+"""The state in which every sentence ends."""
 GLUE = "\u2060"
-"""At the start or the end of a token: it is written with no space on that side, as in 50%."""
+"""Marks the side of a token on which it is written with no space, as the sign in 50% is."""
 
 log = logging.getLogger(__name__)
 
@@ -28,19 +30,22 @@ class Match:
     intent: str
     slots: dict[str, SlotValue]
     entities: list[Entity] = field(default_factory=list, compare=False)
-    """In the order in which their tags close."""
+    """The filled tags, in the order in which they close."""
     written: str = field(default="", compare=False)
 
 
 @dataclass(eq=False, slots=True)
 class WordClass(syntax.Choice):
-    """A choice that is compiled once, however many sentences use it. It is never left unsaid."""
+    """A choice that is compiled once, however many sentences use it.
+
+    It never matches zero words.
+    """
 
     score: float = 0.0
 
 
 class Unwritten(Meaning):
-    """It changes what a slot holds, and leaves the sentence's written form as it is."""
+    """A `Meaning` that changes a slot's value, but leaves the sentence's written form as it is."""
 
     __slots__ = ()
 
@@ -50,7 +55,7 @@ class _IntentMark(NamedTuple):
 
 
 _OPEN = object()
-"""The step that starts the values which the next `Meaning` step will take."""
+"""The step from which values are collected for the matching `Meaning` step."""
 
 
 class Arc(NamedTuple):
@@ -58,15 +63,15 @@ class Arc(NamedTuple):
     target: int
     score: float = 0.0
     step: object = None
-    """What taking it does to the meaning: an intent, a value, `_OPEN` or a `Meaning`."""
+    """What the arc adds to the meaning: an intent, a value, `_OPEN` or a `Meaning`."""
 
 
 Path = tuple[float, Any]
-"""Its score, and its arcs as a linked list from the last one back."""
+"""A path's score, and its arcs as a linked list that starts from the last arc."""
 
 
 class GrammarAutomaton:
-    """Built from each sentence's end backwards, so that equal endings share their states."""
+    """A grammar's network. It is built backwards, so that equal endings share their states."""
 
     def __init__(
         self, rules: Rules, readings: Callable[[str], list[str]], is_class: bool = False
@@ -75,9 +80,9 @@ class GrammarAutomaton:
         self.loops: set[int] = set()
         """Every cycle passes through the first arc of one of these states."""
         self.places: dict[str, str] = {}
-        """The file and line where each word first stands."""
+        """The file and line where each word first occurs."""
         self.classes: dict[str, tuple[GrammarAutomaton, float]] = {}
-        """The network and the score of each class, under the word that stands for it on arcs."""
+        """The network and the score of each class, by the placeholder word that is on its arcs."""
         self._class_words: dict[WordClass, str | None] = {}
         self._definitions, self._readings, self._is_class = rules.definitions, readings, is_class
         self._built: dict[tuple[Expression, int], int | None] = {}
@@ -92,13 +97,13 @@ class GrammarAutomaton:
         del self._built, self._class_words
 
     def match(self, words: Sequence[str]) -> Match | None:
-        """The meaning of the best path for `words`. Of equal paths, the first written wins."""
+        """Return the meaning of the best path for `words`. On a tie, the first written wins."""
         paths = dict(self._paths(words)) if words else self._spread([(self.start, 0.0, None)])
         path = paths.get(len(words) if words else FINAL)
         return _interpret(_unlinked(path[1])) if path else None
 
     def _paths(self, words: Sequence[str]) -> Iterator[tuple[int, Path]]:
-        """The best whole path for each number of the first words, from 1, that has one."""
+        """Yield the length and the best complete path of each prefix of `words` that has one."""
         seeds: defaultdict[int, list[tuple[int, float, Any]]] = defaultdict(list)
         for count in range(len(words) + 1):
             paths = self._spread(seeds.pop(count, []))
@@ -122,7 +127,7 @@ class GrammarAutomaton:
         return self._moves(self._spread([(self.start, 0.0, None)]))
 
     def _moves(self, paths: dict[int, Path]) -> dict[str, list[tuple[int, float, Any]]]:
-        """Where each word leads from the paths."""
+        """Return, for each word, where it leads from the ends of these paths."""
         moves = defaultdict(list)
         for state, (score, steps) in paths.items():
             for arc in self.arcs[state]:
@@ -131,7 +136,7 @@ class GrammarAutomaton:
         return moves
 
     def _spread(self, seeds: Iterable[tuple[int, float, Any]]) -> dict[int, Path]:
-        """The best score and linked steps to each state that the seeds reach without a word."""
+        """Return the best path to each state that the seeds reach by epsilon arcs."""
         paths: dict[int, Path] = {}
         stack = list(seeds)[::-1]
         while stack:
@@ -146,7 +151,7 @@ class GrammarAutomaton:
         return paths
 
     def _build(self, expression: Expression, after: int) -> int | None:
-        """The state from which `expression` leads to `after`; None if it matches nothing."""
+        """Return the state from which `expression` leads to `after`, or None if it cannot match."""
         if isinstance(expression, syntax.Text):
             return self._text(expression, after)
         key = expression, after
@@ -183,7 +188,7 @@ class GrammarAutomaton:
         return state
 
     def _rule(self, rule: str, after: int) -> int | None:
-        """A rule that refers to itself at its end is met again with the same `after`: a loop."""
+        """Build a rule. If it refers to itself at its end, `after` recurs, and a loop is made."""
         key = rule, after
         if key in self._open:
             self._open[key].append(self._state([]))
@@ -199,7 +204,7 @@ class GrammarAutomaton:
         return state
 
     def _class_word(self, words: WordClass) -> str | None:
-        """None for a class that matches nothing."""
+        """Return the placeholder word of a class, or None if the class matches nothing."""
         if words not in self._class_words:
             rules = Rules(self._definitions, [("", words, self._where)])
             network = GrammarAutomaton(rules, self._readings, is_class=True)
@@ -251,10 +256,10 @@ def _unlinked(trail: Any) -> list[Arc]:
 
 @dataclass
 class _Bracket:
-    """What has been gathered since an `_OPEN` step."""
+    """The values that have been collected since an `_OPEN` step."""
 
     first: int
-    """How many words were said before it."""
+    """How many words were said before that step."""
     values: list[SlotValue] = field(default_factory=list)
     written: list[SlotValue] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)
@@ -295,7 +300,7 @@ def _text_of(tokens: Sequence[SlotValue]) -> str:
 
 
 def _range(before: Sequence[SlotValue], own: Sequence[SlotValue]) -> tuple[int, int]:
-    """The characters that `own` takes, when all are joined."""
+    """Return the range of characters that `own` takes when it is joined to `before`."""
     end = len(_text_of([*before, *own]))
     return end - len(_text_of(own)), end
 

@@ -1,4 +1,4 @@
-"""Finds sentence templates in Home Assistant's notation: its own, and those of YAML files."""
+"""Loads templates in Home Assistant's notation: the built-in ones, and those of YAML files."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +15,7 @@ from streamrec.language.grammar.syntax import MAX_NESTING, GrammarError, too_dee
 MAX_BYTES = 4 * 2**20
 MAX_DIGITS = 100
 MAX_NODES = 500_000
-"""Of a file, with its aliases written out."""
+"""The most YAML nodes in a file, with its aliases expanded."""
 
 _NOTHING_TO_HEAR = "no sentences; write them below `intents:`, an intent's name and `data:`"
 
@@ -51,7 +51,7 @@ class _IntentShape(msgspec.Struct):
 
 
 class _FileShape(msgspec.Struct):
-    """hassil takes it on trust."""
+    """The structure that a file must have. It is checked here because hassil does not check it."""
 
     intents: dict[str, _IntentShape] = {}
     expansion_rules: dict[str, str] = {}
@@ -60,7 +60,7 @@ class _FileShape(msgspec.Struct):
 
 
 class _ShallowLoader(yaml.SafeLoader):  # type: ignore[misc]
-    """PyYAML looks through all open brackets at each token."""
+    """Limits the nesting of brackets, because PyYAML scans all open ones at each token."""
 
     def __init__(self, text: str, path: Path) -> None:
         super().__init__(text)
@@ -73,7 +73,7 @@ class _ShallowLoader(yaml.SafeLoader):  # type: ignore[misc]
 
 
 class Templates:
-    """Merged as Home Assistant merges them. Its own rules and lists are always there."""
+    """Templates, merged as Home Assistant merges them, on top of its built-in rules and lists."""
 
     def __init__(self, language: str, with_own_sentences: bool) -> None:
         own = get_intents(language) or {}
@@ -83,10 +83,10 @@ class Templates:
         if with_own_sentences:
             self.table["intents"] = own.get("intents", {})
         self.places: dict[str, str] = {}
-        """The file and line of each text that a file has given."""
+        """The file and line of each text that was read from a file."""
 
     def read(self, path: Path) -> None:
-        """A file, or all below a folder. Those for another language are passed over in a folder."""
+        """Read a file, or all files below a folder except those for another language."""
         if not path.is_dir():
             self._merge(self._parse(path), path)
             return
@@ -121,7 +121,8 @@ class Templates:
             raise GrammarError(f"{path}: {error}{hint * ('`str' in str(error))}") from None
         except (yaml.YAMLError, RecursionError, ValueError) as error:
             raise GrammarError(f"{path}: not YAML: {str(error).splitlines()[0]}") from None
-        except (AttributeError, LookupError, OverflowError):  # PyYAML trusts a tag such as !!bool
+        # These come from a tag such as !!bool, whose value PyYAML does not check.
+        except (AttributeError, LookupError, OverflowError):
             raise GrammarError(f"{path}: not YAML: a value does not fit its type") from None
         return table
 

@@ -42,29 +42,34 @@ from streamrec.language.text import readings
 
 HOUSE_LISTS = ("name", "area", "floor")
 MAX_NAME_WORDS = 20
+"""A name with more words than this is left out."""
 MAX_ACRONYM_LETTERS = 4
+"""A word in capitals that is no longer than this may also be said letter by letter."""
 TRIGGER_INTENT = "SentenceTrigger"
 POLITE_NATS = 2.0
-"""For "please" and its like, which may stand around any sentence. Less lets them absorb noise."""
-ROUND_WEIGHT, MAX_WEIGHTED_NUMBERS = 8, 400
-"""People ask so much more often for a small or a round number: for 30, and not for 13."""
+"""The cost of "please" and similar words, which may stand around any sentence. With a lower cost
+they absorb noise."""
+ROUND_WEIGHT = 8
+"""How many times likelier a small or round number is than another: people say 30, not 13."""
+MAX_WEIGHTED_NUMBERS = 400
+"""In a range that is larger than this, all numbers are equally likely."""
 
 _OWN = "Home Assistant's sentences"
 _FORMER_RULES = {name: hassil.parse_sentence(f"[the] {{{name}}}") for name in HOUSE_LISTS}
-"""Home Assistant once had these, and many custom sentences use them."""
+"""Rules that Home Assistant no longer has, but that many custom sentences still use."""
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 log = logging.getLogger(__name__)
 
 
 class ListedName(NamedTuple):
-    """Of an entity, an area or a floor. It is plain text, and never a template."""
+    """The name of an entity, an area or a floor. It is plain text, and never a template."""
 
     text: str
     owner: str
-    """For messages."""
+    """What has this name, for use in messages."""
     context: Mapping[str, Any] = {}
-    """Such as its `domain`, which a sentence may require."""
+    """Facts that a sentence may require of it, such as its `domain`."""
 
 
 def hassil_rules(
@@ -72,7 +77,10 @@ def hassil_rules(
     names: Mapping[str, Sequence[ListedName]] | None = None,
     triggers: Sequence[str] = (),
 ) -> Rules:
-    """`names` fill the lists of `HOUSE_LISTS`. A trigger that cannot be used is only reported."""
+    """Convert templates and sentence triggers to rules.
+
+    `names` fill the lists of `HOUSE_LISTS`. A trigger that cannot be used is logged and left out.
+    """
     converter = _TemplateConverter(templates, names or {})
     for intent in converter.intents.intents.values():
         for block in intent.data:
@@ -93,7 +101,7 @@ class _TemplateConverter:
         self.intents = _parse(templates)
         self._blocks = [block for each in self.intents.intents.values() for block in each.data]
         self._classes: dict[int, list[tuple[Any, WordClass]]] = {}
-        """By the list's identity; each with a context that stands for those of all its values."""
+        """The classes of each list, by its `id`. Each has a context that stands for its values'."""
         self._ranges = NumberRanges(self._language)
         self._numbers = cache(self._number_class)
         self._reported: set[str] = set()
@@ -112,7 +120,7 @@ class _TemplateConverter:
         self.rules.sentences.append((intent, sentence, where))
 
     def add_trigger(self, template: str) -> None:
-        """Home Assistant takes each of its lists for a wildcard."""
+        """Add a sentence trigger. Home Assistant treats each list in a trigger as a wildcard."""
         where = f'the sentence trigger "{template[:60]}"'
         splitter = WordSplitter({}, lambda each: self._inline_range(each, where), where)
         body = splitter.convert(parse_template(template, where))
@@ -176,9 +184,9 @@ class _TemplateConverter:
     def _classes_of(
         self, values: Sequence[ListedName] | TextSlotList, block: IntentData, where: str
     ) -> list[tuple[Any, WordClass]]:
-        """Values that the same sentences allow form a class, so no value is in two."""
+        """Split a list into classes, each with the values that the same sentences allow."""
         if id(values) not in self._classes:
-            self._classes[id(values)] = []  # for a value that names its own list
+            self._classes[id(values)] = []  # This ends the recursion if a value names its own list.
             allowed: dict[str, tuple[bool, ...]] = {}
             groups: defaultdict[tuple[bool, ...], list[Any]] = defaultdict(list)
             for value in values.values if isinstance(values, TextSlotList) else values:
@@ -217,7 +225,8 @@ class _TemplateConverter:
 def _parse(templates: Templates) -> hassil.Intents:
     try:
         return hassil.Intents.from_dict(templates.table)
-    except Exception as error:  # it has no error of its own, and does not say where
+    # hassil has no error class of its own, and does not say where the fault is.
+    except Exception as error:
         for text, where in templates.places.items():
             if re.search(r"[()\[\]{}<>]", text) and not re.search(r"\{[{%]", text):
                 parse_template(text, where)
@@ -231,7 +240,7 @@ def _allows(block: IntentData, context: Any) -> bool:
 
 
 def _word_class(options: list[Expression]) -> WordClass:
-    """Each is as likely as the others."""
+    """Make a class whose options are equally likely."""
     return WordClass(options, score=-math.log(max(len(options), 1)))
 
 
@@ -240,7 +249,7 @@ def _plain(text: str, where: str) -> Expression:
 
 
 def _spoken_forms(token: str) -> list[str]:
-    """LED may be said letter by letter, and EcoBee is two words. A hyphen joins the parts."""
+    """Return the ways to say a token, with hyphens between its parts: L-E-D, or Eco-Bee."""
     if token.isalpha() and token.isupper() and 1 < len(token) <= MAX_ACRONYM_LETTERS:
         return [token, "-".join(token)]
     return list(dict.fromkeys([token, _HUMP.sub("-", token)]))

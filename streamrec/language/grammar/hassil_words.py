@@ -1,8 +1,8 @@
-"""From hassil's expressions, which join letters, to a grammar's, which join words.
+"""Converts hassil's expressions, which join letters, to a grammar's, which join words.
 
 In `light[s]` and `{minutes}( |-)minute`, a word runs on through brackets. So an expression is
-converted together with the letters that are pending before it, and gives one result for each run
-of letters that it may leave pending.
+converted together with the letters that are pending before it, and gives one result for each run of
+letters that it may leave pending.
 """
 
 import math
@@ -22,11 +22,12 @@ from streamrec.language.grammar.syntax import NOTHING, Choice, Expression, Gramm
 
 MAX_TEMPLATE_LETTERS = 10_000
 MAX_STEPS = 100_000
-"""In converting one template. Home Assistant's own take up to a few thousand."""
+"""The most steps in converting one template. Home Assistant's own take up to a few thousand."""
 MAX_PERMUTED = 8
+"""The most parts that a template may allow in any order."""
 
 Endings = dict[str, Expression]
-"""By the letters that are pending after it."""
+"""A converted expression for each run of letters that may be left pending after it."""
 
 _SPACE = hassil.TextChunk(" ")
 _FRACTION = re.compile(r"\d/\d")
@@ -45,9 +46,10 @@ def parse_template(template: str, where: str) -> hassil.expression.Expression:
 
 
 class WordSplitter:
-    """Converts one template. `lists` gives what stands for a `{list}`.
+    """Converts one template. `lists` returns the expression that stands for a `{list}`.
 
-    Unless it `has_synonyms`, the options in its brackets are all equally likely, as on and off are.
+    If `has_synonyms` is true, earlier options in brackets are likelier than later ones. Otherwise
+    they are equally likely, as "on" and "off" are.
     """
 
     def __init__(
@@ -69,7 +71,7 @@ class WordSplitter:
             raise syntax.too_deep(self._where) from None
 
     def _closed(self, expression: hassil.expression.Expression) -> Expression:
-        """With no letters pending on either side."""
+        """Convert an expression that has no letters pending on either side."""
         if isinstance(expression, Alternative):
             return _either(
                 [Choice([self._closed(each)], [score]) for each, score in self._scored(expression)]
@@ -114,7 +116,8 @@ class WordSplitter:
                     for letters, before in endings.items()
                 ]
             )
-            if len(endings) == 1:  # all ways meet, so what follows is not repeated for each
+            # All paths meet here, so what follows need not be repeated for each.
+            if len(endings) == 1:
                 [(letters, body)] = endings.items()
                 settled.append(body)
                 endings = {letters: NOTHING}
@@ -145,9 +148,9 @@ class WordSplitter:
     def _word(self, letters: str) -> Expression:
         if not letters.strip(GLUE):
             return NOTHING
-        if letters in _INFLECTIONS:  # of a list's last word, and too faint to listen for
+        if letters in _INFLECTIONS:  # This ending of a list's last word is too faint to listen for.
             return syntax.Meaning(NOTHING, self._where, [letters])
-        # "1/2" is only for typing: a template offers "half" beside it.
+        # "1/2" can only be typed, and a template offers "half" beside it.
         return Choice([]) if _FRACTION.search(letters) else Text(letters, self._where)
 
 
@@ -162,11 +165,15 @@ def _equally(alternative: Alternative) -> list[tuple[hassil.expression.Expressio
 
 
 def _by_rank(alternative: Alternative) -> list[tuple[hassil.expression.Expression, float]]:
-    """The usual wording comes first, so options go by Zipf's law; an optional part is said half
-    the time. Otherwise odd sentences win in noise."""
+    """Score the options by Zipf's law, since the usual wording comes first.
+
+    An optional part is taken to be said half the time. Without these scores, odd sentences win in
+    noise.
+    """
     options, half = alternative.items, -math.log(2) * alternative.is_optional
     left_out = [(options[-1], half)] * alternative.is_optional
-    said = sorted(options[: len(options) - len(left_out)], key=_has_sign)  # words before "%"
+    # Words rank before signs such as "%".
+    said = sorted(options[: len(options) - len(left_out)], key=_has_sign)
     return [(each, half - math.log(rank)) for rank, each in enumerate(said, 1)] + left_out
 
 

@@ -18,6 +18,7 @@ from streamrec.language.grammar.values import converted, word_or_number
 
 SUFFIXES = (".gram", ".jsgf")
 MAX_FILES = 100
+"""The most files that one grammar may consist of."""
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+ | //.* | /\*(?s:.*?)\*/ | (?i:\#JSGF)[^;\n]*;?)
@@ -62,7 +63,7 @@ def read_jsgf(path: Path) -> Rules:
 
 
 class _File(TemplateParser):
-    """One grammar. Its templates are parsed last, when the names that it imports are known."""
+    """One JSGF file. Its templates are parsed last, when the names that it imports are known."""
 
     def __init__(self, path: Path) -> None:
         self.name = path.stem
@@ -160,7 +161,7 @@ class _File(TemplateParser):
 
 
 def _read(path: Path) -> str:
-    """The text, in the character set that the header names unless it is Unicode."""
+    """Return the file's text. Unless it is Unicode, its header names the character set."""
     legacy = "cp1252"
     with suppress(OSError, LookupError), path.open("rb") as file:
         if header := re.match(rb"#JSGF\s+[^\s;]+\s+([\w-]+)", file.read(100), re.IGNORECASE):

@@ -80,7 +80,7 @@ class _Reader(TemplateParser):
                 self.rules.sentences.append((self._intent, self._template(line, where), where))
 
     def read_slots(self) -> None:
-        """A slot file's lines are templates too, and may name further slots."""
+        """Read the slot files that are used. Their lines are templates, which may use others."""
         self._intent = ""
         while self._slots_wanted:
             token = self._slots_wanted.pop()
@@ -108,7 +108,7 @@ class _Reader(TemplateParser):
         return word_or_number(text.strip('"“”,?!'), where)
 
     def suffix(self, body: Expression, token: Token) -> Expression:
-        """One of `{tag:value!converter}`, `:value!converter` and `!converter`."""
+        """Apply a suffix: `{tag:value!converter}`, `:value!converter` or `!converter`."""
         is_tag = token.text.startswith("{")
         head, *converters = _CONVERTER.split(token.text[1:-1] if is_tag else token.text)
         tag, colon, value = (part.strip() for part in head.partition(":"))
@@ -130,7 +130,7 @@ class _Reader(TemplateParser):
     def _slot(self, name: str, where: str) -> Expression:
         path = self._folder / "slots" / name
         if _SLOT_NAME.fullmatch(name):
-            # Notepad adds the ending unasked.
+            # Notepad adds .txt to a name without being asked.
             for file in filter(os.path.isfile, (path, path.with_name(f"{path.name}.txt"))):
                 options = [self._template(*entry) for entry in _unnumbered(_entries(file))]
                 if not options:
@@ -155,7 +155,7 @@ def _from_list(values: Expression, name: str, where: str) -> Expression:
 
 
 def _entries(path: Path) -> Iterator[tuple[str, str]]:
-    """A file's lines with their places. An unfinished line goes on in those indented below it."""
+    """Yield each line with its place. An unfinished line continues in those indented below it."""
     parts: list[str] = []
     where, indent, unclosed = "", 0, 0
     text = read_plain_text(path, max_bytes=MAX_BYTES)
@@ -176,7 +176,7 @@ def _entries(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def _unnumbered(entries: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Numbers are list marks only if they count the lines: "1. FC Köln" is a name."""
+    """Remove leading numbers, but only if they count the lines: "1. FC Köln" is a name."""
     found = list(entries)
     marks = [re.match(r"(\d{1,6})[.)]\s+", line) for line, _ in found]
     if len(found) < 2 or any(not mark or int(mark[1]) != n for n, mark in enumerate(marks, 1)):
@@ -192,5 +192,5 @@ def _tokens(template: str, where: str) -> Iterator[Token]:
             fault = "is not closed" if text in "{<" else "closes nothing"
             raise GrammarError(f'{where}: "{text}" {fault}')
         if text[0] == ":" and (start == 0 or template[start - 1] in " \t([|"):
-            yield Token("item", "", where)  # `:value` is given without anything being said
+            yield Token("item", "", where)  # A lone `:value` gives a value with nothing said.
         yield Token(match["mark"] or str(match.lastgroup), text, where)

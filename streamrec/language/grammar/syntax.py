@@ -1,4 +1,4 @@
-"""What both notations are parsed into: named rules, each a tree of expressions."""
+"""What every notation is parsed into: named rules, each of which is a tree of expressions."""
 
 import difflib
 from collections.abc import Callable, Iterator
@@ -8,9 +8,9 @@ from streamrec.errors import ConfigError
 from streamrec.events import SlotValue
 
 MAX_NESTING = 100
-"""Brackets, tags and rules within each other."""
+"""How deeply brackets, tags and rules may be nested."""
 MAX_NAME_LETTERS = 200
-"""Of an intent or a grammar, whose name is part of each of its rules' names."""
+"""The longest name of an intent or a grammar. It is repeated in the name of each of its rules."""
 
 Converter = Callable[[list[SlotValue]], list[SlotValue]]
 
@@ -21,7 +21,7 @@ class GrammarError(ConfigError):
 
 @dataclass(eq=False, slots=True)
 class Text:
-    """A token as written. It is heard as one of its readings, and gives itself as its value."""
+    """A token as it is written. It matches any of its readings, and its value is its own text."""
 
     written: str
     where: str
@@ -34,16 +34,16 @@ class Sequence:
 
 @dataclass(eq=False, slots=True)
 class Choice:
-    """With no options, it matches nothing."""
+    """Matches any one of its options. With no options, it matches nothing."""
 
     options: list["Expression"]
     scores: list[float] | None = None
-    """In nats, if the grammar weights the options."""
+    """Each option's score in nats, if the grammar gives weights."""
 
 
 @dataclass(eq=False, slots=True)
 class Repeat:
-    """Its body once or more."""
+    """Matches its body one or more times."""
 
     body: "Expression"
 
@@ -56,7 +56,7 @@ class Reference:
 
 @dataclass(eq=False, slots=True)
 class Meaning:
-    """Changes the values that its body gives: replaces them, converts them, fills a slot."""
+    """Replaces or converts the values that its body gives, and may put them in a slot."""
 
     body: "Expression"
     where: str
@@ -82,7 +82,7 @@ class Rules:
 
     definitions: dict[str, Expression] = field(default_factory=dict)
     sentences: list[tuple[str, Expression, str]] = field(default_factory=list)
-    """Each with its intent's name before it and its file and line after it."""
+    """Each sentence's intent, its expression, and its file and line."""
     may_loop: bool = False
     """Whether a rule may lead back to itself at its very end."""
 
@@ -92,7 +92,7 @@ class Rules:
         self.definitions[name] = body
 
     def check(self) -> None:
-        """Refuse missing rules, cycles and deep nesting, in time that follows the text's length."""
+        """Refuse missing rules, cycles and deep nesting, in time linear in the grammar's size."""
         checker = _Checker(self.definitions, self.may_loop)
         for _, sentence, where in self.sentences:
             checker.height(sentence, 0, where)
@@ -105,13 +105,13 @@ class _Checker:
         self._definitions, self._may_loop = definitions, may_loop
         self._heights: dict[str, int] = {}
         self._open: list[str] = []
-        # Rules that lead to each other are found by Gabow's path-based algorithm.
+        # Groups of rules that lead to each other are found by Gabow's path-based algorithm.
         self._ungrouped: dict[str, int] = {}
-        """The rules whose group is not yet whole, numbered in the order of entry."""
+        """The rules whose group is not yet complete, numbered in the order of entry."""
         self._group_starts: list[int] = []
 
     def height(self, expression: Expression, depth: int, where: str) -> int:
-        """The levels of nesting in an expression that lies `depth` levels down."""
+        """Return the levels of nesting in an expression that itself lies `depth` levels down."""
         own = 0 if isinstance(expression, Text | Sequence) else 1
         if isinstance(expression, Reference | Meaning):
             where = expression.where
@@ -147,7 +147,7 @@ class _Checker:
         return self._heights.get(name, 0)
 
     def _check_loop(self, group: set[str], entry: Reference) -> None:
-        """The rules of a group lead to each other, which a finite automaton can do only last."""
+        """Check that a recursive group of rules can end, and that it recurses only at its end."""
         if not self._may_loop:
             return
         exits = [_can_leave(self._definitions[name], group) for name in sorted(group)]
@@ -158,7 +158,7 @@ class _Checker:
             )
 
     def _suggestion(self, name: str) -> str:
-        """The nearest rule, with its intent or grammar only if that is another."""
+        """Suggest a similar rule. Its intent or grammar is named only if that is another one."""
         scope, name = name.rpartition(".")[0], _short(name)[:MAX_NAME_LETTERS].lower()
         for each in sorted(self._definitions, key=lambda each: not each.startswith(f"{scope}.")):
             if difflib.get_close_matches(name, [_short(each).lower()], cutoff=0.75):
@@ -181,7 +181,10 @@ def too_deep(where: str) -> GrammarError:
 
 
 def _can_leave(expression: Expression, group: set[str], is_last: bool = True) -> bool:
-    """Whether some way through it needs no rule of `group`. Such a rule may only come last."""
+    """Whether some path through the expression avoids the rules of `group`.
+
+    Raises if such a rule occurs anywhere but last, which no finite automaton could express.
+    """
     match expression:
         case Reference(rule, where) if rule in group:
             if not is_last:

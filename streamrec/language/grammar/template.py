@@ -1,4 +1,4 @@
-"""The syntax that both notations share: words, groups, alternatives and what follows them."""
+"""The syntax that JSGF and Rhasspy share: words, groups, alternatives and their suffixes."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,13 +13,13 @@ _CLOSERS = {"(": ")", "[": "]"}
 
 class Token(NamedTuple):
     kind: str
-    """A bracket or a bar stands for itself. Other kinds are `item`, `suffix` and `weight`."""
+    """`item`, `suffix` or `weight`. The kind of a bracket or a bar is that character."""
     text: str
     where: str
 
 
 class TemplateParser(ABC):
-    """Parses one template. A notation says what its items and suffixes mean."""
+    """Parses one template. A subclass for each notation says what its items and suffixes mean."""
 
     def parse(self, tokens: Iterable[Token]) -> Expression:
         self._tokens = list(tokens)[::-1]
@@ -80,7 +80,7 @@ class TemplateParser(ABC):
 
 
 def _weighted(options: list[Expression], tokens: list[Token]) -> syntax.Choice:
-    """Scores are relative to the heaviest option, which then costs what an unweighted one does."""
+    """Make a weighted choice, in which the heaviest option costs what an unweighted one does."""
     where = tokens[0].where
     if len(tokens) != len(options):
         raise GrammarError(f"{where}: give a weight to every alternative, or to none")

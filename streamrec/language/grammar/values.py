@@ -12,9 +12,9 @@ from streamrec.language.grammar import syntax
 from streamrec.language.grammar.syntax import Choice, Expression, GrammarError, Meaning, Text
 
 MAX_LISTED_NUMBERS = 10_000
-"""In a range that has a step or is not in English. Other ranges are built digit by digit."""
+"""The most numbers in a range that has a step or is not in English, and so must be listed."""
 MAX_NUMBERS_IN_ALL = 200_000
-"""Of a grammar's ranges. One that is built digit by digit counts as 100 at most."""
+"""The most numbers in all of a grammar's ranges. One that is not listed counts as 100 at most."""
 
 _INTEGER = re.compile(rf"0|-?[1-9][0-9]{{0,{numbers.MAX_DIGITS - 1}}}")
 _SCALES = {10**9: "billion", 10**6: "million", 1000: "thousand", 100: "hundred"}
@@ -31,7 +31,7 @@ def word_or_number(written: str, where: str) -> Expression:
 
 
 def converted(meaning: Meaning, converters: Iterable[str]) -> Meaning:
-    """Adds converters, each written as its name, and then its argument after a comma."""
+    """Add converters to a meaning. Each is written as its name, with any argument after a comma."""
     for each in converters:
         name, _, argument = (part.strip() for part in each.partition(","))
         if name in _ARGUMENTS and not argument:
@@ -59,7 +59,7 @@ def _of_all(convert: Callable[[SlotValue], SlotValue]) -> syntax.Converter:
 def _to_date(form: str, value: SlotValue) -> str:
     try:
         return datetime.strptime(str(value), form).isoformat()
-    except re.error:  # a code stands twice
+    except re.error:  # The format has the same code twice.
         raise ValueError(form) from None
 
 
@@ -75,14 +75,14 @@ _CONVERSIONS: dict[str, Callable[[SlotValue], SlotValue]] = {
     "bool": lambda value: str(value).lower() not in ("0", "0.0", "false", "no", "off"),
     "lower": lambda value: str(value).lower(),
     "upper": lambda value: str(value).upper(),
-    "object": lambda value: value,  # in Rhasspy, it makes room for a kind and a unit
+    "object": lambda value: value,  # In Rhasspy this makes room for a kind and a unit.
 }
 _ARGUMENTS = {"kind": "Duration", "unit": "minutes", "datetime": "%H:%M"}
-"""The converters that take one, with an example."""
+"""The converters that take an argument, each with an example of one."""
 
 
 class NumberRanges:
-    """Those of one grammar, in which a few letters can stand for megabytes."""
+    """Makes one grammar's ranges, and limits their total size, since each may take megabytes."""
 
     def __init__(self, language: str) -> None:
         self._language, self._numbers = language, 0
@@ -101,7 +101,7 @@ class NumberRanges:
 
 
 def number_range(bounds: list[str], where: str, language: str) -> Expression:
-    """The numbers from the first bound to the second, in steps of the third if there is one."""
+    """Match the numbers from the first bound to the second, in steps of any third one."""
     if any(len(bound.lstrip("-")) > numbers.MAX_DIGITS for bound in bounds):
         raise GrammarError(f"{where}: a number may have at most {numbers.MAX_DIGITS} digits")
     low, high, step = [*map(int, bounds), 1][:3]
@@ -129,7 +129,7 @@ def _words(text: str, where: str) -> syntax.Sequence:
 
 
 class _EnglishNumbers:
-    """Ranges as `count scale [[and] rest]`, so that their size follows the number of digits."""
+    """Builds ranges as `count scale [[and] rest]`, so that their size grows with the digits."""
 
     def __init__(self, where: str) -> None:
         self._where = where
@@ -162,7 +162,8 @@ class _EnglishNumbers:
         return Choice(options)
 
     def _scaled(self, first: int, last: int, scale: int, least: int, most: int) -> Expression:
-        """From `first` to `last` times `scale`, plus from `least` to `most`."""
+        """Match `count * scale + rest`, for counts `first` to `last` and rests `least` to
+        `most`."""
         count = self._between(first, last)
         if first == 1:
             count = Choice([count, Meaning(Text("a", self._where), self._where, [1])])
