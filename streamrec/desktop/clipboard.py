@@ -106,8 +106,8 @@ def paste(text: str, press_paste: Callable[[], None], environment: Environment) 
             selection = _Selection(name, environment)
             saved = selection.save()
             owner = stack.enter_context(selection.offer(content))
-            stack.callback(_give_back, selection, owner, saved)
-            if _comes_to_hold(selection, owner, content) and owner.stderr:
+            stack.callback(_restore_selection, selection, owner, saved)
+            if _wait_until_held(selection, owner, content) and owner.stderr:
                 reports.append(owner.stderr.fileno())
             elif name == "clipboard":  # Some compositors have no primary selection.
                 raise StreamrecError(f"{clipboard_program(environment)} cannot set the clipboard")
@@ -124,7 +124,7 @@ def paste(text: str, press_paste: Callable[[], None], environment: Environment) 
             pass
 
 
-def _comes_to_hold(selection: _Selection, owner: subprocess.Popen[bytes], content: bytes) -> bool:
+def _wait_until_held(selection: _Selection, owner: subprocess.Popen[bytes], content: bytes) -> bool:
     deadline = time.monotonic() + _OWNING_SECONDS
     while not selection.holds(content):
         if owner.poll() is not None or time.monotonic() > deadline:
@@ -138,7 +138,7 @@ def _next_report(pipes: list[int], seconds: float) -> bytes:
     return b"".join(os.read(pipe, 2**16) for pipe in ready)
 
 
-def _give_back(
+def _restore_selection(
     selection: _Selection, owner: subprocess.Popen[bytes], saved: tuple[str, bytes] | None
 ) -> None:
     """Restore the selection, unless the user has copied something since, which ends `owner`."""

@@ -25,7 +25,7 @@ disturbs the reader."""
 _LONGEST_MATCH_WORDS = 32
 """The most words that a phrase or a number may span."""
 _KEPT_CHARACTERS = 8
-"""How much text is remembered before the oldest utterance that can be scratched."""
+"""How much text is kept before the oldest utterance that can be scratched."""
 _PROPER = re.compile(
     r"i('(m|d|ll|ve))?|(mon|tues|wednes|thurs|fri|satur|sun)day|(jan|febr)uary|april|june|july"
     "|(sept|nov|dec)ember|october"
@@ -64,12 +64,12 @@ class Composer:
             english: PhraseBook(settings.replacements, english and settings.commands)
             for english in (False, True)
         }
-        self._page = Page().remembered()
+        self._page = Page().with_checkpoint()
         """The page as it was before the open utterance."""
         self._words: list[str] = []
         self._typed = ""
         self._ending = ""
-        self._told_of_enter = False
+        self._logged_enter_off = False
 
     def hear(self, event: Event) -> None:
         if isinstance(event, Word):
@@ -101,7 +101,7 @@ class Composer:
 
     def _close_utterance(self) -> None:
         page, self._words = self._write(self._words, is_final=True), []
-        self._page = page if page.earlier[-1].text == page.text else page.remembered()
+        self._page = page if page.earlier[-1].text == page.text else page.with_checkpoint()
 
     def _take_late_marks(self, utterance: Utterance) -> None:
         """Adopt the late marks that need neither much retyping nor a second press of Enter."""
@@ -120,25 +120,27 @@ class Composer:
         while ahead := tokens[at : at + _LONGEST_MATCH_WORDS]:
             # The model's marks end a number, but not a phrase, which the model may not know.
             keys = ["".join(token.keys) for token in ahead]
-            number = self._clause(ahead)
+            number = self._number_tokens(ahead)
             if not is_final and (book.may_go_on(keys) or _may_be_longer(number, ahead)):
                 break
             meaning, count = book.match(keys, before) or (None, 0)
             if meaning and meaning.kind == "literal":
                 page, count = self._with_word(page, ahead[1:], None)[0], 2
             elif meaning:
-                page = self._obey(page, meaning, ahead[count - 1])
+                page = self._apply_phrase(page, meaning, ahead[count - 1])
             else:
                 form = numerals.read_numeral(_keys(number), before) if number else None
                 page, count = self._with_word(page, ahead, form)
             at, before = at + count, "" if ahead[count - 1].closing else keys[count - 1]
         return page
 
-    def _clause(self, ahead: list[_Token]) -> list[_Token]:
+    def _number_tokens(self, ahead: list[_Token]) -> list[_Token]:
         """Return the leading words that could belong to one number."""
         if not (self._english and self._settings.numbers):
             return []
-        return ahead[: next((n for n, each in enumerate(ahead, 1) if _parts(each)), len(ahead))]
+        return ahead[
+            : next((n for n, each in enumerate(ahead, 1) if _ends_number(each)), len(ahead))
+        ]
 
     def _with_word(self, page: Page, ahead: list[_Token], form: numerals.Form) -> tuple[Page, int]:
         """Add one word, or a number that ends where a word ends, and count the words used."""
@@ -152,17 +154,17 @@ class Composer:
         closing = last.closing.removeprefix(".") if count > 1 and _is_dotted(last) else last.closing
         return page.with_word(ahead[0].opening + word, closing, capitals), count
 
-    def _obey(self, page: Page, meaning: PhraseMeaning, last: _Token) -> Page:
+    def _apply_phrase(self, page: Page, meaning: PhraseMeaning, last: _Token) -> Page:
         if meaning.kind == "scratch":
             return page.scratched()
         if meaning.kind == "text":
             text = printable(meaning.text)
             closing = "" if text.endswith(last.closing) else last.closing
-            return page.with_word(text, closing, False, as_it_is=True) if text else page
+            return page.with_word(text, closing, False, verbatim=True) if text else page
         if meaning.kind == "break" and not self._settings.enter:
-            if not self._told_of_enter:
+            if not self._logged_enter_off:
                 log.info("a new line is typed as a space, since `enter` is off")
-            meaning, self._told_of_enter = PhraseMeaning("break"), True
+            meaning, self._logged_enter_off = PhraseMeaning("break"), True
         return page.with_mark(meaning)
 
 
@@ -184,12 +186,12 @@ def _is_dotted(token: _Token) -> bool:
     return bool(re.fullmatch(r"([ap]\.)?m|[ap]", token.word)) and token.closing.startswith(".")
 
 
-def _parts(token: _Token) -> bool:
+def _ends_number(token: _Token) -> bool:
     return bool(token.closing.removeprefix(".") if _is_dotted(token) else token.closing)
 
 
 def _may_be_longer(number: list[_Token], ahead: list[_Token]) -> bool:
-    is_open = len(number) == len(ahead) < _LONGEST_MATCH_WORDS and not _parts(ahead[-1])
+    is_open = len(number) == len(ahead) < _LONGEST_MATCH_WORDS and not _ends_number(ahead[-1])
     return is_open and numerals.may_go_on(_keys(number))
 
 

@@ -53,7 +53,7 @@ class Keyboard:
 
     def check(self) -> None:
         """Raise unless the tool can reach the desktop. Nothing is typed."""
-        self._strike("")
+        self._send_text("")
 
     def apply(self, edit: TextEdit) -> None:
         """Erase and type. This is the only method in which a line break presses Enter."""
@@ -67,16 +67,16 @@ class Keyboard:
     def type(self, text: str) -> None:
         if not (text := printable(text)):
             return
-        if self._can_paste and (self._paste == "always" or not self._types_surely(text)):
+        if self._can_paste and (self._paste == "always" or not self._types_reliably(text)):
             clipboard.paste(text, lambda: self._press("shift+Insert"), self._environment)
             return
         if self.tool == "ydotool" and not text.isascii():
             log.warning("ydotool types only ASCII; set `paste` to `auto` for the rest")
             text = "".join(map(_nearest_ascii, text))
         for piece in self._pieces(text):
-            self._strike(piece)
+            self._send_text(piece)
 
-    def _types_surely(self, text: str) -> bool:
+    def _types_reliably(self, text: str) -> bool:
         if self.tool == "xdotool":
             return all(map(self._is_mapped, text))
         return self.tool == "wtype" or (text.isascii() and self._is_plain_us)
@@ -105,7 +105,7 @@ class Keyboard:
             piece += character
         yield piece
 
-    def _strike(self, text: str) -> None:
+    def _send_text(self, text: str) -> None:
         if self.tool == "xdotool":
             is_mapped = all(map(self._is_mapped, text))
             how = ["--clearmodifiers", "--delay", str(4 if is_mapped else _UNMAPPED_DELAY_MS)]

@@ -32,10 +32,10 @@ class Page:
     earlier: tuple[Self, ...] = ()
     """The page as it was before each of the latest utterances."""
 
-    def with_word(self, word: str, marks: str, capitals: bool, as_it_is: bool = False) -> Self:
-        if self.sentence_starts and capitals and word.islower() and not as_it_is:
+    def with_word(self, word: str, marks: str, capitals: bool, verbatim: bool = False) -> Self:
+        if self.sentence_starts and capitals and word.islower() and not verbatim:
             word = re.sub(r"\w", lambda first: first[0].upper(), word, count=1)
-        elif self.after_mark and not (self.sentence_starts or as_it_is):
+        elif self.after_mark and not (self.sentence_starts or verbatim):
             word = (
                 word.lower() if word.istitle() and _NEVER_A_NAME.fullmatch(word.lower()) else word
             )
@@ -57,7 +57,7 @@ class Page:
         joined = mark.kind in ("opening", "joining")
         return type(self)(text + mark.text, 0, joined, starts, True, self.earlier)
 
-    def remembered(self) -> Self:
+    def with_checkpoint(self) -> Self:
         """Return the page with a checkpoint at this place, where an utterance begins."""
         return replace(
             self, earlier=(*self.earlier[1 - MAX_SCRATCHES :], replace(self, earlier=()))
@@ -68,7 +68,7 @@ class Page:
         earlier = list(self.earlier)
         while earlier:
             if (page := earlier.pop()).text != self.text:
-                return replace(page, earlier=tuple(earlier)).remembered()
+                return replace(page, earlier=tuple(earlier)).with_checkpoint()
         return self
 
     def without_start(self, count: int) -> Self:

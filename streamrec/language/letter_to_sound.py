@@ -30,7 +30,7 @@ BEAM = 40
 """The most hypotheses that are kept at each letter."""
 BEAM_NATS = 6.0
 """How far a hypothesis may lie behind the best. Wider guesses a little better, but much slower."""
-REMEMBERED_STEPS = 16_384
+CACHED_STEPS = 16_384
 """How many pairs of n-gram and letter are cached. More speed up long lists, at about 1 kB each."""
 RUNNER_UP_NATS = 1.5
 """A further pronunciation is offered if it lies within this many nats of the best."""
@@ -61,7 +61,7 @@ class LetterToSound:
             numbers = list(group)
             self._graphones[letter] = range(numbers[0], numbers[-1] + 1)
         self.alphabet = frozenset(self._graphones) - {""}
-        self._steps = lru_cache(REMEMBERED_STEPS)(self._find_steps)
+        self._steps = lru_cache(CACHED_STEPS)(self._find_steps)
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """Return the likeliest pronunciations, best first. The letters must be in `alphabet`."""

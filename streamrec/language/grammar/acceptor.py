@@ -34,17 +34,17 @@ def to_automaton(
     Where the words of one of the `phrases` follow each other, an arc for the whole phrase is added.
     Arcs with an `unsayable` word are left out, though a phrase may still contain it.
     """
-    outline = _reduce(network, phrases, unsayable)
+    outer = _reduce(network, phrases, unsayable)
     classes = {
         word: (_reduce(inner, phrases, unsayable), score)
         for word, (inner, score) in network.classes.items()
     }
-    return _with_classes(outline, classes) if classes else outline
+    return _splice_classes(outer, classes) if classes else outer
 
 
-def _with_classes(outline: Automaton, classes: dict[str, tuple[Automaton, float]]) -> Automaton:
+def _splice_classes(outer: Automaton, classes: dict[str, tuple[Automaton, float]]) -> Automaton:
     """Splice in a copy of each class for each state that it leads to, entered by an epsilon."""
-    own = [word for word in outline.words if word not in classes]
+    own = [word for word in outer.words if word not in classes]
     words = list(dict.fromkeys(chain(own, *(inner.words for inner, _ in classes.values()))))
     ids = {word: number for number, word in enumerate(words)}
 
@@ -52,13 +52,13 @@ def _with_classes(outline: Automaton, classes: dict[str, tuple[Automaton, float]
         table = [ids.get(word, EPSILON) for word in automaton.words]
         return np.array([*table, EPSILON], np.int32)[automaton.word]
 
-    target, score, states = outline.target.copy(), outline.score.copy(), len(outline.final)
-    parts = [(outline.source, word_ids(outline), score, target)]
-    for number, word in enumerate(outline.words):
+    target, score, states = outer.target.copy(), outer.score.copy(), len(outer.final)
+    parts = [(outer.source, word_ids(outer), score, target)]
+    for number, word in enumerate(outer.words):
         if word not in classes:
             continue
         inner, class_score = classes[word]
-        uses = np.flatnonzero(outline.word == number)
+        uses = np.flatnonzero(outer.word == number)
         exits, copy_of = np.unique(target[uses], return_inverse=True)
         firsts = states + len(inner.final) * np.arange(len(exits))
         target[uses] = firsts[copy_of]
@@ -74,7 +74,7 @@ def _with_classes(outline: Automaton, classes: dict[str, tuple[Automaton, float]
         for first, after in zip(firsts, exits, strict=True):
             parts.append((first + inner.source, inner_words, inner.score, first + inner.target))
             parts.append((first + ends, leaving, inner.final[ends], np.full(len(ends), after)))
-    final = np.r_[outline.final, np.full(states - len(outline.final), -np.inf, np.float32)]
+    final = np.r_[outer.final, np.full(states - len(outer.final), -np.inf, np.float32)]
     sources, labels, scores, targets = zip(*parts, strict=True)
     source, label, target = (np.concatenate(a, dtype=np.int32) for a in (sources, labels, targets))
     return Automaton(words, 0, final, source, label, np.concatenate(scores), target)
@@ -83,7 +83,7 @@ def _with_classes(outline: Automaton, classes: dict[str, tuple[Automaton, float]
 def _reduce(
     network: GrammarAutomaton, phrases: Collection[str], unsayable: Collection[str]
 ) -> Automaton:
-    arcs, finals = _determinise(network) or _without_silent_cycles(network)
+    arcs, finals = _determinise(network) or _without_epsilon_cycles(network)
     builder = AutomatonBuilder()
     for _ in arcs[1:]:
         builder.add_state()
@@ -130,7 +130,7 @@ def _merge_equal_states(arcs: Arcs, finals: Scores) -> tuple[Arcs, Scores]:
     """Merge states that have the same future, so that the search keeps one token for them."""
     same_as: dict[int, int] = {}
     seen: dict[object, int] = {}
-    for state in _targets_first(arcs):
+    for state in _post_order(arcs):
         future = frozenset((word, same_as.get(to, to), score) for word, to, score in arcs[state])
         same_as[state] = seen.setdefault((future, finals.get(state)), state)
     kept = list(dict.fromkeys(same_as[state] for state in range(len(arcs))))
@@ -141,7 +141,7 @@ def _merge_equal_states(arcs: Arcs, finals: Scores) -> tuple[Arcs, Scores]:
     )
 
 
-def _targets_first(arcs: Arcs) -> list[int]:
+def _post_order(arcs: Arcs) -> list[int]:
     """Order the states so that each comes after its targets, unless they form a cycle."""
     order, entered = [], {0}
     stack = [(0, iter(arcs[0]))]
@@ -157,7 +157,7 @@ def _targets_first(arcs: Arcs) -> list[int]:
     return order
 
 
-def _without_silent_cycles(network: GrammarAutomaton) -> tuple[Arcs, Scores]:
+def _without_epsilon_cycles(network: GrammarAutomaton) -> tuple[Arcs, Scores]:
     """Copy the network without epsilon cycles: a repetition starts again only with a word."""
     arcs: Arcs = [[(None, network.start + 1, 0.0)]]
     for state, leaving in enumerate(network.arcs):

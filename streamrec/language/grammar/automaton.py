@@ -98,7 +98,9 @@ class GrammarAutomaton:
 
     def match(self, words: Sequence[str]) -> Match | None:
         """Return the meaning of the best path for `words`. On a tie, the first written wins."""
-        paths = dict(self._paths(words)) if words else self._spread([(self.start, 0.0, None)])
+        paths = (
+            dict(self._paths(words)) if words else self._epsilon_closure([(self.start, 0.0, None)])
+        )
         path = paths.get(len(words) if words else FINAL)
         return _interpret(_unlinked(path[1])) if path else None
 
@@ -106,7 +108,7 @@ class GrammarAutomaton:
         """Yield the length and the best complete path of each prefix of `words` that has one."""
         seeds: defaultdict[int, list[tuple[int, float, Any]]] = defaultdict(list)
         for count in range(len(words) + 1):
-            paths = self._spread(seeds.pop(count, []))
+            paths = self._epsilon_closure(seeds.pop(count, []))
             if FINAL in paths:
                 yield count, paths[FINAL]
             if count == len(words):
@@ -124,7 +126,7 @@ class GrammarAutomaton:
 
     @cached_property
     def _first_moves(self) -> dict[str, list[tuple[int, float, Any]]]:
-        return self._moves(self._spread([(self.start, 0.0, None)]))
+        return self._moves(self._epsilon_closure([(self.start, 0.0, None)]))
 
     def _moves(self, paths: dict[int, Path]) -> dict[str, list[tuple[int, float, Any]]]:
         """Return, for each word, where it leads from the ends of these paths."""
@@ -135,7 +137,7 @@ class GrammarAutomaton:
                     moves[arc.word].append((arc.target, score, (steps, arc)))
         return moves
 
-    def _spread(self, seeds: Iterable[tuple[int, float, Any]]) -> dict[int, Path]:
+    def _epsilon_closure(self, seeds: Iterable[tuple[int, float, Any]]) -> dict[int, Path]:
         """Return the best path to each state that the seeds reach by epsilon arcs."""
         paths: dict[int, Path] = {}
         stack = list(seeds)[::-1]
@@ -156,7 +158,7 @@ class GrammarAutomaton:
             return self._text(expression, after)
         key = expression, after
         if key not in self._built:
-            self._spend(1)
+            self._count_arcs(1)
             self._built[key] = self._compound(expression, after)
         return self._built[key]
 
@@ -208,7 +210,7 @@ class GrammarAutomaton:
         if words not in self._class_words:
             rules = Rules(self._definitions, [("", words, self._where)])
             network = GrammarAutomaton(rules, self._readings, is_class=True)
-            self._spend(network._arc_count)
+            self._count_arcs(network._arc_count)
             self._class_words[words] = None
             if network.arcs[network.start]:
                 self._class_words[words] = word = f"\0{len(self.classes)}"
@@ -229,11 +231,11 @@ class GrammarAutomaton:
         return self._state(arcs) if arcs else after
 
     def _state(self, arcs: list[Arc]) -> int:
-        self._spend(len(arcs))
+        self._count_arcs(len(arcs))
         self.arcs.append(arcs)
         return len(self.arcs) - 1
 
-    def _spend(self, arcs: int) -> None:
+    def _count_arcs(self, arcs: int) -> None:
         self._arc_count += arcs
         if self._arc_count > MAX_ARCS:
             raise GrammarError(

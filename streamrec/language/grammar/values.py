@@ -41,9 +41,9 @@ def converted(meaning: Meaning, converters: Iterable[str]) -> Meaning:
             meaning.details[name] = argument
         elif name == "datetime":
             meaning.details["kind"] = "Date"
-            meaning.converters.append(_of_all(partial(_to_date, argument)))
+            meaning.converters.append(_on_joined(partial(_to_date, argument)))
         elif name in _CONVERSIONS:
-            meaning.converters.append(_of_all(_CONVERSIONS[name]))
+            meaning.converters.append(_on_joined(_CONVERSIONS[name]))
         else:
             raise GrammarError(
                 f'{meaning.where}: no converter named "!{name}": converter programs are never run; '
@@ -52,7 +52,7 @@ def converted(meaning: Meaning, converters: Iterable[str]) -> Meaning:
     return meaning
 
 
-def _of_all(convert: Callable[[SlotValue], SlotValue]) -> syntax.Converter:
+def _on_joined(convert: Callable[[SlotValue], SlotValue]) -> syntax.Converter:
     return lambda values: [convert(joined(values))] if values else []
 
 
@@ -138,7 +138,7 @@ class _EnglishNumbers:
     def signed(self, low: int, high: int) -> Expression:
         options = [self._between(max(low, 0), high)] if high >= 0 else []
         if low < 0:
-            minus = Choice([self._silent("minus"), self._silent("negative")])
+            minus = Choice([self._valueless("minus"), self._valueless("negative")])
             size = syntax.Sequence([minus, self._between(max(-high, 1), -low)])
             options.append(Meaning(size, self._where, converters=[lambda each: [-int(each[0])]]))
         return Choice(options)
@@ -167,9 +167,9 @@ class _EnglishNumbers:
         count = self._between(first, last)
         if first == 1:
             count = Choice([count, Meaning(Text("a", self._where), self._where, [1])])
-        items = [count, self._silent(_SCALES[scale])]
+        items = [count, self._valueless(_SCALES[scale])]
         if most > 0:
-            joiner = syntax.optional(self._silent("and"))
+            joiner = syntax.optional(self._valueless("and"))
             rest = syntax.Sequence([joiner, self._between(max(least, 1), most)])
             items.append(rest if least > 0 else syntax.optional(rest))
 
@@ -178,5 +178,5 @@ class _EnglishNumbers:
 
         return Meaning(syntax.Sequence(items), self._where, converters=[total])
 
-    def _silent(self, word: str) -> Expression:
+    def _valueless(self, word: str) -> Expression:
         return Meaning(Text(word, self._where), self._where, [])
