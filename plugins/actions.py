@@ -27,10 +27,10 @@ TYPES = ["word", "utterance", "intent", "wake"]
 
 MAX_PHRASE_WORDS = 64
 SAME_SAYING_SECONDS = 2.0
-"""Rooms that hear one phrase, against two people who say it in turn."""
+"""Two rooms that hear the same phrase within this time are taken to have heard one saying."""
 SHELLS = ("sh", "ash", "bash", "rbash", "dash", "zsh", "ksh", "mksh", "fish", "csh", "tcsh")
 SHELL_STARTERS = ("su", "runuser", "flock", "script")
-"""They hand what follows their `-c` to a shell."""
+"""These programs hand what follows their `-c` to a shell."""
 
 _SCRIPT_OPTION = re.compile(r"-[a-zA-Z]*c[a-zA-Z]*|--command")
 _OPTION_WITH_VALUE = re.compile(r"[-+][a-zA-Z]*[oO]|--rcfile|--init-file")
@@ -45,9 +45,9 @@ class ActionRule(msgspec.Struct, forbid_unknown_fields=True):
     intent: str = ""
     wake: str = ""
     slots: dict[str, SlotValue] = {}
-    """Only an intent with these values."""
+    """The rule applies only to an intent whose slots have these values."""
     defaults: dict[str, SlotValue] = {}
-    """For slots that were not said."""
+    """The values of slots that were not said."""
     min_confidence: float = 0.0
     cooldown: float | None = None
 
@@ -69,7 +69,11 @@ class ActionRule(msgspec.Struct, forbid_unknown_fields=True):
         return self.phrase or self.intent or self.wake
 
     def command(self, values: dict[str, SlotValue]) -> list[str]:
-        """Raises KeyError for a slot that was not said, and ValueError for a disguised option."""
+        """Fill in the arguments.
+
+        Raises `KeyError` for a slot that was not said, and `ValueError` if a slot's value would
+        turn its argument into an option.
+        """
         texts = {name: _as_text(value) for name, value in (self.defaults | values).items()}
         command = []
         for template in self.run:
@@ -91,10 +95,10 @@ def _placeholders(argument: str) -> list[str]:
 
 
 def _scripts(command: list[str]) -> Iterator[int]:
-    """The places of the arguments that a shell runs, also one behind `env`, `sudo` or the like."""
+    """Yield the index of each argument that a shell would run, also behind `env` or `sudo`."""
     for start, argument in enumerate(command):
         program, rest = argument.rpartition("/")[2], list(enumerate(command))[start + 1 :]
-        if _SHELL_IN_ARGUMENT.search(argument):  # as after `env -S`
+        if _SHELL_IN_ARGUMENT.search(argument):  # This is a whole command line, as after `env -S`.
             yield start
         if program in SHELLS + SHELL_STARTERS:
             yield from (place for place, each in rest if each.startswith("--command="))
@@ -158,8 +162,9 @@ def run(
     dry_run: bool = False,
     max_age: float = 10.0,
 ) -> None:
-    """The same command is not run again within `cooldown`, nor any after `max_age` seconds."""
-    matchers: dict[str, _Matcher] = {}  # on a hub, the words of many rooms mingle
+    """Run the rules' commands, but none again within `cooldown`, and none after `max_age`."""
+    # Each run has its own, since a hub mingles many rooms' words.
+    matchers: dict[str, _Matcher] = {}
     last_trigger: dict[tuple[str, ...], Event] = {}
     resting: dict[tuple[str, ...], float] = {}
     for event in events:
@@ -180,7 +185,7 @@ def run(
                 missing = f"no slot {error} was said; give it under `defaults`"
                 log.error("`%s`: %s", rule.name, missing if isinstance(error, KeyError) else error)
                 continue
-            # A hub sorts out intents and wake phrases, but knows nothing of these phrases.
+            # A hub removes duplicate intents and wake phrases, but knows nothing of these phrases.
             if rule.phrase and last_trigger.get(tuple(command), event).run != event.run:
                 continue
             last_trigger[tuple(command)] = event

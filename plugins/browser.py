@@ -11,15 +11,15 @@ from streamrec.events import Event, encode
 from streamrec.transport.endpoints import Port
 
 KEPT_EVENTS = 2000
-"""How far a client may fall behind, or be away, against memory."""
+"""How many events are kept for a client that falls behind or reconnects."""
 KEEPALIVE_SECONDS = 5.0
-"""Idle traffic, against a proxy that closes a quiet stream."""
+"""A quiet stream gets a comment this often, so that no proxy closes it."""
 
 FILES = {"/": "html", "/browser.css": "css", "/browser.js": "js"}
 
 
 class _Feed:
-    """The latest events, on the server's loop. No client's pace matters to another."""
+    """The latest events, used on the server's loop. A slow client holds up no other."""
 
     def __init__(self) -> None:
         self._kept: deque[tuple[str, bytes]] = deque(maxlen=KEPT_EVENTS)
@@ -34,7 +34,7 @@ class _Feed:
         self._change.clear()
 
     def since(self, last: str | None) -> AsyncIterator[bytes]:
-        """The events after the one called `last`, or else from now on."""
+        """Stream the events after the one whose id is `last`, or else those from now on."""
         names = [name for name, _ in reversed(self._kept)]
         sent = self._count - (names.index(last) if last in names else 0)
         return self._follow(sent, lost=bool(last) and last not in names)

@@ -11,7 +11,8 @@ from streamrec.files.marks import with_late_marks
 from streamrec.files.spacing import after_word, join_words, wrap
 from streamrec.files.storage import atomic_write
 
-TYPES = ["word", "partial", "utterance", "rejected", "status"]  # a status comes even in silence
+TYPES = ["word", "partial", "utterance", "rejected", "status"]
+"""A `status` comes even in silence, which lets old captions be cleared."""
 
 
 def run(
@@ -24,7 +25,8 @@ def run(
 ) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     rows, tentative, shown, spoken_at = [""], "", "", 0.0
-    before, words = rows, list[str]()  # the rows as they were before these words of an utterance
+    # `before` holds the rows as they were before the open utterance's `words`.
+    before, words = rows, list[str]()
     _replace(file, "")
     for event in events:
         if event.time - spoken_at > clear_after:
@@ -50,7 +52,7 @@ def run(
 
 
 def _append(rows: list[str], text: str, width: int) -> list[str]:
-    """Only the last row is wrapped again, so that what is being read never moves sideways."""
+    """Add text to the rows. Only the last is wrapped again, so that no text moves sideways."""
     return rows[:-1] + (wrap(join_words([rows[-1], text]).strip(), width) or [""])
 
 

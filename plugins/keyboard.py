@@ -29,15 +29,16 @@ def run(
     enter: bool = False,
     replacements: dict[str, str] | None = None,
 ) -> None:
-    """A word older than `max_age` seconds is not typed: the focus may have moved since.
+    """Type each word, unless it is older than `max_age` seconds: the focus may have moved.
 
-    With `written`, the text is as `dictate` writes it.
+    With `written`, the text is written as `dictate` writes it.
     """
     keyboard = Keyboard(session_environment(), tool, paste)
     settings = TypingSettings(enter=enter, replacements=replacements or {})
     composer = Composer(settings) if written else None
     for event in events:
-        if composer and isinstance(event, Utterance):  # it ends words that were let through
+        # It ends the words that were let through, whatever its own age.
+        if composer and isinstance(event, Utterance):
             composer.hear(event)
         elif time.time() - event.time > max_age:
             log.warning("word %d is too old to type", event.seq)

@@ -12,14 +12,14 @@ TYPES = ["utterance"]
 
 
 def run(events: Iterator[Utterance], file: Path | None = None) -> None:
-    """The file's name may hold `strftime` codes, which start a new file each day or month."""
+    """Log to `file`, whose name may hold `strftime` codes for a new file each day or month."""
     pattern = file or state_home() / "transcript-%Y-%m-%d.log"
     for event in events:
         ended = datetime.fromtimestamp(event.time)
         path = pattern.with_name(ended.strftime(pattern.name))
         path.parent.mkdir(parents=True, exist_ok=True)
         if event.text:
-            # Opened for each line, so that the file can be rotated or deleted at any time.
+            # The file is opened for each line, so that it can be rotated or deleted at any time.
             with naming(path), open(path, "a", encoding="utf-8", opener=_privately) as log:
                 log.write(f"{ended:%Y-%m-%d %H:%M:%S}  {event.written}\n")
 

@@ -17,7 +17,7 @@ require("prometheus_client", extra="metrics")
 WORD_DELAY_BUCKET_SECONDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5)
 DELIVERY_BUCKET_SECONDS = (0.002, 0.005, 0.01, 0.05, 0.25, 1, 10)
 STATUS_TIMEOUT_SECONDS = 2.0
-"""A busy daemon's answer, against the scraper's own deadline."""
+"""The wait for the daemon's status. It must be shorter than the scraper's own deadline."""
 
 
 class _Figures:
@@ -81,7 +81,7 @@ class _Figures:
 
 
 class _Plugins:
-    """Asks the daemon at each scrape, since no event tells of plugins."""
+    """Collects the plugins' figures by asking the daemon at each scrape."""
 
     def collect(self) -> Iterator[Any]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily

@@ -30,8 +30,11 @@ require("paho.mqtt", extra="mqtt")
 TYPES = ["word", "utterance", "intent", "rejected", "wake", "gap", "status"]
 
 KEEPALIVE_SECONDS = 20
-"""Idle traffic, against how soon the broker says that a lost daemon is offline."""
-FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS = 0.25, 10
+"""The time between pings. More saves traffic, but a lost daemon is shown as offline later."""
+FIRST_DELAY_SECONDS = 0.25
+"""The wait before the first attempt to reconnect."""
+MAX_DELAY_SECONDS = 10
+"""The longest wait between attempts."""
 
 Topic = Annotated[str, Meta(pattern=r"^[^#+$\x00][^#+\x00]*$", max_length=200)]
 
@@ -39,7 +42,7 @@ log = logging.getLogger(__name__)
 
 
 def _types(options: dict[str, Any]) -> list[str]:
-    """A session ends when its room falls asleep."""
+    """Return the event types to take. Hermes needs `asleep` too, which ends a session."""
     return [*TYPES, "asleep"] if options.get("hermes") else TYPES
 
 
@@ -95,7 +98,7 @@ def run(
             broker.client.publish(f"{base}/{event.type}", encode(event), 0, event.type == "status")
         else:
             broker.deliver(f"{base}/{event.type}", encode(event), qos)
-        # A Hermes message has no time in it, so nobody else could tell that it is stale.
+        # A Hermes message has no time in it, so a stale one is held back here.
         if not hermes or of_hub or time.time() - event.time > max_age:
             continue
         if sessions:
@@ -107,7 +110,7 @@ def run(
 
 
 class _Broker:
-    """A connection that mends itself, on the library's thread."""
+    """A connection that reconnects by itself, on the library's thread."""
 
     def __init__(self, availability: str) -> None:
         from paho.mqtt.client import Client
@@ -115,8 +118,8 @@ class _Broker:
 
         self.availability = availability
         self.introduced: dict[str, list[Message]] = {}
-        # The same id each time: the broker then sends an old connection's will before, and not
-        # after, the new one says that it is online.
+        # With the same client id each time, the broker sends an old connection's will before the
+        # new connection says that it is online, and not after.
         place = zlib.crc32(os.fsencode(os.environ["STREAMREC_CONTROL"] + availability))
         self.client = client = Client(CallbackAPIVersion.VERSION2, f"streamrec{place:08x}")
         self._change = threading.Condition()
@@ -140,7 +143,7 @@ class _Broker:
             self.client.loop_stop()
 
     def follow(self, topics: Iterable[str], receive: Callable[[str, bytes], None]) -> None:
-        """Before `open`. A retained message is passed over, since it may be of any age."""
+        """Subscribe, before `open`. Retained messages are ignored, since they may be of any age."""
 
         def on_message(client: Any, _: Any, message: Any) -> None:
             if not message.retain:
@@ -149,13 +152,14 @@ class _Broker:
         self._followed, self.client.on_message = [(topic, 1) for topic in topics], on_message
 
     def introduce(self, key: str, messages: list[Message]) -> None:
-        """Retained messages that are sent again at each connection: a broker may forget them."""
+        """Publish retained messages now and at each reconnection, since a broker may forget
+        them."""
         self.introduced[key] = messages
         if self.client.is_connected():
             self._retain(messages)
 
     def deliver(self, topic: str, payload: bytes, qos: int, retain: bool = False) -> None:
-        """Returns once the broker has it, so that the plugin's place never runs ahead."""
+        """Publish, and wait until the broker has it, so the stored progress never runs ahead."""
         with self._change:
             self._change.wait_for(self.client.is_connected)
             self._sent.clear()
@@ -213,7 +217,7 @@ def _tls_context(authority: Path | None, cert: Path | None, key: Path | None) ->
 
 
 def _discovery(room: str, base: str, availability: str, max_age: float) -> Iterator[Message]:
-    """A device for the room. The topics start below the discovery prefix."""
+    """Yield the discovery messages of a room's device, with topics below the discovery prefix."""
     node = re.sub("[^A-Za-z0-9_-]", lambda found: f"_{ord(found[0]):x}", base.replace("/", "_"))
     device = {"identifiers": [node], "name": f"streamrec {room}", "model": "streamrec"}
     sensors = {
@@ -230,7 +234,7 @@ def _discovery(room: str, base: str, availability: str, max_age: float) -> Itera
             "availability_topic": availability,
             "device": device,
         }
-        # A hub stays available while one of its rooms is gone.
+        # The state expires, since a hub stays available while one of its rooms is gone.
         extra = (
             {"expire_after": 30}
             if kind == "status"

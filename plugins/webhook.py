@@ -15,15 +15,16 @@ from streamrec.events import Event, encode
 TYPES = ["utterance", "intent", "wake"]
 
 FIRST_DELAY_SECONDS = 0.25
+"""The wait before the first retry. It doubles with each further one."""
 MAX_DELAY_SECONDS = 30.0
-"""Sparing a server that is down, against noticing its return."""
+"""The longest wait. More spares a server that is down, but notices its return later."""
 WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 
 log = logging.getLogger(__name__)
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """Speech and credentials go only where the user said."""
+    """Refuses redirects, so that speech and credentials go only to the configured URL."""
 
     def redirect_request(self, *_: Any) -> None:
         return None
@@ -55,7 +56,10 @@ def run(
 def _post(
     opener: urllib.request.OpenerDirector, request: urllib.request.Request, timeout: float
 ) -> tuple[str, bool] | None:
-    """Why it failed, and whether that may pass. The URL is left out, as it may hold a secret."""
+    """Post once. On failure, return the reason and whether it is worth trying again.
+
+    The reason leaves out the URL, which may hold a secret.
+    """
     try:
         opener.open(request, timeout=timeout).close()
     except urllib.error.HTTPError as error:

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def read_token(path: Path | str) -> str:
-    """The one word in a file, fit for an HTTP header. No message shows what the file holds."""
+    """Read the one word in a token's file. No error message shows what the file holds."""
     path = Path(path).expanduser()
     try:
         words = read_text(path, max_bytes=_MAX_BYTES).split()

@@ -28,10 +28,12 @@ from streamrec.transport.requests import settle
 T = TypeVar("T")
 
 MAX_CLIENTS = 64
-"""Connections at a time: screens and scrapers, against descriptors and buffers."""
-_MAX_LINE_BYTES = 2**16  # of a request's head; all that runs on localhost shares its cookies
+"""The most connections at a time. Each takes a file descriptor and buffers."""
+_MAX_LINE_BYTES = 2**16
+"""The longest line in a request's head. It is large since all sites on localhost share cookies."""
 _MAX_TARGET_BYTES = _MAX_LINE_BYTES - len("GET  HTTP/1.1\r\n")
-_FAREWELL_SECONDS = 0.1  # a stream's last events against a quick exit
+_FAREWELL_SECONDS = 0.1
+"""The time that open streams get for their last events when the server stops."""
 _SHARED_FILES = Path(__file__).with_name("browser")
 
 log = logging.getLogger(__name__)
@@ -52,20 +54,24 @@ def _plain_refusal(status: int, error: Exception, message: str) -> object:
 
 
 class Site(NamedTuple):
-    """A handler refuses by raising `StreamrecError`, for 400, or one of aiohttp's HTTP errors."""
+    """A site's routes and limits.
+
+    A handler refuses a request by raising `StreamrecError`, for status 400, or one of aiohttp's
+    HTTP errors.
+    """
 
     routes: Sequence[web.RouteDef]
     check_host: Callable[[str], str] = check_own_name
-    """Any objection to the Host header: another site could point its own name at this machine."""
+    """Returns a reason to refuse the Host header, since another site could point its name here."""
     content_policy: str = "default-src 'self'"
     patience_seconds: float = 10.0
-    """For a request's head, for its body, and for each piece of the answer to be taken."""
+    """The time for a request's head, for its body, and for each piece of the answer to be taken."""
     max_body_bytes: int = 2**20
     max_connections: int = MAX_CLIENTS
     refusal: Callable[[int, Exception, str], object] = _plain_refusal
-    """The JSON of an error, from its status, its cause and its message."""
+    """Makes the JSON of an error from its status, its cause and its message."""
     headers: Callable[[web.Request], Mapping[str, str]] = lambda _: {}
-    """Further ones, for every answer to this request."""
+    """Returns further headers for any answer to a request."""
 
 
 def url_of(host: str, port: int) -> str:
@@ -73,7 +79,7 @@ def url_of(host: str, port: int) -> str:
 
 
 def listen(host: str, port: int, at_once: bool = True) -> socket.socket:
-    """Unless `at_once`, the port is only claimed, and refuses clients until its own `listen`."""
+    """Bind a port. Unless `at_once`, it refuses clients until the caller calls its `listen`."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -88,7 +94,7 @@ def listen(host: str, port: int, at_once: bool = True) -> socket.socket:
 
 @contextmanager
 def serving(site: Site, listener: socket.socket) -> Iterator[asyncio.AbstractEventLoop]:
-    """Gives the loop that the handlers run on. The listener is closed at the end."""
+    """Serve on a thread, and provide the handlers' event loop. The listener is closed after."""
     with listener, asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
         loop, stopping = runner.get_loop(), asyncio.Event()
         service = _serve(site, listener, stopping)
@@ -105,7 +111,7 @@ def serving(site: Site, listener: socket.socket) -> Iterator[asyncio.AbstractEve
 def serving_openly(
     site: Site, host: str, port: int, insecure: bool
 ) -> Iterator[asyncio.AbstractEventLoop]:
-    """For a site that asks for no token, and so stays on loopback unless it is `insecure`."""
+    """Serve a site that asks for no token. It must be on loopback, unless `insecure`."""
     host = bare_host(host)
     url = url_of(host, port) + site.routes[0].path
     if not is_loopback(host):
@@ -122,33 +128,33 @@ def serving_openly(
 
 
 def page_files(folder: Path) -> dict[str, Path]:
-    """By their addresses: the files of one page, and those that all pages share."""
+    """Return the files of one page, and those that all pages share, by their URL paths."""
     paths = [*_SHARED_FILES.iterdir(), *folder.iterdir()]
     named = {f"/{path.name}": path for path in paths if path.suffix in (".html", ".css", ".js")}
     return named | {"/": folder / "index.html"}
 
 
 def page_file(path: Path) -> web.Response:
-    """An HTML, CSS or JavaScript file."""
+    """Return a response with an HTML, CSS or JavaScript file."""
     kind = "javascript" if path.suffix == ".js" else path.suffix[1:]
     return last_response(path.read_bytes(), f"text/{kind}; charset=utf-8")
 
 
 def last_response(body: bytes, content_type: str, status: int = 200) -> web.Response:
-    """It closes the connection, which would otherwise idle and count towards `MAX_CLIENTS`."""
+    """Make a response that closes its connection, which would otherwise idle and take a place."""
     response = web.Response(body=body, status=status, headers={"Content-Type": content_type})
     response.force_close()
     return response
 
 
 async def in_thread(work: Callable[[], T]) -> T:
-    """Unlike `asyncio.to_thread`, slow work holds up neither other requests nor the exit."""
+    """Run work on a new thread. Unlike `asyncio.to_thread`, it delays no other work or exit."""
     threading.Thread(target=settle, args=(outcome := Future[T](), work), daemon=True).start()
     return await asyncio.wrap_future(outcome)
 
 
 async def read_body(request: web.Request) -> bytes:
-    """One that is announced as too large is refused unread."""
+    """Read a request's body. One that is announced as too large is refused without reading."""
     if (request.content_length or 0) > (limit := request.client_max_size):
         message = f"a request may hold at most {limit:,} bytes"
         raise web.HTTPRequestEntityTooLarge(limit, text=message)
@@ -181,7 +187,7 @@ async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -
 
 
 async def _guard(site: Site, request: web.Request, handler: Handler) -> web.StreamResponse:
-    log.debug("%s %r", request.method, request.path)  # the query may hold a token
+    log.debug("%s %r", request.method, request.path)  # The query is left out: it may hold a token.
     host = request.headers.get("Host", "").lower()
     name, colon, port = host.rpartition(":")
     try:
@@ -197,8 +203,8 @@ async def _guard(site: Site, request: web.Request, handler: Handler) -> web.Stre
 
 
 def explain(error: Exception) -> tuple[int, str]:
-    """Its HTTP status and its message. A fault of the server's own is logged."""
-    if isinstance(error, ConnectionError):  # the client has left
+    """Return an error's HTTP status and message. A fault of the server's own is also logged."""
+    if isinstance(error, ConnectionError):  # The client has left.
         return 400, "the connection was lost"
     if isinstance(error, web.HTTPError):
         return error.status, error.text or ""
@@ -215,7 +221,8 @@ class _HttpConnection(web.RequestHandler):
         super().__init__(
             server,
             loop=asyncio.get_running_loop(),
-            keepalive_timeout=site.patience_seconds,  # it runs until a request's head is whole
+            # This timeout runs until a request's head is complete.
+            keepalive_timeout=site.patience_seconds,
             max_line_size=_MAX_TARGET_BYTES,
             max_field_size=_MAX_LINE_BYTES,
             auto_decompress=False,
@@ -225,7 +232,7 @@ class _HttpConnection(web.RequestHandler):
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
-        transport.set_write_buffer_limits(0)  # so that any unsent byte starts the deadline
+        transport.set_write_buffer_limits(0)  # Any unsent byte then starts the deadline.
         self._hang_up = transport.abort
         if len(self._server.connections) > self._max_connections:
             transport.write(b"HTTP/1.0 503 Too many clients\r\n\r\n")
@@ -248,5 +255,5 @@ class _HttpConnection(web.RequestHandler):
         return super().handle_error(request, status, exc, message)
 
     def log_exception(self, *args: Any, **options: Any) -> None:
-        """What gets past `_guard` is a client's malformed request, which must not fill the log."""
+        """Log at debug level, since only a client's malformed request gets past `_guard`."""
         log.debug(*args, **options)

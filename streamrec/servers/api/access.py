@@ -1,8 +1,8 @@
-"""Who may use the server.
+"""Decides who may use the server.
 
 Any web site can make a browser post a form or open a WebSocket to this machine, and the browser
-then names that site in `Origin`. A site can also point its own name at this machine, which shows
-in `Host`; that gains it nothing where a token is asked for.
+then names that site in `Origin`. A site can also point its own domain at this machine, which shows
+in `Host`. That gains it nothing if a token is required.
 """
 
 import re
@@ -17,7 +17,7 @@ from streamrec.servers.web import check_own_name
 from streamrec.transport.endpoints import bare_host, is_loopback
 
 MIN_TOKEN_CHARACTERS = 16
-"""Guesses are not slowed down, so the token itself must withstand them."""
+"""The shortest token. Guessing is not slowed down, so the token itself must withstand it."""
 _MAKE_A_TOKEN = "make one with `(umask 077; openssl rand -hex 24 > token)`"
 
 
@@ -47,7 +47,10 @@ class Access:
             raise web.HTTPForbidden(text=message)
 
     def check(self, request: web.Request) -> None:
-        """A browser cannot give a WebSocket a header, so the token may be in the query too."""
+        """Check the origin and the token.
+
+        A browser cannot add a header to a WebSocket, so the token may also be in the query.
+        """
         self.check_origin(request)
         header = request.headers.get("Authorization", "").partition(" ")[2].strip()
         given = (each for each in (header, request.query.get("token", "")) if each.isascii())
@@ -55,7 +58,7 @@ class Access:
             raise web.HTTPUnauthorized(text="give the server's token, as the API key or as ?token=")
 
     def cors_headers(self, request: web.Request) -> dict[str, str]:
-        """They let the pages of `serve.origins` read the answer."""
+        """Return the headers that let the pages of `serve.origins` read the answer."""
         if (origin := request.headers.get("Origin", "")).lower() not in self._origins:
             return {}
         asked = request.headers.get("Access-Control-Request-Headers", "")

@@ -25,11 +25,12 @@ from streamrec.servers.web import explain, last_response
 from streamrec.tools.transcription import Transcript
 
 USUAL_MODEL = "whisper-1"
-"""Listed too, since many apps look for it."""
+"""This name is listed beside the server's own model, because many apps look for it."""
 WARNING_HEADER = "X-Streamrec-Warning"
 _FORMATS = ("json", "text", "srt", "vtt", "verbose_json")
 _SUBTITLES = ("srt", "vtt")
-_HEARTBEAT_SECONDS = 1.0  # so that a stream with no speech is not taken for a dead one
+_HEARTBEAT_SECONDS = 1.0
+"""How often a stream reports progress, so that one with no speech is not taken for dead."""
 _ERROR_CODES = {401: "invalid_api_key", 413: "request_too_large", 429: "rate_limit_exceeded"}
 
 
@@ -40,7 +41,7 @@ class ParameterError(StreamrecError):
 
 
 class _Parameters(msgspec.Struct):
-    """Any other field is ignored, `model` too: the server has one."""
+    """The fields of a request. Any other is ignored, including `model`: the server has only one."""
 
     language: str = ""
     languages: list[str] = []
@@ -66,7 +67,7 @@ class OpenAiApi:
         hush_form_warnings()
 
     def models(self, name: str | None) -> web.Response:
-        """The list, or one of them. Every name stands for the server's model."""
+        """Describe all models, or the one named. Every name stands for the server's model."""
 
         def about(name: str) -> Json:
             return {
@@ -137,7 +138,7 @@ class OpenAiApi:
         recording: UploadedRecording,
         recognizer: Recognizer,
     ) -> None:
-        """A delta for each utterance, since a word's marks are not final before its end."""
+        """Send a delta for each utterance, since a word's marks are not final until it ends."""
         events: list[Event] = []
         deltas, beat = _TextDeltas("logprobs" in asked.include), time.monotonic()
         try:
@@ -156,13 +157,13 @@ class OpenAiApi:
             await response.write(b"data: [DONE]\n\n")
         except ConnectionError:
             pass
-        except Exception as error:  # the status has left already
+        except Exception as error:  # The HTTP status has already been sent.
             status, message = explain(error)
             await response.write(_server_sent(refusal(status, error, message)))
 
 
 class _TextDeltas:
-    """Joined as they are, they make the whole text."""
+    """Makes deltas whose texts, when concatenated, give the whole transcript."""
 
     def __init__(self, logprobs: bool) -> None:
         self._logprobs, self._before = logprobs, ""
@@ -200,7 +201,7 @@ def _parse(form: Form) -> _Parameters:
 
 
 def _printable(file_name: str) -> str:
-    """Its end, where the suffix is."""
+    """Return the printable end of a file's name, which is where its suffix is."""
     return "".join(each if each.isprintable() else "\ufffd" for each in file_name[-200:])
 
 
@@ -212,7 +213,7 @@ def _with_warning(response: web.StreamResponse, recording: UploadedRecording) ->
 
 def _event_stream() -> web.StreamResponse:
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream; charset=utf-8"})
-    response.headers["X-Accel-Buffering"] = "no"  # or nginx would hold the events back
+    response.headers["X-Accel-Buffering"] = "no"  # Otherwise nginx would hold the events back.
     response.force_close()
     return response
 

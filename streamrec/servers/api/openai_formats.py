@@ -19,8 +19,9 @@ Json = dict[str, Any]
 Tokenizer = Callable[[str], list[int]]
 
 MAX_SEGMENT_SECONDS = 30.0
-"""Whisper's window, and so the longest that a client has met."""
-_LEAST_CONFIDENCE = 0.001  # a confidence is rounded to this, and 0 has no logarithm
+"""The longest segment. It is Whisper's window, so clients do not expect a longer one."""
+_LEAST_CONFIDENCE = 0.001
+"""Confidences are rounded to this step, and one of 0 would have no logarithm."""
 _MARKS_AT_ENDS = re.compile(r"""^[\s"“„«(¿¡「]+|[\s.,;:!?…"”»)。，、！？؟،।」]+$""")
 
 
@@ -37,7 +38,7 @@ def usage(transcript: Transcript) -> Json:
 def verbose_json(
     transcript: Transcript, language: str, granularities: Collection[str], tokenize: Tokenizer
 ) -> Json:
-    """`language` stands where no speech was heard."""
+    """Return the `verbose_json` answer. `language` is reported if no speech was heard."""
     language = next(iter(_languages(transcript)), language)
     answer: Json = {
         "task": "transcribe",
@@ -63,7 +64,7 @@ def subtitles(transcript: Transcript, format: str, prose: bool) -> str:
 
 
 def word_logprobs(words: Sequence[Word]) -> list[Json]:
-    """Each word stands as one token."""
+    """Return log-probabilities, with each word as one token."""
     return [
         {"token": word.written, "bytes": list(word.written.encode()), "logprob": _logprob(word)}
         for word in words
@@ -71,7 +72,7 @@ def word_logprobs(words: Sequence[Word]) -> list[Json]:
 
 
 def _languages(transcript: Transcript) -> list[str]:
-    """The one that is spoken for longest comes first."""
+    """Return the languages' codes, starting with the one that is spoken for longest."""
     seconds = Counter[str]()
     for utterance in transcript.utterances:
         seconds[utterance.language] += math.ceil(utterance.end - utterance.start)
@@ -79,7 +80,7 @@ def _languages(transcript: Transcript) -> list[str]:
 
 
 def _segments(transcript: Transcript, tokenize: Tokenizer) -> Iterator[Json]:
-    """Each text starts with its space, as Whisper's do, so that they can be joined as they are."""
+    """Yield the segments. Each text starts with its space, as Whisper's do, for concatenation."""
     before = "."
     for number, (words, written) in enumerate(_sentences(transcript)):
         text = space_between(before, written) + written
@@ -99,7 +100,7 @@ def _segments(transcript: Transcript, tokenize: Tokenizer) -> Iterator[Json]:
 
 
 def _sentences(transcript: Transcript) -> Iterator[tuple[list[Word], str]]:
-    """The utterances, cut at the ends of sentences, each with its text."""
+    """Yield the words and the text of each sentence, cutting any that is too long."""
     words: list[Word] = []
     for event in transcript.events:
         if isinstance(event, Word):

@@ -16,6 +16,7 @@ from streamrec.recognizer import Recognizer
 from streamrec.servers.api.scheduler import Scheduler
 
 _TURN_SAMPLES = SAMPLE_RATE
+"""The sound that is recognised in one turn of the scheduler."""
 
 
 class UploadedRecording:
@@ -23,10 +24,13 @@ class UploadedRecording:
         self._file, self._name, self._config, self._scheduler = file, name, config, scheduler
         self.duration = 0.0
         self.damage = ""
-        """What is wrong with a recording of which some can still be heard."""
+        """What is wrong with the recording, if only a part of it can be read."""
 
     async def measure(self) -> None:
-        """Decode it all, since a header may lie. That is far quicker than recognising it."""
+        """Find the duration by decoding, since a header may lie.
+
+        That is cheap beside recognition.
+        """
         limit, samples = self._config.serve.longest_upload, 0
         with closing(self._blocks()) as blocks:
             while more := await self._scheduler.run(partial(_skim, blocks)):
@@ -38,7 +42,7 @@ class UploadedRecording:
         self.duration = round(samples / SAMPLE_RATE, 3)
 
     async def events(self, recognizer: Recognizer) -> AsyncGenerator[list[Event], None]:
-        """Those of each turn."""
+        """Recognise the recording, and yield the events of each turn."""
         with closing(self._turns(recognizer)) as turns:
             while (events := await self._scheduler.run(lambda: next(turns, None))) is not None:
                 yield [event for event in events if not event.transient]
@@ -58,7 +62,7 @@ class UploadedRecording:
 
 
 def _skim(blocks: Generator[Samples, None, None]) -> int:
-    """How many samples were passed over, in about the time that a turn of recognition takes."""
+    """Decode for about as long as a turn of recognition takes, and count the samples."""
     samples = 0
     while samples < 30 * _TURN_SAMPLES and (block := next(blocks, None)) is not None:
         samples += len(block)

@@ -1,9 +1,9 @@
 """Shares the cores among clients, so that no amount of bulk work holds up a live stream.
 
 All recognition is cut into turns of about a second of sound, and a client waits for one turn at a
-time. Live turns have threads of their own. Bulk turns queue for theirs, and stand still while the
-live ones need the cores. A run of a network cannot be stopped halfway, so of several cores one
-is kept free for as long as any stream is live.
+time. Live turns and bulk turns each have their own threads, and bulk turns pause while live ones
+need the cores. A network's run cannot be paused halfway, so if there are several cores, one is kept
+free for as long as any stream is live.
 """
 
 import asyncio
@@ -19,12 +19,14 @@ from typing import TypeVar
 T = TypeVar("T")
 
 LONGEST_WAIT_SECONDS = 0.5
-"""Some bulk work takes a step after so long in any case. More starves it on a server that live
-streams fill, and less takes more from them."""
+"""After this long, one bulk turn takes a step even if live streams fill the server. More starves
+bulk work, and less takes more time from the live streams."""
 RESERVED_SECONDS = 2.0
-"""After a live turn, for the next. More covers clients that send seldom, and idles a core."""
-HEAD_START_SECONDS, MAX_BACKLOG_SECONDS = 2.0, 10.0
-"""Of sound that a live stream may send at once: at its start, and after it has been held up."""
+"""How long a core stays free after a live turn. More covers clients that send seldom."""
+HEAD_START_SECONDS = 2.0
+"""The sound that a stream may send at once at its start, and still count as live."""
+MAX_BACKLOG_SECONDS = 10.0
+"""The most sound that a live stream may send at once after it has been held up."""
 
 
 class Scheduler:
@@ -34,14 +36,15 @@ class Scheduler:
         self._bulk = ThreadPoolExecutor(cores, "bulk")
         self._changed = threading.Condition()
         self._live_turns = self._bulk_turns = 0
-        """The live ones that wait or run, and the bulk ones that run."""
+        """The counts of live turns that are queued or running, and of bulk turns that are
+        running."""
         self._reserved_until = 0.0
         self._waiting = deque[threading.Event]()
-        """The bulk turns that stand still, in the order in which they go on."""
+        """The paused bulk turns, in the order in which they will resume."""
         self._thread = threading.local()
 
     async def run(self, work: Callable[[], T], live: bool = False) -> T:
-        """One turn. If cancelled it still waits for its thread, so the caller may then clean up."""
+        """Run one turn. If cancelled, it still waits for the work, so the caller can clean up."""
         abandoned = threading.Event()
         if live:
             self._count(live=1)
@@ -56,13 +59,16 @@ class Scheduler:
             abandoned.set()
             future.cancel()
             ended = asyncio.gather(outcome, return_exceptions=True)
-            while not ended.done():  # it may be cancelled again, as when the server stops too
+            while not ended.done():  # It may be cancelled again, as when the server stops too.
                 with suppress(asyncio.CancelledError):
                     await asyncio.shield(ended)
             raise
 
     def give_way(self) -> None:
-        """Between the steps of a long turn: a bulk one waits here, or ends if its client left."""
+        """Call this between the steps of a long turn.
+
+        A bulk turn pauses here while the cores are needed, and ends if its client has left.
+        """
         if not (abandoned := getattr(self._thread, "abandoned", None)):
             return
         with self._changed:
@@ -114,7 +120,7 @@ class Pace:
         self._clock, self._credit, self._last = clock, HEAD_START_SECONDS, clock()
 
     def is_live(self, seconds: float) -> bool:
-        """Whether so much more sound could have been spoken by now."""
+        """Whether this much more sound could have been spoken by now."""
         now = self._clock()
         self._credit = min(self._credit + now - self._last, MAX_BACKLOG_SECONDS)
         self._last = now

@@ -1,4 +1,4 @@
-"""The routes of `serve`, its limit on clients, and its life under a service manager."""
+"""The routes of `serve`, its limit on clients, and its notifications to systemd."""
 
 import asyncio
 import logging
@@ -34,7 +34,8 @@ from streamrec.training.workers import count_cores
 from streamrec.transport.endpoints import bare_host, is_loopback
 
 _CONTENT_POLICY = "default-src 'self'; img-src data:; form-action 'none'; frame-ancestors 'none'"
-_PATIENCE_SECONDS = 10.0  # for a request's head, and for an answer to be taken
+_PATIENCE_SECONDS = 10.0
+"""The time that a client gets to send a request's head, or to take a piece of the answer."""
 _WATCHDOG_SECONDS = 0.5
 _FILES = page_files(Path(__file__).with_name("page"))
 _ROUTES = "POST /v1/audio/transcriptions, GET /v1/models, and a WebSocket or a page at /"
@@ -43,7 +44,7 @@ log = logging.getLogger(__name__)
 
 
 def serve(config: Config) -> None:
-    """Until SIGTERM or Ctrl-C. The port opens once the model is ready."""
+    """Serve until SIGTERM or Ctrl-C. The port opens once the model is ready."""
     notifier, stopping = Notifier(), threading.Event()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     with ApiServer(config) as server:
@@ -103,11 +104,11 @@ class ApiServer(ExitStack):
         is_socket = request.headers.get("Upgrade", "").lower() == "websocket"
         if request.method == "GET" and request.path in _FILES and not is_socket:
             return page_file(_FILES[request.path])
-        if request.method == "OPTIONS":  # a browser asks whether its page may call
+        if request.method == "OPTIONS":  # A browser asks whether its page may call the server.
             self._access.check_origin(request)
             return last_response(b"", "text/plain", 204)
         self._access.check(request)
-        if is_socket:  # at any path, as with Vosk
+        if is_socket:  # As with Vosk, a WebSocket may be opened at any path.
             with self._client():
                 return await VoskConnection(self.engine, self._scheduler).serve(request)
         # Apps differ in whether they add /v1 to the address that they are given.

@@ -1,4 +1,4 @@
-"""A form with a recording, read within limits into a file that has no name on the disk."""
+"""Reads an uploaded form within limits, and saves its recording in a temporary file."""
 
 import asyncio
 import warnings
@@ -14,21 +14,21 @@ from streamrec.errors import StreamrecError
 
 MAX_PARTS = 1000
 MAX_FIELD_BYTES = 2**16
-"""Of all the fields together."""
+"""The most bytes in all the text fields together."""
 MIN_BYTES_PER_SECOND = 1000
-"""On average. Below it, a trickle could hold a client's place for ever."""
+"""The slowest average speed of an upload. A slower one could hold a client's place for ever."""
 _CHUNK_BYTES = 2**16
 
 
 class Form(NamedTuple):
     fields: dict[str, list[str]]
-    """Each name's values. A name has lost the `[]` that marks a list."""
+    """The values of each field. The `[]` that marks a list is removed from the name."""
     file_name: str | None
-    """None if no file came."""
+    """The name of the uploaded file, or None if there was no file."""
 
 
 def check_announced(request: web.Request, settings: ServeSettings) -> None:
-    """Refuse what can be refused unread."""
+    """Refuse a request whose headers already show that it is of the wrong type or too large."""
     if request.content_type != "multipart/form-data":
         raise StreamrecError("send the recording as the `file` of a multipart/form-data request")
     if (request.content_length or 0) > settings.max_upload_mb * 1e6 + MAX_FIELD_BYTES:
@@ -36,13 +36,13 @@ def check_announced(request: web.Request, settings: ServeSettings) -> None:
 
 
 def hush_form_warnings() -> None:
-    """aiohttp warns of each malformed header, and Python remembers each warning for good."""
+    """Ignore aiohttp's warnings of malformed headers, since Python remembers each for good."""
     for category in (BadContentDispositionHeader, BadContentDispositionParam):
         warnings.filterwarnings("ignore", category=category)
 
 
 async def read_form(request: web.Request, file: IO[bytes], settings: ServeSettings) -> Form:
-    """The part that is named `file` is written to `file`."""
+    """Read a multipart form, and write the part that is named `file` to `file`."""
     try:
         async with asyncio.timeout(settings.idle_timeout) as deadline:
             return await _FormReader(request, settings, deadline).read(file)
@@ -107,7 +107,10 @@ class _FormReader:
 
 
 def _write(file: IO[bytes], chunk: bytes) -> None:
-    """The file is unbuffered, so that closing it cannot fail; so a write may be a partial one."""
+    """Write a whole chunk. The file is unbuffered, so one write may take only a part of it.
+
+    It is unbuffered so that closing it cannot fail on a full disk.
+    """
     while chunk:
         chunk = chunk[file.write(chunk) :]
 

@@ -16,11 +16,14 @@ from streamrec.servers.api.vosk_stream import Answer, VoskStream, encode_answer
 from streamrec.servers.web import explain
 
 MAX_MESSAGE_BYTES = 2**24
-"""Eight minutes at 16 kHz."""
+"""The largest message, which is eight minutes of sound at 16 kHz."""
 MAX_TEXT_CHARACTERS = 2**21
 _TURN_SECONDS = 0.5
-_FAREWELL_SECONDS = 1.0  # a client's reading of the last answer, against holding its place
-_MAX_REASON_BYTES = 123  # all that a closing frame has room for
+"""The sound that is recognised in one turn of the scheduler."""
+_FAREWELL_SECONDS = 1.0
+"""The time that a client gets to read the last answer. It holds its place meanwhile."""
+_MAX_REASON_BYTES = 123
+"""The longest reason that a closing frame has room for."""
 _USAGE = 'send sound as binary, and as text only {"config": {…}}, {"reset": 1} or {"eof": 1}'
 
 log = logging.getLogger(__name__)
@@ -40,7 +43,7 @@ class VoskConnection:
             timeout=_FAREWELL_SECONDS, compress=False, max_msg_size=MAX_MESSAGE_BYTES + 1
         )
         self._messages = asyncio.Queue[bytes | str | None](maxsize=1)
-        """None when the client has left."""
+        """The messages that wait to be handled. None means that the client has left."""
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         await self._socket.prepare(request)
@@ -65,7 +68,7 @@ class VoskConnection:
         return self._socket
 
     async def _read(self) -> None:
-        """It runs beside the work, so that pings are answered while a long message is heard."""
+        """Read messages in a task of its own, so that pings are answered during a long one."""
         with suppress(ConnectionError):
             async for message in self._socket:
                 if message.type in (WSMsgType.BINARY, WSMsgType.TEXT):
@@ -81,7 +84,7 @@ class VoskConnection:
             raise StreamrecError(message) from None
 
     async def _handle(self, message: bytes | str | None) -> bool:
-        """Whether the stream goes on."""
+        """Handle one message, and return whether the stream goes on."""
         if message is None:
             return False
         if isinstance(message, bytes):
@@ -109,7 +112,7 @@ class VoskConnection:
             await self._scheduler.run(partial(self._stream.hear, piece), is_live)
 
     async def _refuse(self, reason: str, is_intact: bool) -> None:
-        """The words that were still pending leave with the reason."""
+        """Send the reason for ending the stream, with the words that were still pending."""
         log.warning("a client is turned away: %.200r", reason)
         if is_intact:
             await self._scheduler.run(self._stream.finish)

@@ -1,4 +1,4 @@
-"""What one Vosk client's messages are answered with. No socket is involved."""
+"""Works out the answers to one Vosk client's messages. No socket is involved."""
 
 import io
 import json
@@ -23,24 +23,24 @@ from streamrec.servers.api.engine import ApiEngine
 Answer = dict[str, Any]
 
 MAX_PHRASE_CHARACTERS = 200_000
-"""Of a whole phrase list."""
+"""The most characters in a whole phrase list."""
 
 log = logging.getLogger(__name__)
 
 
 class _Options(msgspec.Struct):
-    """Any other key is ignored, such as `model`."""
+    """The keys of a `config` message. Any other key, such as `model`, is ignored."""
 
     sample_rate: Annotated[float, Meta(ge=MIN_RATE, le=MAX_RATE)] | None = None
     phrase_list: tuple[str, ...] | None = None
     words: bool = True
     max_alternatives: Annotated[int, Meta(ge=0, le=100)] = 0
     written: bool = False
-    """Not one of Vosk's: texts have their capitals and marks."""
+    """Whether texts have capitals and marks. Vosk itself lacks this option."""
 
 
 class VoskStream:
-    """`hear`, `configure` and `finish` do the work; `answer` tells what came of it."""
+    """`accept_audio`, `configure` and `finish` do the work, and `answer` reports the result."""
 
     def __init__(self, engine: ApiEngine) -> None:
         self._engine, self._options = engine, _Options()
@@ -48,7 +48,7 @@ class VoskStream:
         self._seconds, self._rest = 0.0, b""
         self._ended: list[tuple[Utterance, list[Word]]] = []
         self._words: list[Word] = []
-        """Of the open utterance."""
+        """The words of the open utterance."""
         self._tentative = ""
 
     @property
@@ -56,7 +56,7 @@ class VoskStream:
         return round(self._options.sample_rate or self._engine.config.serve.sample_rate)
 
     def configure(self, changes: dict[str, Any]) -> None:
-        """Within a stream too: its times go on, and the words so far come with the next answer."""
+        """Change options, also in mid-stream. Times go on, and no pending word is lost."""
         try:
             options = msgspec.structs.asdict(self._options) | changes
             new, old = msgspec.convert(options, _Options, strict=False), self._options
@@ -68,15 +68,15 @@ class VoskStream:
             self.finish()
             self._recognizer = None
         self._options = new
-        if new.phrase_list:  # a fault in it is told now
+        if new.phrase_list:  # Any fault in the list is reported now.
             self._start()
 
     def is_header(self, sound: bytes) -> bool:
-        """Many clients send a WAV file as it is."""
+        """Whether a message starts with a WAV header. Many clients send a file as it is."""
         return sound[:4] == b"RIFF" and sound[8:12] == b"WAVE"
 
     def without_header(self, sound: bytes) -> bytes:
-        """Its rate holds from here on."""
+        """Adopt the rate in a WAV header, and return the sound that follows the header."""
         header = HEADERS["wav"](ByteStream(io.BytesIO(sound)))
         if header.layout != Layout(header.layout.rate):
             raise AudioError("a WAV file on this socket must be 16-bit mono PCM")
@@ -84,7 +84,7 @@ class VoskStream:
         return sound[header.start :]
 
     def hear(self, sound: bytes) -> None:
-        """16-bit mono, cut anywhere."""
+        """Recognise 16-bit mono PCM, which may be cut at any byte."""
         if not (self._options.sample_rate or self._seconds):
             log.info("a client names no rate, so %d Hz is taken (serve.sample_rate)", self.rate)
         recognizer, sound = self._start(), self._rest + sound
@@ -100,7 +100,7 @@ class VoskStream:
         self._rest, self._tentative = b"", ""
 
     def answer(self, final: bool = False) -> Answer:
-        """The utterances that have ended since the last answer, as one; or else the open one."""
+        """Return all utterances that ended since the last answer, or else the open one."""
         ended, self._ended = self._ended, []
         if not (ended or final):
             return {"partial": self._joined([*map(self._text, self._words), self._tentative])}
@@ -110,7 +110,7 @@ class VoskStream:
             return self._reading(texts, words)
         confidence = round(fmean([word.confidence for word in words] or [1]), 3)
         readings = [self._reading(texts, words) | {"confidence": confidence}]
-        if ended:  # the readings differ in the last of them
+        if ended:  # The alternatives differ only in the last utterance.
             last, own = ended[-1]
             for other in last.alternatives[: self._options.max_alternatives - 1]:
                 timed = words[: -len(own)] + _retimed(other.text.split(), own, other.confidence)
@@ -162,12 +162,12 @@ class VoskStream:
 
 
 def encode_answer(answer: Answer) -> str:
-    """Laid out as Vosk does it, since some clients cut the text out by its position."""
+    """Lay out the JSON as Vosk does, since some clients cut the text out by its position."""
     return json.dumps(answer, ensure_ascii=False, indent=2, separators=(",", " : "), sort_keys=True)
 
 
 def _with_unknowns_joined(words: list[Word]) -> list[list[Word]]:
-    """Each known word alone, and each run of unknown phones together."""
+    """Group the words: each known word stands alone, and each run of unknown ones together."""
     runs: list[list[Word]] = []
     for word in words:
         if not (runs and word.text == runs[-1][0].text == UNKNOWN):
@@ -177,7 +177,7 @@ def _with_unknowns_joined(words: list[Word]) -> list[list[Word]]:
 
 
 def _retimed(texts: list[str], best: list[Word], confidence: float) -> list[Word]:
-    """Another reading's words. Those that differ share the time of the words that they replace."""
+    """Time an alternative's words. Those that differ share the time of the ones they replace."""
     words: list[Word] = []
     matcher = SequenceMatcher(None, [word.text for word in best], texts, autojunk=False)
     for kind, first, end, own_first, own_end in matcher.get_opcodes():

@@ -17,12 +17,17 @@ from streamrec.servers.hermes import messages
 from streamrec.servers.hermes.messages import Body, Message, Opening, Question
 
 SESSION_SECONDS = 30.0
-"""To wait for a speaker or a skill, as in Rhasspy."""
-SPEECH_START_SECONDS, CHARACTERS_PER_SECOND, MAX_SPEECH_SECONDS = 3.0, 10, 60.0
-"""How long a text may take to be spoken. More keeps a room deaf longer if nothing speaks it."""
+"""How long a session waits for the speaker or for a skill, as in Rhasspy."""
+SPEECH_START_SECONDS = 3.0
+"""The time that a speech service gets to start speaking a text."""
+CHARACTERS_PER_SECOND = 10
+"""The slowest expected speed of speech. A lower one keeps a room deaf longer if nothing speaks."""
+MAX_SPEECH_SECONDS = 60.0
+"""The longest that a room ignores its microphone for one text."""
 ECHO_SECONDS = 0.25
+"""The microphone is ignored for this long after the speech has ended."""
 MAX_QUEUED = 100
-"""Sessions of one site."""
+"""The most sessions that may wait at one site."""
 MAX_SITES = 1000
 
 _MANAGER = "hermes/dialogueManager"
@@ -34,7 +39,7 @@ class Ears(Protocol):
     def ignore(self, site: str, seconds: float) -> None: ...
 
     def listen(self, site: str) -> None:
-        """As if its wake phrase had been said."""
+        """Have the daemon listen as if its wake phrase had been said."""
 
 
 @dataclass
@@ -44,7 +49,7 @@ class _Session:
     custom_data: Any = None
     wake_phrase: str | None = None
     question: Question | None = None
-    """The skill's latest. With none, the session ends once its text has been spoken."""
+    """The skill's latest question. Without one, the session ends once its text is spoken."""
     state: Literal["listening", "waiting", "speaking"] = "waiting"
     deadline: float = math.inf
     say_id: str = ""
@@ -63,11 +68,11 @@ class _Site:
     session: _Session | None = None
     queue: deque[tuple[_Session, Opening]] = field(default_factory=deque)
     enabled: list[str] = field(default_factory=list)
-    """The intents that it takes where a skill names none; empty for all."""
+    """The intents that the site takes when a skill names none. An empty list means all."""
 
 
 class DialogueManager:
-    """Of the rooms whose events it is given. Each method returns the messages to be sent."""
+    """Manages the sessions of the rooms that it hears of. Methods return the messages to send."""
 
     def __init__(self, own_site: str, ears: Ears, clock: Callable[[], float] = time.monotonic):
         self._own_site, self._ears, self._clock = own_site, ears, clock
@@ -93,13 +98,13 @@ class DialogueManager:
             case Rejected():
                 self._reject(event, listening)
             case Asleep(reason="done") if listening and not listening.question:
-                self._end(listening, "nominal")  # after dictation
+                self._end(listening, "nominal")  # A dictation has ended.
             case Asleep(reason="timeout" | "too long") if listening:
                 self._end(listening, "timeout")
         return self._sent()
 
     def obey(self, request: messages.Request) -> list[Message]:
-        """What is meant for another site or another manager's session is passed over."""
+        """Carry out a skill's request, unless it is for an unknown site or session."""
         match request:
             case messages.StartSession():
                 self._start_or_queue(request)
@@ -121,7 +126,7 @@ class DialogueManager:
         return self._sent()
 
     def tick(self) -> list[Message]:
-        """Time-outs belong here."""
+        """Advance the sessions whose time is up. Call it regularly."""
         for session in self._sessions():
             if self._clock() < session.deadline:
                 continue
@@ -137,7 +142,7 @@ class DialogueManager:
         if wanted and event.name not in wanted:
             self._reject(event, session)
             return
-        if session is None:  # no wake phrase is needed here
+        if session is None:  # This site needs no wake phrase.
             self._open(session := _Session(event.room, f"{event.run}-{event.seq}"))
         self._outbox.append(messages.text_captured(event, session.ids))
         self._enter(session, "waiting", SESSION_SECONDS)
@@ -228,7 +233,7 @@ class DialogueManager:
         session.state, session.deadline = state, self._clock() + seconds
 
     def _toggle_hotword(self, session: _Session, way: str) -> None:
-        """Skills that drive a satellite's lights go by this."""
+        """Announce the wake phrase's state, which skills use to drive a satellite's lights."""
         body = {"siteId": session.site, "reason": "dialogueSession"}
         self._outbox.append((f"hermes/hotword/toggle{way}", body))
 
@@ -241,7 +246,7 @@ class DialogueManager:
 
 
 def without_dialogue(event: Event) -> list[Message]:
-    """Only what was heard, for a broker that has a dialogue manager already."""
+    """Return only the messages of what was heard, for use beside another dialogue manager."""
     site = {"siteId": event.room}
     match event:
         case Wake():

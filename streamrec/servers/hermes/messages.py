@@ -11,7 +11,7 @@ from streamrec.events import Entity, Intent, Rejected, Wake
 
 Body = dict[str, Any]
 Message = tuple[str, Body]
-"""A topic and what is sent to it."""
+"""A topic, and the body that is sent to it."""
 
 DEFAULT_SITE = "default"
 
@@ -72,7 +72,7 @@ REQUESTS: dict[str, type[Request]] = {
 
 
 def topic_level(text: str) -> str:
-    """As one level of a topic, with no wildcard."""
+    """Make a text fit to be one level of a topic, with no wildcard in it."""
     return re.sub(r"[^\w:.-]", "_", text[:200]) or "_"
 
 
@@ -82,8 +82,8 @@ def hotword(event: Wake, ids: Body) -> Message:
 
 
 def intent(event: Intent, ids: Body) -> Message:
-    """`ids` name the site and the session."""
-    # A daemon of an earlier release tells only its slots.
+    """Return the message of an accepted command. `ids` name the site and the session."""
+    # A daemon of an earlier release sends slots but no entities.
     entities = event.entities or [Entity(name, v, str(v)) for name, v in event.slots.items()]
     return f"hermes/intent/{topic_level(event.name)}", {
         "input": event.written,
@@ -97,7 +97,7 @@ def intent(event: Intent, ids: Body) -> Message:
 
 
 def not_recognized(event: Intent | Rejected, ids: Body) -> Message:
-    """Of rejected speech, no words are known."""
+    """Return the message of a refused command. Its input is empty for rejected speech."""
     said = event.text if isinstance(event, Intent) else ""
     return "hermes/nlu/intentNotRecognized", {"input": said, **ids}
 
@@ -125,7 +125,8 @@ def _value(entity: Entity) -> Body:
     kind = entity.kind or ("Unknown" if isinstance(entity.value, str) else "Number")
     value = {"kind": kind, "value": entity.value} | ({"unit": entity.unit} if entity.unit else {})
     if kind == "Date" and "T" in str(entity.value):
-        with suppress(ValueError, OverflowError):  # Rhasspy sends what `!datetime` gives in seconds
+        # Rhasspy sends the result of `!datetime` as Unix time.
+        with suppress(ValueError, OverflowError):
             value["value"] = datetime.fromisoformat(str(entity.value)).timestamp()
     return value
 

@@ -18,7 +18,9 @@ from streamrec.transport.requests import ask
 MAX_REQUEST_BYTES = 2**16
 MAX_WAITING_REQUESTS = 1000
 _TICK_SECONDS = 0.25
+"""How often the sessions' deadlines are checked."""
 _CONTROL_SECONDS = 2.0
+"""The wait for the daemon's answer to a control request."""
 
 Send = Callable[[Message], object]
 
@@ -26,13 +28,17 @@ log = logging.getLogger(__name__)
 
 
 class DialogueService:
-    """`send` must not wait for the broker. `control` is the socket of the daemon `own_site`."""
+    """Runs a `DialogueManager` on a thread.
+
+    `send` must not wait for the broker. `control` is the control socket of the daemon whose name is
+    `own_site`.
+    """
 
     def __init__(self, own_site: str, control: str, send: Send) -> None:
         self._manager = DialogueManager(own_site, _OwnDaemon(own_site, control))
         self._send = send
         self._turn = threading.Lock()
-        """Held while sending too, so that a session's messages keep their order."""
+        """It is also held while sending, so that a session's messages keep their order."""
         self._requests: queue.Queue[Request] = queue.Queue(MAX_WAITING_REQUESTS)
 
     def hear(self, event: Event, deliver: Send) -> None:
@@ -41,7 +47,7 @@ class DialogueService:
                 deliver(message)
 
     def receive(self, topic: str, payload: bytes) -> None:
-        """Never waits, so it suits the thread of the connection."""
+        """Queue a skill's request. This never blocks, so the connection's thread may call it."""
         try:
             if len(payload) > MAX_REQUEST_BYTES:
                 raise ValueError(f"larger than the limit of {MAX_REQUEST_BYTES:,} bytes")
@@ -64,7 +70,7 @@ class DialogueService:
 
 
 class _OwnDaemon:
-    """The rooms behind a hub cannot be told anything."""
+    """Controls the daemon that runs the plugin. Rooms behind a hub cannot be controlled."""
 
     def __init__(self, site: str, control: str) -> None:
         self._site, self._control = site, control

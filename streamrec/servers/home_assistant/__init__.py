@@ -1,1 +1,1 @@
-"""The names of a house, as Home Assistant has them: fetched, followed and kept."""
+"""Fetches the names of a house from Home Assistant, follows their changes, and stores them."""

@@ -1,4 +1,4 @@
-"""A connection to Home Assistant's WebSocket API. The token goes to its address alone."""
+"""A connection to Home Assistant's WebSocket API. The token is sent to that address only."""
 
 import asyncio
 import os
@@ -13,9 +13,12 @@ from yarl import URL
 from streamrec.errors import ConfigError, StreamrecError
 
 MAX_MESSAGE_BYTES = 64 * 2**20
-CONNECT_SECONDS, ANSWER_SECONDS = 5.0, 30.0
+CONNECT_SECONDS = 5.0
+"""The time for connecting, and again for logging in."""
+ANSWER_SECONDS = 30.0
+"""The wait for the answer to one command."""
 HEARTBEAT_SECONDS = 30.0
-"""A machine that vanishes is noticed after half as much again."""
+"""The time between pings. A machine that vanishes is noticed after one and a half times this."""
 
 _EXAMPLE = "http://homeassistant.local:8123"
 
@@ -31,7 +34,7 @@ class TokenError(ConfigError):
 
 
 class UnknownCommandError(HouseAwayError):
-    """It is too old for a command, or has not yet loaded the part that knows it."""
+    """Home Assistant is too old for a command, or has not yet loaded the part that knows it."""
 
 
 class _Failure(msgspec.Struct):
@@ -46,7 +49,7 @@ class _Reply(msgspec.Struct):
 
 
 def base_url(given: str) -> str:
-    """The address as a browser would show it. No message repeats it, lest it be the token."""
+    """Normalise Home Assistant's address. Errors do not repeat it, in case it is the token."""
     try:
         url = URL(given.strip())
         is_valid = url.scheme in ("http", "https", "ws", "wss") and url.host and url.port
@@ -59,13 +62,13 @@ def base_url(given: str) -> str:
 
 
 class HouseConnection:
-    """One question at a time."""
+    """Sends one command at a time, and waits for its answer."""
 
     def __init__(self, url: str, socket: aiohttp.ClientWebSocketResponse[Any]) -> None:
         self.url, self._socket = url, socket
         self._last_id = 0
         self.has_news = False
-        """An event has come since this was cleared."""
+        """Whether an event has arrived since this was last cleared."""
 
     async def log_in(self, token: str) -> None:
         async with asyncio.timeout(CONNECT_SECONDS):
@@ -99,7 +102,7 @@ class HouseConnection:
         raise HouseAwayError(f"Home Assistant at {self.url} fails at `{command}`")
 
     async def wait(self, seconds: float, for_news: bool) -> None:
-        """So long, or until there is news if it waits for that."""
+        """Receive messages for `seconds`, or only until an event arrives if `until_event`."""
         try:
             async with asyncio.timeout(seconds):
                 while not (for_news and self.has_news):
@@ -120,7 +123,7 @@ class HouseConnection:
 
 @asynccontextmanager
 async def connected(url: str, token: str) -> AsyncIterator[HouseConnection]:
-    """Any failure within is a `TokenError` or a `HouseAwayError`."""
+    """Connect and log in. Any network failure inside is a `TokenError` or a `HouseAwayError`."""
     try:
         async with aiohttp.ClientSession(trust_env=False, middlewares=[_stay]) as session:
             async with asyncio.timeout(CONNECT_SECONDS):
@@ -145,7 +148,7 @@ async def connected(url: str, token: str) -> AsyncIterator[HouseConnection]:
 async def _stay(
     request: aiohttp.ClientRequest, handler: aiohttp.ClientHandlerType
 ) -> aiohttp.ClientResponse:
-    """A redirect would take the token elsewhere."""
+    """Refuse a redirect, which would take the token to another address."""
     response = await handler(request)
     if 300 <= response.status < 400:
         response.close()

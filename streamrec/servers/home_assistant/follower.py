@@ -27,9 +27,9 @@ EVENTS = (
     "automation_reloaded",
 )
 SETTLING_SECONDS = 1.0
-"""Changes come in bursts. More compiles less often, and learns a new name later."""
+"""The wait after a change, since changes come in bursts. More compiles the grammar less often."""
 RETRY_SECONDS = (1.0, 15.0)
-"""The first and the longest wait for a Home Assistant that is away."""
+"""The first and the longest wait before reconnecting to a Home Assistant that is away."""
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class HouseFollower:
         self._trouble = ""
 
     async def first(self) -> House:
-        """Today's names, or else the last ones."""
+        """Return the present names, or the stored ones if Home Assistant is away."""
         try:
             async with connected(self._url, self._token) as connection:
                 self._house = await survey(connection)
@@ -61,12 +61,12 @@ class HouseFollower:
         return self._house
 
     async def follow(self, learn: Callable[[House], Awaitable[None]]) -> None:
-        """Tell of each change, until cancelled or until the token is refused."""
+        """Call `learn` at each change, until this is cancelled or the token is refused."""
         delay = RETRY_SECONDS[0]
         while True:
             try:
                 await self._watch(learn)
-            except TokenError as error:  # Home Assistant may ban a machine that keeps trying
+            except TokenError as error:  # Home Assistant may ban a machine that keeps trying.
                 log.error("%s; then send SIGHUP. The last names stay in use", error)
                 return
             except Exception as error:

@@ -1,4 +1,4 @@
-"""What can be named in a house, and the copy that serves while Home Assistant is away."""
+"""The names in a house, and the stored copy that is used while Home Assistant is away."""
 
 import hashlib
 import logging
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 class ExposedEntity(msgspec.Struct, frozen=True, omit_defaults=True):
     id: str
     names: tuple[str, ...]
-    """Its aliases too."""
+    """The entity's name and its aliases."""
     device_class: str = ""
 
 
@@ -45,7 +45,7 @@ def kept_path(url: str) -> Path:
 
 
 def recall(url: str) -> House | None:
-    """The names that the Home Assistant at this address last gave."""
+    """Return the stored names of the Home Assistant at this address, if there are any."""
     path = kept_path(url)
     try:
         if not _is_newer(path):
@@ -59,7 +59,7 @@ def recall(url: str) -> House | None:
 
 
 def keep(url: str, house: House) -> None:
-    """A failure is only reported, since the names are in use all the same."""
+    """Store the names. A failure is only logged, since the names are in use all the same."""
     path, text = kept_path(url), msgspec.json.encode(house)
     try:
         if path.exists() and (_is_newer(path) or path.read_bytes() == text):

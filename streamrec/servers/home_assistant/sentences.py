@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 
 class HouseSentences:
-    """The user's files are read once, so that a half-edited one cannot hold up a new name."""
+    """Builds a house's grammar from its names.
+
+    The user's files are read only once, so that a half-edited one cannot hold up a new name.
+    """
 
     def __init__(self, config: Config, language: str) -> None:
         self._language = language

@@ -36,12 +36,12 @@ class _EntityState(msgspec.Struct):
 
 class _RegistryEntry(msgspec.Struct):
     aliases: list[str | None] = []
-    """None stands for its own name."""
+    """None in this list stands for the entity's own name."""
     name: str | None = None
     original_name: str | None = None
     device_id: str | None = None
     next_name_part: str | UnsetType | None = UNSET
-    """Versions that have it compose an entity's own name, which need not be the one on show."""
+    """Versions with this field compose an entity's name, which may differ from the one shown."""
 
 
 class _RegisteredDevice(msgspec.Struct):
@@ -64,9 +64,10 @@ class _Triggers(msgspec.Struct):
 async def survey(connection: HouseConnection) -> House:
     ask = connection.ask
     core = await ask("get_config", _CoreConfig)
-    if core.state != "RUNNING":  # most of its entities are missing
+    if core.state != "RUNNING":  # Most of its entities would be missing.
         raise HouseAwayError(f"Home Assistant at {connection.url} is starting or stopping")
-    with suppress(UnknownCommandError):  # it decides only then whether a new entity is exposed
+    # Only this makes it decide whether a new entity is exposed.
+    with suppress(UnknownCommandError):
         await ask("conversation/prepare", object)
     exposure = (await ask("homeassistant/expose_entity/list", _Exposure)).exposed_entities
     states = await ask("get_states", list[_EntityState])
@@ -79,7 +80,7 @@ async def survey(connection: HouseConnection) -> House:
     devices = {d.id: d for d in await ask("config/device_registry/list", list[_RegisteredDevice])}
     areas = await ask("config/area_registry/list", list[_Location])
     floors, triggers = list[_Location](), list[str]()
-    with suppress(UnknownCommandError):  # older versions have neither
+    with suppress(UnknownCommandError):  # Older versions have neither command.
         floors = await ask("config/floor_registry/list", list[_Location])
         triggers = (await ask("conversation/sentences/list", _Triggers)).trigger_sentences
     return House(
@@ -103,7 +104,7 @@ def _entity(
 
 
 def _composed_name(entry: _RegistryEntry, devices: Mapping[str, _RegisteredDevice]) -> str:
-    """Its device's name comes first, unless the entity has an area of its own."""
+    """Compose an entity's name. Its device's name comes first, unless it has its own area."""
     owners = []
     if entry.next_name_part == "device" and (device := devices.get(entry.device_id or "")):
         parent = devices.get(device.parent_device_id or "")
@@ -113,5 +114,5 @@ def _composed_name(entry: _RegistryEntry, devices: Mapping[str, _RegisteredDevic
 
 
 def _names(texts: Iterable[str | None]) -> tuple[str, ...]:
-    """In an order that does not depend on Home Assistant's, so that only a change is one."""
+    """Sort the distinct names, so that a new order from Home Assistant is not a change."""
     return tuple(sorted({text.strip() for text in texts if text and text.strip()}))

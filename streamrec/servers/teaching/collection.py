@@ -14,9 +14,10 @@ from streamrec.files.storage import locked, state_home
 from streamrec.manifest import MANIFEST_NAME, Row, folder_rows, read_table, write_manifest
 
 TAKES_PER_WORD = 5
-"""Accuracy against the speaker's patience."""
+"""How many takes are asked for. More give better accuracy, but try the speaker's patience."""
 MAX_TEXT_CHARACTERS = 500
 OTHER_SOUNDS = "_other"
+"""The folder of takes that hold no word."""
 _MAX_NAME_CHARACTERS = 40
 
 
@@ -25,7 +26,7 @@ def default_folder() -> Path:
 
 
 class Takes:
-    """Every change is on the disk at once, so several programs may share the folder."""
+    """A folder of takes. Each change is written at once, so several programs may share it."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
@@ -41,7 +42,7 @@ class Takes:
     def add(self, text: str, samples: Samples, speaker: str = "") -> Row:
         text, speaker = clean_text(text), clean_text(speaker)
         with self._editing() as rows:
-            # One spelling for each word, whatever its case.
+            # A word keeps its first spelling, whatever the case of later ones.
             text = next((row.text for row in rows if row.text.lower() == text.lower()), text)
             name = re.sub(r"[\W_]+", "-", text.lower())[:_MAX_NAME_CHARACTERS].strip("-") or "take"
             folder = self.folder / (name if text else OTHER_SOUNDS)

@@ -13,20 +13,25 @@ from streamrec.listening.gate import BLOCK_SAMPLES, Gate
 from streamrec.listening.listener import Listener
 
 ROOM_SECONDS = 0.5
-"""Heard before the first prompt: the detector learns the room, and the key's click dies away."""
-MIN_SPEECH_SECONDS = 0.12  # anything shorter is a click
+"""The wait before the first prompt, while the detector learns the room and the key's click
+fades."""
+MIN_SPEECH_SECONDS = 0.12
+"""Any sound that is shorter than this is taken for a click."""
 MAX_TAKE_SECONDS = 30
-SENTENCE_PAUSE_SECONDS = 1.0  # a reader takes breath between clauses
+SENTENCE_PAUSE_SECONDS = 1.0
+"""The pause that ends a sentence. It is long because a reader takes breath between clauses."""
 _MAX_TAKE_SAMPLES = MAX_TAKE_SECONDS * SAMPLE_RATE
-_FAINT_PEAK = 0.003  # of full scale: a noisy example against asking a soft voice again
-_CLIPPED_SHARE = 0.005  # of the samples: a distorted example against asking a loud voice again
+_FAINT_PEAK = 0.003
+"""A take whose peak is below this share of full scale is asked for again."""
+_CLIPPED_SHARE = 0.005
+"""A take is asked for again if more than this share of its samples are clipped."""
 
 
 @dataclass(frozen=True)
 class Take:
     samples: Samples
     problem: str = ""
-    """Why it should be said again, if it should."""
+    """Why the take should be said again. It is empty for a good take."""
 
 
 def is_sentence(text: str) -> bool:
@@ -49,7 +54,7 @@ class _TakeListener(Listener):
         return []
 
     def narrow(self, effort: float) -> None:
-        """It has no beam."""
+        """Do nothing, since there is no search to narrow."""
 
 
 class TakeCutter:
@@ -85,7 +90,7 @@ class TakeCutter:
         return takes
 
     def drop(self) -> None:
-        """Forget what is being said."""
+        """Discard the take that is being said."""
         self._gate.finish()
 
     def _take(self) -> Take:
@@ -98,7 +103,7 @@ class TakeCutter:
 
 
 def _is_whole_saying(event: Event) -> bool:
-    """Speech that was there before the prompt has lost its start, or is not meant for it."""
+    """Whether the event ends a usable take. Speech from before the prompt is not one."""
     if not isinstance(event, SpeechEnd):
         return False
     return event.start >= ROOM_SECONDS / 2 and event.end - event.start >= MIN_SPEECH_SECONDS

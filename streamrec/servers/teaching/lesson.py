@@ -1,4 +1,4 @@
-"""All that the page of `teach` can ask for, with no HTTP in it."""
+"""Everything that the page of `teach` can ask for. No HTTP is involved."""
 
 import os
 import secrets
@@ -28,19 +28,19 @@ from streamrec.service.recordings import RecordingStore
 from streamrec.transport.control import request
 
 OUTLINE_PEAKS = 48
-"""The detail of a take's picture, against the size of the page's state."""
+"""The number of bars in a take's waveform. More make the page's state larger."""
 MAX_RECORDINGS_SHOWN = 100
 
 
 class Guess(msgspec.Struct):
-    """With no text, it stands for speech in which no word was found."""
+    """A word that the model heard. An empty text stands for speech in which none was found."""
 
     text: str
     confidence: float
 
 
 class Feedback(msgspec.Struct):
-    """What came of one piece of the page's sound."""
+    """The result of one piece of the page's sound."""
 
     ready: bool = True
     saved: int = 0
@@ -59,7 +59,7 @@ class _Upload:
 
 
 class Lesson:
-    """Any thread may call it. One microphone is heard at a time, the one opened last."""
+    """Any thread may call its methods. Only the microphone that was opened last is heard."""
 
     def __init__(self, takes: Takes, out: Path, config: Config, speaker: str = "") -> None:
         self._takes, self._config, self._speaker = takes, config, speaker
@@ -90,7 +90,7 @@ class Lesson:
         }
 
     def listen(self, text: str | None, rate: int) -> str:
-        """Open a stream that gives takes of `text`, or with None tries the model."""
+        """Open a stream that records takes of `text`, or that tries the model if `text` is None."""
         converter = Converter(rate)
         consumer: TakeCutter | Recognizer
         if text is None:
@@ -104,7 +104,10 @@ class Lesson:
         return name
 
     def hear(self, name: str, sound: Floats | None) -> Feedback:
-        """None ends the stream. A take that is cut off by that is dropped, with the click in it."""
+        """Take more of a stream's sound, or end the stream if `sound` is None.
+
+        A take that is still open at the end is dropped, since it holds the button's click.
+        """
         with self._lock:
             stream = self._stream
             if stream is None or stream.name != name:
@@ -134,7 +137,7 @@ class Lesson:
         return wav_bytes(read_audio(self._kept.recording(name)))
 
     def correct(self, name: str, text: str) -> None:
-        """Make a take of something that the daemon heard."""
+        """Turn a recording that the daemon kept into a take of `text`."""
         with self._lock:
             self._takes.add(text, read_audio(self._kept.recording(name)), self._speaker)
             self._kept.remove(name)
@@ -190,7 +193,7 @@ def _shown(path: Path | str) -> str:
 
 
 def _outline(path: Path) -> dict[str, Any]:
-    """A recording's length, and its peaks as percentages of the highest."""
+    """Return a recording's length, and its peaks as percentages of the highest one."""
     try:
         return _outline_of(path, path.stat().st_mtime_ns)
     except (OSError, AudioError):

@@ -1,4 +1,4 @@
-"""What `record` asks for next, and what it has got so far."""
+"""What `record` asks for next, and what it has recorded so far."""
 
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ from streamrec.servers.teaching.collection import Takes, clean_text
 
 
 class PromptList:
-    """Goes round the texts, since takes said in a row sound too much alike to learn from.
+    """Cycles through the texts, since takes that are said in a row sound too much alike.
 
-    Takes that the folder already has of this speaker count, so a session can be taken up again.
+    The takes that the folder already has of this speaker count, so a session can be resumed.
     """
 
     def __init__(self, takes: Takes, texts: Sequence[str], wanted: int, speaker: str = "") -> None:

@@ -1,4 +1,4 @@
-"""The HTTP side of `teach`: loopback only, and nothing but the bare page without the token."""
+"""The HTTP side of `teach`. It serves loopback only, and all but the page needs the token."""
 
 import secrets
 from contextlib import ExitStack
@@ -20,7 +20,7 @@ _FILES = page_files(Path(__file__).with_name("page"))
 
 
 class _Fields(msgspec.Struct, forbid_unknown_fields=True):
-    """All that the JSON body of a request may hold."""
+    """The fields that the JSON body of a request may have."""
 
     id: str = ""
     text: str | None = None
@@ -50,7 +50,7 @@ class TeachServer(ExitStack):
         return f"http://{_HOST}:{self.address[1]}/#token={self.token}"
 
     def single_use_link(self) -> str:
-        """For a browser's command line, which other users of the computer can read."""
+        """Return a link that works once, for a browser's command line, which others can read."""
         self._tickets.add(ticket := secrets.token_urlsafe(_SECRET_BYTES))
         return f"http://{_HOST}:{self.address[1]}/#ticket={ticket}"
 

@@ -22,7 +22,8 @@ from streamrec.training.warning_capture import captured_warnings
 from streamrec.training.words import train_words
 
 _MAX_WARNINGS = 10
-_TRAINING_SHARE = 0.85  # of the progress bar; the rest is the check
+_TRAINING_SHARE = 0.85
+"""The share of the progress bar that training takes. The rest is for checking the takes."""
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +40,11 @@ class ModelState(msgspec.Struct):
 class Trainer:
     def __init__(self, out: Path, config: Config) -> None:
         self.out = out.absolute()
-        # Only the room's settings carry over: a grammar or a wake phrase is for other words.
+        # Only the room's settings carry over, since a grammar or a wake phrase is for other words.
         own = {"model": self.out, "sensitivity": config.sensitivity, "detector": config.detector}
         self.config = with_settings(Config(), own)
         self.doubts: dict[Path, str] = {}
-        """What the model hears in those of its own takes that it gets wrong."""
+        """For each take that the trained model gets wrong, what it heard instead."""
         self.handed = False
         self._state = ModelState("none", "Record a few takes of each word first.")
         self._trained_on: list[tuple[Path, str]] | None = None
@@ -80,7 +81,7 @@ class Trainer:
         self._state = state
 
     def _advance(self, now: Progress) -> None:
-        if now.stage != "features":  # which counts on a scale of its own
+        if now.stage != "features":  # That stage counts on a scale of its own.
             self._state.fraction = _TRAINING_SHARE * now.done / now.total
 
     def _check(self, rows: Sequence[Row]) -> Iterator[tuple[Path, str]]:
@@ -91,14 +92,14 @@ class Trainer:
             try:
                 events = stream.feed(read_audio(row.path)) + stream.finish()
             except AudioError:
-                continue  # training has warned of it
+                continue  # Training has already warned of it.
             text = " ".join(event.text for event in events if isinstance(event, Word))
             if dictionary_key(text) != dictionary_key(row.text):
                 yield row.path, f"heard “{text}”" if text else "not recognised"
 
 
 def _contents(rows: Sequence[Row]) -> list[tuple[Path, str]]:
-    """The file's time too, since a deleted take's name is used again."""
+    """Identify the takes, by file time too, since a deleted take's name is used again."""
     return [(r.path, f"{r.text} {r.path.exists() and r.path.stat().st_mtime}") for r in rows]
 
 

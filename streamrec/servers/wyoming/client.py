@@ -1,4 +1,4 @@
-"""One client's connection. Whatever it sends, and however slowly, only it is affected."""
+"""One client's connection. Whatever the client sends, and however slowly, no other is affected."""
 
 import asyncio
 import logging
@@ -26,10 +26,12 @@ from streamrec.servers.wyoming.streams import (
 
 MAX_HEADER_BYTES = 2**16
 MAX_PART_BYTES = 2**22
-"""Of a message's data, and of its sound: two minutes at 16 kHz."""
+"""The most bytes in a message's data, and in its sound, which is two minutes at 16 kHz."""
 
-_TURN_SECONDS = 0.5  # of sound; then another client gets the thread
-_FAREWELL_SECONDS = 1.0  # a refused client's reading of the reason, against holding its socket
+_TURN_SECONDS = 0.5
+"""After this much sound has been recognised, another client may get the thread."""
+_FAREWELL_SECONDS = 1.0
+"""The time that a refused client gets to read the reason."""
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,7 @@ class _Request(msgspec.Struct):
 
 
 class _BoundedReader:
-    """The library would read as many bytes as a header asks for."""
+    """Limits the size of a read. The library would read as many bytes as a header asks for."""
 
     def __init__(self, reader: asyncio.StreamReader, first_byte: bytes) -> None:
         self._reader, self._first_byte = reader, first_byte
@@ -64,7 +66,7 @@ class Client:
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
     ) -> None:
-        """`models` gives those that are in force."""
+        """`models` returns the models that are in force, which a reload may replace."""
         self._models, self._handovers = models, handovers
         self._reader, self._writer = reader, writer
         peer = writer.get_extra_info("peername")
@@ -82,7 +84,8 @@ class Client:
             pass
         except TimeoutError:
             await self.refuse(f"idle for more than {self._patience:g} s")
-        except (msgspec.ValidationError, UnicodeEncodeError) as error:  # half a character
+        # A text may hold half of a surrogate pair.
+        except (msgspec.ValidationError, UnicodeEncodeError) as error:
             await self.refuse(f"a malformed message: {error}")
         except Exception as error:
             await self.refuse(describe(error))
@@ -127,7 +130,7 @@ class Client:
                 request = msgspec.convert(data, _Request)
                 await self._open(WakeStream, request.context, request.names)
             case "audio-start":
-                if self._begun:  # the stream before it was abandoned
+                if self._begun:  # The previous stream was abandoned.
                     self._stream, self._begun = None, False
                 await self._hear(msgspec.convert(data, AudioFormat), b"")
             case "audio-chunk":
@@ -169,8 +172,9 @@ class Client:
 
     async def _send(self, answers: list[Eventable]) -> None:
         for answer in answers:
-            # Home Assistant reads nothing until it has sent all its sound, and must not be
-            # waited for. The next chunk makes up for one that is left out.
+            # Home Assistant reads nothing until it has sent all its sound, so chunks are left out
+            # while it is behind. Each chunk holds the whole text, so the next one makes up for
+            # them.
             behind = self._writer.transport.get_write_buffer_size()
             if not (behind and isinstance(answer, TranscriptChunk)):
                 async with asyncio.timeout(self._patience):

@@ -13,7 +13,7 @@ from zeroconf.asyncio import AsyncServiceInfo, AsyncZeroconf
 
 SERVICE_TYPE = "_wyoming._tcp.local."
 RECHECK_SECONDS = 15.0
-"""The machine may get its address late, or get another."""
+"""How often the machine's addresses are checked, since one may come late or change."""
 
 _MDNS_GROUP = ("224.0.0.251", 5353)
 
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 async def announce(name: str, host: str, port: int) -> None:
-    """For a socket that is bound to the address `host`. When cancelled, it says goodbye."""
+    """Announce a socket that is bound to the address `host`, until this is cancelled."""
     while True:
         addresses = _addresses(host)
         try:
@@ -34,7 +34,7 @@ async def announce(name: str, host: str, port: int) -> None:
 
 
 async def _announce_while_valid(name: str, host: str, addresses: list[str], port: int) -> None:
-    # Home Assistant knows a server again by this name. A label has at most 63 bytes.
+    # Home Assistant recognises a server by this name. A DNS label has at most 63 bytes.
     label = f"streamrec-{name.encode()[:40].decode(errors='ignore')}-{port}"
     service = AsyncServiceInfo(
         SERVICE_TYPE,
@@ -56,13 +56,17 @@ async def _until_changed(host: str, addresses: list[str]) -> None:
 
 
 def _addresses(host: str) -> list[str]:
-    """Home Assistant tries only one, so that of a container's bridge is best left out."""
+    """Return the addresses to announce.
+
+    Home Assistant tries only one, so the routed address is preferred to that of a container's
+    bridge.
+    """
     bound = ipaddress.ip_address(host)
     if not bound.is_unspecified:
         return [host]
     if bound.version == 4:
         with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.connect(_MDNS_GROUP)  # it sends nothing, and only looks up the route
+            probe.connect(_MDNS_GROUP)  # This sends nothing, and only looks up the route.
             if not ipaddress.ip_address(routed := probe.getsockname()[0]).is_unspecified:
                 return [routed]
     found = (

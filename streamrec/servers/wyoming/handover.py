@@ -1,8 +1,8 @@
 """Gives a request the start of its command, which went to the wake word's stream.
 
-A detection comes some tenths of a second after its phrase, and only then does Home Assistant open
-a connection for speech-to-text. What was said meanwhile is kept here, for that machine's next
-request.
+A detection comes some tenths of a second after its phrase, and only then does Home Assistant open a
+connection for speech-to-text. What was said meanwhile is kept here, for the next request from the
+same host.
 """
 
 import asyncio
@@ -14,18 +14,24 @@ from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.detect.level_endpointer import HOP_SAMPLES, levels_of
 
 WAIT_SECONDS = 2.0
-"""From a detection to its request. More joins requests that have nothing to do with it."""
+"""How long a detection waits for its request. More risks joining an unrelated request."""
 MAX_GAP_SAMPLES = 3 * SAMPLE_RATE
-"""A client that sent more after the phrase did not turn to speech-to-text at the detection."""
+"""If a wake stream went on for longer after the phrase, no request followed on from it."""
 MAX_STOPPED_GAP_SAMPLES = SAMPLE_RATE
-"""The same for one that ended its stream, which may have been a whole recording."""
+"""The same limit for a wake stream that has been ended, which may have been a whole recording."""
 KEPT_SAMPLES = 6 * SAMPLE_RATE
-"""On either side of a detection, to find where a request overlaps it."""
+"""The sound that is kept on each side of a detection, to find where a request overlaps it."""
 ECHO_SAMPLES = SAMPLE_RATE // 5
-"""The phrase may die away for so long. More can take a command's first sound with it."""
+"""The longest echo of the phrase that is cut off. More can take a command's first sound too."""
 
-_PROBE_SAMPLES, _MAX_PROBE_SAMPLES = 160, SAMPLE_RATE
-_DRAIN_STEP_SECONDS, _DRAIN_STEPS = 0.03, 50
+_PROBE_SAMPLES = 160
+"""How many of a request's first samples are looked for in the wake stream, after any silence."""
+_MAX_PROBE_SAMPLES = SAMPLE_RATE
+"""The most digital silence that is skipped at the start of a request."""
+_DRAIN_STEP_SECONDS = 0.03
+"""A wake stream is taken to have no more sound on its way if it adds none for this long."""
+_DRAIN_STEPS = 50
+"""The most times that a request waits for that."""
 
 
 @dataclass(eq=False)
@@ -36,7 +42,7 @@ class WakeCall:
     phrase_end: int
     has_stopped: bool = False
     is_busy: bool = False
-    """Whether its stream has sound that it has not yet added."""
+    """Whether the stream is still working on sound that it has not yet added."""
 
     def add(self, samples: Samples) -> None:
         if len(self.sound) < self.phrase_end + KEPT_SAMPLES:
@@ -44,7 +50,7 @@ class WakeCall:
 
     @property
     def command_start(self) -> int:
-        """Where the phrase has died away."""
+        """The position in `sound` at which the phrase has died away."""
         levels = levels_of(self.sound[self.phrase_end : self.phrase_end + 2 * ECHO_SAMPLES])
         rises = np.flatnonzero(np.diff(levels[: ECHO_SAMPLES // HOP_SAMPLES], append=np.inf) > 0)
         return self.phrase_end + HOP_SAMPLES * int(rises[0] if len(rises) else 0)
@@ -56,22 +62,22 @@ class WakeCall:
 
 
 class Handovers:
-    """The calls that wait for their requests. It belongs to the event loop."""
+    """The detections that wait for their requests. Use it only on the event loop."""
 
     def __init__(self) -> None:
         self._calls: dict[WakeCall, str] = {}
-        """Each with its client's host, which alone may have its sound."""
+        """Each detection with its client's host. No other host may get its sound."""
 
     def offer(self, host: str, call: WakeCall) -> None:
         self._calls[call] = host
         asyncio.get_running_loop().call_later(WAIT_SECONDS, self._calls.pop, call, None)
 
     async def take(self, host: str) -> WakeCall | None:
-        """The oldest, since of two rooms that hear one call Home Assistant answers the first."""
+        """Take the host's oldest detection, since Home Assistant answers the first room to wake."""
         call = next((call for call, owner in self._calls.items() if owner == host), None)
         if call:
             del self._calls[call]
-            for _ in range(_DRAIN_STEPS):  # sound may still be waiting in its connection
+            for _ in range(_DRAIN_STEPS):  # Sound may still be waiting in its connection.
                 length = len(call.sound)
                 await asyncio.sleep(_DRAIN_STEP_SECONDS)
                 if len(call.sound) == length and not call.is_busy:
@@ -80,7 +86,7 @@ class Handovers:
 
 
 class Splice:
-    """Joins a request's sound to its call. A client may send some of that sound again."""
+    """Puts a wake stream's sound before a request's, less any that the client sends again."""
 
     def __init__(self, call: WakeCall | None, drops_phrase: bool) -> None:
         self._call, self._drops_phrase = call, drops_phrase
@@ -89,7 +95,7 @@ class Splice:
     def push(self, samples: Samples, is_last: bool = False) -> Samples:
         if self._call:
             self._head = head = np.concatenate((self._head, samples))
-            # Digital silence would be found anywhere.
+            # Digital silence would match anywhere, so the probe must reach past it.
             changes = np.flatnonzero(head[:_MAX_PROBE_SAMPLES] != head[:1])
             needed = _PROBE_SAMPLES + (changes[0] if len(changes) else _MAX_PROBE_SAMPLES)
             if len(head) < needed and not is_last:

@@ -30,13 +30,14 @@ Address = Path | tuple[str, int]
 
 _FIXED_KEYS = ("uri", "zeroconf")
 _KEEPALIVE = {socket.TCP_KEEPIDLE: 60, socket.TCP_KEEPINTVL: 20, socket.TCP_KEEPCNT: 6}
+"""TCP keep-alive settings that drop a vanished client after three minutes."""
 _WATCHDOG_SECONDS = 0.5
 
 log = logging.getLogger(__name__)
 
 
 def parse_uri(uri: str) -> Address:
-    """A socket's path, or a host and a port. Warns of one that the network can reach."""
+    """Return a socket's path, or a host and a port. Warns if the network can reach it."""
     if found := re.fullmatch("unix://(.+)", uri):
         return Path(found[1]).expanduser()
     if not (found := re.fullmatch(r"tcp://(.+):(\d{1,5})/?", uri)) or int(found[2]) >= 2**16:
@@ -52,7 +53,7 @@ def parse_uri(uri: str) -> Address:
 
 
 class _Setup(NamedTuple):
-    """What a reload replaces."""
+    """The parts of the server that a reload replaces."""
 
     models: Models
     follower: HouseFollower | None
@@ -66,7 +67,7 @@ class _Setup(NamedTuple):
 
 
 def serve(source: ConfigSource) -> None:
-    """Until SIGTERM or Ctrl-C. The socket opens once the model is ready."""
+    """Serve until SIGTERM or Ctrl-C. The socket opens once the model is ready."""
     _WyomingServer(source).run()
 
 
@@ -75,12 +76,12 @@ class _WyomingServer:
         self._source, self._reload_wanted = source, asyncio.Event()
         signal.signal(signal.SIGHUP, lambda *_: self._reload_wanted.set())
         self._config = source.load()
-        """As at the start."""
+        """The settings as they were at the start."""
         self._address = parse_uri(self._config.wyoming.uri)
         self._setup = _Setup.load(self._config)
         self._handovers, self._clients = Handovers(), 0
         self._loader = ThreadPoolExecutor(1)
-        """Apart from the threads that decode, so that no request waits for a compilation."""
+        """A thread apart from those that decode, so that no request waits for a compilation."""
 
     def run(self) -> None:
         asyncio.run(self._serve())
@@ -115,7 +116,7 @@ class _WyomingServer:
                 while self._setup is setup:
                     await self._reload_wanted.wait()
                     self._reload_wanted.clear()
-                    with suppress(StreamrecError):  # it has been logged
+                    with suppress(StreamrecError):  # The error has been logged.
                         await self._load(answer_reload, self._reload)
             finally:
                 following.cancel()
@@ -136,7 +137,7 @@ class _WyomingServer:
     async def _announce(self, server: asyncio.Server) -> None:
         if isinstance(self._address, Path) or not self._config.wyoming.zeroconf:
             return
-        bound = sorted(server.sockets, key=lambda each: each.family)  # IPv4 first
+        bound = sorted(server.sockets, key=lambda each: each.family)  # IPv4 comes first.
         host, port = bound[0].getsockname()[:2]
         if not is_loopback(host):
             from streamrec.servers.wyoming.discovery import announce
@@ -146,7 +147,7 @@ class _WyomingServer:
     async def _listen(self, address: Address) -> asyncio.Server:
         if not isinstance(address, Path):
             return await asyncio.start_server(self._welcome, *address, limit=MAX_HEADER_BYTES)
-        if is_served(str(address)):  # asyncio would take over a live socket
+        if is_served(str(address)):  # asyncio would take over a socket that is in use.
             raise StreamrecError(f"a server is already running on {address}")
         with owner_only():
             return await asyncio.start_unix_server(self._welcome, address, limit=MAX_HEADER_BYTES)
@@ -154,7 +155,8 @@ class _WyomingServer:
     async def _welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         client = Client(lambda: self._setup.models, self._handovers, reader, writer)
         _keep_alive(writer.get_extra_info("socket"))
-        with suppress(asyncio.CancelledError):  # at exit; asyncio would log it as a fault
+        # This happens at exit, and asyncio would log it as a fault.
+        with suppress(asyncio.CancelledError):
             if self._clients >= self._setup.models.config.wyoming.max_clients:
                 await client.refuse(f"{self._clients} clients are connected, which is the limit")
             else:
@@ -167,7 +169,7 @@ class _WyomingServer:
 
 
 def _keep_alive(connection: socket.socket) -> None:
-    """A paused client is never timed out, so the kernel must tell it from one that is gone."""
+    """Turn on TCP keep-alive. A paused client never times out, so only this finds a dead one."""
     if connection.family != socket.AF_UNIX:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for option, value in _KEEPALIVE.items():
