@@ -166,9 +166,11 @@ def run(
     # Each run has its own, since a hub mingles many rooms' words.
     matchers: dict[str, _Matcher] = {}
     last_trigger: dict[tuple[str, ...], Event] = {}
-    resting: dict[tuple[str, ...], float] = {}
+    cooling_down: dict[tuple[str, ...], float] = {}
     for event in events:
-        resting = {command: until for command, until in resting.items() if until > event.time}
+        cooling_down = {
+            command: until for command, until in cooling_down.items() if until > event.time
+        }
         last_trigger = {
             command: earlier
             for command, earlier in last_trigger.items()
@@ -191,9 +193,9 @@ def run(
             last_trigger[tuple(command)] = event
             if time.time() - event.time > max_age:
                 log.warning("`%s` was heard too long ago to act on", rule.name)
-            elif tuple(command) not in resting:
+            elif tuple(command) not in cooling_down:
                 rest = cooldown if rule.cooldown is None else rule.cooldown
-                resting[tuple(command)] = event.time + rest
+                cooling_down[tuple(command)] = event.time + rest
                 if dry_run:
                     log.warning("dry run: `%s` would run %s", rule.name, json.dumps(command))
                 else:

@@ -39,13 +39,13 @@ def run(
     for event in events:
         # It ends the words that were let through, whatever its own age.
         if composer and isinstance(event, Utterance):
-            composer.hear(event)
+            composer.accept_event(event)
         elif time.time() - event.time > max_age:
             log.warning("word %d is too old to type", event.seq)
         elif event.confidence < min_confidence:
             continue
         elif composer:
-            composer.hear(event)
+            composer.accept_event(event)
         else:
             keyboard.type(f"{event.text} ")
         if composer:

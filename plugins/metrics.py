@@ -1,4 +1,4 @@
-"""Serves figures for Prometheus. They hold nothing of what was said."""
+"""Serves metrics to Prometheus. They hold nothing of what was said."""
 
 import os
 import time
@@ -20,7 +20,7 @@ STATUS_TIMEOUT_SECONDS = 2.0
 """The wait for the daemon's status. It must be shorter than the scraper's own deadline."""
 
 
-class _Figures:
+class _Metrics:
     def __init__(self) -> None:
         import prometheus_client as prometheus
 
@@ -81,7 +81,7 @@ class _Figures:
 
 
 class _Plugins:
-    """Collects the plugins' figures by asking the daemon at each scrape."""
+    """Collects the plugins' metrics by asking the daemon at each scrape."""
 
     def collect(self) -> Iterator[Any]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -106,7 +106,7 @@ def run(
 
     from streamrec.servers.web import Site, serving_openly
 
-    figures = _Figures()
-    with serving_openly(Site([web.get("/metrics", figures.page)]), host, port, insecure):
+    metrics = _Metrics()
+    with serving_openly(Site([web.get("/metrics", metrics.page)]), host, port, insecure):
         for event in events:
-            figures.count(event)
+            metrics.count(event)

@@ -81,7 +81,7 @@ def run(
     sessions = None
     if hermes and dialogue:
         sessions = DialogueService(name, os.environ["STREAMREC_CONTROL"], send)
-        broker.follow(REQUESTS, sessions.receive)
+        broker.subscribe(REQUESTS, sessions.receive)
         sessions.start()
     if username:
         broker.client.username_pw_set(username, password or None)
@@ -91,9 +91,11 @@ def run(
     for event in events:
         base = f"{prefix}/{topic_level(event.room)}"
         of_hub = isinstance(event, Status) and event.rooms is not None
-        if discovery and not of_hub and base not in broker.introduced:
+        if discovery and not of_hub and base not in broker.retained:
             parts = _discovery(event.room, base, broker.availability, max_age)
-            broker.introduce(base, [(f"{discovery_prefix}/{path}", body) for path, body in parts])
+            broker.publish_retained(
+                base, [(f"{discovery_prefix}/{path}", body) for path, body in parts]
+            )
         if event.transient:
             broker.client.publish(f"{base}/{event.type}", encode(event), 0, event.type == "status")
         else:
@@ -102,7 +104,7 @@ def run(
         if not hermes or of_hub or time.time() - event.time > max_age:
             continue
         if sessions:
-            sessions.hear(event, deliver)
+            sessions.handle_event(event, deliver)
         else:
             for message in without_dialogue(event):
                 deliver(message)
@@ -117,7 +119,7 @@ class _Broker:
         from paho.mqtt.enums import CallbackAPIVersion
 
         self.availability = availability
-        self.introduced: dict[str, list[Message]] = {}
+        self.retained: dict[str, list[Message]] = {}
         # With the same client id each time, the broker sends an old connection's will before the
         # new connection says that it is online, and not after.
         place = zlib.crc32(os.fsencode(os.environ["STREAMREC_CONTROL"] + availability))
@@ -125,7 +127,7 @@ class _Broker:
         self._change = threading.Condition()
         self._sent: set[int] = set()
         self._problem = ""
-        self._followed: list[tuple[str, int]] = []
+        self._topics: list[tuple[str, int]] = []
         client.will_set(availability, "offline", qos=1, retain=True)
         client.reconnect_delay_set(FIRST_DELAY_SECONDS, MAX_DELAY_SECONDS)  # type: ignore[arg-type]
         client.on_connect, client.on_publish = self._on_connect, self._on_publish
@@ -142,19 +144,19 @@ class _Broker:
             self.client.disconnect()
             self.client.loop_stop()
 
-    def follow(self, topics: Iterable[str], receive: Callable[[str, bytes], None]) -> None:
+    def subscribe(self, topics: Iterable[str], receive: Callable[[str, bytes], None]) -> None:
         """Subscribe, before `open`. Retained messages are ignored, since they may be of any age."""
 
         def on_message(client: Any, _: Any, message: Any) -> None:
             if not message.retain:
                 receive(message.topic, message.payload)
 
-        self._followed, self.client.on_message = [(topic, 1) for topic in topics], on_message
+        self._topics, self.client.on_message = [(topic, 1) for topic in topics], on_message
 
-    def introduce(self, key: str, messages: list[Message]) -> None:
+    def publish_retained(self, key: str, messages: list[Message]) -> None:
         """Publish retained messages now and at each reconnection, since a broker may forget
         them."""
-        self.introduced[key] = messages
+        self.retained[key] = messages
         if self.client.is_connected():
             self._retain(messages)
 
@@ -173,15 +175,15 @@ class _Broker:
 
     def _on_connect(self, client: Any, _: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:
-            self._complain(f"the broker refuses: {reason}")
+            self._log_problem(f"the broker refuses: {reason}")
             return
         log.info("connected to %s:%d", client.host, client.port)
         self._problem = ""
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if self._followed:
-            client.subscribe(self._followed)
+        if self._topics:
+            client.subscribe(self._topics)
         client.publish(self.availability, "online", qos=1, retain=True)
-        for messages in list(self.introduced.values()):
+        for messages in list(self.retained.values()):
             self._retain(messages)
         with self._change:
             self._change.notify_all()
@@ -193,13 +195,13 @@ class _Broker:
 
     def _on_connect_fail(self, client: Any, _: Any) -> None:
         # The library passes no reason, but calls this while it handles the exception.
-        self._complain(f"cannot reach {client.host}:{client.port}: {sys.exception()}")
+        self._log_problem(f"cannot reach {client.host}:{client.port}: {sys.exception()}")
 
     def _on_disconnect(self, client: Any, _: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure and not self._problem:
-            self._complain("the connection to the broker was lost")
+            self._log_problem("the connection to the broker was lost")
 
-    def _complain(self, problem: str) -> None:
+    def _log_problem(self, problem: str) -> None:
         if problem != self._problem:
             log.warning("%s; trying on", problem)
         self._problem = problem

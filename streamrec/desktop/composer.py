@@ -71,7 +71,7 @@ class Composer:
         self._ending = ""
         self._logged_enter_off = False
 
-    def hear(self, event: Event) -> None:
+    def accept_event(self, event: Event) -> None:
         if isinstance(event, Word):
             self._words.append(event.written)
         elif isinstance(event, Utterance):

@@ -43,7 +43,7 @@ class Typist:
     def _work(self, earlier: list[Future[None]]) -> None:
         wait(earlier)
         while event := self._next():
-            self._composer.hear(event)
+            self._composer.accept_event(event)
             # Words that arrive together are typed together.
             if self._events.empty() and not self._holds:
                 self._keyboard.apply(self._composer.edit())

@@ -32,7 +32,7 @@ MAX_CLIENTS = 64
 _MAX_LINE_BYTES = 2**16
 """The longest line in a request's head. It is large since all sites on localhost share cookies."""
 _MAX_TARGET_BYTES = _MAX_LINE_BYTES - len("GET  HTTP/1.1\r\n")
-_FAREWELL_SECONDS = 0.1
+_CLOSING_SECONDS = 0.1
 """The time that open streams get for their last events when the server stops."""
 _SHARED_FILES = Path(__file__).with_name("browser")
 
@@ -64,7 +64,7 @@ class Site(NamedTuple):
     check_host: Callable[[str], str] = check_own_name
     """Returns a reason to refuse the Host header, since another site could point its name here."""
     content_policy: str = "default-src 'self'"
-    patience_seconds: float = 10.0
+    timeout_seconds: float = 10.0
     """The time for a request's head, for its body, and for each piece of the answer to be taken."""
     max_body_bytes: int = 2**20
     max_connections: int = MAX_CLIENTS
@@ -176,7 +176,7 @@ async def _serve(site: Site, listener: socket.socket, stopping: asyncio.Event) -
     app = web.Application(middlewares=[guard], client_max_size=site.max_body_bytes)
     app.add_routes(site.routes)
     app.on_response_prepare.append(add_headers)
-    runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=_FAREWELL_SECONDS)
+    runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=_CLOSING_SECONDS)
     await runner.setup()
     assert runner.server
     connect = partial(_HttpConnection, runner.server, site)
@@ -222,7 +222,7 @@ class _HttpConnection(web.RequestHandler):
             server,
             loop=asyncio.get_running_loop(),
             # This timeout runs until a request's head is complete.
-            keepalive_timeout=site.patience_seconds,
+            keepalive_timeout=site.timeout_seconds,
             max_line_size=_MAX_TARGET_BYTES,
             max_field_size=_MAX_LINE_BYTES,
             auto_decompress=False,

@@ -19,7 +19,7 @@ def events_of(speech):
 def edits_of(events, language="en", **settings):
     composer = Composer(TypingSettings(**settings), language)
     for event in events:
-        composer.hear(event)
+        composer.accept_event(event)
         yield composer.edit()
     composer.finish()
     yield composer.edit()
@@ -130,7 +130,7 @@ def test_bare_words_are_never_taken_back_and_waiting_changes_nothing(utterances)
     events = events_of("|".join(map(" ".join, utterances)))
     edits, held = list(edits_of(events, enter=True)), Composer(TypingSettings(enter=True))
     for event in events:
-        held.hear(event)
+        held.accept_event(event)
     held.finish()
     assert not any(edit.erase for edit in edits)
     assert applied(edits) == held.edit().text

@@ -21,9 +21,9 @@ async def fine(request):
 def serve():
     """Serves the routes, and gives what sends bytes on a new connection."""
 
-    def start(*routes, patience_seconds=1.0, **limits):
+    def start(*routes, timeout_seconds=1.0, **limits):
         address = (listener := web.listen("127.0.0.1", 0)).getsockname()
-        site = web.Site([get("/", fine), *routes], patience_seconds=patience_seconds, **limits)
+        site = web.Site([get("/", fine), *routes], timeout_seconds=timeout_seconds, **limits)
         stack.enter_context(web.serving(site, listener))
 
         def send(request):
@@ -62,7 +62,7 @@ def test_a_client_that_never_finishes_its_request_is_hung_up_on(serve):
 
 
 def test_a_surplus_client_is_turned_away_until_there_is_room(serve):
-    send = serve(patience_seconds=PATIENCE_SECONDS, max_connections=2)
+    send = serve(timeout_seconds=PATIENCE_SECONDS, max_connections=2)
     first, _ = send(b""), send(b"")
     assert b"503" in send(b"").read()
     with socket.fromfd(first.fileno(), socket.AF_INET, socket.SOCK_STREAM) as leaving:

@@ -109,7 +109,7 @@ def test_the_examples_of_dictation_are_typed_as_shown_when_spoken(room):
     for speech, text in [*examples, ("my address", "ann@example.org")]:
         composer, stream = Composer(config.typing), recognizer.fork()
         for event in stream.feed(in_a_room(spoken(speech, "rms"))) + stream.finish():
-            composer.hear(event)
+            composer.accept_event(event)
         composer.finish()
         assert composer.edit().text == f"{text} "
 

@@ -20,7 +20,7 @@ from streamrec.servers.api.engine import ApiEngine
 from streamrec.servers.api.openai_formats import Json
 from streamrec.servers.api.recordings import UploadedRecording
 from streamrec.servers.api.scheduler import Scheduler
-from streamrec.servers.api.uploads import Form, hush_form_warnings, read_form
+from streamrec.servers.api.uploads import Form, ignore_form_warnings, read_form
 from streamrec.servers.web import explain, last_response
 from streamrec.tools.transcription import Transcript
 
@@ -64,7 +64,7 @@ def refusal(status: int, error: Exception, message: str) -> Json:
 class OpenAiApi:
     def __init__(self, engine: ApiEngine, scheduler: Scheduler) -> None:
         self._engine, self._scheduler, self._started = engine, scheduler, int(time.time())
-        hush_form_warnings()
+        ignore_form_warnings()
 
     def models(self, name: str | None) -> web.Response:
         """Describe all models, or the one named. Every name stands for the server's model."""

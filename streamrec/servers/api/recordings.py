@@ -33,7 +33,7 @@ class UploadedRecording:
         """
         limit, samples = self._config.serve.longest_upload, 0
         with closing(self._blocks()) as blocks:
-            while more := await self._scheduler.run(partial(_skim, blocks)):
+            while more := await self._scheduler.run(partial(_decode_some, blocks)):
                 if (samples := samples + more) > limit * SAMPLE_RATE:
                     message = f"an upload may last at most {limit:g} s (serve.longest_upload)"
                     raise web.HTTPRequestEntityTooLarge(round(limit), text=message)
@@ -61,7 +61,7 @@ class UploadedRecording:
             self.damage = str(error)
 
 
-def _skim(blocks: Generator[Samples, None, None]) -> int:
+def _decode_some(blocks: Generator[Samples, None, None]) -> int:
     """Decode for about as long as a turn of recognition takes, and count the samples."""
     samples = 0
     while samples < 30 * _TURN_SAMPLES and (block := next(blocks, None)) is not None:

@@ -34,7 +34,7 @@ from streamrec.training.workers import count_cores
 from streamrec.transport.endpoints import bare_host, is_loopback
 
 _CONTENT_POLICY = "default-src 'self'; img-src data:; form-action 'none'; frame-ancestors 'none'"
-_PATIENCE_SECONDS = 10.0
+_TIMEOUT_SECONDS = 10.0
 """The time that a client gets to send a request's head, or to take a piece of the answer."""
 _WATCHDOG_SECONDS = 0.5
 _FILES = page_files(Path(__file__).with_name("page"))
@@ -73,7 +73,9 @@ class ApiServer(ExitStack):
             self._openai = OpenAiApi(self.engine, self._scheduler)
             listener.listen()
             self.loop = loop = stack.enter_context(serving(self._site(), listener))
-            stack.callback(lambda: asyncio.run_coroutine_threadsafe(self._dismiss(), loop).result())
+            stack.callback(
+                lambda: asyncio.run_coroutine_threadsafe(self._cancel_clients(), loop).result()
+            )
             self.push(stack.pop_all())
 
     def _claim_port(self) -> socket.socket:
@@ -94,7 +96,7 @@ class ApiServer(ExitStack):
             [web.route(method, "/{path:.*}", self._answer) for method in methods],
             self._access.check_host,
             _CONTENT_POLICY,
-            _PATIENCE_SECONDS,
+            _TIMEOUT_SECONDS,
             max_connections=self._settings.max_clients + MAX_CLIENTS,
             refusal=refusal,
             headers=self._access.cors_headers,
@@ -135,7 +137,7 @@ class ApiServer(ExitStack):
         finally:
             self._clients.remove(task)
 
-    async def _dismiss(self) -> None:
+    async def _cancel_clients(self) -> None:
         while self._clients:
             for task in self._clients:
                 task.cancel()

@@ -35,7 +35,7 @@ def check_announced(request: web.Request, settings: ServeSettings) -> None:
         raise _too_large(settings)
 
 
-def hush_form_warnings() -> None:
+def ignore_form_warnings() -> None:
     """Ignore aiohttp's warnings of malformed headers, since Python remembers each for good."""
     for category in (BadContentDispositionHeader, BadContentDispositionParam):
         warnings.filterwarnings("ignore", category=category)

@@ -20,7 +20,7 @@ MAX_MESSAGE_BYTES = 2**24
 MAX_TEXT_CHARACTERS = 2**21
 _TURN_SECONDS = 0.5
 """The sound that is recognised in one turn of the scheduler."""
-_FAREWELL_SECONDS = 1.0
+_CLOSING_SECONDS = 1.0
 """The time that a client gets to read the last answer. It holds its place meanwhile."""
 _MAX_REASON_BYTES = 123
 """The longest reason that a closing frame has room for."""
@@ -38,9 +38,9 @@ class _Command(msgspec.Struct):
 class VoskConnection:
     def __init__(self, engine: ApiEngine, scheduler: Scheduler) -> None:
         self._scheduler, self._stream, self._pace = scheduler, VoskStream(engine), Pace()
-        self._patience = engine.config.serve.idle_timeout
+        self._idle_timeout = engine.config.serve.idle_timeout
         self._socket = web.WebSocketResponse(
-            timeout=_FAREWELL_SECONDS, compress=False, max_msg_size=MAX_MESSAGE_BYTES + 1
+            timeout=_CLOSING_SECONDS, compress=False, max_msg_size=MAX_MESSAGE_BYTES + 1
         )
         self._messages = asyncio.Queue[bytes | str | None](maxsize=1)
         """The messages that wait to be handled. None means that the client has left."""
@@ -77,10 +77,10 @@ class VoskConnection:
 
     async def _next_message(self) -> bytes | str | None:
         try:
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._idle_timeout):
                 return await self._messages.get()
         except TimeoutError:
-            message = f"nothing came for {self._patience:g} s (serve.idle_timeout)"
+            message = f"nothing came for {self._idle_timeout:g} s (serve.idle_timeout)"
             raise StreamrecError(message) from None
 
     async def _handle(self, message: bytes | str | None) -> bool:
@@ -88,7 +88,7 @@ class VoskConnection:
         if message is None:
             return False
         if isinstance(message, bytes):
-            await self._hear(message)
+            await self._accept_audio(message)
             await self._send(self._stream.answer())
             return True
         command = _parse(message)
@@ -101,7 +101,7 @@ class VoskConnection:
             await self._send(self._stream.answer(final=True))
         return not command.eof
 
-    async def _hear(self, sound: bytes) -> None:
+    async def _accept_audio(self, sound: bytes) -> None:
         if self._stream.is_header(sound):
             sound = await self._scheduler.run(partial(self._stream.without_header, sound))
         bytes_per_second = 2 * self._stream.rate
@@ -109,7 +109,7 @@ class VoskConnection:
         for start in range(0, len(sound), turn):
             piece = sound[start : start + turn]
             is_live = self._pace.is_live(len(piece) / bytes_per_second)
-            await self._scheduler.run(partial(self._stream.hear, piece), is_live)
+            await self._scheduler.run(partial(self._stream.accept_audio, piece), is_live)
 
     async def _refuse(self, reason: str, is_intact: bool) -> None:
         """Send the reason for ending the stream, with the words that were still pending."""

@@ -83,7 +83,7 @@ class VoskStream:
         self.configure({"sample_rate": header.layout.rate})
         return sound[header.start :]
 
-    def hear(self, sound: bytes) -> None:
+    def accept_audio(self, sound: bytes) -> None:
         """Recognise 16-bit mono PCM, which may be cut at any byte."""
         if not (self._options.sample_rate or self._seconds):
             log.info("a client names no rate, so %d Hz is taken (serve.sample_rate)", self.rate)

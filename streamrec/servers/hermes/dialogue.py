@@ -33,7 +33,7 @@ MAX_SITES = 1000
 _MANAGER = "hermes/dialogueManager"
 
 
-class Ears(Protocol):
+class SiteControl(Protocol):
     """What a dialogue asks of a site's daemon."""
 
     def ignore(self, site: str, seconds: float) -> None: ...
@@ -74,12 +74,14 @@ class _Site:
 class DialogueManager:
     """Manages the sessions of the rooms that it hears of. Methods return the messages to send."""
 
-    def __init__(self, own_site: str, ears: Ears, clock: Callable[[], float] = time.monotonic):
-        self._own_site, self._ears, self._clock = own_site, ears, clock
+    def __init__(
+        self, own_site: str, control: SiteControl, clock: Callable[[], float] = time.monotonic
+    ):
+        self._own_site, self._control, self._clock = own_site, control, clock
         self._sites: dict[str, _Site] = {}
         self._outbox: list[Message] = []
 
-    def hear(self, event: Event) -> list[Message]:
+    def handle_event(self, event: Event) -> list[Message]:
         if event.room not in self._sites and len(self._sites) >= MAX_SITES:
             del self._sites[next(iter(self._sites))]
         site = self._sites.setdefault(event.room, _Site())
@@ -101,9 +103,9 @@ class DialogueManager:
                 self._end(listening, "nominal")  # A dictation has ended.
             case Asleep(reason="timeout" | "too long") if listening:
                 self._end(listening, "timeout")
-        return self._sent()
+        return self._take_outbox()
 
-    def obey(self, request: messages.Request) -> list[Message]:
+    def handle_request(self, request: messages.Request) -> list[Message]:
         """Carry out a skill's request, unless it is for an unknown site or session."""
         match request:
             case messages.StartSession():
@@ -123,7 +125,7 @@ class DialogueManager:
                             session.custom_data = request.custom_data
                         session.question = request if isinstance(request, Question) else None
                         self._speak(session, request.text)
-        return self._sent()
+        return self._take_outbox()
 
     def tick(self) -> list[Message]:
         """Advance the sessions whose time is up. Call it regularly."""
@@ -134,7 +136,7 @@ class DialogueManager:
                 self._after_speaking(session)
             else:
                 self._end(session, "timeout")
-        return self._sent()
+        return self._take_outbox()
 
     def _recognise(self, event: Intent, site: _Site, session: _Session | None) -> None:
         question = session.question if session else None
@@ -196,13 +198,13 @@ class DialogueManager:
         seconds = min(SPEECH_START_SECONDS + len(text) / CHARACTERS_PER_SECOND, MAX_SPEECH_SECONDS)
         self._enter(session, "speaking", seconds)
         session.say_id = str(uuid.uuid4())
-        self._ears.ignore(session.site, seconds)
+        self._control.ignore(session.site, seconds)
         self._outbox.append(("hermes/tts/say", {"text": text, "id": session.say_id, **session.ids}))
 
     def _after_speaking(self, session: _Session) -> None:
         if session.question:
             self._listen(session)
-            self._ears.listen(session.site)
+            self._control.listen(session.site)
         else:
             self._end(session, "nominal")
 
@@ -229,7 +231,7 @@ class DialogueManager:
         if session.state == "listening":
             self._outbox.append(("hermes/asr/stopListening", session.ids))
         elif session.state == "speaking":
-            self._ears.ignore(session.site, ECHO_SECONDS)
+            self._control.ignore(session.site, ECHO_SECONDS)
         session.state, session.deadline = state, self._clock() + seconds
 
     def _toggle_hotword(self, session: _Session, way: str) -> None:
@@ -240,7 +242,7 @@ class DialogueManager:
     def _sessions(self) -> list[_Session]:
         return [site.session for site in self._sites.values() if site.session]
 
-    def _sent(self) -> list[Message]:
+    def _take_outbox(self) -> list[Message]:
         sent, self._outbox = self._outbox, []
         return sent
 

@@ -37,13 +37,13 @@ class DialogueService:
     def __init__(self, own_site: str, control: str, send: Send) -> None:
         self._manager = DialogueManager(own_site, _OwnDaemon(own_site, control))
         self._send = send
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         """It is also held while sending, so that a session's messages keep their order."""
         self._requests: queue.Queue[Request] = queue.Queue(MAX_WAITING_REQUESTS)
 
-    def hear(self, event: Event, deliver: Send) -> None:
-        with self._turn:
-            for message in self._manager.hear(event):
+    def handle_event(self, event: Event, deliver: Send) -> None:
+        with self._lock:
+            for message in self._manager.handle_event(event):
                 deliver(message)
 
     def receive(self, topic: str, payload: bytes) -> None:
@@ -63,8 +63,8 @@ class DialogueService:
             request = None
             with suppress(queue.Empty):
                 request = self._requests.get(timeout=_TICK_SECONDS)
-            with self._turn:
-                answers = self._manager.obey(request) if request else []
+            with self._lock:
+                answers = self._manager.handle_request(request) if request else []
                 for message in answers + self._manager.tick():
                     self._send(message)
 

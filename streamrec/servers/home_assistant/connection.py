@@ -67,7 +67,7 @@ class HouseConnection:
     def __init__(self, url: str, socket: aiohttp.ClientWebSocketResponse[Any]) -> None:
         self.url, self._socket = url, socket
         self._last_id = 0
-        self.has_news = False
+        self.has_event = False
         """Whether an event has arrived since this was last cleared."""
 
     async def log_in(self, token: str) -> None:
@@ -101,11 +101,11 @@ class HouseConnection:
             )
         raise HouseAwayError(f"Home Assistant at {self.url} fails at `{command}`")
 
-    async def wait(self, seconds: float, for_news: bool) -> None:
+    async def wait(self, seconds: float, until_event: bool) -> None:
         """Receive messages for `seconds`, or only until an event arrives if `until_event`."""
         try:
             async with asyncio.timeout(seconds):
-                while not (for_news and self.has_news):
+                while not (until_event and self.has_event):
                     await self._receive()
         except TimeoutError:
             pass
@@ -117,7 +117,7 @@ class HouseConnection:
         if message.type is not aiohttp.WSMsgType.TEXT:
             raise HouseAwayError(f"Home Assistant at {self.url} has closed the connection")
         reply = msgspec.json.decode(message.data, type=_Reply)
-        self.has_news |= reply.type == "event"
+        self.has_event |= reply.type == "event"
         return reply
 
 
@@ -125,7 +125,9 @@ class HouseConnection:
 async def connected(url: str, token: str) -> AsyncIterator[HouseConnection]:
     """Connect and log in. Any network failure inside is a `TokenError` or a `HouseAwayError`."""
     try:
-        async with aiohttp.ClientSession(trust_env=False, middlewares=[_stay]) as session:
+        async with aiohttp.ClientSession(
+            trust_env=False, middlewares=[_refuse_redirects]
+        ) as session:
             async with asyncio.timeout(CONNECT_SECONDS):
                 socket = await session.ws_connect(
                     f"{url}/api/websocket",
@@ -145,7 +147,7 @@ async def connected(url: str, token: str) -> AsyncIterator[HouseConnection]:
         raise HouseAwayError(f"cannot reach Home Assistant at {url}: {_reason(error)}") from None
 
 
-async def _stay(
+async def _refuse_redirects(
     request: aiohttp.ClientRequest, handler: aiohttp.ClientHandlerType
 ) -> aiohttp.ClientResponse:
     """Refuse a redirect, which would take the token to another address."""

@@ -15,7 +15,7 @@ from streamrec.servers.home_assistant.connection import (
     base_url,
     connected,
 )
-from streamrec.servers.home_assistant.names import House, keep, recall
+from streamrec.servers.home_assistant.names import House, load_house, store_house
 from streamrec.servers.home_assistant.survey import survey
 from streamrec.servers.tokens import read_token
 
@@ -44,16 +44,16 @@ class HouseFollower:
             )
         self._token = read_token(settings.token_file)
         self._house: House | None = None
-        self._trouble = ""
+        self._problem = ""
 
     async def first(self) -> House:
         """Return the present names, or the stored ones if Home Assistant is away."""
         try:
             async with connected(self._url, self._token) as connection:
                 self._house = await survey(connection)
-            keep(self._url, self._house)
+            store_house(self._url, self._house)
         except HouseAwayError as error:
-            self._house = recall(self._url)
+            self._house = load_house(self._url)
             if self._house is None:
                 raise
             self._report(error)
@@ -70,7 +70,7 @@ class HouseFollower:
                 log.error("%s; then send SIGHUP. The last names stay in use", error)
                 return
             except Exception as error:
-                delay = min(2 * delay, RETRY_SECONDS[1]) if self._trouble else RETRY_SECONDS[0]
+                delay = min(2 * delay, RETRY_SECONDS[1]) if self._problem else RETRY_SECONDS[0]
                 self._report(error)
             await asyncio.sleep(delay)
 
@@ -80,16 +80,16 @@ class HouseFollower:
                 for event in EVENTS:
                     await connection.ask("subscribe_events", object, event_type=event)
             while True:
-                connection.has_news = False
+                connection.has_event = False
                 house = await survey(connection)
-                if self._trouble:
+                if self._problem:
                     log.info("Home Assistant is back")
-                    self._trouble = ""
+                    self._problem = ""
                 if house != self._house:
                     await self._change_to(house, learn)
                 # Some changes have no event, such as exposing an entity that has no unique ID.
-                await connection.wait(self._refresh, for_news=True)
-                await connection.wait(SETTLING_SECONDS * connection.has_news, for_news=False)
+                await connection.wait(self._refresh, until_event=True)
+                await connection.wait(SETTLING_SECONDS * connection.has_event, until_event=False)
 
     async def _change_to(self, house: House, learn: Callable[[House], Awaitable[None]]) -> None:
         self._house = house
@@ -98,10 +98,10 @@ class HouseFollower:
         except Exception as error:
             log.error("%s; the last names stay in use", describe(error))
         else:
-            keep(self._url, house)
+            store_house(self._url, house)
             log.info("the house now has %s", house)
 
     def _report(self, error: Exception) -> None:
-        if (trouble := describe(error)) != self._trouble:
-            log.warning("%s; the last names stay in use", trouble)
-        self._trouble = trouble
+        if (problem := describe(error)) != self._problem:
+            log.warning("%s; the last names stay in use", problem)
+        self._problem = problem

@@ -40,13 +40,13 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-def kept_path(url: str) -> Path:
+def stored_path(url: str) -> Path:
     return state_home() / "houses" / f"{hashlib.sha256(url.encode()).hexdigest()[:16]}.json"
 
 
-def recall(url: str) -> House | None:
+def load_house(url: str) -> House | None:
     """Return the stored names of the Home Assistant at this address, if there are any."""
-    path = kept_path(url)
+    path = stored_path(url)
     try:
         if not _is_newer(path):
             return msgspec.json.decode(path.read_bytes(), type=House)
@@ -58,9 +58,9 @@ def recall(url: str) -> House | None:
     return None
 
 
-def keep(url: str, house: House) -> None:
+def store_house(url: str, house: House) -> None:
     """Store the names. A failure is only logged, since the names are in use all the same."""
-    path, text = kept_path(url), msgspec.json.encode(house)
+    path, text = stored_path(url), msgspec.json.encode(house)
     try:
         if path.exists() and (_is_newer(path) or path.read_bytes() == text):
             return

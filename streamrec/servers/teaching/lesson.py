@@ -103,7 +103,7 @@ class Lesson:
         self._stream = _Upload(name, converter, consumer, clean_text(text or ""))
         return name
 
-    def hear(self, name: str, sound: Floats | None) -> Feedback:
+    def accept_audio(self, name: str, sound: Floats | None) -> Feedback:
         """Take more of a stream's sound, or end the stream if `sound` is None.
 
         A take that is still open at the end is dropped, since it holds the button's click.

@@ -14,7 +14,7 @@ from streamrec.servers.web import Site, in_thread, listen, page_file, page_files
 
 _HOST = "127.0.0.1"
 _CONTENT_POLICY = "default-src 'self'; media-src blob:; img-src data:; frame-ancestors 'none'"
-_PATIENCE_SECONDS = 60.0
+_TIMEOUT_SECONDS = 60.0
 _SECRET_BYTES = 24
 _FILES = page_files(Path(__file__).with_name("page"))
 
@@ -42,7 +42,7 @@ class TeachServer(ExitStack):
         self._lesson = lesson
         self._tickets: set[str] = set()
         routes = [web.route(method, "/{path:.*}", self._answer) for method in ("GET", "POST")]
-        site = Site(routes, _check_host, _CONTENT_POLICY, _PATIENCE_SECONDS)
+        site = Site(routes, _check_host, _CONTENT_POLICY, _TIMEOUT_SECONDS)
         self.enter_context(serving(site, listener))
 
     @property
@@ -74,7 +74,7 @@ class TeachServer(ExitStack):
         lesson, query, name = self._lesson, request.query, request.path.removeprefix("/api/")
         if (request.method, name) == ("POST", "sound"):
             samples = np.frombuffer(body, np.float32, len(body) // 4)
-            return lesson.hear(query.get("stream", ""), samples)
+            return lesson.accept_audio(query.get("stream", ""), samples)
         fields = msgspec.json.decode(body or b"{}", type=_Fields)
         match request.method, name:
             case "GET", "state":
@@ -86,7 +86,7 @@ class TeachServer(ExitStack):
             case "POST", "listen":
                 return {"stream": lesson.listen(fields.text, fields.rate)}
             case "POST", "stop":
-                return lesson.hear(query.get("stream", ""), None)
+                return lesson.accept_audio(query.get("stream", ""), None)
             case "POST", "delete":
                 lesson.delete(fields.takes)
             case "POST", "correct":

@@ -30,7 +30,7 @@ MAX_PART_BYTES = 2**22
 
 _TURN_SECONDS = 0.5
 """After this much sound has been recognised, another client may get the thread."""
-_FAREWELL_SECONDS = 1.0
+_CLOSING_SECONDS = 1.0
 """The time that a refused client gets to read the reason."""
 
 log = logging.getLogger(__name__)
@@ -71,8 +71,8 @@ class Client:
         self._reader, self._writer = reader, writer
         peer = writer.get_extra_info("peername")
         self._host = peer[0] if isinstance(peer, tuple) else ""
-        self._patience = models().config.wyoming.idle_timeout
         self._stream: ClientStream | None = None
+        self._idle_timeout = models().config.wyoming.idle_timeout
         self._begun = self._has_spoken = False
 
     async def serve(self) -> None:
@@ -83,7 +83,7 @@ class Client:
         except (ConnectionError, asyncio.IncompleteReadError):
             pass
         except TimeoutError:
-            await self.refuse(f"idle for more than {self._patience:g} s")
+            await self.refuse(f"idle for more than {self._idle_timeout:g} s")
         # A text may hold half of a surrogate pair.
         except (msgspec.ValidationError, UnicodeEncodeError) as error:
             await self.refuse(f"a malformed message: {error}")
@@ -93,7 +93,7 @@ class Client:
     async def refuse(self, reason: str) -> None:
         log.warning("a client is turned away: %.200s", reason)
         try:
-            async with asyncio.timeout(_FAREWELL_SECONDS):
+            async with asyncio.timeout(_CLOSING_SECONDS):
                 await async_write_event(Error(reason).event(), self._writer)
                 self._writer.write_eof()
                 # Closing on unread input would reset the connection, and lose the reason.
@@ -105,11 +105,11 @@ class Client:
     async def _read(self) -> Event | None:
         # A paused satellite sends nothing for hours, between requests or within its wake stream.
         may_pause = self._has_spoken and not isinstance(self._stream, Transcription)
-        async with asyncio.timeout(None if may_pause else self._patience):
+        async with asyncio.timeout(None if may_pause else self._idle_timeout):
             first_byte = await self._reader.read(1)
         bounded = cast(asyncio.StreamReader, _BoundedReader(self._reader, first_byte))
         try:
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._idle_timeout):
                 message = await async_read_event(bounded)
             if message or self._reader.at_eof():
                 return message
@@ -132,9 +132,9 @@ class Client:
             case "audio-start":
                 if self._begun:  # The previous stream was abandoned.
                     self._stream, self._begun = None, False
-                await self._hear(msgspec.convert(data, AudioFormat), b"")
+                await self._accept_audio(msgspec.convert(data, AudioFormat), b"")
             case "audio-chunk":
-                await self._hear(msgspec.convert(data, AudioFormat), message.payload or b"")
+                await self._accept_audio(msgspec.convert(data, AudioFormat), message.payload or b"")
             case "audio-stop":
                 stream = self._stream or await self._transcribe(_Request())
                 self._stream, self._begun = None, False
@@ -149,7 +149,7 @@ class Client:
         self._begun = False
         return self._stream
 
-    async def _hear(self, form: AudioFormat, pcm: bytes) -> None:
+    async def _accept_audio(self, form: AudioFormat, pcm: bytes) -> None:
         stream = self._stream or await self._transcribe(_Request())
         if not self._begun:
             self._begun = True
@@ -177,5 +177,5 @@ class Client:
             # them.
             behind = self._writer.transport.get_write_buffer_size()
             if not (behind and isinstance(answer, TranscriptChunk)):
-                async with asyncio.timeout(self._patience):
+                async with asyncio.timeout(self._idle_timeout):
                     await async_write_event(answer.event(), self._writer)

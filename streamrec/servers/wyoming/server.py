@@ -97,7 +97,7 @@ class _WyomingServer:
         except OSError as error:
             raise StreamrecError(f"cannot serve {uri}: {error.strerror or error}") from None
         log.info("serving on %s", uri)
-        duties = [_tell_systemd(), self._keep_current(), self._announce(server)]
+        duties = [_notify_systemd(), self._keep_current(), self._announce(server)]
         tasks = [asyncio.create_task(duty) for duty in duties]
         await stopping.wait()
         server.close()
@@ -146,13 +146,17 @@ class _WyomingServer:
 
     async def _listen(self, address: Address) -> asyncio.Server:
         if not isinstance(address, Path):
-            return await asyncio.start_server(self._welcome, *address, limit=MAX_HEADER_BYTES)
+            return await asyncio.start_server(self._serve_client, *address, limit=MAX_HEADER_BYTES)
         if is_served(str(address)):  # asyncio would take over a socket that is in use.
             raise StreamrecError(f"a server is already running on {address}")
         with owner_only():
-            return await asyncio.start_unix_server(self._welcome, address, limit=MAX_HEADER_BYTES)
+            return await asyncio.start_unix_server(
+                self._serve_client, address, limit=MAX_HEADER_BYTES
+            )
 
-    async def _welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve_client(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
         client = Client(lambda: self._setup.models, self._handovers, reader, writer)
         _keep_alive(writer.get_extra_info("socket"))
         # This happens at exit, and asyncio would log it as a fault.
@@ -176,7 +180,7 @@ def _keep_alive(connection: socket.socket) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, option, value)
 
 
-async def _tell_systemd() -> None:
+async def _notify_systemd() -> None:
     notifier = Notifier()
     notifier.tell("READY=1")
     while notifier.supervised:

@@ -104,11 +104,11 @@ def hermes(folder):
     from streamrec.servers.hermes.messages import REQUESTS
 
     topics = {topic.rpartition("/")[2]: kind for topic, kind in REQUESTS.items()}
-    ears = SimpleNamespace(ignore=lambda site, seconds: None, listen=lambda site: None)
+    site_control = SimpleNamespace(ignore=lambda site, seconds: None, listen=lambda site: None)
 
     def read(path):
         clock = iter(range(0, 10**9, 3))
-        manager = DialogueManager("a", ears, lambda: next(clock))
+        manager = DialogueManager("a", site_control, lambda: next(clock))
         for line in path.read_bytes().split(b"\n"):
             try:
                 topic = next((name for name in topics if name.encode() in line), None)
@@ -116,9 +116,9 @@ def hermes(folder):
             except (ValueError, RecursionError, msgspec.DecodeError):
                 continue
             sent = (
-                manager.obey(message)
+                manager.handle_request(message)
                 if topic
-                else manager.hear(message) + without_dialogue(message)
+                else manager.handle_event(message) + without_dialogue(message)
             )
             json.dumps(sent + manager.tick())
 

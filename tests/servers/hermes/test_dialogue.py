@@ -93,20 +93,22 @@ class Hall:
     """Each step gives the last level of the topics that it sends to."""
 
     def __init__(self):
-        self.now, self.ears, self.last, self.seq = 0, Mock(), {}, 0
-        self.manager = dialogue.DialogueManager("hall", self.ears, lambda: self.now)
+        self.now, self.control, self.last, self.seq = 0, Mock(), {}, 0
+        self.manager = dialogue.DialogueManager("hall", self.control, lambda: self.now)
         self.hears(Status(state="listening"))
 
     def hears(self, event):
         self.seq += 1
         return self._note(
-            self.manager.hear(msgspec.structs.replace(event, room="hall", seq=self.seq))
+            self.manager.handle_event(msgspec.structs.replace(event, room="hall", seq=self.seq))
         )
 
     def is_sent(self, name, **body):
         topic = next(topic for topic in messages.REQUESTS if topic.endswith(name))
         body.setdefault("sessionId", self.last.get("sessionStarted", {}).get("sessionId"))
-        return self._note(self.manager.obey(msgspec.convert(body, messages.REQUESTS[topic])))
+        return self._note(
+            self.manager.handle_request(msgspec.convert(body, messages.REQUESTS[topic]))
+        )
 
     def has_spoken(self):
         return self.is_sent("sayFinished", id=self.last["say"]["id"])
@@ -139,7 +141,7 @@ def test_a_skill_asks_back_and_the_answer_comes_in_the_same_session(hall):
     ]
     assert hall.hears(Asleep(reason="done")) == []
     assert hall.has_spoken() == ["startListening"]
-    assert hall.ears.mock_calls == [
+    assert hall.control.mock_calls == [
         call.ignore("hall", 3.5),
         call.ignore("hall", 0.25),
         call.listen("hall"),

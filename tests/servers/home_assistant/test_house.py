@@ -12,7 +12,7 @@ from streamrec.config.home import WyomingSettings
 from streamrec.errors import ConfigError
 from streamrec.servers.home_assistant import follower
 from streamrec.servers.home_assistant.connection import HouseAwayError, base_url
-from streamrec.servers.home_assistant.names import kept_path, recall
+from streamrec.servers.home_assistant.names import load_house, stored_path
 
 
 @pytest.fixture
@@ -75,18 +75,18 @@ def test_the_last_names_serve_while_it_is_away_or_starting(follow, caplog):
         assert asyncio.run(follow(house.url).first()) == found
     assert asyncio.run(follow(f"{house.url}/").first()) == found
     assert "connection refused" in caplog.text
-    assert not kept_path(house.url).parent.stat().st_mode & 0o077
+    assert not stored_path(house.url).parent.stat().st_mode & 0o077
 
 
 def test_kept_names_of_format_1_open_and_those_of_a_later_one_are_left_alone(house, follow):
-    (path := kept_path(house.url)).parent.mkdir(parents=True)
+    (path := stored_path(house.url)).parent.mkdir(parents=True)
     entities = [{"id": "cover.b", "names": ["Blind"], "device_class": "blind"}]
     lists = {"entities": entities, "areas": ["Den"], "floors": [], "triggers": []}
     path.write_text(json.dumps({"version": 1, "language": "en", **lists}))
-    assert names(recall(house.url)) == ["Blind"]
+    assert names(load_house(house.url)) == ["Blind"]
     for text, is_replaced in (('{"version": 2}', False), ('{"version": 1, "are', True)):
         path.write_text(text)
-        assert recall(house.url) is None
+        assert load_house(house.url) is None
         asyncio.run(follow(house.url).first())
         assert (path.read_text() != text) == is_replaced
 
@@ -107,7 +107,7 @@ def test_it_notices_untold_changes_and_outlasts_a_restart(follow):
                 await asyncio.wait([task])
 
     asyncio.run(changes(house := StandInHouse({"light.a": "First"})))
-    assert names(recall(house.url)) == ["Fourth"]
+    assert names(load_house(house.url)) == ["Fourth"]
 
 
 def test_a_refused_token_is_named_as_the_cause_and_not_tried_again(house, follow, caplog):
