@@ -100,7 +100,7 @@ def test_packed_strings_act_like_their_list():
 
 
 def test_any_change_to_the_code_that_builds_arrays_builds_them_again(tmp_path, monkeypatch):
-    copy = shutil.copytree(cache._PACKAGE / "acoustic", tmp_path / "package" / "acoustic")
+    copy = shutil.copytree(cache._PACKAGE / "models", tmp_path / "package" / "models")
     monkeypatch.setattr(cache, "_PACKAGE", copy.parent)
     monkeypatch.setattr(cache, "code_fingerprint", cache.code_fingerprint.__wrapped__)
     build, source = Builder(), copy / "sphinx" / "mixtures.py"
