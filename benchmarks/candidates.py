@@ -20,7 +20,7 @@ from streamrec.language.grammar import Grammar
 from streamrec.language.text import spoken_words
 from streamrec.listening.rejection.classifier import Classifier
 from streamrec.manifest import read_manifest
-from streamrec.models.sphinx.folder import builtin_folder
+from streamrec.models.english import builtin_folder
 
 LEVEL_SPREAD_DB = 3
 VOICES = ("slt", "rms", "awb", "kal16")

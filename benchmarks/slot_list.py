@@ -14,14 +14,14 @@ from pathlib import Path
 
 from streamrec import Recognizer
 from streamrec.language.dictionary import read_dictionary
-from streamrec.models.sphinx.folder import builtin_folder
+from streamrec.models.english import english_dictionary
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--names", type=int, default=10_000)
     count, chance = parser.parse_args().names, random.Random(0)
-    entries = read_dictionary(builtin_folder() / "cmudict-en-us.dict")
+    entries = read_dictionary(english_dictionary())
     words = [word for word in entries if word.isalpha() and len(word) > 4]
     triples = (chance.sample(words, 3) for _ in range(count))
     with tempfile.TemporaryDirectory() as scratch:

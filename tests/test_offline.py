@@ -14,7 +14,7 @@ from tiny_whisper import write_whisper
 
 from streamrec.models.registry import KINDS
 from streamrec.models.silero import find_silero
-from streamrec.models.wav2vec2.store import converted
+from streamrec.models.wav2vec2.store import open_session
 from streamrec.models.whisper.store import open_whisper
 
 pytestmark = pytest.mark.slow
@@ -57,7 +57,7 @@ def test_no_kind_of_model_tries_to_connect_once_it_is_fetched(attempts, tmp_path
     with serving(write_whisper(tmp_path / "whisper")) as hub:
         assert fetched_by(open_whisper, hub, WHISPER) == ""
     with serving(write_checkpoint(tmp_path / "wav2vec2")) as hub:
-        assert fetched_by(converted, hub, WAV2VEC2) == ""
+        assert fetched_by(open_session, hub, WAV2VEC2) == ""
     find_silero()
     cards = ["--dictionary", RELEASED / "cards.dic", "--lm", RELEASED / "cards.arpa"]
     models = [

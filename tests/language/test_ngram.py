@@ -9,7 +9,7 @@ from recordings import DATA
 from streamrec.errors import ModelError
 from streamrec.language.automaton import EPSILON
 from streamrec.language.ngram_files import read_ngram
-from streamrec.models.sphinx.folder import builtin_folder
+from streamrec.models.english import english_trigram
 
 ARPA = """\
 Prose may quote the format:
@@ -66,7 +66,7 @@ def path_score(automaton, words):
 
 
 def test_the_built_in_trigram_has_its_known_values():
-    model = read_ngram(builtin_folder() / "en-us.lm.bin")
+    model = read_ngram(english_trigram())
     assert [len(grams.score) for grams in model.orders] == [72547, 2051541, 1669625]
     known = {
         "the": -1.3895,

@@ -176,7 +176,7 @@ def lm(
         raise click.UsageError("--base needs --mix WEIGHT, the share of your own text")
     check_file(out, [*texts, *filter(None, (base, test))])
     from streamrec.language.ngram_files import read_ngram
-    from streamrec.models.sphinx.folder import builtin_folder
+    from streamrec.models.english import english_trigram
     from streamrec.training import ngrams
     from streamrec.training.prose import read_sentences
 
@@ -187,7 +187,7 @@ def lm(
     message = "%d sentences with %d words, %d of them different"
     log.info(message, len(sentences), sum(map(len, sentences)), len(model.words) - 2)
     if mix:
-        model = ngrams.mix(model, read_ngram(base or builtin_folder() / "en-us.lm.bin"), mix)
+        model = ngrams.mix(model, read_ngram(base or english_trigram()), mix)
     save_text(out, ngrams.arpa(model))
     sizes = (f"{len(grams.words):,} {n}-grams" for n, grams in enumerate(model.orders, 1))
     log.info("%s: %s", out, ", ".join(sizes))

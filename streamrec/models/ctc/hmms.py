@@ -26,11 +26,12 @@ _TRANSITIONS = (
 
 
 def ctc_hmms(columns: Mapping[str, int]) -> HmmSet:
-    """`columns` gives the scorer's column for each letter, for "" (blank) and for " ".
+    """`columns` gives the scorer's column for each letter or phone, and for the blank as "".
+    If the network has a word delimiter, its column is given as " ".
 
-    A letter has two states: itself, then blanks. The blanks can be skipped unless the same letter
-    follows. The delimiter has none, so the blanks between words fall to the filler `BLANK`, and
-    a word's frames run from its first letter to its delimiter.
+    A letter or phone has two states: itself, then blanks. The blanks can be skipped unless the same
+    symbol follows. The delimiter has no blank state, so the blanks between words fall to the filler
+    `BLANK`, and a word's frames run from its first symbol to its delimiter.
     """
     tokens = [token for token in columns if token != DELIMITER]
     count = len(tokens)

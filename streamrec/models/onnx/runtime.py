@@ -1,11 +1,15 @@
 """ONNX Runtime, set up as every network here needs it."""
 
+import logging
 import os
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-CPU, CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
+CPU = "CPUExecutionProvider"
+CUDA = "CUDAExecutionProvider"
+
+log = logging.getLogger(__name__)
 
 
 def import_runtime() -> Any:
@@ -14,6 +18,16 @@ def import_runtime() -> Any:
     import onnxruntime
 
     return onnxruntime
+
+
+def choose_provider(gpu: bool) -> str:
+    """CUDA if a GPU is wanted and ONNX Runtime has one, and otherwise the CPU."""
+    if not gpu:
+        return CPU
+    if CUDA in import_runtime().get_available_providers():
+        return CUDA
+    log.warning("ONNX Runtime finds no GPU, so the CPU is used; pip install onnxruntime-gpu")
+    return CPU
 
 
 def open_graph(path: Path, threads: int = 1, provider: str = CPU) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -38,14 +37,6 @@ class PackedModel:
     def dimensions(self) -> int:
         _, streams, _, rows, _ = self.mixtures["gaussians"].shape
         return streams * (rows - 1)
-
-
-def builtin_folder() -> Path:
-    """Where the `pocketsphinx` distribution keeps US English. The package is never imported."""
-    spec = find_spec("pocketsphinx")
-    if spec is None or not spec.submodule_search_locations:
-        raise ModelError("the built-in model is missing; run: pip install pocketsphinx==5.1.1")
-    return Path(spec.submodule_search_locations[0], "model", "en-us")
 
 
 def model_files(folder: Path) -> list[Path]:

@@ -10,10 +10,11 @@ from streamrec.errors import ModelError
 from streamrec.language.automaton import Automaton
 from streamrec.language.flattening import flatten
 from streamrec.language.pronouncer import Pronouncer
+from streamrec.models.english import builtin_folder
 from streamrec.models.model import Model
 from streamrec.models.sphinx.adaptation.scorer import EAGER, LIVE, AdaptiveScorer
 from streamrec.models.sphinx.feat_params import read_front_end
-from streamrec.models.sphinx.folder import PackedModel, builtin_folder, load_packed
+from streamrec.models.sphinx.folder import PackedModel, load_packed
 from streamrec.models.sphinx.rejection import REJECTION, long_phrase
 from streamrec.search.alignment import StateAlignment
 from streamrec.search.graph import Pronunciation

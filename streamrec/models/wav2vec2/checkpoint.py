@@ -8,8 +8,8 @@ import msgspec
 from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.errors import ModelError
 from streamrec.files.binary import require
-from streamrec.models.onnx.hub import CONFIG
-from streamrec.models.onnx.weights import read_json, read_optional
+from streamrec.models.onnx.hub import CONFIG, WEIGHTS, Repository
+from streamrec.models.onnx.weights import NEEDS_SAFETENSORS, read_json, read_optional
 from streamrec.models.wav2vec2.architecture import Architecture
 
 VOCABULARY = "vocab.json"
@@ -19,6 +19,29 @@ OPTIONAL_FILES = (PREPROCESSOR, PROCESSOR, TOKENIZER)
 
 MIN_FRAME_SAMPLES = SAMPLE_RATE // 200
 WANTED = "Use a wav2vec2 CTC model whose vocabulary is letters, such as `--model wav2vec2`"
+
+
+def source_files(folder: Path) -> list[Path]:
+    """The files in the folder that its conversion depends on."""
+    read_architecture(folder, str(folder))
+    if not (folder / WEIGHTS).exists():
+        raise ModelError(f"{folder}: {NEEDS_SAFETENSORS}")
+    names = (CONFIG, VOCABULARY, WEIGHTS, *OPTIONAL_FILES)
+    return [folder / name for name in names if (folder / name).exists()]
+
+
+def download(name: str) -> Path:
+    """Fetch a model. The weights come last, once the small files show that it is supported."""
+    repository = Repository(name)
+    folder = repository.folder
+    read_architecture(folder, name)
+    repository.fetch(VOCABULARY)
+    for file in OPTIONAL_FILES:
+        repository.fetch(file, optional=True)
+    read_letters(folder, name, read_architecture(folder, name))
+    if repository.fetch_weights() is None:
+        raise ModelError(f"{name}: {NEEDS_SAFETENSORS}")
+    return folder
 
 
 def read_architecture(folder: Path, name: str) -> Architecture:

@@ -5,49 +5,24 @@ features, and is given the statistics that the original takes from the whole rec
 *encoder* turns features into log-probabilities, and is given the keys and values of past frames.
 """
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 
 from streamrec.audio.arrays import Floats
-from streamrec.models.onnx.graph import GraphWriter, Value
+from streamrec.models.onnx.graph import Value
+from streamrec.models.onnx.store import Files
 from streamrec.models.onnx.weights import Weights
+from streamrec.models.onnx.writer import END, NetworkWriter, write_graphs
 from streamrec.models.wav2vec2.architecture import Architecture
 
 _CONV_NORM_EPSILON = 1e-5
 _LEVEL_EPSILON = 1e-7
-_END = 2**31
 
 
-def convert(shape: Architecture, weights: Weights, quantise: bool) -> dict[str, bytes | bytearray]:
-    """The content of each file, by name."""
-    files: dict[str, bytes | bytearray] = {}
-    for name, half in (("front", Front), ("encoder", Encoder)):
-        graph = GraphWriter(f"{name}.weights", quantise)
-        files[f"{name}.onnx"] = half(graph, shape, weights).write()
-        files[f"{name}.weights"] = graph.weights
-    return files
+def convert(shape: Architecture, weights: Weights, quantise: bool) -> Files:
+    return write_graphs({"front": Front, "encoder": Encoder}, shape, weights, quantise)
 
 
-class _Half(ABC):
-    exact: bool
-
-    def __init__(self, graph: GraphWriter, shape: Architecture, weights: Weights) -> None:
-        self.graph, self.op, self.shape, self.weights = graph, graph.op, shape, weights
-
-    @abstractmethod
-    def write(self) -> bytes: ...
-
-    def dense(self, rows: Value, name: str, outputs: int, inputs: int) -> Value:
-        weight = self.weights(f"{name}.weight", outputs, inputs)
-        return self.graph.linear(rows, weight, self.weights(f"{name}.bias", outputs), self.exact)
-
-    def layer_norm(self, rows: Value, name: str, size: int, epsilon: float) -> Value:
-        gain, bias = self.weights(f"{name}.weight", size), self.weights(f"{name}.bias", size)
-        return self.op("LayerNormalization", rows, gain, bias, epsilon=epsilon)
-
-
-class Front(_Half):
+class Front(NetworkWriter[Architecture]):
     """samples, and the mean and covariance of the first layer's patches -> [frame, feature]"""
 
     # 8 bits here would disturb the output more than in all of the encoder, and save little,
@@ -120,14 +95,12 @@ class Front(_Half):
         return f"wav2vec2.feature_extractor.conv_layers.{layer}"
 
 
-class Encoder(_Half):
+class Encoder(NetworkWriter[Architecture]):
     """features, and each layer's past keys and values -> log-probabilities, new keys and values
 
     The first `position_reach` rows of the features are the past, or zeros where there is none.
     Keys and values are [head, frame, channel]; `mask` is -inf at past frames that are not there.
     """
-
-    exact = False
 
     def write(self) -> bytes:
         op, shape, size = self.op, self.shape, self.shape.hidden_size
@@ -161,7 +134,7 @@ class Encoder(_Half):
             pads=[0, kernel - 1 - shape.position_reach],
         )
         positions = op("Gelu", op("Transpose", op("Squeeze", positions, [0])))
-        return op("Add", op("Slice", features, [shape.position_reach], [_END]), positions)
+        return op("Add", op("Slice", features, [shape.position_reach], [END]), positions)
 
     def _layer(self, rows: Value, layer: int, mask: Value, outputs: dict[str, Value]) -> Value:
         op, name = self.op, f"wav2vec2.encoder.layers.{layer}"
@@ -198,7 +171,7 @@ class Encoder(_Half):
         mixed = op(
             "Add",
             op("MatMul", op("Slice", shares, [0], split, [2]), past_value),
-            op("MatMul", op("Slice", shares, split, [_END], [2]), value),
+            op("MatMul", op("Slice", shares, split, [END], [2]), value),
         )
         mixed = op("Flatten", op("Transpose", mixed, perm=[1, 0, 2]))
         return self.dense(mixed, f"{name}.out_proj", size, size)

@@ -1,87 +1,41 @@
-"""Fetches and converts a wav2vec2 model once, and opens it."""
+"""Downloads and converts a wav2vec2 model once, and opens it."""
 
 from pathlib import Path
 
-import msgspec
-
-from streamrec.errors import ModelError
-from streamrec.files.lazy import needs_extra
-from streamrec.models.onnx.hub import CONFIG, WEIGHTS, Repository
-from streamrec.models.onnx.runtime import import_runtime
-from streamrec.models.onnx.store import Conversions, Files, showing_progress
-from streamrec.models.onnx.weights import NEEDS_SAFETENSORS, WeightFile
+from streamrec.models.onnx.hub import WEIGHTS
+from streamrec.models.onnx.store import Description, Files, ModelConverter, showing_progress
+from streamrec.models.onnx.weights import WeightFile
 from streamrec.models.wav2vec2 import checkpoint
 from streamrec.models.wav2vec2.architecture import Architecture
 from streamrec.models.wav2vec2.session import OnnxSession
 
-FORMAT_VERSION = 1
-"""Raise it whenever the conversion changes; a test notices. The code's own fingerprint is not in
-the key, since every upgrade would then need the download again."""
 
-
-class Description(msgspec.Struct, frozen=True):
-    version: int
-    source: str
+class Wav2Vec2Description(Description, frozen=True):
     architecture: Architecture
     letters: dict[str, int]
-    checksum: str = ""
 
 
-_FILES = ("front.onnx", "front.weights", "encoder.onnx", "encoder.weights")
-_CONVERSIONS = Conversions("wav2vec2", Description, _FILES, lambda d: (d.architecture, d.letters))
+class Wav2Vec2Converter(ModelConverter[Wav2Vec2Description]):
+    name = "wav2vec2"
+    extra = "neural"
+    version = 1
+    files = ("front.onnx", "front.weights", "encoder.onnx", "encoder.weights")
+    description = Wav2Vec2Description
 
+    source_files = staticmethod(checkpoint.source_files)
+    download = staticmethod(checkpoint.download)
 
-def converted(source: str | Path, quantise: bool = True) -> tuple[Path, Description]:
-    """The conversion of a folder, or of a model on Hugging Face, made now if there is none.
+    def convert(self, folder: Path, name: str, quantise: bool) -> tuple[Files, Wav2Vec2Description]:
+        from streamrec.models.wav2vec2.convert import convert
 
-    A model that was converted by name is never looked up again, so it works offline.
-    """
-    key = [source] if isinstance(source, str) else _files_of(source)
-    return _CONVERSIONS.get(
-        [f"{FORMAT_VERSION} {quantise}", *key], lambda: _convert(source, quantise)
-    )
+        weights = WeightFile(folder / WEIGHTS, checkpoint.WANTED)
+        shape = checkpoint.read_architecture(folder, name)
+        letters = checkpoint.read_letters(folder, name, shape)
+        with showing_progress(name, weights.read, len(weights.names)) as read:
+            return convert(shape, read, quantise), Wav2Vec2Description(shape, letters)
 
 
 def open_session(source: str | Path, threads: int = 1, quantise: bool = True) -> OnnxSession:
     """`source` is a folder, or the name of a model on Hugging Face."""
-    with needs_extra("neural", ModelError):
-        import_runtime()  # first, so that its lack is known before a long download
-    folder, description = converted(source, quantise)
+    folder, description = Wav2Vec2Converter().get(source, quantise)
     return OnnxSession(folder, description.architecture, description.letters, threads)
-
-
-def _download(name: str) -> Path:
-    """The weights come last, once the model is known to fit."""
-    repository = Repository(name)
-    folder = repository.folder
-    checkpoint.read_architecture(folder, name)
-    repository.fetch(checkpoint.VOCABULARY)
-    for file in checkpoint.OPTIONAL_FILES:
-        repository.fetch(file, optional=True)
-    checkpoint.read_letters(folder, name, checkpoint.read_architecture(folder, name))
-    if repository.fetch_weights() is None:
-        raise ModelError(f"{name}: {NEEDS_SAFETENSORS}")
-    return folder
-
-
-def _files_of(folder: Path) -> list[Path]:
-    checkpoint.read_architecture(folder, str(folder))
-    if not (folder / WEIGHTS).exists():
-        raise ModelError(f"{folder}: {NEEDS_SAFETENSORS}")
-    names = [CONFIG, checkpoint.VOCABULARY, WEIGHTS]
-    return [
-        folder / name for name in (*names, *checkpoint.OPTIONAL_FILES) if (folder / name).exists()
-    ]
-
-
-def _convert(source: str | Path, quantise: bool) -> tuple[Files, Description]:
-    name = str(source)
-    with needs_extra("neural", ModelError):
-        from streamrec.models.wav2vec2.convert import convert
-
-        origin = _download(source) if isinstance(source, str) else source
-        weights = WeightFile(origin / WEIGHTS, checkpoint.WANTED)
-    shape = checkpoint.read_architecture(origin, name)
-    letters = checkpoint.read_letters(origin, name, shape)
-    with showing_progress(name, weights.read, len(weights.names)) as read:
-        return convert(shape, read, quantise), Description(FORMAT_VERSION, name, shape, letters)

@@ -36,8 +36,8 @@ class Checkpoint(NamedTuple):
     tensors: int
 
 
-def files_of(folder: Path) -> list[Path]:
-    """All that a conversion of the folder depends on."""
+def source_files(folder: Path) -> list[Path]:
+    """The files in the folder that its conversion depends on."""
     weights = WEIGHTS if (folder / WEIGHTS).exists() else CTRANSLATE2_WEIGHTS
     if not (folder / weights).exists():
         raise ModelError(f"{folder}: {NEEDS_SAFETENSORS}")

@@ -7,40 +7,27 @@ number of further tokens at once, and tells both what would follow them and wher
 import numpy as np
 
 from streamrec.audio.arrays import Floats
-from streamrec.models.onnx.graph import RUNTIME_DOMAIN, GraphWriter, Value
+from streamrec.models.onnx.graph import RUNTIME_DOMAIN, Value
 from streamrec.models.onnx.store import Files
 from streamrec.models.onnx.weights import Weights
+from streamrec.models.onnx.writer import END, NetworkWriter, write_graphs
 from streamrec.models.whisper.architecture import WhisperShape
-
-_END = 2**31
 
 
 def convert(shape: WhisperShape, weights: Weights, quantise: bool) -> Files:
-    files: dict[str, bytes | bytearray] = {}
-    for name, half in (("encoder", _EncoderWriter), ("decoder", _DecoderWriter)):
-        graph = GraphWriter(f"{name}.weights", quantise)
-        files[f"{name}.onnx"] = half(graph, shape, weights).write()
-        files[f"{name}.weights"] = graph.weights
-    return files
+    writers = {"encoder": _EncoderWriter, "decoder": _DecoderWriter}
+    return write_graphs(writers, shape, weights, quantise)
 
 
-class _TransformerWriter:
-    """Rows are [frame or token, channel]."""
+class TransformerWriter(NetworkWriter[WhisperShape]):
+    """The layers that Whisper's graphs share. Rows are [frame or token, channel]."""
 
-    def __init__(self, graph: GraphWriter, shape: WhisperShape, weights: Weights) -> None:
-        self.graph, self.op, self.shape, self.weights = graph, graph.op, shape, weights
-        self.size = shape.d_model
-
-    def write(self) -> bytes:
-        raise NotImplementedError
+    @property
+    def size(self) -> int:
+        return self.shape.d_model
 
     def norm(self, rows: Value, name: str) -> Value:
-        gain, bias = (self.weights(f"{name}.{part}", self.size) for part in ("weight", "bias"))
-        return self.op("LayerNormalization", rows, gain, bias)
-
-    def dense(self, rows: Value, name: str, outputs: int, inputs: int) -> Value:
-        weight = self.weights(f"{name}.weight", outputs, inputs)
-        return self.graph.linear(rows, weight, self.weights(f"{name}.bias", outputs), False)
+        return self.layer_norm(rows, name, self.size)
 
     def project(self, rows: Value, name: str, kinds: str, query_scale: float = 1) -> Value:
         """The queries, keys or values that `kinds` names by their initials, side by side."""
@@ -96,7 +83,7 @@ class _TransformerWriter:
         return op("Flatten", op("Transpose", op("MatMul", shares, values), perm=[1, 0, 2])), shares
 
 
-class _EncoderWriter(_TransformerWriter):
+class _EncoderWriter(TransformerWriter):
     """mel [bin, frame], and each layer's keys and values of earlier rows -> those of the new rows,
     for its own layers and for the decoder's, all as [head, row, channel]
 
@@ -149,7 +136,7 @@ class _EncoderWriter(_TransformerWriter):
         return op("Add", frames, op("Gather", table, positions))
 
 
-class _DecoderWriter(_TransformerWriter):
+class _DecoderWriter(TransformerWriter):
     """tokens [token], and each layer's keys and values of the sound and of the earlier tokens ->
     logits [token from `first` on, id], attention [timing head, token, row], all keys and values
 
@@ -174,7 +161,7 @@ class _DecoderWriter(_TransformerWriter):
             if heads := [head for at, head in shape.timing_heads if at == layer]:
                 timing.append(op("Gather", shares, heads))
             rows = self.feed_forward(rows, name, shape.decoder_ffn_dim)
-        rows = op("Slice", rows, graph.input("first", 1, whole=True), [_END])
+        rows = op("Slice", rows, graph.input("first", 1, whole=True), [END])
         logits = graph.linear(self.norm(rows, "model.decoder.layer_norm"), table, None, False)
         return graph.finish(logits=logits, attention=op("Concat", *timing, axis=0), **outputs)
 

@@ -10,7 +10,7 @@ from streamrec.language.dictionary import Dictionary, Pronunciation, read_dictio
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.language.spelling import optional_spelling
 from streamrec.language.text import readings
-from streamrec.models.sphinx.folder import builtin_folder
+from streamrec.models.english import english_dictionary
 from streamrec.tools.alignment.lexicon import MAX_VARIANTS
 
 ENGLISH_PHONES = (
@@ -64,4 +64,4 @@ class Units:
 
 
 def _english_dictionary() -> Path:
-    return builtin_folder() / "cmudict-en-us.dict"
+    return english_dictionary()

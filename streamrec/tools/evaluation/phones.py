@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from streamrec.config import Config
+from streamrec.models.ctc.hmms import DELIMITER
 from streamrec.models.registry import is_second_pass, load_model
 
 
@@ -16,4 +17,5 @@ def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Seque
         if config.language != "en":
             return {}
         model = load_model(Config())
-    return {word: ways[0] for word, ways in model.pronounce_known(words).items()}
+    known = model.pronounce_known(words)
+    return {word: tuple(each for each in known[word][0] if each != DELIMITER) for word in known}

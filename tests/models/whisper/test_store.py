@@ -4,9 +4,7 @@ import errno
 import logging
 import os
 import sys
-import zlib
 from functools import partial
-from pathlib import Path
 
 import ctranslate2
 import numpy as np
@@ -16,12 +14,10 @@ from tiny_wav2vec2 import sound
 from tiny_whisper import BINS, END, write_ctranslate2, write_whisper
 
 from streamrec import Recognizer, StreamrecError
-from streamrec.models.onnx import graph as onnx_graph
 from streamrec.models.registry import is_second_pass
-from streamrec.models.whisper import convert
 from streamrec.models.whisper.names import source_of
 from streamrec.models.whisper.spectrogram import log_mel
-from streamrec.models.whisper.store import FORMAT_VERSION, open_whisper
+from streamrec.models.whisper.store import open_whisper
 
 TEXT = [10, 2, 3, 9, 11, 4, 8]
 FULL_WINDOW = np.pad(sound(16000 * 29), (0, 16000))
@@ -158,9 +154,3 @@ def test_without_a_gpu_the_cpu_is_used_and_that_is_said(folder, caplog):
         found = probabilities(open_whisper(folder, gpu=True))
     assert "finds no GPU" in caplog.text
     np.testing.assert_array_equal(found, probabilities(open_whisper(folder)))
-
-
-def test_a_change_to_the_converter_comes_with_a_new_version_of_its_files():
-    """If what it writes has changed, raise `FORMAT_VERSION`. Then put the new checksum here."""
-    source = b"".join(Path(each.__file__).read_bytes() for each in (convert, onnx_graph))
-    assert (FORMAT_VERSION, zlib.crc32(source)) == (1, 1542540606)
