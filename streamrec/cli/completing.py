@@ -1,4 +1,4 @@
-"""What Tab offers for the values that click knows only as text. It goes by their metavars."""
+"""Tab completion for the values that click knows only as text, guessed from their metavars."""
 
 import re
 
@@ -15,7 +15,7 @@ class _Suggesting(click.types.StringParamType):
         self, ctx: click.Context, param: click.Parameter, incomplete: str
     ) -> list[CompletionItem]:
         words = [word for word in _words_for(param) if word.startswith(incomplete)]
-        # A shell offers either words or files.
+        # A shell can offer either words or files, but not both.
         if not words and re.search("FILE|DIR", param.metavar or ""):
             return [CompletionItem(incomplete, type="file")]
         return list(map(CompletionItem, words))

@@ -14,10 +14,10 @@ Ticks = Iterator[Event | None]
 
 
 def ticks(subscription: Subscription, over: Callable[[], bool] = lambda: False) -> Ticks:
-    """The events, with None whenever no more are waiting."""
+    """Yield the events, and None whenever no more are waiting, until `over` or a closed pipe."""
     reader = select.poll()
-    reader.register(1, select.POLLERR)  # `sys.stdout` may be a view's stand-in
-    while not reader.poll(0):  # in a quiet room, no write would show that the pipe was closed
+    reader.register(1, select.POLLERR)  # A view may have replaced `sys.stdout`.
+    while not reader.poll(0):  # In a quiet room, no write would show that the pipe was closed.
         last_round = over()
         event = subscription.poll(0 if last_round else _TICK_SECONDS)
         while event:
@@ -51,11 +51,11 @@ def _write_words(events: Ticks, many_rooms: Callable[[], bool]) -> None:
     writer, run = open_writer("text", sys.stdout, "", prose=True), ""
     try:
         for event in filter(None, events):
-            if many_rooms():  # whole lines, or the words of two rooms would mingle
+            if many_rooms():  # Print whole lines, or the words of two rooms would mingle.
                 if isinstance(event, Utterance | Wake) and event.text:
                     print(f"{event.room}: {shown_text(event)}", flush=True)
                 continue
-            if event.run != run:  # a run that was killed leaves its line open
+            if event.run != run:  # A run that was killed leaves its line open.
                 writer.finish(0)
             run = event.run
             writer.write(event)
@@ -64,7 +64,7 @@ def _write_words(events: Ticks, many_rooms: Callable[[], bool]) -> None:
 
 
 def show_lines(events: Ticks, as_json: bool) -> None:
-    """A line for each event: all of it, or just what it says."""
+    """Print a line for each event: its JSON, or just what it says."""
     for event in filter(None, events):
         print(encode(event).decode() if as_json else _gist(event), flush=True)
 

@@ -1,4 +1,4 @@
-"""The terminal side of `setup`: its questions, and what it tells."""
+"""The terminal side of `setup`: its questions and its messages."""
 
 import logging
 import shlex
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 class Interview:
-    """Unless it `asks`, it takes what it would have suggested, and opens no microphone."""
+    """If `asks` is false, it accepts its own suggestions and opens no microphone."""
 
     def __init__(self, draft: ConfigDraft, asks: bool) -> None:
         self._draft, self._asks = draft, asks
@@ -76,7 +76,7 @@ class Interview:
                 log.warning("%s", error)
                 suggested = BUILT_IN
                 continue
-            if chosen == current:  # a folder stays as the file spells it
+            if chosen == current:  # A folder then stays as the file spells it.
                 del draft.changes["model"]
             return recognizer
 
@@ -137,7 +137,7 @@ def _heading(text: str) -> None:
 def _pick(
     question: str, choices: Mapping[str, str], suggested: str, takes_others: bool = False
 ) -> str:
-    """One of `choices`, which describes each name, by its number or its name."""
+    """Ask for one of `choices`, which maps names to descriptions, by its number or its name."""
     choices = {**choices, suggested: choices.get(suggested, "as it is set now")}
     numbered, width = dict(enumerate(choices, 1)), max(map(len, choices))
     for number, name in numbered.items():
@@ -155,7 +155,7 @@ def _pick(
 
 
 def _show(events: Iterable[Event]) -> bool:
-    """Print the words as they come. False if there were none."""
+    """Print the words as they come, and return whether there were any."""
     writer, has_words = open_writer("text", sys.stdout, "", prose=True), False
     try:
         for event in events:

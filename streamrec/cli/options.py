@@ -52,7 +52,7 @@ RECOGNITION: dict[str, dict[str, Any]] = {
     "preset": {"metavar": "fast|default|accurate", "help": "Trades CPU against errors."},
 }
 _KEYS = {"insecure": "network.insecure"}
-"""The flags whose setting lies in a table."""
+"""The dotted keys of the flags whose settings lie in a table."""
 
 
 def config_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
@@ -80,7 +80,7 @@ def config_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
 
 
 def recognition_source_options(**flags: dict[str, Any]) -> Callable[[Command], Command]:
-    """`config_options` with the flags of recognition, for a command that may read them again."""
+    """Like `config_options` with the flags of recognition, for a command that may reload."""
     return config_options(**flags, **RECOGNITION)
 
 

@@ -37,7 +37,7 @@ TASKS = {
 }
 """The headings of `--help`, each with its commands."""
 ENDLESS = ("run", "tail", "teach", "hub", "wyoming", "serve")
-"""The commands that go on until they are stopped, for which SIGTERM is the proper end."""
+"""The commands that run until they are stopped. For them, SIGTERM is a successful end."""
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def _import_command(name: str) -> click.Command:
 
 
 def _summary(name: str) -> str:
-    """The first sentence of a command's help, whole."""
+    """Return the whole first sentence of a command's help."""
     return _import_command(name).get_short_help_str(limit=sys.maxsize)
 
 
@@ -60,7 +60,7 @@ class _CommandGroup(click.Group):
         names = self.list_commands(ctx)
         if cmd_name in names:
             command = _import_command(cmd_name)
-            if ctx.resilient_parsing:  # a shell asks what may come next
+            if ctx.resilient_parsing:  # A shell is asking for completions.
                 from streamrec.cli.completing import add_suggestions
 
                 add_suggestions(command)
@@ -72,7 +72,7 @@ class _CommandGroup(click.Group):
         ctx.fail(f"no command `{cmd_name}`{did_you_mean(cmd_name, names)}")
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        width = max(map(len, self.list_commands(ctx)))  # one column for all headings
+        width = max(map(len, self.list_commands(ctx)))  # All headings share one column width.
         for task, names in TASKS.items():
             with formatter.section(task):
                 formatter.write_dl([(name.ljust(width), _summary(name)) for name in names])
@@ -81,7 +81,7 @@ class _CommandGroup(click.Group):
         try:
             super().invoke(ctx)
             sys.stdout.flush()
-        except BrokenPipeError:  # click would make this a failure
+        except BrokenPipeError:  # click would treat this as a failure.
             standard_output.discard_output()
 
 
@@ -97,12 +97,16 @@ def program(verbose: bool, quiet: bool) -> None:
 
 
 def _exit_on_signals(command: str) -> None:
-    """By an exception, so that no half-written file stays. A stopped job has not succeeded."""
+    """Exit on a signal by raising, so that no half-written file stays behind.
+
+    A job that is stopped exits with a failure status, unless it is one of `ENDLESS`.
+    """
     if command in ENDLESS:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         return
     for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+        # A signal that is ignored, as under nohup, stays so.
+        if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda received, _: sys.exit(128 + received))
 
 

@@ -20,8 +20,10 @@ from streamrec.errors import AudioError
 from streamrec.servers.teaching.cutter import TakeCutter
 from streamrec.servers.teaching.script import PromptList
 
-PATIENCE_SECONDS = 10  # with a microphone that gives no sound
-LAST_CHANCE_SECONDS = 2  # to redo the last take
+PATIENCE_SECONDS = 10
+"""How long to wait for a microphone that gives no sound."""
+LAST_CHANCE_SECONDS = 2
+"""The time after the last take in which it can still be redone."""
 _METER_CELLS = 30
 _METER_DB = 60
 
@@ -34,7 +36,7 @@ class Prompter:
         self._heard_at = self._saved_at = time.monotonic()
 
     def run(self) -> None:
-        """Until the script is done, the input ends or the user quits."""
+        """Prompt until the script is done, the input ends or the user quits."""
         keyboard = self._source.live and sys.stdin.isatty() and self._console.is_terminal
         linger, prompted = LAST_CHANCE_SECONDS if keyboard else 0, -1
         live = Live(console=self._console, transient=True, get_renderable=self._screen)
@@ -60,7 +62,7 @@ class Prompter:
         try:
             sound = self._source.read(0.05)
         except EOFError:
-            self._hear(np.zeros(2 * SAMPLE_RATE, np.float32))  # a pause, to end the last take
+            self._hear(np.zeros(2 * SAMPLE_RATE, np.float32))  # A pause ends the last take.
             return False
         if isinstance(sound, Loss):
             self._cutter.drop()
@@ -106,7 +108,7 @@ class Prompter:
 
 @contextmanager
 def _keys(enabled: bool) -> Iterator[Callable[[], str]]:
-    """A function that gives the key that was pressed, if any, without waiting for Enter."""
+    """Provide a function that returns any key that was pressed, without waiting for Enter."""
 
     def pressed() -> str:
         ready = enabled and select.select([0], [], [], 0)[0]

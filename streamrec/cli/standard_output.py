@@ -1,4 +1,4 @@
-"""Standard output that says that it is the file which could not be written."""
+"""A standard output whose errors name it as the file that could not be written."""
 
 import io
 import os
@@ -17,12 +17,12 @@ class _NamedFile(io.FileIO):
 
 
 def discard_output() -> None:
-    """After a failed write. Python flushes once more as it exits, and would complain again."""
+    """Discard further output after a failed write, or Python's last flush would fail too."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def named_output(stream: io.TextIOWrapper) -> io.TextIOWrapper:
-    """A stream to take the place of Python's own, and buffered like it."""
+    """Return a replacement for Python's own standard output, with the same buffering."""
     raw = _NamedFile(stream.fileno(), "w", closefd=False)
     buffer: Any = raw if isinstance(stream.buffer, io.RawIOBase) else io.BufferedWriter(raw)
     return io.TextIOWrapper(

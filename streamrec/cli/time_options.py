@@ -12,7 +12,7 @@ _DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
 def parse_time(text: str, now: float, flag: str = "--since") -> float:
-    """The Unix time of a span before now, the last such time of day, or a date."""
+    """Return the Unix time of a span before now, of the latest such time of day, or of a date."""
     spans = text.strip().lower().removesuffix("ago")
     if re.fullmatch(f"(?:{_SPAN})+", spans):
         return now - sum(float(count) * _UNITS[unit] for count, unit in re.findall(_SPAN, spans))

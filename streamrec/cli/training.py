@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from streamrec.training.progress import Progress, Report
     from streamrec.training.workers import Workers
 
-# Starting processes takes about a second, which a smaller job never wins back.
 MIN_ROWS_FOR_PROCESSES = 200
+"""A smaller job uses one process, since it would not win back the second that starting more
+takes."""
 
 log = logging.getLogger(__name__)
 
@@ -52,9 +53,9 @@ def training_options(function: Command) -> Command:
 
 
 def trainer(flags: dict[str, Any]) -> Callable[..., object]:
-    """`train_phones` if the flags are its own, or else `train_words`, with their options.
+    """Return `train_phones` if the flags are its own, or else `train_words`, with its options.
 
-    It takes the rows and the folder, and the rest by keyword.
+    The function takes the rows and the folder, and any further arguments by keyword.
     """
     from streamrec.features.settings import FeatureSettings
     from streamrec.training.options import PhoneOptions, WordOptions
@@ -91,7 +92,7 @@ def at_work(
 
 @contextmanager
 def progress_bar(otherwise: "Report") -> Iterator["Report"]:
-    """Gives `otherwise` if nobody is watching."""
+    """Provide a progress bar, or `otherwise` if there is no terminal or the log is quiet."""
     if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield otherwise
         return
@@ -118,7 +119,7 @@ def progress_bar(otherwise: "Report") -> Iterator["Report"]:
 
 
 def _lines() -> "Report":
-    """For a log file: a line for each pass."""
+    """Return a reporter for a log file, which writes a line for each pass."""
     shown = None
 
     def show(now: "Progress") -> None:

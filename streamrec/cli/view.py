@@ -18,10 +18,15 @@ from streamrec.files.spacing import after_word, display_width, join_words, space
 
 _CLOCK = "%H:%M:%S"
 _INDENT = len("00:00:00  ")
-_METER_CELLS, _METER_FLOOR_DB = 10, -70.0
-_STALE_SECONDS = 12.0  # more than twice the longest time between two statuses
+_METER_CELLS = 10
+_METER_FLOOR_DB = -70.0
+"""The level at which the meter is empty."""
+_STALE_SECONDS = 12.0
+"""A daemon that is silent for this long is gone. It is over twice the longest status interval."""
 _ROOM_WORDS = 20
-_WAITING_LOG_LINES = 1000  # for a terminal that is stalled
+"""How many of each room's latest words are shown on a hub."""
+_WAITING_LOG_LINES = 1000
+"""How many log lines are kept while the terminal is stalled."""
 _STATES = {
     "listening": ("● listening", "green"),
     "starting": ("◌ starting", "yellow"),
@@ -31,7 +36,7 @@ _STATES = {
 
 
 class _LogLines(io.StringIO):
-    """Takes what any thread prints, for the view to place. It never waits for the terminal."""
+    """Collects what any thread prints, for the view to place. It never waits for the terminal."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -59,14 +64,14 @@ class TranscriptView:
             redirect_stderr=False,
         )
         self._log, self._redirections = _LogLines(), ExitStack()
-        self._label = ""  # the time, until the utterance's first line is finished
+        self._label = ""  # It holds the time until the utterance's first line is finished.
         self._words: list[str] = []
         self._partial = ""
         self._in_utterance = self._in_speech = False
         self._status: events.Status | None = None
         self._day = time.strftime("%Y-%m-%d")
         self._speaking: dict[str, tuple[list[str], str]] = {}
-        """On a hub: the words and the tentative end of each room that is within an utterance."""
+        """On a hub, the words and the tentative end of each room that has an open utterance."""
         self._room = ""
         self._drawn: tuple[list[Text], int] | None = None
 
@@ -170,7 +175,7 @@ class TranscriptView:
         self._print(self._clock(event.time), Text(visible(self._room + text), style))
 
     def _print_log(self) -> None:
-        """Above the line in progress, which goes on unbroken."""
+        """Print the waiting log lines above the line in progress, which stays unbroken."""
         while self._log.lines:
             line = visible(self._log.lines.popleft().expandtabs()).removeprefix("streamrec: ")
             level = re.match(r"(?:plugin \S+: )?(error|warning): ", line)
@@ -183,7 +188,7 @@ class TranscriptView:
         self._console.print(Group(*self._lay_out(label, text)))
 
     def _clock(self, moment: float) -> str:
-        """The time of day. The date gets a line of its own when it changes."""
+        """Return the time of day. If the date has changed, first print it on a line of its own."""
         local = time.localtime(moment)
         if (day := time.strftime("%Y-%m-%d", local)) != self._day:
             self._day = day

@@ -1,4 +1,4 @@
-"""From a voice's recordings to an adapted model."""
+"""Adapts a Sphinx model to the recordings of one voice."""
 
 import logging
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from streamrec.training.progress import Progress, Report, quietly
 from streamrec.training.senone_labels import UNALIGNED, SenoneLabeller, live_features
 
 METHODS = {"both": (mllr, mllr, map_estimate), "mllr": (mllr, mllr), "map": (map_estimate,)}
-"""The updates, in order. The recordings are aligned anew before each, and so ever better."""
+"""Each method's updates, in order. The recordings are aligned again before each update."""
 
 _SILENT_PEAK = 1e-4
 _MIN_SAMPLES = SAMPLE_RATE // 10
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Adapted:
-    """What the last update learnt from."""
+    """How much speech the last update learnt from."""
 
     recordings: int
     words: int
@@ -49,11 +49,12 @@ def adapt(
     rows = [row for row in rows if row.text]
     stock = SphinxModel(config, folder)
     pronouncer, speech_mean = stock.pronouncer, stock.packed.mixtures["speech_mean"]
-    pronouncer.known("")  # reads the dictionaries now, since a fault there is not one row's
+    # This reads the dictionaries, so that a fault in one is not blamed on a row.
+    pronouncer.known("")
     for done, update in enumerate(updates):
         packed = pack_model(hmms, mixtures) | {"speech_mean": speech_mean}
         model = SphinxModel(config, folder, unpack_model(packed))
-        model.pronouncer = pronouncer  # which tells of each guess once
+        model.pronouncer = pronouncer  # Sharing it means that each guess is logged only once.
         aligner, seen = SenoneLabeller(model), GaussianStatistics(mixtures)
         found, problems = [], []
         for number, row in enumerate(rows, 1):
@@ -75,7 +76,10 @@ def adapt(
 
 
 def _stock_model(model: str) -> tuple[str, Path]:
-    """Its name and its folder. An adapted model is not adapted further, but made anew."""
+    """Return the name and the folder of the model to adapt.
+
+    For an adapted one, that is its base.
+    """
     if Path(model, adapted.MARKER).is_file():
         model = adapted.base_of(Path(model))
     if (folder := acoustic_folder(model)) is None:
@@ -84,7 +88,7 @@ def _stock_model(model: str) -> tuple[str, Path]:
 
 
 def _learn(row: Row, model: SphinxModel, aligner: SenoneLabeller, seen: GaussianStatistics) -> int:
-    """Count the frames of the row's words that were found, and tell how many those are."""
+    """Add the frames of a row's aligned words to the statistics, and count those words."""
     samples, words = read_audio(row.path), spoken_words(row.text, model.config.language)
     if len(samples) < _MIN_SAMPLES:
         raise AudioError(f"{row.path}: is too short")
@@ -94,7 +98,7 @@ def _learn(row: Row, model: SphinxModel, aligner: SenoneLabeller, seen: Gaussian
     senones, found = aligner.align(features, words)
     if 2 * found <= len(words):
         raise AudioError(f"{row.path}: is too short for its text, or says something else")
-    # Digital silence has no slope at all, and would draw the pauses' Gaussians towards it.
+    # Digital silence has deltas of exactly zero, and would draw the pauses' Gaussians towards it.
     usable = (senones != UNALIGNED) & features[:, model.front_end.cepstra :].any(axis=1)
     seen.add(features[usable], senones[usable])
     return found

@@ -1,4 +1,4 @@
-"""Copies of a take as it might be heard on another day, so that five takes go a long way."""
+"""Makes varied copies of a take, as it might sound on another day, so that five takes suffice."""
 
 import numpy as np
 import soxr
@@ -7,20 +7,23 @@ from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Samples
 from streamrec.features.fft import apply_gains, bin_frequencies
 
 MAX_SPEED_CHANGE = 0.10
+"""The most that a copy is sped up or slowed down, as a share of its speed."""
 MAX_PADDING_SECONDS = 0.35
+"""The most silence that is added at either end."""
 MAX_CROP = 0.1
-"""Of the speech, at either end."""
+"""The most that is cut from either end, as a share of the speech's length."""
 NOISE_DB = (15.0, 50.0)
-"""Below the loudest 20 ms."""
+"""The range of the noise's level, in dB below the loudest 20 ms of the take."""
 RIPPLE_DB = 2.5
 """The standard deviation of each of the slow ripples in a random filter."""
 NOISELESS_SHARE = 0.15
+"""The share of the copies that get no noise."""
 
 
 def vary(
     samples: Samples, span: tuple[int, int], random: np.random.Generator
 ) -> tuple[Samples, tuple[int, int]]:
-    """The sound at another speed, through a random filter, amid noise; and its speech's span."""
+    """Return the sound with a random speed, filter and noise, and the new span of its speech."""
     start, end = span
     crops = (random.uniform(-2, 1, 2) * MAX_CROP * (end - start)).astype(int)
     first = start + crops[0] if crops[0] > 0 else 0

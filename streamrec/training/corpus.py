@@ -1,4 +1,4 @@
-"""Recordings on disk as shards, with their features in a cache that each machine keeps itself."""
+"""Groups recordings into shards, and keeps their features in each machine's own cache."""
 
 import hashlib
 import logging
@@ -33,15 +33,19 @@ from streamrec.training.schedule import Runner
 from streamrec.training.sentences import Sentence
 
 RECIPE = 2
-"""Raise it whenever features or training change, so that nothing stale is reused."""
+"""Raise this number whenever features or training change, so that nothing stale is reused."""
 MAX_SECONDS = 60
+"""The longest recording that is trained on."""
 MIN_FRAMES = 4
-# About what the detector lets through around speech.
 MARGIN_SAMPLES = int(0.3 * SAMPLE_RATE)
+"""The sound that is kept on each side of the speech: about what the word detector lets through."""
 SHARD_FRAMES = 30_000
+"""About how many frames a worker holds in memory at a time."""
 RECORDINGS_PER_TASK = 25
 NARROW_BAND_HZ = 3700.0
+"""The top of the band for recordings that were sampled at 8 kHz."""
 CACHE_DAYS = 30
+"""Cached features that have not been used for this long are deleted."""
 
 log = logging.getLogger(__name__)
 
@@ -49,12 +53,12 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class CorpusEntry:
     path: Path
-    """Absolute, since workers may run in other folders."""
+    """The path is absolute, since workers may run in other folders."""
     sentence: Sentence
     copies: int = 0
-    """Varied ones, besides the recording itself."""
+    """How many varied copies are made, besides the recording itself."""
     speech: bool = True
-    """Whether it must hold more than background."""
+    """Whether the recording must hold speech, and not only background."""
     trim: bool = True
 
 
@@ -64,14 +68,14 @@ class UsableTake:
 
     recording: CorpusEntry
     digest: str
-    """Of the file's content."""
+    """A hash of the file's content."""
     frames: int
-    """Without its copies."""
+    """The frames of the recording itself, not counting its copies."""
     speech_frames: int
     speech_mean: Doubles
 
     def versions(self, features: FeatureSettings) -> list[tuple[Floats, NDArray[np.bool_]]]:
-        """For the recording and each copy: its features, and which frames seem to be speech."""
+        """Return the features and the speech mask of the recording, and of each copy."""
         table = _table(self.recording, self.digest, features)
         parts = np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1)
         return [(FrontEnd(features).context.whole(part[:, 2:]), part[:, 1] > 0) for part in parts]
@@ -92,7 +96,7 @@ class FileShard:
 
 
 def into_shards(takes: Iterable[UsableTake], features: FeatureSettings) -> list[FileShard]:
-    """The cuts depend on the takes alone, so any number of workers adds up the same numbers."""
+    """Split the takes into shards. The split ignores the workers, so their sums never differ."""
     groups: list[list[UsableTake]] = []
     room = 0
     for take in takes:
@@ -107,7 +111,7 @@ def into_shards(takes: Iterable[UsableTake], features: FeatureSettings) -> list[
 def survey(
     recordings: Sequence[tuple[Row, CorpusEntry]], features: FeatureSettings, runner: Runner
 ) -> Surveyed:
-    """Fills the cache. A recording that is of no use is reported by its row and left out."""
+    """Analyse the recordings into the cache. An unusable one is reported and left out."""
     _evict()
     starts = range(0, len(recordings), RECORDINGS_PER_TASK)
     groups = [recordings[start : start + RECORDINGS_PER_TASK] for start in starts]
@@ -129,7 +133,7 @@ def skip(row: Row, reason: str) -> None:
 
 
 def with_band(features: FeatureSettings, rows: Sequence[Row]) -> FeatureSettings:
-    """Unless it is given, the band is the one that most recordings fill, judged by a sample."""
+    """Unless the band is given, choose the one that most of a sample of the recordings fill."""
     if features.highest_hz:
         return features
     narrow = []
@@ -144,7 +148,8 @@ def is_narrow_band(samples: Samples) -> bool:
     """Whether the sound was once sampled at 8 kHz, whatever its rate is now."""
     blocks = samples[: len(samples) // 512 * 512].reshape(-1, 512) * np.blackman(512)
     power = power_spectra(blocks).sum(0)
-    below, above = power[96:118].mean(), power[144:166].mean()  # 3-3.7 and 4.5-5.2 kHz
+    # These are 3 to 3.7 kHz, and 4.5 to 5.2 kHz.
+    below, above = power[96:118].mean(), power[144:166].mean()
     return bool(above < below / 300)
 
 
@@ -179,7 +184,10 @@ def _examine(features: FeatureSettings, recordings: list[CorpusEntry]) -> list[U
 
 
 def _table(recording: CorpusEntry, digest: str, features: FeatureSettings) -> Floats:
-    """A row for each frame of each version: its number, whether it is speech, and its statics."""
+    """Return the cached table of a recording and its copies, which has a row for each frame.
+
+    A row holds the version's number, whether the frame is speech, and its static features.
+    """
     static = msgspec.structs.replace(features, deltas=0, look_ahead=0, mean=None)
     code = code_fingerprint("training")
     key = digest_of(code, digest, static, recording.copies, recording.speech, recording.trim)
@@ -190,7 +198,7 @@ def _table(recording: CorpusEntry, digest: str, features: FeatureSettings) -> Fl
             return np.frombuffer(data, "<f4", offset=4).reshape(-1, 2 + features.static_width)
     table = _analyse(recording, static, int(digest, 16))
     data = table.astype("<f4").tobytes()
-    with suppress(OSError), atomic_write(path) as file:  # without a cache it is only slower
+    with suppress(OSError), atomic_write(path) as file:  # Without a cache, training is only slower.
         file.write(zlib.crc32(data).to_bytes(4) + data)
     return table
 

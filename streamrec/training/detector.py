@@ -1,6 +1,6 @@
 """Fits the word detector's HMM to one room: from labels, from automatic labels, or by EM.
 
-All three are one procedure. Labels only rule a state out for a hop, and where every hop has one,
+All three are one procedure. A label only rules out a state for a hop, and if every hop has a label,
 Baum-Welch comes down to counting.
 """
 
@@ -23,15 +23,19 @@ from streamrec.training.labels import PAUSES, find_labels, read_labels
 UNKNOWN = -1
 ITERATIONS = 20
 PRIOR_HOPS = 200.0
-"""What the built-in tables are worth: a state that the recordings lack keeps them."""
+"""How many hops the built-in tables count for. A state that the recordings lack keeps them."""
 HOPS_PER_OBSERVATION = 2.0
-"""Neighbouring hops tell much the same, so their evidence is overcounted about this many times.
-A change of state is made as much dearer."""
+"""Neighbouring hops are much alike, so their evidence is overcounted about this many times. The
+log-probability of a change of state is multiplied by this to make up for it."""
 MAX_WORD_SECONDS = 5
+"""The longest recording that is labelled automatically as one word."""
 _CHANGE_RANGE = 1e-5, 1e-2
+"""The bounds on the probability of changing state in one hop."""
 _KINDS = ("energy", "crossings", "voicing")
 _MIN_HOPS = 10
-_ROOM_MARGIN = 2.0  # higher withstands more clatter, and cuts off more of a weak consonant
+_ROOM_MARGIN = 2.0
+"""The multiple of the room's level that automatic labelling subtracts. More withstands more
+clatter, but cuts off more of a weak consonant."""
 
 States = NDArray[np.int8]
 
@@ -39,13 +43,16 @@ States = NDArray[np.int8]
 @dataclass(frozen=True)
 class Observed:
     symbols: NDArray[np.uint8]
-    """[hop, kind of evidence]"""
+    """The observations, as [hop, kind of evidence]."""
     states: States
-    """[hop]: `SILENCE`, `SPEECH` or `UNKNOWN`."""
+    """The label of each hop: `SILENCE`, `SPEECH` or `UNKNOWN`."""
 
 
 def observe_row(row: Row, method: str | None) -> Observed:
-    """With no method, a recording's labels are used if it has any. An empty text is silence."""
+    """Observe and label a recording. One with an empty text is all silence.
+
+    If no method is given, the recording's labels are used if it has any.
+    """
     samples = read_audio(row.path)
     symbols = observe(samples).astype(np.uint8)
     if len(symbols) < _MIN_HOPS or not samples.any():
@@ -64,13 +71,13 @@ def observe_row(row: Row, method: str | None) -> Observed:
 
 
 def automatic_span(samples: Samples) -> tuple[float, float]:
-    """The seconds at which one word starts and ends, by Aponte Navarro's rule.
+    """Return the seconds at which one word starts and ends, by Aponte Navarro's rule.
 
-    Σ|x| / (1 + ln n) over the first n samples peaks where the sum stops growing fast, which is
-    the word's end. The same from the other side finds its start.
+    Σ|x| / (1 + ln n) over the first n samples peaks where the sum stops growing fast, which is the
+    word's end. The same rule from the other end finds its start.
     """
     magnitudes = np.abs(samples - samples.mean(), dtype=np.float64)
-    # The rule fails once the room adds more to the sum than the logarithm takes, so that goes.
+    # The rule fails if noise makes the sum outgrow the logarithm, so the room's level is removed.
     hops = magnitudes[: len(samples) // HOP_SAMPLES * HOP_SAMPLES].reshape(-1, HOP_SAMPLES)
     levels = hops.mean(axis=1)
     quiet = levels[levels <= np.sqrt(levels.min() * levels.max()) + 1e-9]
@@ -81,7 +88,7 @@ def automatic_span(samples: Samples) -> tuple[float, float]:
 
 
 def fit(recordings: Sequence[Observed]) -> tuple[DetectorParameters, Doubles]:
-    """The detector, and the hops that it takes for silence and for speech."""
+    """Return the fitted detector, and how many hops it takes for silence and for speech."""
     prior_tables = [getattr(BUILT_IN, kind) for kind in _KINDS]
     prior_change = BUILT_IN.transitions[[SILENCE, SPEECH], [SPEECH, SILENCE]]
     tables, change = prior_tables, prior_change
@@ -101,7 +108,7 @@ def fit(recordings: Sequence[Observed]) -> tuple[DetectorParameters, Doubles]:
 
 
 def _expect(recording: Observed, tables: list[Doubles], change: Doubles) -> tuple[Doubles, Doubles]:
-    """Each state's share of each hop, and how often each state is left for the other."""
+    """Return each state's occupancy in each hop, and the expected changes out of each state."""
     scores = sum(np.log(table.T)[x] for table, x in zip(tables, recording.symbols.T, strict=True))
     known = recording.states[:, None]
     scores = np.where((known == UNKNOWN) | (known == [SILENCE, SPEECH]), scores, -1e4)

@@ -14,8 +14,8 @@ from streamrec.hmm.topology import in_nats
 from streamrec.models.trained.folder import Acoustics
 from streamrec.training.sentences import Sentence, SentenceGraph
 
-# The share of each state's transitions that stays spread evenly, so that training closes no way.
 TRANSITION_SMOOTHING = 0.03
+"""The share of each state's transitions that stays evenly spread, so that none falls to zero."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ Shard = Iterable[Example]
 class Accumulators:
     statistics: Statistics
     contexts: Doubles
-    """[place, symbol, left class, right class]: how often it was said."""
+    """How often each context was said, as [place, symbol, left class, right class]."""
 
     def __iadd__(self, other: Self) -> Self:
         self.statistics += other.statistics
@@ -60,7 +60,7 @@ def accumulate(acoustics: Acoustics, shard: Shard) -> Accumulators:
 
 
 def update(acoustics: Acoustics, statistics: Statistics) -> Acoustics:
-    """Units and topologies of which nothing was seen stay as they are."""
+    """Re-estimate the HMMs. Units and topologies that were never seen stay as they are."""
     old = acoustics.hmms.transitions
     even = normalised((old > -np.inf).astype(float), np.zeros(old.shape))
     mixed = (1 - TRANSITION_SMOOTHING) * normalised(statistics.transitions, even)

@@ -25,7 +25,7 @@ MAX_BYTES = 4 * 2**20
 SUFFIXES = (".TextGrid", ".textgrid", ".lab")
 PAUSES = frozenset({"", "sil", "sp", "pau", "h#", "<sil>", "<s>", "</s>", "<p:>", "_"})
 MAX_VARIANTS = 8
-"""Of a word, as the labels pronounce it. More keep its rarer ways, and slow each pass."""
+"""The most pronunciations of a word that are taken from labels. More slow down each pass."""
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ LabelledSpan = tuple[int, int, Sentence]
 
 @dataclass(frozen=True)
 class TimedShard:
-    """A recording without labels is one segment."""
+    """A shard whose recordings are cut at their labels. One without labels is a single segment."""
 
     files: FileShard
     segments: list[list[LabelledSpan]]
@@ -48,7 +48,10 @@ class TimedShard:
 def timed_shards(
     usable: Surveyed, entries: Dictionary, phones: Collection[str], features: FeatureSettings
 ) -> list[TimedShard]:
-    """None at all if no row has labels. A faulty label file is reported, and its text is used."""
+    """Return shards that are cut at time labels, or none if no row has labels.
+
+    A faulty label file is reported, and the row's text is used in its place.
+    """
     segments = [_segments(row, take, entries, phones) for row, take in usable]
     if not any(segments):
         return []
@@ -60,19 +63,19 @@ def timed_shards(
 
 
 def find_labels(row: Row) -> Path | None:
-    """The file that the row names, or else one beside its recording."""
+    """Return the label file that the row names, or else one that lies beside its recording."""
     beside = (row.path.parent / (row.path.stem + suffix) for suffix in SUFFIXES)
     named = row.file("labels") or next(filter(os.path.isfile, beside), None)
     return named or waxholm.labels_beside(row.path)
 
 
 def read_labels(path: Path) -> list[Label]:
-    """The finest that the file has."""
+    """Return the finest tier of labels that the file has."""
     return read_tiers(path).finest
 
 
 def read_tiers(path: Path) -> Tiers:
-    """Of a TextGrid, an HTK label file or Waxholm's labels, which are told by their content."""
+    """Read a TextGrid, an HTK label file or Waxholm's labels, told apart by their content."""
     text = read_plain_text(path, max_bytes=MAX_BYTES)
     if "ooTextFile" in text[:100]:
         tiers = parse_textgrid(text, path)
@@ -87,13 +90,13 @@ def read_tiers(path: Path) -> Tiers:
 
 
 def labelled_dictionary(rows: Iterable[Row]) -> Dictionary:
-    """The words of labels that have phones too, each with the commonest ways that it was said."""
+    """Make a dictionary of each labelled word's commonest pronunciations, from its phone labels."""
     counts: defaultdict[str, Counter[Pronunciation]] = defaultdict(Counter)
     for path in filter(None, map(find_labels, rows)):
         try:
             phones, words = read_tiers(path)
         except TextError:
-            continue  # reported when its times are wanted
+            continue  # It is reported later, when its times are read.
         spoken = [phone for phone in phones if phone.text.lower() not in PAUSES]
         middles = [(phone.start + phone.end) / 2 for phone in spoken]
         for word in words:
@@ -117,7 +120,8 @@ def _segments(
         except TextError:
             if not words:
                 raise
-            labels, sentences = words, _sentences(words, entries, phones, path)  # in other phones
+            # The phone labels are of another phone set, so the words are used.
+            labels, sentences = words, _sentences(words, entries, phones, path)
     except TextError as error:
         log.warning("%s: %s; training on the text alone", row.where, error)
         return []
@@ -128,7 +132,7 @@ def _segments(
 def _sentences(
     labels: list[Label], entries: Dictionary, phones: Collection[str], path: Path
 ) -> list[Sentence]:
-    """The marks of one file are all phones or all words, since "a" could be either."""
+    """Convert labels to sentences. A file has all phones or all words, as "a" could be either."""
     marks = [label.text for label in labels]
     by_case = {phone.lower(): phone for phone in phones}
     spoken = {mark for mark in marks if mark in phones or mark.lower() not in PAUSES}
@@ -146,5 +150,5 @@ def _sentences(
 
 
 def _frame(seconds: float) -> int:
-    """The first frame whose middle is not before that time."""
+    """Return the first frame whose middle is not before that time."""
     return max(0, math.ceil((seconds * SAMPLE_RATE - FRAME_SAMPLES / 2) / SHIFT_SAMPLES))

@@ -11,10 +11,14 @@ from streamrec.language.ngram import SENTENCE_END, SENTENCE_START, Grams, NGramM
 
 Sentences = Sequence[Sequence[str]]
 
-_START, _END = 0, 1  # their numbers in an estimated model
-_NEVER = 1e-99  # ARPA's stand-in for the probability 0, which the sentence start has
-# For counts of 1, 2 and more, where a text is too small to estimate discounts from.
+_START = 0
+"""The number of the sentence start in an estimated model."""
+_END = 1
+"""The number of the sentence end."""
+_NEVER = 1e-99
+"""ARPA's stand-in for the probability 0, which the sentence start has."""
 _FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
+"""The discounts for counts of 1, 2 and more, used if a text is too small to estimate them."""
 _LINES_PER_BLOCK = 50_000
 
 
@@ -42,7 +46,7 @@ def kneser_ney(sentences: Sentences, order: int) -> NGramModel:
 
 
 def mix(own: NGramModel, other: NGramModel, weight: float) -> NGramModel:
-    """One model that gives weight · own + (1 − weight) · other to each n-gram listed in either."""
+    """Return one model with weight · own + (1 − weight) · other for each n-gram in either."""
     models, words = (own, other), list(dict.fromkeys([*other.words, *own.words]))
     listed = [[_numbers(m.words, words)[each.words] for each in m.orders] for m in models]
     order = max(map(len, listed))
@@ -52,7 +56,7 @@ def mix(own: NGramModel, other: NGramModel, weight: float) -> NGramModel:
         ours, theirs = (probabilities(m, _numbers(words, m.words)[grams.words]) for m in models)
         probability = weight * ours + (1 - weight) * theirs
         grams.score[:] = np.log(probability.clip(_NEVER))
-        if n > 0:  # each history gets the back-off weight that makes it sum to one
+        if n > 0:  # Each history gets the back-off weight that makes it sum to one.
             history, size = mixed.find(grams.words[:, :-1]), len(mixed.orders[n - 1].words)
             left = 1 - np.bincount(history, probability, size)
             left_below = 1 - np.bincount(history, probabilities(mixed, grams.words[:, 1:]), size)
@@ -61,7 +65,7 @@ def mix(own: NGramModel, other: NGramModel, weight: float) -> NGramModel:
 
 
 def probabilities(model: NGramModel, grams: Ints) -> Doubles:
-    """P(last word | the words before it) for each row. The number -1 is an unknown word."""
+    """Return P(last word | the words before it) for each row. -1 stands for an unknown word."""
     grams = grams[:, -len(model.orders) :]
     n, rows = grams.shape[1] - 1, _find(model, grams)
     result = np.zeros(len(grams))
@@ -74,8 +78,9 @@ def probabilities(model: NGramModel, grams: Ints) -> Doubles:
 
 
 def perplexity(model: NGramModel, sentences: Sentences) -> tuple[float, float]:
-    """The perplexity over the known words and sentence ends, and the share of unknown words."""
-    gap = [""] * (len(model.orders) - 1)  # so that no history reaches into the sentence before
+    """Return the perplexity over known words and sentence ends, and the share of unknown words."""
+    # The gap keeps a history from reaching into the previous sentence.
+    gap = [""] * (len(model.orders) - 1)
     marked = list(_marked(sentences, gap))
     numbers = _numbers(marked, model.words)
     grams = np.lib.stride_tricks.sliding_window_view(numbers, len(model.orders))
@@ -86,7 +91,7 @@ def perplexity(model: NGramModel, sentences: Sentences) -> tuple[float, float]:
 
 
 def arpa(model: NGramModel) -> Iterator[str]:
-    """The model as ARPA text, in blocks."""
+    """Yield the model as ARPA text, in blocks."""
     words = np.array(model.words, object)
     yield "\\data\\\n"
     for length, grams in enumerate(model.orders, 1):
@@ -121,7 +126,7 @@ def _find(model: NGramModel, grams: Ints) -> NDArray[np.int64]:
 
 
 def _windows(stream: Ints, order: int) -> Iterator[Ints]:
-    """For each length up to `order` that occurs, all the n-grams that lie within one sentence."""
+    """Yield, for each length up to `order`, all the n-grams that lie within one sentence."""
     starts = np.arange(len(stream))
     for length in range(1, order + 1):
         if len(starts):
@@ -130,7 +135,7 @@ def _windows(stream: Ints, order: int) -> Iterator[Ints]:
 
 
 def _blank_model(words: Sequence[str], grams_by_order: Iterable[Ints]) -> NGramModel:
-    """A model that lists each of these n-grams once, with its numbers still to be filled in."""
+    """Return a model that lists each of these n-grams once, with all its scores still zero."""
     orders = []
     for grams in grams_by_order:
         ordered = grams[np.lexsort(grams.T[::-1])]
@@ -140,8 +145,11 @@ def _blank_model(words: Sequence[str], grams_by_order: Iterable[Ints]) -> NGramM
 
 
 def _counts(model: NGramModel, n: int, stream: Ints) -> NDArray[np.intp]:
-    """How many different words came before each n-gram of `model.orders[n]`. Where that cannot
-    be told, in the highest order and at the start of a sentence, how often it occurred."""
+    """Return Kneser-Ney's count for each n-gram of `model.orders[n]`.
+
+    That is the number of different words that came before it. In the highest order and at the start
+    of a sentence, it is the number of times that the n-gram occurred.
+    """
     *_, windows = _windows(stream, n + 1)
     size = len(model.orders[n].words)
     if n + 1 < len(model.orders):
@@ -151,7 +159,7 @@ def _counts(model: NGramModel, n: int, stream: Ints) -> NDArray[np.intp]:
 
 
 def _discounts(counts: NDArray[np.intp]) -> Sequence[float]:
-    """D(k) = k − (k + 1) · Y · n(k + 1) / n(k), where n(k) n-grams have the count k."""
+    """Estimate D(k) = k − (k + 1) · Y · n(k + 1) / n(k), where n(k) n-grams have the count k."""
     n = np.bincount(counts.clip(max=5), minlength=5)
     if not n[1:5].all():
         return _FALLBACK_DISCOUNTS

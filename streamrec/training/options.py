@@ -1,4 +1,4 @@
-"""What can be chosen of a training. Where a number is None, the data decides."""
+"""The options of a training. Where a number is None, it is chosen from the data."""
 
 from typing import Annotated, Literal
 
@@ -17,27 +17,28 @@ Topology = Literal["left-right", "skip", "free"]
 class WordOptions(Struct, frozen=True, forbid_unknown_fields=True):
     features: FeatureSettings = FeatureSettings()
     states: Annotated[int, Meta(ge=1, le=MAX_STATES)] | None = None
-    """Of each word. By default they follow its length."""
+    """The states of each word. By default their number follows the word's length."""
     mixtures: Annotated[int, Meta(ge=1, le=MAX_MIXTURES)] | None = None
-    """Gaussians in each state. By default they follow the number of takes."""
+    """The Gaussians in each state. By default their number follows the number of takes."""
     codebook: Annotated[int, Meta(ge=2, le=MAX_CODEBOOK)] | None = None
     """The size of an LBG codebook, for discrete models in place of mixtures."""
     covariance: Covariance = "diagonal"
     topology: Topology = "skip"
     start: Literal["kmeans", "bees"] = "kmeans"
     augment: bool = True
-    """Also learn from copies of each take at other speeds, in noise and through other filters."""
+    """Whether to learn also from copies of each take with other speeds, noises and filters."""
     cross_validate: bool = False
-    """Pick the states and mixtures that are not given by recognising held-out takes."""
+    """Whether to choose the states and mixtures that are not given by recognising held-out
+    takes."""
 
 
 class PhoneOptions(Struct, frozen=True, forbid_unknown_fields=True):
     features: FeatureSettings = FeatureSettings()
     states: Annotated[int, Meta(ge=1, le=8)] = 3
     mixtures: Annotated[int, Meta(ge=1, le=MAX_MIXTURES)] = 8
-    """The most Gaussians in a state; one with little data gets fewer."""
+    """The most Gaussians in a state. A state with little data gets fewer."""
     covariance: Covariance = "diagonal"
     topology: Literal["left-right", "skip"] = "left-right"
     triphones: bool = True
     iterations: Annotated[int, Meta(ge=1, le=50)] = 4
-    """Passes over the corpus in each stage."""
+    """The passes over the corpus in each stage."""

@@ -20,12 +20,14 @@ from streamrec.training.schedule import PLAIN, Pass, Runner, run_passes
 from streamrec.training.workers import Workers
 
 VARIANCE_FLOOR = 0.03
-"""As a share of the variance of all frames."""
+"""The least variance of a Gaussian, as a share of the variance of all frames."""
 FRAMES_PER_GAUSSIAN = {"diagonal": 60, "full": 600}
-# Silence starts from this share of each example's frames, the quietest.
+"""How many frames a state needs for each of its Gaussians, by the kind of covariance."""
 QUIET_SHARE = 0.15
+"""Silence is initialised from this share of each example's frames, the quietest ones."""
 SILENCE_STATES = 3
 MIN_FRAMES_FOR_AXES = 10_000
+"""With fewer frames than this, no semi-tied transform is estimated."""
 
 
 def in_memory(examples: Iterable[Example]) -> list[list[Example]]:
@@ -46,10 +48,10 @@ def fit_phones(
     timed: Sequence[Shard] = (),
     runner: Runner = PLAIN,
 ) -> Acoustics:
-    """HMMs for `phones` and for silence. The first column of the features must be a level.
+    """Train HMMs for `phones` and for silence. The features' first column must be a level.
 
-    `start` is an earlier result without triphones, to go on from in place of the flat start.
-    `timed` holds segments cut at time labels, on which the first passes then run.
+    `start` is an earlier result without triphones, which replaces the flat start. `timed` holds
+    segments that are cut at time labels, on which the first passes then run.
     """
     symbols = [SILENCE, *sorted(set(phones) - {SILENCE})]
     passes = list(_passes(shards, timed, options, start))
@@ -117,7 +119,7 @@ def _mixtures(acoustics: Acoustics) -> Mixtures:
 def _flat_start(
     shards: Sequence[Shard], symbols: list[str], options: PhoneOptions, workers: Workers
 ) -> Acoustics:
-    """Every phone is the same Gaussian, that of all frames; silence is that of the quiet ones."""
+    """Give every phone the Gaussian of all frames, and silence that of the quiet frames."""
     count, total, squares = sum(workers.map(_moments, shards), np.zeros(()))
     mean = total / count
     variance = squares / count - mean**2
@@ -126,14 +128,14 @@ def _flat_start(
     silence = Mixtures.flat(SILENCE_STATES, mean[0], variance[0], floor, full)
     speech = Mixtures.flat((len(symbols) - 1) * options.states, mean[1], variance[1], floor, full)
     pause = left_right(SILENCE_STATES, stay=0.8)
-    pause[-2, [0, -1]] = pause[-2, -1] / 2  # a long pause may go round again
+    pause[-2, [0, -1]] = pause[-2, -1] / 2  # A long pause may go round again.
     phone = left_right(options.states, skips=int(options.topology == "skip"))
     matrices = [in_nats(pause), *[in_nats(phone)] * (len(symbols) - 1)]
     return Acoustics(context_free(symbols, matrices), silence.joined(speech))
 
 
 def _moments(shard: Shard) -> Doubles:
-    """[power 0 to 2, quiet frames or all, dimension]"""
+    """Return the sums of powers of the frames, as [power 0 to 2, quiet or all, dimension]."""
     total = np.zeros(())
     for example in shard:
         frames = example.features.astype(np.float64)

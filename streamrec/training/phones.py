@@ -35,9 +35,10 @@ def train_phones(
     progress: Report = quietly,
     workers: Workers = IN_PROCESS,
 ) -> TrainedModel:
-    """Rows that are of no use are logged as warnings and skipped.
+    """Train phone models, and save them as the folder `out`.
 
-    With no `dictionary`, the words are pronounced as the rows' time labels have them.
+    Unusable rows are logged as warnings and skipped. With no `dictionary`, the words are pronounced
+    as the rows' time labels have them.
     """
     options = options or PhoneOptions()
     folder.check_destination(out)
@@ -78,7 +79,7 @@ def save_phones(
     out: Path,
     spelt: bool = False,
 ) -> TrainedModel:
-    """Writes the folder. `counts` are the words to listen for when no other language is given."""
+    """Write the model's folder. `counts` are the words that it listens for by default."""
     trained = set(acoustics.hmms.symbols)
     sayable = {word: list(filter(trained.issuperset, ways)) for word, ways in dictionary.items()}
     if lost := [word for word, ways in sayable.items() if not ways]:
@@ -91,7 +92,7 @@ def save_phones(
 
 
 def _words(text: str, entries: Dictionary) -> list[str]:
-    """Punctuation around a word counts only if the dictionary writes it too."""
+    """Split a text into words. Punctuation around one stays only if the dictionary has it too."""
 
     def bare(word: str) -> str:
         return word.strip("".join(c for c in word if unicodedata.category(c).startswith("P")))

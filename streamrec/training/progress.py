@@ -1,4 +1,4 @@
-"""How long work tells how far it has come."""
+"""Progress reports of long-running work."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ class Progress:
     stage: str
     done: float
     total: float
-    """0 if it is not known."""
+    """The amount of work in all, or 0 if it is not known."""
     log_likelihood: float | None = None
-    """Per frame, in the last whole pass."""
+    """The log-likelihood per frame in the last complete pass."""
 
 
 Report = Callable[[Progress], None]
 
 
 def quietly(progress: Progress) -> None:
-    """Reports to nobody."""
+    """Discard a progress report."""

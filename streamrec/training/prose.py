@@ -1,4 +1,4 @@
-"""People's text files as the sentences that a language model is trained on."""
+"""Reads people's text files as the sentences that a language model is trained on."""
 
 import re
 from collections.abc import Iterator
@@ -12,15 +12,15 @@ from streamrec.files.text import read_text
 from streamrec.language.text import spoken_words
 from streamrec.manifest import read_table
 
-# A paragraph of lines this long, which ends like a sentence, is prose that was only wrapped.
 _WRAPPED_LINE = 50
+"""A paragraph whose lines are this long, and which ends like a sentence, is wrapped prose."""
 _SENTENCE_END = re.compile(r"""[.!?…]["'”’»)\]]*$""")
 _INITIALS = re.compile(r"(?:[^\W\d_]\.)+|(?:mr|mrs|ms|dr|prof|st|mt|vs|jr|sr)\.", re.IGNORECASE)
 _MARKS = frozenset({"<s>", "</s>", "<unk>", "<sil>"})
 
 
 def read_sentences(path: Path, language: str = "en") -> list[list[str]]:
-    """The spoken words of each sentence of a text, of subtitles, or of a manifest's texts."""
+    """Return the spoken words of each sentence in a text, in subtitles or in a manifest."""
     text = read_text(path)
     is_table = has_header(text, path.parent)
     lines = [row.text for row in read_table(path)] if is_table else _unwrapped(spoken_text(text))
@@ -37,7 +37,7 @@ def read_sentences(path: Path, language: str = "en") -> list[list[str]]:
 
 
 def _unwrapped(text: str) -> Iterator[str]:
-    """Each paragraph of wrapped prose as one line; any other line as it is."""
+    """Yield each paragraph of wrapped prose as one line, and any other line as it is."""
     for paragraph in re.split(r"\n[ \t]*\n", text):
         lines = paragraph.strip().split("\n")
         full = sum(len(line) >= _WRAPPED_LINE for line in lines[:-1])

@@ -1,4 +1,4 @@
-"""Runs a list of passes over the corpus, tells how far it is, and can take up where it stopped."""
+"""Runs a list of passes over the corpus, reports its progress, and resumes from a checkpoint."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -26,12 +26,12 @@ class Pass:
 
 @dataclass(frozen=True)
 class Runner:
-    """Where a training works, whom it tells, and where it keeps its place."""
+    """A training's workers, its progress callback and its checkpoint file."""
 
     workers: Workers = IN_PROCESS
     progress: Report = quietly
     checkpoint: Path | None = None
-    """Its name must stand for all that the result depends on."""
+    """The file's name must be derived from everything that the result depends on."""
 
 
 PLAIN = Runner()
@@ -54,7 +54,8 @@ def run_passes(start: Callable[[], Acoustics], passes: Sequence[Pass], runner: R
         likelihood = evidence.statistics.log_likelihood / evidence.statistics.frames
         acoustics = step.update(acoustics, evidence)
         if checkpoint:
-            with suppress(OSError), atomic_write(checkpoint) as file:  # it only saves time
+            # A checkpoint only saves time, so a failure is ignored.
+            with suppress(OSError), atomic_write(checkpoint) as file:
                 file.write(b"%d\n" % number + acoustics.to_bytes())
         progress(Progress(step.stage, done := done + 1, total, likelihood))
     return acoustics

@@ -17,20 +17,23 @@ from streamrec.training.word_passes import Vocabulary, fit_words
 
 FOLDS = 3
 FRAMES_PER_STATE = (7.0, 5.0, 3.5, 2.5)
+"""The lengths of a state that are tried."""
 MIXTURES = (1, 2, 4, 8)
-# The frames of a word are far from independent; this many nats per frame make odds of e to 1.
+"""The numbers of Gaussians that are tried."""
 NATS_PER_FRAME = 0.5
+"""A lead of this many nats per frame counts as odds of e to 1, since frames are not independent."""
 
 Candidate = tuple[WordOptions, float]
-"""With the frames for each state."""
+"""The options to try, and the number of frames for each state."""
 
 log = logging.getLogger(__name__)
 
 
 def cross_validate(vocabulary: Vocabulary, options: WordOptions, runner: Runner) -> Candidate:
-    """Folds are runs of each word's takes, so takes sorted by speaker are held out by speaker.
+    """Return the candidate that gives the right words of held-out takes the most probability.
 
-    The winner gives the right words the most probability, which also parts those with no errors.
+    That also ranks candidates that make no errors. Each fold is a run of each word's takes, so
+    takes that are sorted by speaker are held out by speaker.
     """
     words = {word: takes for word, takes in vocabulary.items() if word != OTHER}
     if len(words) < 2 or min(map(len, words.values())) < 2:
@@ -54,7 +57,7 @@ def cross_validate(vocabulary: Vocabulary, options: WordOptions, runner: Runner)
 
 
 def _held_out(words: Vocabulary, job: tuple[Candidate, int]) -> tuple[int, float]:
-    """How many takes of the fold were right, and the probability given to the right words."""
+    """Return how many takes of a fold were right, and the probability of their right words."""
     (options, length), fold = job
     rest, held = {}, []
     for number, (word, takes) in enumerate(words.items()):
@@ -67,7 +70,7 @@ def _held_out(words: Vocabulary, job: tuple[Candidate, int]) -> tuple[int, float
     for number, take in held:
         frames, _ = take.versions(options.features)[0]
         emitted = acoustics.emissions.evaluate(frames)[0]
-        # Of the best path through each word, with silence around it.
+        # Each score is that of the best path through one word, with silence around it.
         scores = np.array([chain.network.viterbi(emitted[:, chain.units])[0] for chain in chains])
         if scores[number] > -np.inf:
             odds = np.exp((scores - scores.max()) / (NATS_PER_FRAME * take.speech_frames))

@@ -1,4 +1,4 @@
-"""Which senone each frame of a recording belongs to, given its words."""
+"""Finds the senone that each frame of a recording belongs to, given its words."""
 
 import math
 from collections.abc import Sequence
@@ -17,23 +17,25 @@ from streamrec.search.params import SearchParams
 
 UNALIGNED = -1
 
-# By how much the mean frame may trail the best senones before the text counts as wrong. A right
-# text trails by 2 to 5, a wrong one by about 8. Lower limits guard better against a wrong text,
-# and learn less from a voice that is far from the model.
 WORD_DEFICIT_NATS = 8.0
+"""A word is not learnt from if its frames trail the best senones by more than this on average."""
 TEXT_DEFICIT_NATS = 5.5
+"""The same limit for a whole text. A right text trails by 2 to 5 nats, and a wrong one by about 8.
+Lower limits guard better against a wrong text, but learn less from a voice that is far from the
+model."""
 CHANCE_NATS = 10.0
-"""Over the root of the number of frames, it widens the text's limit: a short one proves little."""
+"""Divided by the root of the number of frames, this is added to the limit of a text, because a
+short text proves little."""
 
 _SEARCH = SearchParams(beam=400, max_tokens=2000)
 _BLOCK_FRAMES = 200
 _LONGEST_WORD_FRAMES = 1000
 _WHOLE = replace(LIVE, mean=replace(LIVE.mean, settling_frames=math.inf, max_held_frames=1500))
-"""As in dictation, but the first words too get the mean that a stream settles on."""
+"""Dictation's settings, except that the first words also get the mean that a stream settles on."""
 
 
 def live_features(model: SphinxModel, samples: Samples) -> Floats:
-    """A recording's features as dictation has them before fMLLR."""
+    """Return a recording's features as dictation has them before fMLLR."""
     scorer = AdaptiveScorer(model.front_end, model.packed, _WHOLE)
     return scorer.warp(scorer.front_end.whole(samples))
 
@@ -46,7 +48,7 @@ class SenoneLabeller:
         self._senone_of[columns] = np.arange(len(columns))
 
     def align(self, features: Floats, words: Sequence[str]) -> tuple[Ints, int]:
-        """Each frame's senone or `UNALIGNED`, and the number of words that were found."""
+        """Return each frame's senone or `UNALIGNED`, and the number of words that were found."""
         senones, found = np.full(len(features), UNALIGNED, np.int32), 0
         deficits: list[float] = []
         hmms, spans = self._model.hmms, self._spans(features, words)
@@ -69,7 +71,8 @@ class SenoneLabeller:
         return senones, found
 
     def _spans(self, features: Floats, words: Sequence[str]) -> list[tuple[int, int, list[int]]]:
-        """The frames and symbols of each word and pause. None if the sound ends before the text."""
+        """Return the frames and symbols of each word and pause, or none if the sound is too
+        short."""
         sentence, state = AutomatonBuilder(), 0
         for word in words:
             sentence.add_arc(state, word, state := sentence.add_state())

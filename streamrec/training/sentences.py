@@ -12,7 +12,7 @@ from streamrec.hmm.graph import HmmGraph
 from streamrec.search.hmms import FIRST, LAST, HmmSet
 
 Word = tuple[tuple[str, ...], ...]
-"""Its pronunciations."""
+"""A word, as its pronunciations."""
 
 _OUTSIDE = -1
 _Pairs = list[tuple[int, int]]
@@ -30,7 +30,7 @@ class Sentence:
 
 
 class SentenceGraph:
-    """Has one copy of an HMM for each symbol of each pronunciation, in each of its contexts.
+    """A network with one copy of an HMM for each symbol of each pronunciation in each context.
 
     Its scores have a column for each of `units`.
     """
@@ -65,8 +65,10 @@ class SentenceGraph:
         self._topology = topology
 
     def count(self, taken: Doubles, transitions: Doubles, contexts: Doubles) -> None:
-        """Adds the uses of the arcs to the counts of the transitions that they stand for, and to
-        those of each [place, symbol, left class, right class]."""
+        """Add the arcs' expected uses to the counts of their transitions and contexts.
+
+        `contexts` is indexed by [place, symbol, left class, right class].
+        """
         within, across = np.split(taken, [len(self._within[0])])
         np.add.at(transitions, self._within, within)
         real = self._left != _OUTSIDE
@@ -79,7 +81,7 @@ class SentenceGraph:
 
 
 def _symbol_graph(hmms: HmmSet, sentence: Sentence) -> tuple[_Pairs, _Pairs]:
-    """The place and the symbol of each node, and which node may follow which."""
+    """Return the place and the symbol of each node, and the edges between the nodes."""
     nodes: _Pairs = []
     edges: _Pairs = []
 
@@ -103,7 +105,7 @@ def _symbol_graph(hmms: HmmSet, sentence: Sentence) -> tuple[_Pairs, _Pairs]:
 
 
 def _in_context(hmms: HmmSet, nodes: _Pairs, edges: _Pairs) -> tuple[Ints, Ints]:
-    """Copies as [place, symbol, left class, right class], and which may follow which."""
+    """Return the HMM copies, as [place, symbol, left class, right class], and their links."""
     if hmms.hmm_of.shape[-1] == 1:
         return np.array([(*node, 0, 0) for node in nodes]), np.array(edges)
     symbols = [symbol for _, symbol in nodes]

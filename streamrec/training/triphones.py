@@ -10,7 +10,6 @@ from streamrec.hmm.clustering import lbg, nearest
 from streamrec.hmm.emissions import MIN_OCCUPANCY, Mixtures
 from streamrec.models.trained.folder import Acoustics
 
-# ARPAbet by what a phone does to its neighbours: vowels by the tongue, consonants by place.
 ENGLISH_CLASSES = (
     "IY IH EY Y IX",
     "EH AE",
@@ -24,12 +23,17 @@ ENGLISH_CLASSES = (
     "K G HH Q",
     "S Z SH ZH CH JH",
 )
+"""ARPAbet's phones, grouped by their effect on neighbours: vowels by tongue, consonants by
+place."""
 CLUSTERED_CLASSES = 11
+"""How many classes are found by clustering, for a phone set that is not ARPAbet."""
 MIN_SAYINGS = 20
-"""Of a context, for it to get states of its own."""
+"""How often a context must be said to get states of its own."""
 MAX_UNITS = 4000
-# How many frames the parent counts for. More guards rare contexts; fewer lets common ones differ.
+"""The most tied states. The threshold on sayings is raised until there are no more than this."""
 PARENT_FRAMES = 500.0
+"""How many frames a unit's parent counts for. More guards rare contexts; fewer lets common ones
+differ more."""
 
 _ANY = -1
 _Context = tuple[int, int, int]
@@ -37,7 +41,7 @@ _Context = tuple[int, int, int]
 
 
 def with_classes(acoustics: Acoustics) -> Acoustics:
-    """The same monophones, each now seen by its neighbours as a class. Silence is class 0."""
+    """Return the same monophones with a context class for each. Silence is class 0."""
     hmms = acoustics.hmms
     phones = np.flatnonzero(np.arange(len(hmms.symbols)) != hmms.silence)
     table = {phone: n for n, members in enumerate(ENGLISH_CLASSES) for phone in members.split()}
@@ -57,9 +61,9 @@ def with_classes(acoustics: Acoustics) -> Acoustics:
 
 
 def tie(acoustics: Acoustics, sayings: Doubles) -> Acoustics:
-    """Gives states of their own to the contexts that were said often enough.
+    """Give states of their own to the contexts that were said often enough.
 
-    `sayings` is [place, symbol, left class, right class].
+    `sayings` is indexed by [place, symbol, left class, right class].
     """
     threshold = float(MIN_SAYINGS)
     while True:
@@ -80,7 +84,7 @@ def tie(acoustics: Acoustics, sayings: Doubles) -> Acoustics:
 
 
 def backed_off(statistics: Doubles, parents: Ints) -> Doubles:
-    """Each unit's statistics with those of all below it, and a little of its parent's.
+    """Pool each unit's statistics with those of its descendants, and a little of its parent's.
 
     Units begin as copies of their parents, so their Gaussians correspond one to one.
     """
@@ -95,7 +99,7 @@ def backed_off(statistics: Doubles, parents: Ints) -> Doubles:
 
 
 def _tied_units(acoustics: Acoustics, sayings: Doubles, threshold: float) -> tuple[Ints, Ints]:
-    """The unit of each [place, symbol, left, right, state], and each unit's parent."""
+    """Return the unit of each [place, symbol, left, right, state], and each unit's parent."""
     hmms = acoustics.hmms
     units = hmms.units[hmms.hmm_of]
     parents = [-1] * len(acoustics.emissions)
@@ -119,9 +123,10 @@ def _tied_units(acoustics: Acoustics, sayings: Doubles, threshold: float) -> tup
 
 
 def _lineage(counts: Doubles, full: _Context, lean: int, threshold: float) -> Iterator[_Context]:
-    """The ever narrower contexts that were said enough: the place, a biphone, the triphone.
+    """Yield the ever narrower contexts that were said enough: place, biphone and triphone.
 
-    A first state leans to the left biphone, a last to the right, any other to the commoner one.
+    A first state prefers the left biphone, a last state the right one, and any other state the
+    commoner one.
     """
     place, left, right = full
     if counts[place, _ANY, _ANY] < threshold:

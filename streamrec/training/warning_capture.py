@@ -1,4 +1,4 @@
-"""The warnings of a training, for a caller that shows them in its own way."""
+"""Collects the warnings of a training, for a caller that shows them in its own way."""
 
 import logging
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def captured_warnings(*, pass_on: bool) -> Iterator[list[str]]:
-    """A list that fills with them. Unless `pass_on`, nothing of the training reaches the log."""
+    """Provide a list that fills with the warnings. They are also logged only if `pass_on`."""
     messages: list[str] = []
 
     class Collector(logging.Handler):

@@ -20,19 +20,23 @@ from streamrec.training.schedule import PLAIN, Pass, Runner, run_passes
 
 PASSES = 5
 FRAMES_PER_STATE = 3.5
+"""By default, a word gets one state for this many frames of a typical take."""
 MIN_STATES = 4
 SILENCE_STATES = 6
 OTHER_STATES = 12
-# As a share of the variance of all speech. Higher forgives more, and tells words apart less.
+"""The states of the model for sounds that are no word."""
 VARIANCE_FLOOR = 0.45
-# As a share of an even spread over the codebook.
+"""The least variance, as a share of that of all speech. Higher forgives more, but tells words apart
+less well."""
 SYMBOL_FLOOR = 0.05
-# Start values come from at most this many versions of a word, and this many frames in all.
+"""The least probability of a codebook symbol, as a share of an even spread over the codebook."""
 START_VERSIONS = 48
+"""Start values come from at most about this many versions of each word."""
 START_FRAMES = 30_000
+"""The most frames of speech, and of background, that the shared start values come from."""
 
 Vocabulary = Mapping[str, Sequence[UsableTake]]
-"""The takes of each word, and under `OTHER` those of no word."""
+"""The takes of each word. Those that hold no word are under `OTHER`."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,11 @@ def fit_words(
     silence: WordHmm | None = None,
     runner: Runner = PLAIN,
 ) -> Acoustics:
-    """A given `silence` stays as it is, and lends its floor, so that the words are independent."""
+    """Train an HMM for each word.
+
+    If `silence` is given, it stays unchanged and lends its variance floor, so that each word's
+    result is independent of the others.
+    """
 
     def start() -> Acoustics:
         samples = list(runner.workers.map(partial(_sample, options), vocabulary.values()))
@@ -74,7 +82,7 @@ def fit_words(
 def state_count(
     word: str, takes: Sequence[UsableTake], options: WordOptions, frames_per_state: float
 ) -> int:
-    """Never more than a typical take has frames, so that a very short word is still learnt."""
+    """Choose a word's number of states, at most one for each frame of a typical take."""
     frames = int(np.median([take.speech_frames for take in takes]))
     wanted = options.states or max(MIN_STATES, round(frames / frames_per_state))
     return min(OTHER_STATES if word == OTHER else wanted, frames, MAX_STATES)
@@ -91,10 +99,11 @@ def _sample(options: WordOptions, takes: Sequence[UsableTake]) -> _Sample:
 
 
 def _start_silence(samples: list[_Sample], options: WordOptions) -> WordHmm:
-    """Its emissions also carry what all words share: the floor, or the codebook."""
+    """Initialise silence. Its emissions also carry the floor or the codebook that words share."""
     speech = _thinned(np.vstack([frames for sample in samples for frames in sample.speech]))
     background = _thinned(np.vstack([sample.background for sample in samples]))
-    if len(background) < 10 * SILENCE_STATES:  # tightly cut takes, and no copies of them
+    # The takes are tightly cut, and have no padded copies.
+    if len(background) < 10 * SILENCE_STATES:
         quietest = np.argsort(speech[:, 0], kind="stable")[: max(1, len(speech) // 20)]
         background = np.vstack([background, speech[quietest]])
     variance = speech.var(0, np.float64) + 1e-8
@@ -139,7 +148,7 @@ def _from_labels(
     components: int,
     random: np.random.Generator,
 ) -> Emissions:
-    """Each state fitted to its frames, which k-means divides among its Gaussians."""
+    """Fit each state to its frames, which k-means divides among the state's Gaussians."""
     blank = shared.select(np.zeros(states, int))
     if isinstance(blank, Discrete):
         return blank.updated(blank.evaluate(frames)[1](np.eye(states)[labels]))

@@ -25,9 +25,10 @@ from streamrec.training.word_passes import Vocabulary, fit_words
 from streamrec.training.workers import IN_PROCESS, Workers
 
 MAX_WORDS = 2000
-# Copies are added until a word has about this many versions, within these bounds for each take.
 VERSIONS_PER_WORD = 40
+"""Varied copies are added until a word has about this many versions."""
 COPIES = (2, 15)
+"""The fewest and the most copies of each take."""
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class _Provenance(msgspec.Struct):
     settings: str
     """A digest of the options."""
     founders: int
-    """How many words there were when silence and the floor were trained."""
+    """How many words there were when silence and the variance floor were trained."""
     takes: dict[str, str]
     """A digest of each word's recordings."""
 
@@ -49,10 +50,11 @@ def train_words(
     workers: Workers = IN_PROCESS,
     fresh: bool = False,
 ) -> TrainedModel:
-    """Each distinct text, of one word or several, gets an HMM; an empty one marks other sounds.
+    """Train word models, and save them as the folder `out`.
 
-    Rows that are of no use are logged as warnings and skipped. Unless `fresh`, a model that is
-    already in `out` lends the words whose takes have not changed.
+    Each distinct text, of one word or several, gets an HMM. An empty text marks other sounds.
+    Unusable rows are logged as warnings and skipped. Unless `fresh`, the words whose takes have not
+    changed are kept from a model that is already in `out`.
     """
     options = options or WordOptions()
     folder.check_destination(out)
@@ -65,7 +67,8 @@ def train_words(
     }
     provenance = _Provenance(corpus.digest_of(options), len(vocabulary), digests)
     parts: dict[str, WordHmm] = {}
-    if not (fresh or options.codebook or options.cross_validate):  # those two depend on every word
+    # A codebook and a cross-validation depend on every word, so nothing can be reused.
+    if not (fresh or options.codebook or options.cross_validate):
         parts, provenance.founders = _reusable(out, provenance)
 
     changed = {word: takes for word, takes in vocabulary.items() if word not in parts}
@@ -90,7 +93,7 @@ def train_words(
 
 
 def _gather(rows: Sequence[Row], options: WordOptions, runner: Runner) -> Vocabulary:
-    """Each word's usable takes, sorted by speaker. A word is written as in its first row."""
+    """Return each word's usable takes, sorted by speaker. A word is spelt as in its first row."""
     spelling = {"": OTHER, OTHER: OTHER, SILENCE: OTHER}
     words = [spelling.setdefault(dictionary_key(r.text), " ".join(r.text.split())) for r in rows]
     counts = Counter(words)
@@ -127,7 +130,10 @@ def _long_enough(word: str, found: Surveyed, options: WordOptions) -> list[Usabl
 
 
 def _reusable(out: Path, wanted: _Provenance) -> tuple[dict[str, WordHmm], int]:
-    """The HMMs in `out` that still hold, and the founders. Once the words have doubled, none do."""
+    """Return the HMMs in `out` that can be reused, and the count of `founders` to record.
+
+    Nothing is reused once the number of words has doubled, or if half of them have changed.
+    """
     nothing: tuple[dict[str, WordHmm], int] = {}, len(wanted.takes)
     try:
         model, _ = folder.load_trained(out)

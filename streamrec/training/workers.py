@@ -23,13 +23,13 @@ log = logging.getLogger(__name__)
 
 
 class Workers:
-    """Runs tasks and gives their results in order, so that sums never depend on who was quick."""
+    """Runs tasks, and returns their results in order, so that sums never depend on timing."""
 
     def __init__(self, executor: Executor | None = None, width: Callable[[], int] = int) -> None:
         self._executor, self._width = executor, width
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """Only a few results exist at a time, however many tasks there are."""
+        """Yield each task's result. Only a few are held at a time, however many tasks there are."""
         if self._executor is None:
             yield from map(function, tasks)
             return
@@ -57,7 +57,7 @@ IN_PROCESS = Workers()
 
 @contextmanager
 def open_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
-    """`jobs` local processes, or with `scheduler` the workers of that Dask cluster."""
+    """Provide `jobs` local processes, or the workers of the Dask cluster at `scheduler`."""
     if scheduler:
         with connect(scheduler) as client:
             yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
@@ -69,17 +69,17 @@ def open_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Worker
 
 
 def count_cores() -> int:
-    """That this process may use."""
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def connect(scheduler: str) -> Any:
-    """A Dask `Client`."""
+    """Return a Dask `Client` that is connected to the scheduler."""
     try:
         from distributed import Client
     except ImportError:
         raise ConfigError("--scheduler needs Dask; install streamrec's `cluster` extra") from None
-    if not log.isEnabledFor(logging.DEBUG):  # it prints tracebacks when a scheduler goes away
+    if not log.isEnabledFor(logging.DEBUG):  # Dask prints tracebacks when a scheduler goes away.
         for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -91,7 +91,7 @@ def connect(scheduler: str) -> Any:
 
 
 def follow_parent() -> None:
-    """Ctrl-C is for the parent to handle, and no worker outlives it."""
+    """In a worker, leave Ctrl-C to the parent, and exit when the parent does."""
 
     def watch() -> None:
         if parent := parent_process():

@@ -133,7 +133,7 @@ def _check_choices(
 
 
 def _check_destinations(out: Path | None, save: Path | None, inputs: list[Path]) -> None:
-    """Before minutes of work are spent."""
+    """Refuse an unusable destination now, before minutes of work are spent."""
     if out and not os.access(out.parent, os.W_OK):
         raise ConfigError(f"{out}: its folder is missing or not writable")
     if out and out.resolve() in map(Path.resolve, inputs):
@@ -145,7 +145,7 @@ def _check_destinations(out: Path | None, save: Path | None, inputs: list[Path])
 
 
 def _as_cues(events: Iterable[Event], wrapped: bool) -> Iterator[Event]:
-    """Lines and cues are made of words. A phrase passes as one, since its words have no times."""
+    """Add each phrase as one word, since cues are made of words and a phrase's have no times."""
     for event in events:
         if isinstance(event, Utterance):
             text = textwrap.fill(event.text, LINE_CHARACTERS) if wrapped else event.text

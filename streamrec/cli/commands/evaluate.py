@@ -65,7 +65,7 @@ def command(
 
     rows, kind, done = read_manifest(manifest), train or "words", count(1)
     given = _training_flags(kind, flags, config) if crossed else {}
-    if "dictionary" in given:  # each fold's model holds the part of it that it can say
+    if "dictionary" in given:  # Each fold's model holds the entries that it can pronounce.
         config = with_settings(config, {"dictionary": ""})
     jobs, scheduler = given.pop("jobs", 1), given.pop("scheduler", None)
     with at_work(total := len(rows), jobs, scheduler) as (progress, workers):
@@ -88,7 +88,7 @@ def command(
 
 
 def _training_flags(kind: str, flags: tuple[str, ...], config: Config) -> dict[str, Any]:
-    """The flags as `streamrec train` itself reads them."""
+    """Parse the training flags exactly as `streamrec train` would."""
     from streamrec.cli.commands.train import phones, words
 
     fixed = ["MANIFEST", "--out", "DIR"]

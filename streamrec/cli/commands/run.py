@@ -57,7 +57,7 @@ def command(source: ConfigSource, unmute: bool, show: bool | None, preferred: st
     from streamrec.cli.follow import show_transcript, ticks
     from streamrec.transport.subscription import Subscription
 
-    # An ordinary subscriber, so that a stalled terminal cannot hold up the recognizer.
+    # The display is an ordinary subscriber, so a stalled terminal cannot hold up the recognizer.
     def follow() -> None:
         with Subscription(daemon.endpoints) as subscription, suppress(OSError):
             show_transcript(ticks(subscription, over.is_set), daemon.endpoints.events)

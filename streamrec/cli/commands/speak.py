@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from streamrec.tools.synthesis.concatenation import Join
 
 MAX_WORDS = 2000
-"""A quarter of an hour of speech, which is made in memory."""
+"""The longest text. It is a quarter of an hour of speech, all of which is held in memory."""
 _CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".ogg": "OGG", ".mp3": "MP3", ".aiff": "AIFF"}
 
 
@@ -72,7 +72,8 @@ def command(
         samples = synthesise(inventory, recording, lexicon, join).clip(-1, 1)
     encoded = io.BytesIO()
     with soundfile.SoundFile(encoded, "w", SAMPLE_RATE, 1, format=container) as sound:
-        for start in range(0, len(samples), SAMPLE_RATE):  # Vorbis crashes on a long write
+        # The Vorbis encoder crashes on a long write.
+        for start in range(0, len(samples), SAMPLE_RATE):
             sound.write(samples[start : start + SAMPLE_RATE])
     if str(out) == "-":
         sys.stdout.buffer.write(encoded.getvalue())

@@ -45,7 +45,7 @@ def command(
     takes = Takes(folder or default_folder())
     out = out or takes.folder / "_model"
     check_destination(out)
-    takes.rows()  # a faulty manifest is told here, not in the page
+    takes.rows()  # A faulty manifest is reported here, and not in the page.
     with TeachServer(Lesson(takes, out, source.load(), speaker.strip()), port) as server:
         log.info("open this link, and keep it to yourself; Ctrl-C ends")
         click.echo(server.link)

@@ -87,7 +87,7 @@ def command(files: tuple[str, ...], out: Path | None, source: ConfigSource, **fl
 
 
 def _settings(out: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
-    """A flag also switches off the setting that it contradicts."""
+    """Return the settings that the flags give. A flag also turns off a setting it contradicts."""
     origin, typed = click.get_current_context().get_parameter_source, ParameterSource.COMMANDLINE
     given = {name: value for name, value in flags.items() if origin(name) is typed}
     if "jobs" in given and given.setdefault("scheduler", ""):
@@ -122,7 +122,7 @@ def _not_yet_done(jobs: list[Job], out: Path | None) -> list[Job]:
 
 
 def _run(jobs: list[Job], config: Config, out: Path | None, labelled: bool) -> int:
-    """Returns how many failed."""
+    """Transcribe the recordings, and return how many failed."""
     from streamrec.tools.batch.running import Batch, save_spool
 
     suggest_better_model(config)
@@ -141,7 +141,8 @@ def _run(jobs: list[Job], config: Config, out: Path | None, labelled: bool) -> i
                 batch.run_here()
             whole = True
         finally:
-            if out and batch.written and (whole or piped):  # Ctrl-C is how a live pipe ends
+            # Ctrl-C is the usual end of a live pipe.
+            if out and batch.written and (whole or piped):
                 save_spool(shared, out)
     if batch.failures and len(jobs) > 1 and sys.stderr.isatty():
         log.info("%d of %d recordings had a fault", batch.failures, len(jobs))
@@ -156,7 +157,7 @@ def _cores() -> int:
 
 @contextmanager
 def _progress(jobs: list[Job], wanted: bool) -> Iterator[Tell]:
-    """A bar that counts seconds of sound, so its time left holds for files of any length."""
+    """Show a bar that counts seconds of sound, so that its estimate suits files of any length."""
     if not (wanted and sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield lambda number, seconds: None
         return

@@ -23,34 +23,35 @@ from streamrec.tools.alignment.window import SECONDS, Window
 from streamrec.training.progress import Progress, Report
 
 HANDICAP_NATS = 2.2
-"""Per frame, of garbage against the phone loop. More aligns worse speech, and more wrong text."""
+"""By how much garbage trails the phone loop in each frame. More aligns worse speech, but also more
+wrong text."""
 
 WORDS_AHEAD = 200
-"""More than anybody reads in a window."""
+"""How many words ahead are searched. It is more than anybody reads in one window."""
 WORDS_BEHIND = 60
-"""How far a reader may go back before the whole text is searched. More costs CPU."""
+"""How far a reader may go back before the whole text must be searched. More costs CPU."""
 LOOK_AHEAD_SECONDS = 6.0
-"""The end of a window only lends evidence; it is aligned again in the next."""
+"""This much of a window's end only lends evidence, and is aligned again in the next window."""
 LOST_SECONDS = 2.0
-"""Of sound that the nearby text does not explain, after which the whole text is searched."""
+"""The whole text is searched when the nearby text leaves this much sound unexplained."""
 
 PATIENCE_SECONDS = 60.0
 """If nothing is found for this long, the rest is sampled before more time is spent on it."""
 PROBE_SECONDS = 15.0
-"""Of each such sample. Less refuses a wrong text sooner, and may miss the right one."""
+"""The length of each such sample. Less refuses a wrong text sooner, but may miss the right one."""
 PROBE_SPACING = 0.3
 """The gap after a sample, as a share of the time before it."""
 MAX_WORDS_PER_SECOND = 4
-"""Of the fastest reader, which bounds the gap between samples."""
+"""The pace of the fastest reader, which bounds the gap between two samples."""
 
 
 def align_with(
     config: Config, recording: Recording, script: Script, tolerance: float, progress: Report
 ) -> Alignment:
-    """With the model and the language that `config` names."""
+    """Align with the model and the language that `config` names."""
     model = load_model(config)
     if config.dictionary:
-        model.pronounce_known(["a"])  # a fault in the file must not pass for an unknown word
+        model.pronounce_known(["a"])  # A fault in the dictionary must not pass for an unknown word.
     spelling = optional_spelling(config.language)
     lexicon = ScriptLexicon(script, model.pronounce, spelling.code if spelling else config.language)
     if spelling and isinstance(model, SphinxModel) and spelling.phones <= set(model.hmms.symbols):
@@ -61,7 +62,7 @@ def align_with(
 def align(
     recording: Recording, lexicon: ScriptLexicon, model: Model, tolerance: float, progress: Report
 ) -> Alignment:
-    """`tolerance` scales how badly speech may fit its words."""
+    """Align a recording with its text. `tolerance` scales how badly speech may fit its words."""
     aligner, checked = TextAligner(model, lexicon, tolerance), False
     for seconds in aligner.follow(recording.blocks()):
         progress(Progress("aligning", seconds, recording.seconds or 0))
@@ -78,10 +79,13 @@ def align(
 
 
 def _may_be_read_later(recording: Recording, prober: "TextAligner", seconds: float) -> bool:
-    """Samples are never so far apart that the whole text could be read between two."""
+    """Sample the rest of the recording, and return whether any of the text is found in it.
+
+    The samples are never so far apart that the whole text could be read between two.
+    """
     longest_gap = len(prober.alignment.script) / MAX_WORDS_PER_SECOND
     if longest_gap < 3 * PROBE_SECONDS or (recording.seconds or 0) < 3 * PATIENCE_SECONDS:
-        return True  # aligning the rest takes hardly longer
+        return True  # Aligning the rest takes hardly longer.
     starts = [seconds]
     while starts[-1] < (recording.seconds or 0):
         starts.append(starts[-1] + min(PROBE_SPACING * starts[-1], longest_gap))
@@ -100,11 +104,11 @@ class TextAligner:
         self._locator = Locator(lexicon, self._passages)
         self.alignment = Alignment(lexicon.script, model.hmms.symbols)
         self.is_sure = False
-        """Whether more has been found than chance would give."""
+        """Whether more of the text has been found than chance would give."""
         self._cursor, self._following = 0, False
 
     def follow(self, blocks: Iterable[Samples]) -> Iterator[float]:
-        """Adds to `alignment`, and yields the seconds that are done after each window."""
+        """Align the blocks into `alignment`, and yield the seconds done after each window."""
         window = Window(self._model, blocks, self._handicap)
         self._following = False
         while window.fill():
@@ -115,7 +119,7 @@ class TextAligner:
             yield window.origin / window.frames_per_second
 
     def _read(self, window: Window) -> list[ScriptWord]:
-        """Three searches, each wider and slower. Most windows need only the first."""
+        """Find the words by up to three searches, each wider. Most windows need only the first."""
         nearby = self._positions(self._cursor, 0)
         matches = self._search(window, nearby, jumps=False)
         skips = any(a.position + 1 != b.position for a, b in pairwise(matches))
@@ -140,14 +144,14 @@ class TextAligner:
     def _unexplained(
         self, window: Window, matches: list[ScriptWord], seconds: float
     ) -> list[tuple[int, int]]:
-        """The gaps between the words that hold more than so many seconds of sound."""
+        """Return the gaps between the words that hold more than `seconds` of sound."""
         # The word in which a window ends is never found.
         last = len(window) - (0 if window.is_last else window.frames(1.0))
         gaps = zip([0, *(m.end for m in matches)], [*(m.start for m in matches), last], strict=True)
         return [(a, b) for a, b in gaps if window.sound_seconds(a, b) > seconds]
 
     def _cut(self, window: Window, matches: list[ScriptWord]) -> int:
-        """Where the next window starts: in the last pause, so that no word loses its context."""
+        """Choose the next window's start: in the last pause, so that no word loses its context."""
         if window.is_last:
             return len(window)
         earliest = window.frames(SECONDS / 2)
@@ -165,7 +169,7 @@ class TextAligner:
         reached = 0.0
         for match in settled:
             start, end = self._model.word_frames(match.start, match.end)
-            start = max(start, reached)  # a model's correction may make words overlap
+            start = max(start, reached)  # A model's correction of times may make words overlap.
             reached = end
             frames = np.interp(match.edges, (match.start, match.end), (start, end)) + window.origin
             edges = (frames / window.frames_per_second).tolist()

@@ -39,22 +39,25 @@ from streamrec.training.schedule import Runner
 from streamrec.training.sentences import Sentence
 
 DRAFT_SECONDS = 20 * 60
-"""Of a longer recording, the first models see only so much."""
+"""The first models are trained on only this much of a long recording."""
 TRAINING_SECONDS = 2 * 3600
-"""And the last one so much, since its features are held in memory: 56 MB an hour."""
+"""The last model is trained on at most this much, since its features take 56 MB an hour."""
 MIN_SPEECH_SECONDS = 60
-"""Less is refused, since the phones would be learnt too poorly to align it."""
+"""A recording with less speech is refused, since its phones would be learnt too poorly."""
 EXAMPLE_SECONDS = 8.0
-"""An example ends at the first pause after this."""
+"""An example ends at the first pause after this length."""
 MAX_EXAMPLE_SECONDS = 30.0
-"""Or here, without one. Longer examples keep more context, and train more slowly."""
+"""An example with no pause ends here. Longer ones keep more context, but train more slowly."""
 MAX_MARGIN_SECONDS = 0.4
-"""Of the pause around an example. More teaches silence better, and takes in breaths."""
+"""The most pause that is kept around an example. More teaches silence better, but adds breaths."""
 
-# Two signs of the wrong text. The right one leads by 3 nats or more, and is found nearly whole.
 MIN_LEAD_NATS = 0.7
+"""The text is wrong if it leads the reversed text by less per frame. A right one leads by 3 or
+more."""
 MIN_SHARE_FOUND = 0.4
+"""The text is also wrong if less of it than this is found. A right one is found nearly whole."""
 JUDGED_EXAMPLES = 20
+"""About how many examples the lead is measured on."""
 
 
 _DRAFTS = (
@@ -63,14 +66,15 @@ _DRAFTS = (
     PhoneOptions(mixtures=2, triphones=False, iterations=2),
 )
 _LAST = PhoneOptions(mixtures=8, iterations=2)
-_NOTATION = re.compile(r"[\s#;/(|)?>→]")  # what a dictionary would not read as part of a word
+_NOTATION = re.compile(r"[\s#;/(|)?>→]")
+"""The characters that a dictionary would not read as part of a word."""
 
 Span = tuple[float, float, range]
-"""From and to, in seconds, and the positions of the words said."""
+"""A start and an end in seconds, and the positions of the words that are said between them."""
 
 
 class Bootstrap:
-    """Trains when it is made."""
+    """Phone models for one recording. They are trained when this is made."""
 
     def __init__(
         self, recording: Recording, script: Script, units: Units, progress: Report
@@ -105,7 +109,7 @@ class Bootstrap:
         return align(self._recording, self._lexicon, model, tolerance, self._progress)
 
     def save(self, folder: Path) -> None:
-        """As a model that listens for the words of the book, unless given another language."""
+        """Save a model that listens for the words of the text, unless given another language."""
         lexicon = self._lexicon
         plain = (key for key in lexicon.keys if key == key.lower() and not _NOTATION.search(key))
         words = {key: ways for key in plain if (ways := lexicon.said(key))}
@@ -116,7 +120,7 @@ class Bootstrap:
         save_phones(self._acoustics, self._settings, dictionary, counts, folder, self._units.spelt)
 
     def _examples(self, spans: list[Span], seconds: float) -> list[Example]:
-        """Of the first so many seconds of the reading."""
+        """Make examples of the spans that lie within the first `seconds` of the reading."""
         examples = []
         for start, end, positions in spans:
             words = tuple(tuple(self._lexicon.said(self._lexicon.key(n))) for n in positions)
@@ -172,7 +176,7 @@ class _Draft(Model):
 
 
 def _lead_over_nonsense(acoustics: Acoustics, examples: list[Example]) -> float:
-    """Nats per frame by which examples fit their words better than the same words backwards.
+    """Return the nats per frame by which examples fit their words better than in reverse.
 
     Phones that were trained on the wrong text come out much alike, and then fit any text.
     """
@@ -191,7 +195,7 @@ def _first(seconds: float, blocks: Iterable[Samples]) -> Iterator[Samples]:
 
 
 def _analyse(recording: Recording, progress: Report) -> tuple[FeatureSettings, Floats]:
-    """The features that a live stream of the recording would give, and their settings."""
+    """Return the features' settings, and the features that a live stream would give."""
     narrow = is_narrow_band(np.concatenate(list(_first(60, recording.blocks()))))
     settings = FeatureSettings(highest_hz=NARROW_BAND_HZ if narrow else None)
     analyser, parts, frames = Analyser(settings), [], 0
@@ -213,7 +217,7 @@ def _analyse(recording: Recording, progress: Report) -> tuple[FeatureSettings, F
 
 
 def _rough_spans(chunks: list[Chunk], script: Script) -> Iterator[Span]:
-    """A chunk that is too long to train on is cut at its pauses, as if read at an even pace."""
+    """Yield the chunks. One too long to train on is cut at its pauses, assuming an even pace."""
     lengths = word_lengths(script)
     for chunk in chunks:
         heard = np.diff(chunk.speech).cumsum()
@@ -230,7 +234,7 @@ def _rough_spans(chunks: list[Chunk], script: Script) -> Iterator[Span]:
 
 
 def _clean_spans(words: Iterable[TimedWord]) -> Iterator[Span]:
-    """Runs of words that were read without a slip, with some of the silence around them."""
+    """Yield the runs of words that were read without a slip, with some silence around them."""
     run: list[TimedWord] = []
     lead = 0.0
     for word in words:

@@ -14,7 +14,7 @@ from streamrec.language.text import readings
 from streamrec.tools.alignment.script import Script, bare
 
 MAX_VARIANTS = 12
-"""Pronunciations of one word. More follow an odd reading of a number, at more CPU."""
+"""The most pronunciations of one word. More follow an odd reading of a number, but cost CPU."""
 
 _ROMAN = re.compile("(?=..|[VX])(?:C{0,3})(?:XC|XL|L?X{0,3})(?:IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
@@ -26,23 +26,23 @@ log = logging.getLogger(__name__)
 
 
 class ScriptLexicon:
-    """Words are pronounced when they are first needed, so a wrong text costs little."""
+    """Pronounces each word when it is first needed, so that a wrong text costs little."""
 
     def __init__(self, script: Script, pronounce: Pronounce, language: str = "en") -> None:
         self.script, self._pronounce, self._language = script, pronounce, language
         ids: dict[str, int] = {}
         keys = map(_key, ["", *script.words], script.words)
         self.ids = np.array([ids.setdefault(key, len(ids)) for key in keys], np.int32)
-        """[position in the script]: its place in `keys`."""
+        """For each position in the script, the index of its word in `keys`."""
         self.keys = list(ids)
-        """Distinct words in lower case; but a Roman numeral keeps its capitals."""
+        """The distinct words, in lower case except for Roman numerals."""
         self._said: dict[str, list[Pronunciation]] = {}
 
     def key(self, position: int) -> str:
         return self.keys[self.ids[position]]
 
     def said(self, key: str) -> list[Pronunciation]:
-        """None at all for a word that cannot be pronounced."""
+        """Return a word's pronunciations, or none if it cannot be pronounced."""
         if key not in self._said:
             found: list[Pronunciation] = []
             for reading in self._readings(key):
@@ -55,7 +55,7 @@ class ScriptLexicon:
 
     def _readings(self, key: str) -> list[str]:
         if not _ROMAN.fullmatch(key) and key != "I":
-            # The dictionary knows "Dr" as a word, and perhaps not in all its senses.
+            # The dictionary has "Dr" as a word, but perhaps not with all its readings.
             return [key, *(readings(key, self._language) if key.isalpha() else [])]
         values = [_ROMAN_VALUES[letter] for letter in key]
         value = sum(-a if a < b else a for a, b in zip(values, [*values[1:], 0], strict=True))

@@ -16,17 +16,18 @@ from streamrec.tools.alignment.lexicon import ScriptLexicon
 from streamrec.tools.alignment.passage import PassageSearch, best_hypotheses
 
 SEARCH = SearchParams(beam=110, word_beam=90, max_tokens=700, lm_weight=6)
-"""Narrow, since a few right pairs of words are enough. Wider finds more, at more CPU."""
+"""A narrow search, since a few right pairs of words are enough. Wider finds more, but costs CPU."""
 BACK_OFF = 0.02
-"""The probability of a pair that the book lacks. More follows slips, and hears fewer true pairs."""
+"""The back-off weight for pairs that the book lacks. More follows slips, but finds fewer true
+pairs."""
 MAX_PLACES = 3
-"""That are then searched in full. More find a repeated passage, at more CPU."""
+"""How many places are then searched in full. More find a repeated passage, but cost CPU."""
 MAX_VOTES_PER_PAIR = 200
-"""A commoner pair votes only for the places nearest to the reader."""
+"""A pair that occurs more often than this votes only for the places nearest to the reader."""
 MIN_PAIRS = 2
-"""That must agree on a place. More passes over chance, and over short passages."""
+"""How many pairs must agree on a place. More ignores chance matches, but also short passages."""
 DRIFT_WORDS = 8
-"""Votes for places this near each other count together, since words are misheard."""
+"""Votes for places that are this near each other count together, since words are misheard."""
 
 
 class Locator:
@@ -36,7 +37,10 @@ class Locator:
         self._order = np.argsort(self._pairs, kind="stable")
 
     def places(self, scores: Floats, cursor: int) -> list[int]:
-        """Likely positions of the first word in `scores`. Of equals, the next after `cursor`."""
+        """Return likely positions of the first word in `scores`.
+
+        Ties favour those after `cursor`.
+        """
         heard = best_hypotheses(self._graph, SEARCH, scores, ends=False)
         starts, weights = self._votes(np.array([each.word for each in heard], int), cursor)
         totals = np.concatenate(([0], weights.cumsum()))
@@ -50,7 +54,7 @@ class Locator:
         return places
 
     def _votes(self, heard: np.ndarray, cursor: int) -> tuple[np.ndarray, np.ndarray]:
-        """The positions, rising, at which the speech would start, and the weight of each."""
+        """Return the positions at which the speech would start, in order, and their weights."""
         starts, weights = [np.empty(0, int)], [np.empty(0)]
         for index, pair in enumerate(self._pair_keys(heard)):
             first, end = np.searchsorted(self._pairs, [pair, pair + 1], sorter=self._order)
@@ -66,7 +70,10 @@ class Locator:
 
     @cached_property
     def _graph(self) -> Graph:
-        """State w follows word w. The last state is the start, and where the others back off."""
+        """The bigram graph.
+
+        State w follows word w; the last state is the start and the back-off.
+        """
         keys, hub = self._lexicon.keys, len(self._lexicon.keys)
         counts, words = np.bincount(self._lexicon.ids), np.arange(hub)
         pairs, pair_counts = np.unique(self._pairs, return_counts=True)

@@ -17,16 +17,18 @@ from streamrec.search.params import SearchParams, WordHypothesis
 from streamrec.tools.alignment.lexicon import ScriptLexicon
 from streamrec.tools.alignment.script import Break
 
-# What it costs a path to depart from the text, in nats. Lower costs find shorter slips, and lose
-# more words that were merely mumbled.
 GARBAGE_NATS = 45.0
+"""The cost of speech that is not in the text. Lower costs of departing from the text find shorter
+slips, but lose more words that were merely mumbled."""
 SKIP_NATS = 45.0
+"""The cost of leaving out a word."""
 JUMP_NATS = 70.0
+"""The cost of jumping to another place in the text."""
 MID_SENTENCE_NATS = 15.0
-"""Readers leave off and start again between sentences, more often than within them."""
+"""The further cost of leaving off or resuming within a sentence, which readers seldom do."""
 
 TEXT_SEARCH = SearchParams(beam=200, max_tokens=600)
-"""Wide enough to pay for a jump and go on. Wider follows longer slips, at more CPU."""
+"""The beam is wide enough to pay for a jump. Wider follows longer slips, but costs CPU."""
 
 _ANYWHERE = 1
 """The state through which a path jumps."""
@@ -35,7 +37,7 @@ _ANYWHERE = 1
 def best_hypotheses(
     graph: Graph, params: SearchParams, scores: Floats, ends: bool
 ) -> list[WordHypothesis]:
-    """The words on the best path through `scores`. If the sound `ends` there, so does the last."""
+    """Return the words on the best path. If the sound `ends` here, so must the last word."""
     search = BeamSearch(graph, params)
     search.step(scores)
     return search.finish() if ends else search.best_path()
@@ -50,7 +52,7 @@ class PassageSearch:
     def find(
         self, scores: Floats, ends: bool, cursor: int, positions: set[int], jumps: bool
     ) -> list[ScriptWord]:
-        """The likeliest reading of the words at `positions`, by a reader who was at `cursor`."""
+        """Find the likeliest reading of the words at `positions`, starting from `cursor`."""
         graph, position_of = self._compile(cursor, sorted(positions), jumps)
         words = best_hypotheses(graph, TEXT_SEARCH, scores, ends)
         found = []
@@ -65,7 +67,7 @@ class PassageSearch:
     def _compile(
         self, cursor: int, positions: Sequence[int], jumps: bool
     ) -> tuple[Graph, dict[int, int]]:
-        """The graph, and for each state the position of the word that leads to it."""
+        """Return the graph, and for each state the position of the word that leads to it."""
         text = AutomatonBuilder()
         text.add_state()
         before = {cursor: 0}

@@ -20,31 +20,36 @@ from streamrec.training.progress import Progress, Report
 
 FRAME_SECONDS = SHIFT_SAMPLES / SAMPLE_RATE
 MIN_PAUSE_SECONDS = 0.2
-"""A shorter silence may be the closure of a plosive."""
+"""The shortest pause. A shorter silence may be the closure of a plosive."""
 MIN_SPEECH_SECONDS = 0.12
-"""A shorter sound is a click. More drops breaths, and short words."""
+"""A shorter sound is taken for a click. More drops breaths, but also short words."""
 LEVEL_RANGE_NATS = 12.0
-"""Below the loudest, so that digital silence does not lower the threshold into the room."""
+"""Levels are clipped this far below the loudest, so that digital silence cannot lower the
+threshold."""
 MIN_CONTRAST_NATS = 1.5
-"""Between loud and quiet frames. More refuses steady noise, and noisy speech."""
+"""The least contrast of loud and quiet frames. More refuses steady noise, but also noisy speech."""
 
 LETTERS_PER_SECOND = (5.0, 32.0)
-"""Between the pauses. Readers say about 16."""
+"""The slowest and the fastest plausible pace, not counting pauses. Readers say about 16."""
 LETTERS_PER_DIGIT = 5
+"""A digit takes as long to say as this many letters."""
 LETTERS_PER_WORD = 0.5
-"""A word takes as long as its letters and this many more; a digit as `LETTERS_PER_DIGIT`."""
+"""A word takes as long to say as its letters and this many more."""
 VARIANCE_PER_SECOND = 0.05
-"""Of a passage's length around its estimate, in seconds squared."""
+"""The variance of a passage's length around its estimate, for each second of that estimate."""
 PAUSE_CHANCE = np.array([0.0, 0.55, 0.97])
-"""At each kind of `Break`."""
+"""The probability of a pause at each kind of `Break`."""
 OMISSION_NATS = 7.0
+"""The cost of beginning to leave out sound or text. Less also finds gaps that are not there."""
 OMISSION_NATS_PER_SECOND = 0.25
-"""With `OMISSION_NATS`, the cost of leaving sound or text out. Less finds false gaps too."""
+"""The further cost of each second that is left out."""
 MAX_PAUSES_WITHIN = 24
+"""The most segments of speech that one chunk may span."""
 MAX_BREAKS_WITHIN = 6
-"""With `MAX_PAUSES_WITHIN`, the longest chunk. More follows ignored marks, more slowly."""
+"""The most breaks that one chunk may span. More follows a reader who ignores marks, but is
+slower."""
 BAND_BREAKS = 200
-"""How far the reader may be from where an even pace would have brought them."""
+"""How many breaks the reader may be from where an even pace would have brought them."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Chunk:
     first: int
     end: int
     speech: Doubles
-    """[segment]: its start and end in seconds."""
+    """The start and the end of each segment, in seconds."""
     confidence: float
 
 
@@ -79,7 +84,7 @@ def align_by_pauses(recording: Recording, script: Script, progress: Report) -> l
 
 
 def find_speech(levels: Floats) -> Doubles:
-    """[segment]: start and end in seconds. `levels` holds each frame's log power."""
+    """Return each segment's start and end in seconds. `levels` holds each frame's log power."""
     if len(levels) < 2:
         return np.empty((0, 2))
     levels = levels.clip(np.quantile(levels, 0.98) - LEVEL_RANGE_NATS)
@@ -94,16 +99,16 @@ def find_speech(levels: Floats) -> Doubles:
 
 
 def word_lengths(script: Script) -> Doubles:
-    """In letters."""
+    """Return how long each word takes to say, measured in letters."""
     return LETTERS_PER_WORD + np.array(
         [sum(c.isalpha() + LETTERS_PER_DIGIT * c.isdigit() for c in word) for word in script.words]
     )
 
 
 def match_lengths(speech: Doubles, script: Script) -> list[Chunk]:
-    """The pace is first that of the whole, and then that of what was matched."""
+    """Match pauses to breaks twice: at the overall pace, then at that of the matched chunks."""
     if np.count_nonzero(script.breaks) * MAX_PAUSES_WITHIN / 2 < len(speech):
-        return [Chunk(0, len(script), speech, 0.5)]  # hardly any punctuation to go by
+        return [Chunk(0, len(script), speech, 0.5)]  # There is hardly any punctuation to go by.
     letters = np.r_[0, word_lengths(script).cumsum()]
     pace, chunks = np.diff(speech).sum() / letters[-1], []
     for _ in range(2):
@@ -157,13 +162,13 @@ class _Matching:
         return list(self._trace_back())[::-1]
 
     def _row(self, table: Floats, k: int, first: int, count: int) -> Floats:
-        """The scores of pause k for `count` breaks from `first`, also outside the band."""
+        """Return the scores of pause k for `count` breaks from `first`, -inf outside the band."""
         columns = np.arange(first, first + count) - self._low[k]
         inside = (columns >= 0) & (columns < self._width)
         return np.where(inside, table[k, columns * inside], -np.inf)
 
     def _chunk_scores(self, k: int) -> Doubles:
-        """[pauses back - 1, break, breaks back - 1]: with a last chunk that ends at pause k."""
+        """Score each chunk that ends at pause k, as [pauses back - 1, break, breaks back - 1]."""
         reach, ends = MAX_BREAKS_WITHIN, self._low[k] + np.arange(self._width)
         starts = (ends[:, None] - 1 - np.arange(reach)).clip(0)
         earlier = k - 1 - np.arange(min(k, MAX_PAUSES_WITHIN))
@@ -176,9 +181,10 @@ class _Matching:
         variance = VARIANCE_PER_SECOND * (expected + 0.3)
         pauses_per_second = len(self._speech) / self._heard[-1]
         peak = -0.5 * np.log(2 * np.pi * variance) - np.log(pauses_per_second)
-        # Student's t with 6 degrees of freedom: a hesitation must not cost the whole match.
+        # This is Student's t with 6 degrees of freedom, so a hesitation does not lose the match.
         length = peak - 3.5 * np.log1p((seconds - expected) ** 2 / (6 * variance))
-        length -= 1.2 * OMISSION_NATS_PER_SECOND * abs(seconds - expected)  # or it would hide one
+        # Without this, the heavy tail would hide an omission.
+        length -= 1.2 * OMISSION_NATS_PER_SECOND * abs(seconds - expected)
         long_pause = np.log(0.1 + 2.7 * self._length_rank[k] ** 2) * self._is_sentence[ends]
         passed = self._passed[ends - 1, None] - self._passed[starts]
         return before + length + passed + (self._paused[ends] + long_pause)[:, None]
@@ -187,7 +193,10 @@ class _Matching:
         return OMISSION_NATS_PER_SECOND * self._expected[self._low[k] :][: self._width]
 
     def _ways_to_omit(self, k: int) -> Doubles:
-        """[start here, or go on from the pause before; break], with the text's cost taken out."""
+        """Score an omission that starts here or goes on from the previous pause, as [way, break].
+
+        The cost of the omitted text is not yet subtracted.
+        """
         going_on = np.full(self._width, -np.inf)
         if k:
             cost = OMISSION_NATS_PER_SECOND * (self._heard[k] - self._heard[k - 1])

@@ -20,14 +20,14 @@ log = logging.getLogger(__name__)
 
 
 class Recording:
-    """A context manager. A pipe is first copied to a temporary file, which lasts as long."""
+    """Use it as a context manager. A pipe is copied to a temporary file for that time."""
 
     def __init__(self, source: Path | str) -> None:
         self.name, self._path = str(source), Path(source)
         self.seconds: float | None = None
-        """An estimate, until it has been read to its end."""
+        """The duration, which is an estimate until the recording has been read to its end."""
         self.fault: AudioError | None = None
-        """Why it ended early."""
+        """The error that ended the recording early, if any."""
         self._spool: tempfile.TemporaryDirectory[str] | None = None
 
     def __enter__(self) -> Self:
@@ -47,7 +47,7 @@ class Recording:
             self._spool.cleanup()
 
     def blocks(self) -> Iterator[Samples]:
-        """A damaged file gives the sound that it has, and sets `fault`."""
+        """Yield the sound. A damaged file yields what it has, and sets `fault`."""
         samples = 0
         try:
             for block in read_blocks(str(self._path)):
@@ -60,7 +60,7 @@ class Recording:
         self.seconds = samples / SAMPLE_RATE
 
     def excerpts(self, spans: list[tuple[int, int]]) -> Iterator[Samples]:
-        """The samples from each start up to its end, as far as there are any. Starts must rise."""
+        """Yield the samples of each span, as far as there are any. The starts must be in order."""
         blocks, recent = self.blocks(), Recent(max((b - a for a, b in spans), default=0))
         for start, end in spans:
             while recent.end < end and (block := next(blocks, None)) is not None:

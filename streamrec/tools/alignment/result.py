@@ -1,4 +1,4 @@
-"""An alignment, kept compactly, and the events that tell it."""
+"""An alignment, stored compactly, and the events that report it."""
 
 import math
 from array import array
@@ -12,7 +12,7 @@ from streamrec.events import Event, Phone, Unaligned, Utterance, Word
 from streamrec.tools.alignment.script import Break, Script
 
 MAX_PAUSE_SECONDS = 5.0
-"""A sentence that is interrupted for longer is told in two parts."""
+"""A sentence that is interrupted for longer than this is reported in two parts."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class TimedWord:
     position: int
     phones: Sequence[str]
     edges: Sequence[float]
-    """Seconds at which its phones start, and the last one ends."""
+    """The seconds at which each phone starts, and at which the last one ends."""
     fit: float
-    """Nats per frame by which it fits better than garbage."""
+    """The nats per frame by which the word fits better than garbage."""
 
     @property
     def start(self) -> float:
@@ -34,7 +34,7 @@ class TimedWord:
 
 
 class Alignment:
-    """The words that were found, in the order of the recording. One read twice is there twice."""
+    """The words that were found, in the recording's order. A word read twice is there twice."""
 
     def __init__(self, script: Script, symbols: Sequence[str]) -> None:
         self.script, self._symbols = script, symbols
@@ -54,7 +54,10 @@ class Alignment:
             phone += length
 
     def add(self, position: int, phones: Sequence[int], edges: Sequence[float], fit: float) -> None:
-        """A word never starts before the last one has ended."""
+        """Append a word.
+
+        Its times are moved so that it starts no earlier than the last one ends.
+        """
         reached = self._milliseconds[-1] if self._milliseconds else 0
         self._positions.append(position)
         self._fits.append(fit)
@@ -67,7 +70,7 @@ class Alignment:
         return len(np.unique(self._positions))
 
     def sentences(self) -> Iterator[list[TimedWord]]:
-        """Also cut where the reader jumped, or stopped for long."""
+        """Yield the sentences, which are also cut where the reader jumped or stopped for long."""
         words: list[TimedWord] = []
         for word in self:
             if words and not self._same_sentence(words[-1], word):
@@ -78,8 +81,10 @@ class Alignment:
             yield words
 
     def events(self) -> Iterator[Event]:
-        """Each word and its phones, and after its words each sentence. A passage that was never
-        found comes just before the word that follows it in the text."""
+        """Yield each word with its phones, and each sentence after its words.
+
+        A passage that was never found comes just before the word that follows it in the text.
+        """
         missing, at = self._missing(), 0.0
         for sentence in self.sentences():
             words: list[Word] = []
@@ -107,7 +112,7 @@ class Alignment:
         )
 
     def _missing(self) -> dict[int, int]:
-        """The first position of each passage without times, by the position after it."""
+        """Map the position after each passage that has no times to the passage's first position."""
         found = np.zeros(len(self.script), np.int8)
         found[np.array(self._positions, int)] = 1
         edges = np.flatnonzero(np.diff(found, prepend=1, append=1)).tolist()

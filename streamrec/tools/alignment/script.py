@@ -16,10 +16,11 @@ from streamrec.files.text import read_text
 from streamrec.language.spelling import Spelling
 
 MAX_BYTES = 16 * 2**20
-"""About 300 hours of reading."""
+"""The largest text, which is about 300 hours of reading."""
 MAX_WRAP_WIDTH = 120
+"""Lines that are longer than this were not wrapped by a program."""
 
-# A dash or an ellipsis parts two words even with no space around it, and stays with the first.
+# A dash or an ellipsis separates two words even without spaces, and stays with the first.
 _JOINT = re.compile(r"(?:(?<=[—―…])|(?<=--)|(?<=\.\.\.)|(?<=[^\W\d]–))(?=\w)")
 _SPOKEN = re.compile(r"[^\W_]|[%&+@=°]")
 _EDGES = re.compile(r"^(?:[^\w$£€&+@=%°-]|_|-(?!\d))+|(?:[^\w%°&+@=]|_)+$")
@@ -34,7 +35,7 @@ class Mismatch(StreamrecError):
 
 
 class Break(IntEnum):
-    """What follows a word."""
+    """The kind of break that follows a word."""
 
     NONE = 0
     PHRASE = 1
@@ -45,7 +46,7 @@ class Break(IntEnum):
 class Script:
     name: str
     words: Sequence[str]
-    """As written, each with the punctuation around it."""
+    """The words as they are written, each with the punctuation around it."""
     breaks: Sequence[Break]
 
     def __len__(self) -> int:
@@ -59,7 +60,7 @@ class Script:
 
 
 def bare(word: str) -> str:
-    """A word without the punctuation around it."""
+    """Return a word without the punctuation around it."""
     start, end = 0, len(word := word[:1000])
     for edge in _EDGES.finditer(mask_marks(word)):
         start, end = (edge.end(), end) if edge.start() == 0 else (start, edge.start())
@@ -67,14 +68,14 @@ def bare(word: str) -> str:
 
 
 def read_script(path: Path, encoding: str = "", spelling: Spelling | None = None) -> Script:
-    """`encoding` counts only for a file that is not Unicode. Without it the language decides."""
+    """Read a text. If it is not Unicode, `encoding` or else the language decides its code page."""
     try:
         legacy = codecs.lookup(encoding).name if encoding else _likeliest_code_page(path, spelling)
         b"a".decode(legacy, "ignore")
     except LookupError:
         raise ConfigError(f'no encoding "{encoding}"; try cp1250, cp1252 or latin2') from None
     reader_log = logging.getLogger(read_text.__module__)
-    reader_log.disabled = bool(encoding)  # its warning is about a guess
+    reader_log.disabled = bool(encoding)  # The reader would warn that the encoding is a guess.
     try:
         return parse_script(read_text(path, max_bytes=MAX_BYTES, legacy=legacy), str(path))
     finally:
@@ -119,7 +120,7 @@ def _break_between(word: str, following: str) -> Break:
 
 
 def _wrap_width(lines: list[str]) -> int:
-    """The column at which paragraphs were wrapped; 0 if the lines end where their author chose."""
+    """Return the column at which paragraphs were wrapped, or 0 if the author ended the lines."""
     inner = [(a, b) for a, b in pairwise(lines) if a and b]
     if len(inner) < 2:
         return 0
@@ -134,7 +135,7 @@ def _was_wrapped(line: str, following: str, width: int) -> bool:
 
 
 def _likeliest_code_page(path: Path, spelling: Spelling | None) -> str:
-    """Of the language's code pages, the one that gives most of its own letters."""
+    """Return the language's code page that decodes the file to most of the language's letters."""
     if spelling is None or not path.is_file():
         return "cp1252"
     with path.open("rb") as file:

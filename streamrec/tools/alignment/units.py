@@ -33,7 +33,7 @@ class Units:
         self.spelt = config.language != "en" and not self.spelling
         if config.language == "en":
             self._english = Pronouncer(_english_dictionary(), extra, ENGLISH_PHONES)
-            self._english.known("a")  # a fault in a file must not pass for an unknown word
+            self._english.known("a")  # A fault in a dictionary must not pass for an unknown word.
         elif extra:
             self._own = read_dictionary(extra)
         if self.spelt:
@@ -44,7 +44,7 @@ class Units:
             return self._english.pronounce(word)
         if word in self._own:
             return self._own[word]
-        # Only a number needs reading; a word's combining marks would not survive it.
+        # Only a number needs `readings`, which would drop a word's combining marks.
         spoken = readings(word, self.language) if any(map(str.isdigit, word)) else [word]
         found = []
         for reading in spoken:
@@ -53,7 +53,7 @@ class Units:
         return found
 
     def further_words(self) -> Dictionary:
-        """What a saved model can say besides the words of its book."""
+        """Return the words that a saved model can pronounce besides those of its text."""
         return read_dictionary(_english_dictionary()) if self._english else self._own
 
     def _say(self, word: str) -> list[Pronunciation]:

@@ -9,12 +9,12 @@ from streamrec.listening.rejection.background import PhoneLoop
 from streamrec.models.model import Model
 
 SECONDS = 30.0
-"""Each frame takes 20 kB with the built-in model."""
+"""The length of the window. Each frame takes 20 kB with the built-in model."""
 MAX_PUSH_SAMPLES = SAMPLE_RATE
 HELD_SECONDS = 0.3
-"""Garbage has no handicap in a phone that lasts longer, or a word would run on into music."""
+"""In a phone that lasts longer, garbage has no handicap, or a word would run on into music."""
 SPEECH_MARGIN_NATS = 1.0
-"""A frame is more than silence if the phone loop wins by this much."""
+"""A frame counts as sound if the phone loop beats silence by this much."""
 
 
 class Window:
@@ -41,18 +41,18 @@ class Window:
 
     @property
     def scores(self) -> Floats:
-        """[frame, unit], with garbage as the last unit."""
+        """The scores as [frame, unit], with garbage as the last unit."""
         return self._memory[: self._length]
 
     def frames(self, seconds: float) -> int:
         return round(seconds * self.frames_per_second)
 
     def sound_seconds(self, start: int, end: int) -> float:
-        """How much of these frames holds something other than silence."""
+        """Return how many seconds of these frames hold something other than silence."""
         return (self._sound_before[end] - self._sound_before[start]) / self.frames_per_second
 
     def fill(self) -> bool:
-        """Whether any frames are left."""
+        """Score frames until the window is full, and return whether it holds any."""
         kept = self._length
         while self._length < len(self._memory) and not self.is_last:
             if not len(self._waiting):

@@ -1,4 +1,4 @@
-"""Which recordings there are, and where the transcript of each goes."""
+"""Finds the recordings, and decides where the transcript of each goes."""
 
 import os
 from collections import Counter, defaultdict
@@ -10,17 +10,18 @@ from streamrec.errors import ConfigError
 from streamrec.files.suffixes import AUDIO_SUFFIXES
 
 _PROBED_PER_SUFFIX = 20
+"""How many files with each suffix are opened to estimate the lengths of the rest."""
 
 
 class Job(NamedTuple):
     source: str
-    """As the user would write it; `-` is standard input."""
+    """The path as the user would write it, or `-` for standard input."""
     target: Path | None = None
-    """None for the stream that all share."""
+    """The transcript's file, or None for the stream that all jobs share."""
 
     @property
     def is_pipe(self) -> bool:
-        """Then it can be read only once, and only by this process."""
+        """Whether it is a pipe, which can be read only once and only by this process."""
         return self.source == "-" or (
             os.path.exists(self.source) and not os.path.isfile(self.source)  # noqa: PTH110, PTH113
         )
@@ -36,10 +37,10 @@ class Job(NamedTuple):
 def plan_jobs(
     names: Sequence[str], out_dir: Path | None, suffix: str, complain: Callable[[str], None]
 ) -> list[Job]:
-    """A folder stands for all recordings below it, and `out_dir` mirrors its tree."""
+    """Make a job of each recording. A folder stands for all below it, mirrored in `out_dir`."""
     folders = {name for name in names if name != "-" and os.path.isdir(name)}  # noqa: PTH112
     found: list[tuple[str, Path]] = []
-    """Each recording, with its place below `out_dir`."""
+    """Each recording, with its relative path below `out_dir`."""
     for name in names:
         if name not in folders:
             found.append((name, Path("stdin" if name == "-" else Path(name).name or "_")))
@@ -51,7 +52,7 @@ def plan_jobs(
         found += [(each, Path(top, Path(each).relative_to(name))) for each in below]
     if not out_dir:
         return [Job(source) for source, _ in found]
-    # In a folder, a film and its sound track often differ only in their suffix, and then keep it.
+    # Files in a folder that differ only in their suffix, as a film and its sound, keep it.
     named, stems = set(names), Counter(place.with_suffix(suffix) for _, place in found)
     places = [
         place.with_name(place.name + suffix)
@@ -66,7 +67,7 @@ def plan_jobs(
 
 
 def _recordings_below(top: str, complain: Callable[[str], None]) -> Iterator[str]:
-    """By their suffixes, in order of name. Links are followed, but into no folder twice."""
+    """Find recordings by suffix, in order of name. Links are followed, but no folder twice."""
     seen = set()
     for folder, inner, files in os.walk(
         top, onerror=lambda error: complain(f"{error.filename}: {error.strerror}"), followlinks=True
@@ -83,7 +84,7 @@ def _recordings_below(top: str, complain: Callable[[str], None]) -> Iterator[str
 
 
 def expected_seconds(jobs: Sequence[Job]) -> list[float]:
-    """For a progress bar. The first few files of each kind tell how long a byte of it lasts."""
+    """Estimate each job's length for a progress bar, from the first few files of its kind."""
     from streamrec.audio.duration import estimated_seconds
 
     probed: dict[str, list[tuple[float, int]]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Files for workers that cannot see this machine's disks. They ask for each block they read."""
+"""Serves files, block by block, to workers that cannot see this machine's disks."""
 
 import errno
 import functools
@@ -21,7 +21,7 @@ Block = tuple[int, int, bytes]
 """An `errno` or 0, the size of the whole file, and the bytes that were asked for."""
 
 fetch_block: ContextVar[Callable[[int, int], Block]] = ContextVar("fetch_block")
-"""In a worker: asks the `FileServer` for a file's number and an offset."""
+"""In a worker, the function that fetches a block by its file's number and its offset."""
 
 _NOT_FOR_RECOGNITION = {
     *("input", "history", "keep", "network", "hub", "wyoming", "typing", "transcribe", "serve")
@@ -40,10 +40,11 @@ class RemoteSettings(NamedTuple):
 
     config: Config
     paths: dict[str, str]
-    """Each such setting's path among the copies."""
+    """For each setting that names a file, the file's path among the copies."""
     files: dict[str, RemoteFile]
     run: bytes
-    """The files may have changed by the next run."""
+    """A random id, so that a worker copies the files again for each run, as they may have
+    changed."""
 
     def copy_to(self, folder: Path) -> Config:
         for name, file in self.files.items():
@@ -54,7 +55,7 @@ class RemoteSettings(NamedTuple):
 
 
 class FileServer:
-    """Workers can read the files that were shared, by number, and no others."""
+    """Lets workers read the files that were shared, by number, and no others."""
 
     def __init__(self) -> None:
         self._paths: list[Path] = []
@@ -69,7 +70,7 @@ class FileServer:
             paths[key] = f"{key}/{path.name}"
             for file in _with_companions(key, path):
                 files[f"{key}/{file.relative_to(path.parent)}"] = self.share(file)
-        # The other tables may hold secrets.
+        # The settings that recognition does not use are reset, since they may hold secrets.
         unused = {name: getattr(Config(), name) for name in (*_NOT_FOR_RECOGNITION, "plugins")}
         unused["transcribe"] = config.transcribe
         return RemoteSettings(replace(config, **unused), paths, files, os.urandom(8))
@@ -94,7 +95,7 @@ def _named_paths(config: Config) -> Iterator[tuple[str, Path]]:
 
 def _with_companions(key: str, path: Path) -> list[Path]:
     found = list(path.rglob("*")) if path.is_dir() else [path]
-    if key == "grammar":  # it takes in files beside it
+    if key == "grammar":  # A grammar may use the files beside it.
         beside = ("slots/**/*", "intents/*.ini") if path.suffix == ".ini" else ("*.gram", "*.jsgf")
         found += [file for pattern in beside for file in path.parent.glob(pattern)]
     return list(filter(Path.is_file, found))

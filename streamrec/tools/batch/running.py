@@ -1,4 +1,4 @@
-"""Does the jobs, and writes their transcripts. No recording's failure stops another."""
+"""Runs the jobs, and writes their transcripts. One recording's failure never stops another."""
 
 import io
 import logging
@@ -27,14 +27,14 @@ if TYPE_CHECKING:
     from streamrec.tools.batch.worker_pool import WorkerPool
 
 _MAX_WAITING = 200
-"""Finished transcripts that wait for an earlier one on the shared stream."""
+"""The most finished transcripts that may wait for an earlier one on the shared stream."""
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class _Heard:
-    """The events of one recording, a line each, until its transcript can be written whole."""
+    """Holds one recording's events, a line each, until its transcript can be written whole."""
 
     events: TextIO = field(default_factory=text_spool)
     seconds: float = 0
@@ -47,9 +47,9 @@ class _Heard:
 
 
 class Batch:
-    """`shared` takes the transcripts that have no file of their own, in the order of the jobs.
+    """Transcribes jobs. Those with no file of their own are written to `shared`, in order.
 
-    `progress` is told a job's number and the seconds that were heard of it, or None at its end.
+    `progress` is called with a job's number and the seconds done of it, or with None at its end.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Batch:
                 self._hear_aloud(number, recognizer.fork())
 
     def _hear_aloud(self, number: int, recognizer: Recognizer) -> None:
-        """Each word is written as soon as it is known."""
+        """Recognise a job into the shared stream, and write each word as soon as it is known."""
         job = self._jobs[number]
         writer = self._writer(job, self._shared)
 
@@ -102,13 +102,13 @@ class Batch:
         try:
             heard.fault, heard.ended = self._hear(number, recognizer, take), True
         finally:
-            if heard.ended or self._jobs[number].is_pipe:  # a pipe cannot be heard again
+            if heard.ended or self._jobs[number].is_pipe:  # A pipe cannot be read again.
                 self._write(number, heard)
 
     def _hear(
         self, number: int, recognizer: Recognizer, take: Callable[[list[Event]], None]
     ) -> str:
-        """Returns what cut it short."""
+        """Recognise a job, and return the fault that cut it short, or an empty string."""
         source = self._jobs[number].source
         blocks = hear(source, "", self._config, recognizer)
         try:
@@ -121,7 +121,7 @@ class Batch:
                     return explain(error, source)
                 take(events)
                 self._progress(number, recognizer.position / SAMPLE_RATE)
-        finally:  # also after Ctrl-C, which is how a live pipe usually ends
+        finally:  # This also runs after Ctrl-C, which is how a live pipe usually ends.
             blocks.close()
             if recognizer.position:
                 take(recognizer.finish())
@@ -145,7 +145,7 @@ class Batch:
         begun: dict[int, _Heard] = {}
         has_model = False
         while to_do or begun:
-            # One worker fetches and prepares the model, before all others would do so at once.
+            # One worker fetches and prepares the model first, so that all do not do so at once.
             while to_do and pool.has_room and (has_model or not begun):
                 if sum(each.ended for each in begun.values()) >= _MAX_WAITING:
                     break
@@ -172,7 +172,7 @@ class Batch:
     def _take_progress(self, number: int, heard: _Heard, encoded: bytes) -> None:
         progress = msgspec.msgpack.decode(encoded, type=WorkerProgress)
         for level, note in progress.notes:
-            if note not in self._noted:  # every worker has the same to say of the model
+            if note not in self._noted:  # Every worker logs the same things of the model.
                 self._noted.add(note)
                 log.log(level, "%s", note.decode(errors="surrogateescape"))
         heard.seconds = progress.seconds
@@ -185,7 +185,7 @@ class Batch:
         self._progress(number, heard.seconds)
 
     def _write(self, number: int, heard: _Heard) -> None:
-        """The words before and after a fault are still written."""
+        """Write a job's transcript. The words before and after a fault are still written."""
         job, fault = self._jobs[number], heard.fault
         with heard.events as events:
             events.seek(0)

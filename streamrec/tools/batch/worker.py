@@ -22,6 +22,7 @@ from streamrec.recognizer import Recognizer, for_recordings
 from streamrec.tools.batch.remote_files import RemoteFile, RemoteSettings
 
 _REPORT_SECONDS = 0.5
+"""How often a worker reports its progress."""
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 def hear(
     source: str | IO[bytes], name: str, config: Config, recognizer: Recognizer
 ) -> Generator[list[Event], None, None]:
-    """The events of each block. The recognizer is left to be finished, also after a fault."""
+    """Yield the events of each block. The caller must finish the recognizer, also on a fault."""
     blocks = read_blocks(source, config.channel, track=config.transcribe.track, name=name)
     with closing(blocks):
         for block in blocks:
@@ -37,7 +38,7 @@ def hear(
 
 
 def explain(error: Exception, name: str) -> str:
-    """Whatever goes wrong with one recording, the others are still done."""
+    """Describe any error as a fault of one recording, so that the others are still done."""
     log.debug("%s failed", name, exc_info=error)
     return str(error) if isinstance(error, AudioError) else f"{name}: {describe(error)}"
 
@@ -50,20 +51,20 @@ class Assignment(NamedTuple):
 
 
 class WorkerProgress(msgspec.Struct):
-    """What a worker tells as it goes. Text is bytes, since a file's name need not be UTF-8."""
+    """A worker's report. Its texts are bytes, since a file's name need not be UTF-8."""
 
     events: list[bytes] = []
     seconds: float = 0
-    """Heard so far."""
+    """The seconds of sound that have been recognised so far."""
     notes: list[tuple[int, bytes]] = []
-    """Its log, with each line's level."""
+    """The worker's new log lines, each with its level."""
     fault: bytes = b""
     exit_status: int = 0
-    """Set if the fault would meet every other recording too."""
+    """It is not zero if the fault would affect every other recording too."""
 
 
 def work(assignment: Assignment) -> Iterator[bytes]:
-    """Runs in a worker, and yields its encoded progress, first when the model has loaded."""
+    """Recognise in a worker, and yield encoded reports. The first comes when the model loads."""
     progress = WorkerProgress()
 
     def take() -> bytes:
@@ -140,7 +141,7 @@ _FORWARDER = _Forwarder()
 
 @contextmanager
 def _forwarding(note: Callable[[int, str], None]) -> Iterator[None]:
-    """What this task logs is for the user, who does not see a worker's log."""
+    """Forward what this task logs to `note`, since the user does not see a worker's log."""
     logger = logging.getLogger("streamrec")
     logger.addHandler(_FORWARDER)
     logger.setLevel(logging.INFO)

@@ -1,7 +1,7 @@
-"""Workers that tell of a long task while they are at it: local processes, or those of Dask.
+"""Workers that report on a long task while it runs: local processes, or those of Dask.
 
 `Workers.map` suits training, whose tasks are short and must all succeed. Here a task may take
-hours, and one that kills its worker must cost no other.
+hours, and one that kills its worker must not take other tasks with it.
 """
 
 import logging
@@ -24,8 +24,12 @@ from streamrec.training.workers import connect, follow_parent
 Work = Callable[[Any], Iterator[bytes]]
 Result = TypeVar("Result")
 
-_LEAST_PAUSE_SECONDS, _POLL_SECONDS = 0.002, 0.05
+_LEAST_PAUSE_SECONDS = 0.002
+"""The wait for a cluster's next message, which doubles while none comes."""
+_POLL_SECONDS = 0.05
+"""The longest such wait."""
 _PATIENCE_SECONDS = 10
+"""The timeout of one operation on a cluster's queue, and the time between counts of its threads."""
 _QUEUED_MESSAGES = 256
 
 log = logging.getLogger(__name__)
@@ -33,17 +37,17 @@ log = logging.getLogger(__name__)
 
 class Milestone(Enum):
     BEGUN = auto()
-    """Again, if its worker was lost: what it told before then no longer counts."""
+    """This comes again if the task's worker was lost. The earlier reports then no longer count."""
     ENDED = auto()
 
 
 News = tuple[int, bytes | Milestone | StreamrecError]
-"""A task's number, and what it yielded, or how far it is, or why it will never end."""
+"""A task's number, with what it yielded, a milestone, or the error that ended it."""
 
 
 class WorkerPool(Protocol):
     file_server: FileServer | None
-    """Set if the workers cannot open this machine's files."""
+    """Serves this machine's files, if the workers cannot open them."""
 
     @property
     def has_room(self) -> bool: ...
@@ -51,10 +55,10 @@ class WorkerPool(Protocol):
     def submit(self, number: int, task: Any) -> None: ...
 
     def listen(self) -> Iterator[News]:
-        """Waits for news, but may give none."""
+        """Wait for the tasks' messages, and yield them. There may be none."""
 
     def close(self) -> None:
-        """Stops what is still being done."""
+        """Stop the tasks that are still running."""
 
 
 @contextmanager
@@ -86,7 +90,7 @@ class _LocalPool:
     def submit(self, number: int, task: Any) -> None:
         idle = next((each for each in self._processes if each not in self._busy), None)
         self._busy[pipe := idle or self._start()] = number
-        with suppress(OSError):  # `listen` finds that it is dead
+        with suppress(OSError):  # `listen` will find that the process is dead.
             pipe.send(task)
 
     def listen(self) -> Iterator[News]:
@@ -133,7 +137,7 @@ def _serve(work: Work, pipe: Connection) -> None:
 
 
 class _ClusterPool:
-    """Tasks speak on one queue, and get the blocks of files on a queue each."""
+    """All tasks report on one queue, and each gets its blocks of files on a queue of its own."""
 
     def __init__(self, work: Work, client: Any) -> None:
         from distributed import Queue
@@ -143,7 +147,7 @@ class _ClusterPool:
         self._inbox = Queue(client=client, maxsize=_QUEUED_MESSAGES)
         self._futures: dict[int, Any] = {}
         self._replies: dict[int, Any] = {}
-        """Of each task's latest attempt."""
+        """The reply queue of each task's latest attempt."""
         self._width, self._counted, self._pause = 0, -math.inf, _LEAST_PAUSE_SECONDS
         if not self._count_threads():
             log.warning("the cluster has no worker yet; waiting for one")
@@ -180,7 +184,7 @@ class _ClusterPool:
             self._replies[number] = self._ask(Queue, attempt, self._client)
             yield number, Milestone.BEGUN
         elif attempt != self._replies[number].name:
-            pass  # from a worker that was given up for lost
+            pass  # It comes from a worker that was given up for lost.
         elif message == Milestone.ENDED.name:
             self._forget(number)
             yield number, Milestone.ENDED
@@ -226,7 +230,7 @@ def _failure(future: Any) -> StreamrecError:
 
 
 def _attempt(work: Work, task: Any, number: int, inbox_name: str) -> None:
-    """Runs on a Dask worker."""
+    """Run one attempt at a task, on a Dask worker."""
     from distributed import Queue, get_client, get_worker
 
     worker, client = get_worker(), get_client()

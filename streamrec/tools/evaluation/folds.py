@@ -16,13 +16,13 @@ class Fold:
 
 
 def k_folds(rows: Sequence[Row], count: int) -> list[Fold]:
-    """The takes of each text and speaker are dealt out in turn, so the folds are alike."""
+    """Deal out the takes of each text and speaker in turn, so that the folds are alike."""
     first_rows = {row.path.resolve(): row for row in reversed(rows)}
     if count > len(first_rows):
         raise ConfigError(f"{len(first_rows)} recordings cannot be split into {count} folds")
     files = sorted(first_rows, key=lambda f: (first_rows[f].text.lower(), first_rows[f].speaker, f))
     names = [str(number) for number in range(1, count + 1)]
-    # By file, so that a recording which is listed twice is never on both sides.
+    # Files are dealt, not rows, so that a recording that is listed twice is never on both sides.
     fold_of = dict(zip(files, cycle(names)))
     return _split(rows, [fold_of[row.path.resolve()] for row in rows], names)
 
@@ -33,7 +33,7 @@ def speaker_folds(rows: Sequence[Row]) -> list[Fold]:
     speakers = sorted({row.speaker for row in rows} - {""})
     if len(speakers) < 2:
         raise ConfigError("leaving one speaker out needs two or more; use --folds for one voice")
-    in_turn = cycle(speakers)  # noise has no speaker
+    in_turn = cycle(speakers)  # Recordings of noise have no speaker, and are dealt out in turn.
     return _split(rows, [row.speaker or next(in_turn) for row in rows], speakers)
 
 

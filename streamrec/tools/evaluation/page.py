@@ -16,7 +16,7 @@ MAX_PHONES_IN_MATRIX = 50
 MAX_RECORDINGS = 200
 
 Bar = tuple[str, float, str, tuple[float, float] | None]
-"""A label, a value, the value in words, and its interval."""
+"""A bar's label, its value, the value as text, and its interval."""
 
 
 def html_page(report: Report) -> str:
@@ -114,7 +114,7 @@ def _matrix(title: str, confusions: list[Confusion], most: int) -> str:
     if not labels:
         return ""
     counts = {(cell.said, cell.heard): cell.count for cell in confusions}
-    strongest: dict[bool, int] = {}  # mistakes have a scale of their own, or they would not show
+    strongest: dict[bool, int] = {}  # Mistakes have a scale of their own, or they would not show.
     for (said, heard), count in counts.items():
         strongest[said == heard] = max(strongest.get(said == heard, 0), count)
     head = "".join(f"<th><span>{escape(label or '(missed)')}</span>" for label in [*labels, ""])

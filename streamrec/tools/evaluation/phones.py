@@ -8,7 +8,7 @@ from streamrec.models.registry import is_second_pass, load_model
 
 
 def pronunciations(config: Config, words: Collection[str]) -> Mapping[str, Sequence[str]]:
-    """Each word's first entry in the model's dictionaries. No word is guessed at.
+    """Return each word's first entry in the model's dictionaries. No word is guessed.
 
     A model of whole words or of letters has no phones, so the English dictionary stands in.
     """

@@ -25,9 +25,11 @@ from streamrec.models.trained.folder import DESCRIPTION_NAME, load_trained
 from streamrec.recognizer import Recognizer
 
 CONTEXT_SECONDS = 10
-"""Heard on each side of what is drawn, so that the room and the words at its edges are right."""
+"""The sound that is recognised on each side of the picture, so that its edges are right."""
 
-_BLUE, _ORANGE, _GREY = "#2f7de1", "#e8590c", "#5d6675"
+_BLUE = "#2f7de1"
+_ORANGE = "#e8590c"
+_GREY = "#5d6675"
 _RANGE_DB = 70
 _WORD_LANES = 3
 _INCHES_PER_SECOND = 1.5
@@ -35,11 +37,11 @@ _INCHES_PER_SECOND = 1.5
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Times are seconds from the start of the file."""
+    """A part of a recording. Its times are seconds from the start of the file."""
 
     samples: Samples
     origin: float
-    """When the first sample was."""
+    """The time of the first sample."""
     start: float
     end: float
     goes_on: bool
@@ -82,7 +84,8 @@ def draw(excerpt: Excerpt, config: Config, title: str) -> Figure:
 
 def save(figure: Figure, file: BinaryIO, kind: str) -> None:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a box is drawn for a letter the font lacks
+        # A box is drawn for a letter that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(file, format=kind)
 
 
@@ -106,7 +109,7 @@ def _spectrogram(panel: Axes, excerpt: Excerpt) -> None:
 
 
 def _features(panel: Axes, excerpt: Excerpt, config: Config) -> None:
-    """A trained model's own; for any other, those of the built-in model."""
+    """Draw a trained model's own features, or for any other model those of the built-in one."""
     trained = Path(config.model, DESCRIPTION_NAME).is_file()
     settings = load_trained(Path(config.model))[0].features if trained else None
     features = FrontEnd(settings or MfccSettings()).whole(excerpt.samples)
@@ -117,7 +120,7 @@ def _features(panel: Axes, excerpt: Excerpt, config: Config) -> None:
 
 
 def _image(panel: Axes, excerpt: Excerpt, frames: Floats, height: float, **colouring: Any) -> None:
-    start = excerpt.origin + 0.0075  # a frame is drawn at its middle
+    start = excerpt.origin + 0.0075  # A frame is drawn at its middle.
     extent = start, start + len(frames) * HOP_SAMPLES / SAMPLE_RATE, 0, height
     panel.imshow(frames.T, aspect="auto", origin="lower", extent=extent, **colouring)
 

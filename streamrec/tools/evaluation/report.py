@@ -1,15 +1,15 @@
-"""The figures of an evaluation. As JSON they are a promise: fields are added, never changed."""
+"""The figures of an evaluation. Their JSON is a promise: fields may be added, but never changed."""
 
 from msgspec import Struct
 
 FORMAT_VERSION = 1
 
 Pair = tuple[str, str]
-"""What was said and what was heard for it; one side is empty for a deletion or an insertion."""
+"""A word that was said, and the word heard for it. One is empty for a deletion or an insertion."""
 
 
 class Errors(Struct):
-    """Rates are shares of the words said, and None where no word was said."""
+    """Counts of errors. A rate is a share of the words said, or None if no word was said."""
 
     recordings: int
     words: int
@@ -18,7 +18,7 @@ class Errors(Struct):
     insertions: int
     rate: float | None
     interval: tuple[float, float] | None
-    """With 95% confidence."""
+    """The 95% confidence interval of the rate."""
 
 
 class WordScore(Struct):
@@ -26,7 +26,7 @@ class WordScore(Struct):
     said: int
     right: int
     heard_instead: str | None
-    """Its most frequent error; empty if that is a deletion."""
+    """The word that was most often heard in its place. It is empty if that is a deletion."""
 
     @property
     def error(self) -> float:
@@ -42,7 +42,7 @@ class Confusion(Struct):
 
 
 class Delay(Struct):
-    """Seconds from the end of a word to its commit."""
+    """Statistics of the seconds from the end of a word to its commit."""
 
     mean: float
     median: float
@@ -55,7 +55,7 @@ class OtherSounds(Struct):
 
     recordings: int
     accepted: int
-    """Those in which a word was heard."""
+    """How many of them a word was heard in."""
 
 
 class RecordingScore(Struct):
@@ -86,7 +86,7 @@ class Report(Struct, kw_only=True):
     speakers: dict[str, Errors]
     folds: dict[str, Errors]
     words: list[WordScore]
-    """Worst first."""
+    """The score of each word, worst first."""
     word_confusions: list[Confusion]
     phone_error: float | None
     phone_confusions: list[Confusion]

@@ -22,7 +22,7 @@ from streamrec.tools.evaluation.scoring import Outcome, score
 from streamrec.training.warning_capture import captured_warnings
 
 Train = Callable[[list[Row], Path], object]
-"""Trains on the rows, and saves the model as the folder."""
+"""A function that trains on the rows, and saves the model as the folder."""
 
 log = logging.getLogger(__name__)
 
@@ -84,13 +84,13 @@ class Evaluation:
         return outcome
 
     def _words(self, text: str) -> Sequence[str]:
-        """Neither case, punctuation, hyphens nor the way a number is written is an error."""
+        """Normalise a text, so that case, punctuation, hyphens and digits cause no errors."""
         return " ".join(spoken_words(text, self._config.language)).replace("-", " ").split()
 
 
 @contextmanager
 def _only_new_warnings(warned: set[str]) -> Iterator[None]:
-    """Every fold would report the same bad rows again, and a model that is gone at once."""
+    """Log each distinct warning of training once, since every fold meets the same bad rows."""
     with captured_warnings(pass_on=False) as warnings:
         try:
             yield

@@ -1,4 +1,4 @@
-"""From what was said and what was heard to the figures of a report."""
+"""Computes the figures of a report from what was said and what was heard."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,10 +15,12 @@ from streamrec.tools.evaluation.report import Errors, Pair, RecordingScore, Repo
 
 Words = Sequence[str]
 Phones = Mapping[str, Sequence[str]]
-"""Of those words whose pronunciation is known."""
+"""The phones of each word whose pronunciation is known."""
 
 _RESAMPLES = 2000
-_Z = 1.959964  # the normal quantile of a 95% interval
+"""How many bootstrap samples an interval is estimated from."""
+_Z = 1.959964
+"""The normal quantile of a 95% interval."""
 
 
 @dataclass
@@ -108,10 +110,11 @@ def count_errors(recordings: Sequence[RecordingScore]) -> Errors:
 
 
 def error_interval(errors: Sequence[int], words: Sequence[int]) -> tuple[float, float]:
-    """A 95% interval of the word error, from each recording's counts.
+    """Return a 95% interval of the word error, from each recording's counts.
 
-    Errors come in runs, so whole recordings are resampled (Bisani and Ney's bootstrap). That
-    claims certainty for one recording or for no errors, so Wilson's interval is the narrowest.
+    Errors come in runs, so whole recordings are resampled (Bisani and Ney's bootstrap). That would
+    claim certainty for one recording or for no errors, so the result is never narrower than
+    Wilson's interval.
     """
     kinds, counts = np.unique(np.c_[errors, words], axis=0, return_counts=True)
     draws = np.random.default_rng(0).multinomial(len(words), counts / len(words), _RESAMPLES)
@@ -148,7 +151,7 @@ def _word_scores(pairs: Counter[Pair]) -> list[WordScore]:
         elif word.heard_instead is None:
             word.heard_instead = heard
     scores.pop("", None)
-    # By the least error that the counts prove, so that one miss of a rare word does not lead.
+    # Sort by the lower bound of the error, so that one miss of a rare word does not come first.
     return sorted(scores.values(), key=lambda w: (-_wilson(w.said - w.right, w.said)[0], w.word))
 
 
@@ -157,7 +160,7 @@ def _confusions(pairs: Counter[Pair]) -> list[report.Confusion]:
 
 
 def _phone_pairs(recordings: list[RecordingScore], phones: Phones) -> Counter[Pair]:
-    """Each run of wrong words is aligned again by its phones, unless one of them has none."""
+    """Align each run of wrong words again by its phones, unless one of the words has none."""
     pairs: Counter[Pair] = Counter()
     for recording in recordings:
         run: list[Pair] = []

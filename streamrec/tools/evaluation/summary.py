@@ -44,7 +44,7 @@ def headlines(report: Report) -> Iterator[Figure]:
 
 
 def groups(report: Report) -> Iterator[tuple[str, dict[str, Errors]]]:
-    """The word error by fold and by speaker, worst speaker first, where each tells something."""
+    """Yield the word error by fold and by speaker, worst speaker first, where that adds detail."""
     if report.folds and set(report.folds) != set(report.speakers):
         yield "Fold", report.folds
     if len(report.speakers) > 1:
@@ -56,7 +56,7 @@ def mistakes(confusions: list[Confusion]) -> list[Confusion]:
 
 
 def matrix_labels(confusions: list[Confusion], most: int) -> list[str]:
-    """All labels if there are at most `most`, or else those of the commonest mistakes."""
+    """Return all labels if there are at most `most`, or else those of the commonest mistakes."""
     labels: set[str] = set()
     for cell in [*mistakes(confusions), *confusions]:
         if len(more := (labels | {cell.said, cell.heard}) - {""}) <= most:

@@ -1,10 +1,10 @@
 """Kalińczuk's concatenative synthesizer: new sentences cut from an aligned recording.
 
-Every phone of a phrase has two halves, and each half a few takes to choose from. Dynamic
-programming picks the takes whose surroundings suit best and whose joins are least heard; takes
-that follow each other in the recording join for nothing. Joins of kind `end` fall between phones,
-where a wrong boundary is heard at once. Those of kind `middle` fall within phones, at the two
-frames that are most alike, and sound smoother.
+Every phone of a phrase has two halves, and each half has a few takes to choose from. Dynamic
+programming picks the takes whose contexts suit best and whose joins are least audible. Takes that
+follow each other in the recording join at no cost. Joins of kind `end` fall between phones, where a
+wrong boundary is heard at once. Those of kind `middle` fall within phones, at the two frames that
+are most alike, and sound smoother.
 """
 
 from collections import Counter
@@ -29,29 +29,35 @@ from streamrec.tools.synthesis.inventory import PAUSE, UnitInventory
 Join = Literal["middle", "end"]
 
 CANDIDATES = 16
-"""For each side of a phone."""
-# Costs, in units of a typical mismatch of two spectra at a join.
+"""How many takes are considered for each half of a phone."""
 JOIN_COST = 0.5
+"""The cost of any join. All costs are in units of a typical mismatch of two spectra at a join."""
 WRONG_NEIGHBOUR_COST = 1.2
+"""The cost of a take that was said beside another phone."""
 OTHER_WORD_COST = 0.3
+"""The cost of a take that comes from another word."""
 DOUBT_COST = 0.6
+"""The weight of a take's `doubt`."""
 END_JOIN_COST = 2.0
-"""Added where joins should be in the middle, so that only a missing pair of phones gets one."""
+"""The cost of a join between phones in `middle` mode, so only a missing pair of phones gets one."""
 TYPICAL_DISTANCE = 60.0
+"""The distance between two spectra that counts as a typical mismatch."""
 LEVEL_WEIGHT = 12.0
+"""The weight of the level in that distance."""
 
 MARGIN_SAMPLES = 2 * SHIFT_SAMPLES + FRAME_SAMPLES // 2
 FADE_SAMPLES = 48
-"""On each side of a join."""
+"""The length of the cross-fade on each side of a join."""
 SLIDE_SAMPLES = 80
-"""A join moves by up to half a period of a low voice, to where the waves agree."""
+"""A join may move this far, to where the waves agree. It is half a period of a low voice."""
 PAUSE_SECONDS = {Break.PHRASE: 0.25, Break.SENTENCE: 0.5}
 _MIDDLES = np.array([0.35, 0.5, 0.65])
+"""The places at which a phone may be cut, as shares of its length."""
 
 
 @dataclass(frozen=True)
 class _Slot:
-    """A phone to be said: its takes, and what each costs as its first half and as its second."""
+    """A phone to be said, with its takes and each one's cost as the first and the second half."""
 
     takes: Ints
     costs: Doubles
@@ -63,9 +69,9 @@ class _Sound:
 
     samples: Samples
     points: Ints
-    """The samples at which it can be cut: its start, some middles and its end."""
+    """The samples at which the take can be cut: its start, some middles and its end."""
     spectra: Floats
-    """[point, coefficient]"""
+    """The spectrum at each of those points, as [point, coefficient]."""
 
 
 def synthesise(
@@ -104,7 +110,7 @@ def _slots(inventory: UnitInventory, lexicon: ScriptLexicon, words: list[str]) -
         costs = WRONG_NEIGHBOUR_COST * (0.75 * wrong + 0.25 * wrong[:, ::-1])
         costs += (DOUBT_COST * inventory.doubt[takes, None]) / 2
         costs += OTHER_WORD_COST / 2 * ~np.isin(takes, own_takes[index])[:, None]
-        # Whatever goes on from an earlier candidate must be at hand, or long units never form.
+        # A take that continues an earlier candidate must be a candidate, or long units never form.
         goes_on = np.isin(takes - 1, slots[-1].takes if slots else []) & ~wrong[:, 0]
         rank = (costs - goes_on[:, None] * JOIN_COST).argsort(axis=0, kind="stable")
         best = np.unique(rank[:CANDIDATES])
@@ -113,7 +119,7 @@ def _slots(inventory: UnitInventory, lexicon: ScriptLexicon, words: list[str]) -
 
 
 def _phones(inventory: UnitInventory, lexicon: ScriptLexicon, word: str) -> Pronunciation:
-    """As the reader said the word most often, or else as the lexicon has it."""
+    """Return the reader's commonest pronunciation of a word, or else the lexicon's."""
     if word in inventory.words:
         return Counter(phones for _, phones in inventory.words[word]).most_common(1)[0][0]
     ways = lexicon.said(word)
@@ -150,7 +156,7 @@ def _load(inventory: UnitInventory, recording: Recording, takes: list[int]) -> d
 def _choose(
     inventory: UnitInventory, slots: list[_Slot], sounds: dict[int, _Sound], join: Join
 ) -> list[tuple[int, int]]:
-    """The takes for the two halves of each phone."""
+    """Choose the takes for the two halves of each phone."""
     totals, steps, ends = np.zeros(1), list[np.ndarray](), None
 
     def advance(joins: Doubles, costs: Doubles) -> Doubles:
@@ -178,7 +184,7 @@ def _choose(
 
 
 def _distances(left: Floats, right: Floats) -> Doubles:
-    """[left take, right take, left point, right point]"""
+    """Return spectral distances, as [left take, right take, left point, right point]."""
     return np.linalg.norm(left[:, None, :, None] - right[None, :, None, :], axis=4)
 
 
@@ -205,7 +211,7 @@ def _splice(halves: list[tuple[int, int]], sounds: dict[int, _Sound]) -> Samples
 
 
 def _in_phase(samples: Samples, start: int, tail: Samples) -> int:
-    """The point near `start` around which `samples` differ least from `tail`."""
+    """Return the point near `start` around which `samples` differ least from `tail`."""
     reach = SLIDE_SAMPLES + FADE_SAMPLES
     shifted = sliding_window_view(samples[start - reach : start + reach], len(tail))
     tie_break = 1e-12 * abs(np.arange(len(shifted)) - SLIDE_SAMPLES)
@@ -214,7 +220,7 @@ def _in_phase(samples: Samples, start: int, tail: Samples) -> int:
 
 
 def _room_tone(inventory: UnitInventory, recording: Recording) -> Samples:
-    """The quietest fifth of a second in the first pauses, since digital silence sounds dead."""
+    """Return the quietest fifth of a second in the first pauses. Digital silence sounds dead."""
     length = SAMPLE_RATE // 5
     gaps = np.column_stack((inventory.spans[:-1, 1], inventory.spans[1:, 0]))
     starts = np.sort(gaps[gaps[:, 1] - gaps[:, 0] > 1.5 * length][:10].sum(axis=1) - length) // 2

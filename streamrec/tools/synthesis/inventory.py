@@ -15,10 +15,10 @@ from streamrec.language.dictionary import Pronunciation, dictionary_key
 from streamrec.tools.alignment.script import bare
 
 MAX_BYTES = 512 * 2**20
-"""About 60 hours of alignment."""
+"""The largest alignment file, which is about 60 hours of speech."""
 MAX_PHONE_SECONDS = 2.0
 PAUSE = -1
-"""In place of a phone beside another."""
+"""Stands for a take's neighbour where there is a pause and no phone."""
 
 
 class _Line(msgspec.Struct):
@@ -35,21 +35,21 @@ class UnitInventory:
     """Each array has an entry for every phone that was spoken, a *take*, in the order of time."""
 
     source: str
-    """The recording's path, as `align` was given it."""
+    """The recording's path, as it was given to `align`."""
     symbols: dict[str, int]
     words: dict[str, list[tuple[int, Pronunciation]]]
-    """Each saying of a word: its first take, and its phones."""
+    """For each time that a word was said, the number of its first take, and its phones."""
     symbol: Ints
     spans: np.ndarray
-    """[take]: its first sample, and the one after its last."""
+    """Each take's first sample, and the sample after its last."""
     before: Ints
     after: Ints
     doubt: Doubles
-    """From 0 up: how odd its length is, and how badly its word fitted."""
+    """A penalty from 0 up, for how unusual the take's length is and how badly its word fitted."""
 
 
 def read_inventory(path: Path) -> UnitInventory:
-    """From the output of `align --format jsonl`."""
+    """Read the output of `align --format jsonl`."""
     symbols: dict[str, int] = {}
     rows: list[tuple[int, float, float, float]] = []
     sayings: list[tuple[str, int, list[str]]] = []
