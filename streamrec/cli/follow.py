@@ -66,10 +66,10 @@ def _write_words(events: Ticks, many_rooms: Callable[[], bool]) -> None:
 def show_lines(events: Ticks, as_json: bool) -> None:
     """Print a line for each event: its JSON, or just what it says."""
     for event in filter(None, events):
-        print(encode(event).decode() if as_json else _gist(event), flush=True)
+        print(encode(event).decode() if as_json else _summary(event), flush=True)
 
 
-def _gist(event: Event) -> str:
+def _summary(event: Event) -> str:
     if isinstance(event, Status):
         return "dictating" if event.dictating else event.state
     if hasattr(event, "text") and not event.type.startswith("speech."):

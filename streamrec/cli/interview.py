@@ -88,13 +88,13 @@ class Interview:
             return
         wanted = click.confirm("Try one now?", default=True)
         while wanted:
-            went_well = self._hear_sentence(recognizer)
+            went_well = self._try_sentence(recognizer)
             wanted = click.confirm("Try again?", default=not went_well)
             if wanted and not went_well and click.confirm("With another microphone?"):
                 self._draft.changes.pop("input", None)
                 self.choose_microphone()
 
-    def _hear_sentence(self, recognizer: Recognizer) -> bool:
+    def _try_sentence(self, recognizer: Recognizer) -> bool:
         config = self._draft.source.load()
         trial = SentenceTrial(recognizer, Microphone(config.input, config.audio, config.channel))
         try:

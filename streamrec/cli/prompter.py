@@ -20,9 +20,9 @@ from streamrec.errors import AudioError
 from streamrec.servers.teaching.cutter import TakeCutter
 from streamrec.servers.teaching.script import PromptList
 
-PATIENCE_SECONDS = 10
+NO_SOUND_SECONDS = 10
 """How long to wait for a microphone that gives no sound."""
-LAST_CHANCE_SECONDS = 2
+LAST_REDO_SECONDS = 2
 """The time after the last take in which it can still be redone."""
 _METER_CELLS = 30
 _METER_DB = 60
@@ -38,7 +38,7 @@ class Prompter:
     def run(self) -> None:
         """Prompt until the script is done, the input ends or the user quits."""
         keyboard = self._source.live and sys.stdin.isatty() and self._console.is_terminal
-        linger, prompted = LAST_CHANCE_SECONDS if keyboard else 0, -1
+        linger, prompted = LAST_REDO_SECONDS if keyboard else 0, -1
         live = Live(console=self._console, transient=True, get_renderable=self._screen)
         with _keys(keyboard) as pressed, live:
             while self._script.waiting or time.monotonic() < self._saved_at + linger:
@@ -46,10 +46,10 @@ class Prompter:
                 if not self._console.is_terminal and prompted != len(waiting):
                     prompted = len(waiting)
                     self._console.print(f"say: {waiting[0]}", soft_wrap=True)
-                if not self._obey(pressed()) or not self._listen():
+                if not self._handle_key(pressed()) or not self._listen():
                     return
 
-    def _obey(self, key: str) -> bool:
+    def _handle_key(self, key: str) -> bool:
         if key in ("r", "\x7f") and (row := self._script.redo()):
             self._console.print(Text(f"✗ {row.text}: deleted", "yellow"))
         if key == "s":
@@ -62,18 +62,18 @@ class Prompter:
         try:
             sound = self._source.read(0.05)
         except EOFError:
-            self._hear(np.zeros(2 * SAMPLE_RATE, np.float32))  # A pause ends the last take.
+            self._accept_audio(np.zeros(2 * SAMPLE_RATE, np.float32))  # A pause ends the last take.
             return False
         if isinstance(sound, Loss):
             self._cutter.drop()
         elif sound is not None and len(sound):
             self._heard_at = time.monotonic()
-            self._hear(sound)
-        elif self._source.problem and time.monotonic() > self._heard_at + PATIENCE_SECONDS:
+            self._accept_audio(sound)
+        elif self._source.problem and time.monotonic() > self._heard_at + NO_SOUND_SECONDS:
             raise AudioError(f"{self._source.problem}; `streamrec doctor` may tell why")
         return True
 
-    def _hear(self, samples: Samples) -> None:
+    def _accept_audio(self, samples: Samples) -> None:
         fallen = self._peak * 0.01 ** (len(samples) / SAMPLE_RATE)
         self._peak = max(fallen, float(np.abs(samples).max()))
         if self._script.waiting:

@@ -113,7 +113,7 @@ def _tied_units(acoustics: Acoustics, sayings: Doubles, threshold: float) -> tup
             states = units[place, symbol, left, right]
             for state, unit in enumerate(states.tolist()):
                 lean = (state == len(states) - 1) - (state == 0)
-                for context in _lineage(counts, (place, left, right), lean, threshold):
+                for context in _back_off_chain(counts, (place, left, right), lean, threshold):
                     if (unit, context) not in made:
                         made[unit, context] = len(parents)
                         parents.append(unit)
@@ -122,7 +122,9 @@ def _tied_units(acoustics: Acoustics, sayings: Doubles, threshold: float) -> tup
     return units, np.array(parents, np.int32)
 
 
-def _lineage(counts: Doubles, full: _Context, lean: int, threshold: float) -> Iterator[_Context]:
+def _back_off_chain(
+    counts: Doubles, full: _Context, lean: int, threshold: float
+) -> Iterator[_Context]:
     """Yield the ever narrower contexts that were said enough: place, biphone and triphone.
 
     A first state prefers the left biphone, a last state the right one, and any other state the

@@ -102,11 +102,11 @@ def command(
             if save:
                 trained.save(save)
                 log.info("saved; recognise with `streamrec run --model %s`", save)
-            events = _told(alignment)
+            events = _events_of(alignment)
         else:
             from streamrec.tools.alignment.aligner import align_with
 
-            events = _told(align_with(config, recording, script, tolerance, progress))
+            events = _events_of(align_with(config, recording, script, tolerance, progress))
     with _opened(out) as stream:
         writer, stamper = open_writer(format, stream, audio, top_tier="sentences"), Stamper()
         for event in events:
@@ -153,7 +153,7 @@ def _as_cues(events: Iterable[Event], wrapped: bool) -> Iterator[Event]:
         yield event
 
 
-def _told(alignment: "Alignment") -> Iterator[Event]:
+def _events_of(alignment: "Alignment") -> Iterator[Event]:
     found, total = alignment.words_found, len(alignment.script)
     if found < total:
         message = "%s of %s words have no times; jsonl lists them as `unaligned` events"

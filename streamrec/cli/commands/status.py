@@ -34,7 +34,7 @@ def _rows(status: Answer) -> Iterator[tuple[str, str]]:
         for link in status["links"]:
             yield "room", f"{link['name'] or '?'}: {link['state']}, on {link['endpoint']}"
     else:
-        yield from _hearing_rows(status)
+        yield from _daemon_rows(status)
     yield "endpoint", status["endpoint"]
     yield "settings", status["config"] or "the defaults"
     uptime = timedelta(seconds=round(status["uptime"]))
@@ -48,7 +48,7 @@ def _rows(status: Answer) -> Iterator[tuple[str, str]]:
             yield "", plugin["problem"]
 
 
-def _hearing_rows(status: Answer) -> Iterator[tuple[str, str]]:
+def _daemon_rows(status: Answer) -> Iterator[tuple[str, str]]:
     yield "input", status["input"] or status["source"]
     if status["level_db"] is not None:
         yield "level", f"{status['level_db']:.0f} dB"

@@ -24,7 +24,7 @@ from streamrec.tools.batch.plan import Job, expected_seconds, plan_jobs
 
 _LIVE = {"is_flag": True, "help": "Run Whisper as the daemon would, not the fastest way."}
 
-Tell = Callable[[int, float | None], None]
+ReportProgress = Callable[[int, float | None], None]
 
 log = logging.getLogger(__name__)
 
@@ -74,16 +74,16 @@ def command(files: tuple[str, ...], out: Path | None, source: ConfigSource, **fl
     out_dir = Path(settings.out_dir) if settings.out_dir else None
     if flags["skip_existing"] and not (out or out_dir):
         raise click.UsageError("--skip-existing looks for transcripts; add --out-dir or --out")
-    complaints: list[str] = []
-    jobs = plan_jobs(files, out_dir, SUFFIXES[settings.format], complaints.append)
+    errors: list[str] = []
+    jobs = plan_jobs(files, out_dir, SUFFIXES[settings.format], errors.append)
     labelled = [job.source for job in jobs] != [files[0]]
     _check_destination(jobs, settings.format, out, out_dir)
-    for complaint in complaints:
-        log.error("%s", complaint)
+    for error in errors:
+        log.error("%s", error)
     if settings.skip_existing:
         jobs = _not_yet_done(jobs, out)
     failures = _run(jobs, config, out, labelled) if jobs else 0
-    sys.exit(int(bool(failures or complaints)))
+    sys.exit(int(bool(failures or errors)))
 
 
 def _settings(out: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
@@ -156,7 +156,7 @@ def _cores() -> int:
 
 
 @contextmanager
-def _progress(jobs: list[Job], wanted: bool) -> Iterator[Tell]:
+def _progress(jobs: list[Job], wanted: bool) -> Iterator[ReportProgress]:
     """Show a bar that counts seconds of sound, so that its estimate suits files of any length."""
     if not (wanted and sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield lambda number, seconds: None

@@ -35,7 +35,7 @@ LOOK_AHEAD_SECONDS = 6.0
 LOST_SECONDS = 2.0
 """The whole text is searched when the nearby text leaves this much sound unexplained."""
 
-PATIENCE_SECONDS = 60.0
+PROBE_AFTER_SECONDS = 60.0
 """If nothing is found for this long, the rest is sampled before more time is spent on it."""
 PROBE_SECONDS = 15.0
 """The length of each such sample. Less refuses a wrong text sooner, but may miss the right one."""
@@ -66,7 +66,7 @@ def align(
     aligner, checked = TextAligner(model, lexicon, tolerance), False
     for seconds in aligner.follow(recording.blocks()):
         progress(Progress("aligning", seconds, recording.seconds or 0))
-        if seconds > PATIENCE_SECONDS and not (aligner.is_sure or checked):
+        if seconds > PROBE_AFTER_SECONDS and not (aligner.is_sure or checked):
             checked = True
             if not _may_be_read_later(recording, TextAligner(model, lexicon, tolerance), seconds):
                 break
@@ -84,7 +84,7 @@ def _may_be_read_later(recording: Recording, prober: "TextAligner", seconds: flo
     The samples are never so far apart that the whole text could be read between two.
     """
     longest_gap = len(prober.alignment.script) / MAX_WORDS_PER_SECOND
-    if longest_gap < 3 * PROBE_SECONDS or (recording.seconds or 0) < 3 * PATIENCE_SECONDS:
+    if longest_gap < 3 * PROBE_SECONDS or (recording.seconds or 0) < 3 * PROBE_AFTER_SECONDS:
         return True  # Aligning the rest takes hardly longer.
     starts = [seconds]
     while starts[-1] < (recording.seconds or 0):

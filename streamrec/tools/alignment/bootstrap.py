@@ -93,7 +93,7 @@ class Bootstrap:
         acoustics = None
         for number, options in enumerate(_DRAFTS, 1):
             acoustics = self._train(number, examples, options, acoustics)
-            if number == 1 and _lead_over_nonsense(acoustics, examples) < MIN_LEAD_NATS:
+            if number == 1 and _lead_over_reversed_text(acoustics, examples) < MIN_LEAD_NATS:
                 raise self._mismatch()
             seconds = chunks[0].speech[0, 0] + DRAFT_SECONDS
             seconds = TRAINING_SECONDS if number == len(_DRAFTS) else seconds
@@ -134,17 +134,17 @@ class Bootstrap:
     def _train(
         self, number: int, examples: list[Example], options: PhoneOptions, start: Acoustics | None
     ) -> Acoustics:
-        runner = Runner(progress=lambda now: self._tell("training", number, now.done, now.total))
+        runner = Runner(progress=lambda now: self._report("training", number, now.done, now.total))
         return fit_phones(in_memory(examples), self._phones, options, start=start, runner=runner)
 
     def _draft_alignment(self, number: int, acoustics: Acoustics, limit: float) -> Alignment:
         aligner = TextAligner(_Draft(self._settings, acoustics, self._units), self._lexicon)
         total = min(limit, self._recording.seconds or limit)
         for seconds in aligner.follow(_first(limit, self._recording.blocks())):
-            self._tell("aligning", number, seconds, total)
+            self._report("aligning", number, seconds, total)
         return aligner.alignment
 
-    def _tell(self, work: str, number: int, done: float, total: float) -> None:
+    def _report(self, work: str, number: int, done: float, total: float) -> None:
         self._progress(Progress(f"{work}, round {number} of {len(_DRAFTS) + 1}", done, total))
 
     def _mismatch(self) -> Mismatch:
@@ -175,7 +175,7 @@ class _Draft(Model):
         return []
 
 
-def _lead_over_nonsense(acoustics: Acoustics, examples: list[Example]) -> float:
+def _lead_over_reversed_text(acoustics: Acoustics, examples: list[Example]) -> float:
     """Return the nats per frame by which examples fit their words better than in reverse.
 
     Phones that were trained on the wrong text come out much alike, and then fit any text.

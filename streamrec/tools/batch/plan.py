@@ -35,7 +35,7 @@ class Job(NamedTuple):
 
 
 def plan_jobs(
-    names: Sequence[str], out_dir: Path | None, suffix: str, complain: Callable[[str], None]
+    names: Sequence[str], out_dir: Path | None, suffix: str, on_error: Callable[[str], None]
 ) -> list[Job]:
     """Make a job of each recording. A folder stands for all below it, mirrored in `out_dir`."""
     folders = {name for name in names if name != "-" and os.path.isdir(name)}  # noqa: PTH112
@@ -45,9 +45,9 @@ def plan_jobs(
         if name not in folders:
             found.append((name, Path("stdin" if name == "-" else Path(name).name or "_")))
             continue
-        below = list(_recordings_below(name, complain))
+        below = list(_recordings_below(name, on_error))
         if not below:
-            complain(f"{name}: holds no recording")
+            on_error(f"{name}: holds no recording")
         top = Path(os.path.abspath(name)).name if len(folders) > 1 else ""  # noqa: PTH100
         found += [(each, Path(top, Path(each).relative_to(name))) for each in below]
     if not out_dir:
@@ -66,11 +66,11 @@ def plan_jobs(
     return [Job(source, out_dir / place) for (source, _), place in zip(found, places, strict=True)]
 
 
-def _recordings_below(top: str, complain: Callable[[str], None]) -> Iterator[str]:
+def _recordings_below(top: str, on_error: Callable[[str], None]) -> Iterator[str]:
     """Find recordings by suffix, in order of name. Links are followed, but no folder twice."""
     seen = set()
     for folder, inner, files in os.walk(
-        top, onerror=lambda error: complain(f"{error.filename}: {error.strerror}"), followlinks=True
+        top, onerror=lambda error: on_error(f"{error.filename}: {error.strerror}"), followlinks=True
     ):
         if (real := os.path.realpath(folder)) in seen:
             inner.clear()

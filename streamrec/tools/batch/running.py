@@ -21,7 +21,7 @@ from streamrec.files.storage import atomic_write
 from streamrec.models.registry import is_second_pass
 from streamrec.recognizer import Recognizer, for_recordings
 from streamrec.tools.batch.plan import Job
-from streamrec.tools.batch.worker import Assignment, WorkerProgress, explain, hear, work
+from streamrec.tools.batch.worker import Assignment, WorkerProgress, explain, recognise_blocks, work
 
 if TYPE_CHECKING:
     from streamrec.tools.batch.worker_pool import WorkerPool
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Heard:
+class _PendingTranscript:
     """Holds one recording's events, a line each, until its transcript can be written whole."""
 
     events: TextIO = field(default_factory=text_spool)
@@ -71,11 +71,11 @@ class Batch:
         recognizer = for_recordings(self._config)
         for number, job in enumerate(self._jobs):
             if job.target:
-                self._hear_and_save(number, recognizer.fork())
+                self._recognise_to_file(number, recognizer.fork())
             else:
-                self._hear_aloud(number, recognizer.fork())
+                self._recognise_to_stream(number, recognizer.fork())
 
-    def _hear_aloud(self, number: int, recognizer: Recognizer) -> None:
+    def _recognise_to_stream(self, number: int, recognizer: Recognizer) -> None:
         """Recognise a job into the shared stream, and write each word as soon as it is known."""
         job = self._jobs[number]
         writer = self._writer(job, self._shared)
@@ -85,32 +85,34 @@ class Batch:
                 writer.write(self._stamper.stamp(event, job.source))
 
         try:
-            fault = self._hear(number, recognizer, take)
+            fault = self._recognise(number, recognizer, take)
         finally:
             if recognizer.position:
                 writer.finish(recognizer.position / SAMPLE_RATE)
                 self.written += 1
-        self._conclude(number, fault)
+        self._finish_job(number, fault)
 
-    def _hear_and_save(self, number: int, recognizer: Recognizer) -> None:
-        heard = _Heard()
+    def _recognise_to_file(self, number: int, recognizer: Recognizer) -> None:
+        pending = _PendingTranscript()
 
         def take(events: list[Event]) -> None:
-            heard.add(encode(each) for each in events if self._with_transient or not each.transient)
-            heard.seconds = recognizer.position / SAMPLE_RATE
+            pending.add(
+                encode(each) for each in events if self._with_transient or not each.transient
+            )
+            pending.seconds = recognizer.position / SAMPLE_RATE
 
         try:
-            heard.fault, heard.ended = self._hear(number, recognizer, take), True
+            pending.fault, pending.ended = self._recognise(number, recognizer, take), True
         finally:
-            if heard.ended or self._jobs[number].is_pipe:  # A pipe cannot be read again.
-                self._write(number, heard)
+            if pending.ended or self._jobs[number].is_pipe:  # A pipe cannot be read again.
+                self._write(number, pending)
 
-    def _hear(
+    def _recognise(
         self, number: int, recognizer: Recognizer, take: Callable[[list[Event]], None]
     ) -> str:
         """Recognise a job, and return the fault that cut it short, or an empty string."""
         source = self._jobs[number].source
-        blocks = hear(source, "", self._config, recognizer)
+        blocks = recognise_blocks(source, "", self._config, recognizer)
         try:
             while True:
                 try:
@@ -142,7 +144,7 @@ class Batch:
         settings = (
             pool.file_server.share_settings(self._config) if pool.file_server else self._config
         )
-        begun: dict[int, _Heard] = {}
+        begun: dict[int, _PendingTranscript] = {}
         has_model = False
         while to_do or begun:
             # One worker fetches and prepares the model first, so that all do not do so at once.
@@ -152,53 +154,55 @@ class Batch:
                 name = self._jobs[number := to_do.popleft()].source
                 source = pool.file_server.share(Path(name)) if pool.file_server else name
                 pool.submit(number, Assignment(source, name, settings, self._with_transient))
-                begun[number] = _Heard()
-            for number, news in pool.listen():
-                if isinstance(news, bytes):
-                    self._take_progress(number, begun[number], news)
+                begun[number] = _PendingTranscript()
+            for number, message in pool.listen():
+                if isinstance(message, bytes):
+                    self._take_progress(number, begun[number], message)
                     has_model = True
-                elif isinstance(news, StreamrecError):
-                    begun[number] = _Heard(fault=f"{self._jobs[number].source}: {news}", ended=True)
-                elif news is Milestone.BEGUN:
-                    begun[number] = _Heard()
+                elif isinstance(message, StreamrecError):
+                    begun[number] = _PendingTranscript(
+                        fault=f"{self._jobs[number].source}: {message}", ended=True
+                    )
+                elif message is Milestone.BEGUN:
+                    begun[number] = _PendingTranscript()
                 else:
                     begun[number].ended = True
-            for number, heard in list(begun.items()):
-                if heard.ended:
+            for number, pending in list(begun.items()):
+                if pending.ended:
                     self._write(number, begun.pop(number))
                 elif in_order:
                     break
 
-    def _take_progress(self, number: int, heard: _Heard, encoded: bytes) -> None:
+    def _take_progress(self, number: int, pending: _PendingTranscript, encoded: bytes) -> None:
         progress = msgspec.msgpack.decode(encoded, type=WorkerProgress)
         for level, note in progress.notes:
             if note not in self._noted:  # Every worker logs the same things of the model.
                 self._noted.add(note)
                 log.log(level, "%s", note.decode(errors="surrogateescape"))
-        heard.seconds = progress.seconds
-        heard.fault = progress.fault.decode(errors="surrogateescape")
+        pending.seconds = progress.seconds
+        pending.fault = progress.fault.decode(errors="surrogateescape")
         if status := progress.exit_status:
             raise (ConfigError if status == ConfigError.exit_status else StreamrecError)(
-                heard.fault
+                pending.fault
             )
-        heard.add(progress.events)
-        self._progress(number, heard.seconds)
+        pending.add(progress.events)
+        self._progress(number, pending.seconds)
 
-    def _write(self, number: int, heard: _Heard) -> None:
+    def _write(self, number: int, pending: _PendingTranscript) -> None:
         """Write a job's transcript. The words before and after a fault are still written."""
-        job, fault = self._jobs[number], heard.fault
-        with heard.events as events:
+        job, fault = self._jobs[number], pending.fault
+        with pending.events as events:
             events.seek(0)
-            if heard.seconds and not job.target:
-                self._replay(job, events, heard.seconds, self._shared)
-            elif heard.seconds and job.target:
+            if pending.seconds and not job.target:
+                self._replay(job, events, pending.seconds, self._shared)
+            elif pending.seconds and job.target:
                 try:
                     job.target.parent.mkdir(parents=True, exist_ok=True)
                     with _text_file(job.target) as out:
-                        self._replay(job, events, heard.seconds, out)
+                        self._replay(job, events, pending.seconds, out)
                 except OSError as error:
                     fault = f"{job.target}: {error.strerror}"
-        self._conclude(number, fault)
+        self._finish_job(number, fault)
 
     def _replay(self, job: Job, events: TextIO, seconds: float, out: TextIO) -> None:
         writer = self._writer(job, out)
@@ -211,7 +215,7 @@ class Batch:
         format, labelled = self._config.transcribe.format, self._labelled and not job.target
         return open_writer(format, out, job.source, labelled=labelled, prose=self._prose)
 
-    def _conclude(self, number: int, fault: str) -> None:
+    def _finish_job(self, number: int, fault: str) -> None:
         if fault:
             log.error("%s", fault)
             self.failures += 1

@@ -27,7 +27,7 @@ _REPORT_SECONDS = 0.5
 log = logging.getLogger(__name__)
 
 
-def hear(
+def recognise_blocks(
     source: str | IO[bytes], name: str, config: Config, recognizer: Recognizer
 ) -> Generator[list[Event], None, None]:
     """Yield the events of each block. The caller must finish the recognizer, also on a fault."""
@@ -91,7 +91,7 @@ def work(assignment: Assignment) -> Iterator[bytes]:
         try:
             with ExitStack() as stack:
                 opened = source if isinstance(source, str) else stack.enter_context(source.open())
-                for events in hear(opened, assignment.name, config, recognizer):
+                for events in recognise_blocks(opened, assignment.name, config, recognizer):
                     keep(events)
                     if time.monotonic() > due:
                         yield take()

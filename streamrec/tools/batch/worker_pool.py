@@ -28,7 +28,7 @@ _LEAST_PAUSE_SECONDS = 0.002
 """The wait for a cluster's next message, which doubles while none comes."""
 _POLL_SECONDS = 0.05
 """The longest such wait."""
-_PATIENCE_SECONDS = 10
+_TIMEOUT_SECONDS = 10
 """The timeout of one operation on a cluster's queue, and the time between counts of its threads."""
 _QUEUED_MESSAGES = 256
 
@@ -41,7 +41,7 @@ class Milestone(Enum):
     ENDED = auto()
 
 
-News = tuple[int, bytes | Milestone | StreamrecError]
+TaskMessage = tuple[int, bytes | Milestone | StreamrecError]
 """A task's number, with what it yielded, a milestone, or the error that ended it."""
 
 
@@ -54,7 +54,7 @@ class WorkerPool(Protocol):
 
     def submit(self, number: int, task: Any) -> None: ...
 
-    def listen(self) -> Iterator[News]:
+    def listen(self) -> Iterator[TaskMessage]:
         """Wait for the tasks' messages, and yield them. There may be none."""
 
     def close(self) -> None:
@@ -93,7 +93,7 @@ class _LocalPool:
         with suppress(OSError):  # `listen` will find that the process is dead.
             pipe.send(task)
 
-    def listen(self) -> Iterator[News]:
+    def listen(self) -> Iterator[TaskMessage]:
         ready = wait(self._processes)
         for pipe in [each for each in self._processes if each in ready]:
             try:
@@ -160,7 +160,7 @@ class _ClusterPool:
         arguments = (self._work, task, number, self._inbox.name)
         self._futures[number] = self._client.submit(_attempt, *arguments, pure=False)
 
-    def listen(self) -> Iterator[News]:
+    def listen(self) -> Iterator[TaskMessage]:
         for number, future in list(self._futures.items()):
             if future.status in ("error", "cancelled"):
                 self._forget(number)
@@ -173,7 +173,7 @@ class _ClusterPool:
         if not messages:
             time.sleep(self._pause)
 
-    def _take(self, number: int, attempt: str, message: Any) -> Iterator[News]:
+    def _take(self, number: int, attempt: str, message: Any) -> Iterator[TaskMessage]:
         from distributed import Queue
 
         if number not in self._futures:
@@ -204,7 +204,7 @@ class _ClusterPool:
             self._replies.pop(number).close()
 
     def _count_threads(self) -> int:
-        if time.monotonic() > self._counted + _PATIENCE_SECONDS:
+        if time.monotonic() > self._counted + _TIMEOUT_SECONDS:
             self._width = sum(self._ask(self._client.nthreads).values())
             self._counted = time.monotonic()
         return self._width
@@ -238,18 +238,18 @@ def _attempt(work: Work, task: Any, number: int, inbox_name: str) -> None:
     inbox = Queue(inbox_name, client, _QUEUED_MESSAGES)
     replies = Queue(f"streamrec-{os.urandom(8).hex()}", client)
 
-    def patiently(function: Callable[..., Result], *arguments: Any) -> Result:
+    def until_cancelled(function: Callable[..., Result], *arguments: Any) -> Result:
         while state.state != "cancelled":
             with suppress(TimeoutError):
-                return function(*arguments, timeout=_PATIENCE_SECONDS)
+                return function(*arguments, timeout=_TIMEOUT_SECONDS)
         raise StreamrecError("nobody waits for it any more")
 
     def tell(message: object) -> None:
-        patiently(inbox.put, (number, replies.name, message))
+        until_cancelled(inbox.put, (number, replies.name, message))
 
     def fetch(file: int, offset: int) -> Block:
         tell((file, offset))
-        return patiently(replies.get)
+        return until_cancelled(replies.get)
 
     fetch_block.set(fetch)
     with closing(inbox), closing(replies):

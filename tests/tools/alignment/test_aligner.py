@@ -139,7 +139,7 @@ def test_a_longer_recording_takes_no_more_memory_and_loses_no_word(austen, align
 
 
 def test_the_wrong_text_is_refused_after_a_part_of_the_recording(austen, aligned, monkeypatch):
-    monkeypatch.setattr(aligner, "PATIENCE_SECONDS", 10)
+    monkeypatch.setattr(aligner, "PROBE_AFTER_SECONDS", 10)
     pieces, reached = [samples for _, samples in austen] * 3, []
     with pytest.raises(Mismatch, match=r"the text is not the text of .*book\.wav"):
         aligned(pieces, unread(400), progress=lambda now: reached.append(now.done))
@@ -149,7 +149,7 @@ def test_the_wrong_text_is_refused_after_a_part_of_the_recording(austen, aligned
 def test_a_reading_that_starts_late_is_not_taken_for_the_wrong_text(
     austen, other_talk, aligned, monkeypatch
 ):
-    monkeypatch.setattr(aligner, "PATIENCE_SECONDS", 10)
+    monkeypatch.setattr(aligner, "PROBE_AFTER_SECONDS", 10)
     texts, pieces = zip(*austen, strict=True)
     text = " ".join(texts)
     assert read(aligned([other_talk] * 2 + list(pieces), f"{text} {unread(400)}")) == text
