@@ -1,8 +1,9 @@
 // Speech only ever becomes text nodes, never markup.
 
-const KEPT_LINES = 10000; // a working day's talk, well within what a browser lets a tab store
+// This is a working day's talk, and well within what a browser lets a tab store.
+const KEPT_LINES = 10000;
 const STORED = { key: `transcript${location.search}`, version: 1 };
-const KEPT_WORDS = 400; // of one line, since a television never pauses
+const KEPT_WORDS = 400; // The most words in one line. A television never pauses.
 // The scripts without spaces between words, as in streamrec/files/spacing.py.
 const UNSPACED =
   "[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff" +
@@ -15,10 +16,10 @@ const page = document.documentElement;
 const header = document.querySelector("header");
 const lines = document.querySelector("#lines");
 const clearAfter = Number(options.get("clear")) || 5;
-const open = new Map(); // the unfinished line of each room
+const open = new Map(); // It holds the unfinished line of each room.
 const [save, clear, problems] = ["save", "clear", "problems"].map((id) => document.getElementById(id));
 let quietTimer;
-let lastId = ""; // of the latest event, to go on from after a reload
+let lastId = ""; // The id of the latest event, from which the page resumes after a reload.
 let eventTime = Date.now() / 1000;
 
 page.classList.toggle("overlay", options.has("overlay"));
@@ -33,7 +34,7 @@ function spaceBetween(before, after) {
   return !before || !after || ENDS_UNSPACED.test(before) || STARTS_UNSPACED.test(after) ? "" : " ";
 }
 
-// What is left of a tentative end once its first word is committed.
+// Returns what is left of a tentative end once its first word is committed.
 function afterWord(guess, word) {
   const rest = guess.slice(word.length);
   if (rest && guess.startsWith(word) && !spaceBetween(word, rest)) return rest.trimStart();
@@ -96,7 +97,7 @@ function store() {
       sessionStorage.setItem(STORED.key, JSON.stringify({ ...STORED, lastId, lines: kept }));
       return;
     } catch {
-      if (!kept.length) return; // storage is switched off, and not just full
+      if (!kept.length) return; // Storage is switched off, and not just full.
     }
   }
 }
@@ -117,7 +118,8 @@ function restore() {
 }
 
 function localTime(seconds) {
-  return new Date(1000 * seconds).toLocaleString("sv"); // which is written 2025-06-01 09:00:00
+  // Swedish dates are written 2025-06-01 09:00:00.
+  return new Date(1000 * seconds).toLocaleString("sv");
 }
 
 save.onclick = () => {
@@ -150,7 +152,7 @@ const handlers = {
     if (written || open.has(room)) showGuess(lineOf(room), written);
   },
   utterance({ room, text, written }) {
-    // It has the marks that were decided after their words had left.
+    // The utterance has the marks that were decided after their words were sent.
     if (written !== text) open.get(room)?.words.replaceChildren(written);
     endLine(room);
   },
@@ -170,7 +172,8 @@ const handlers = {
 if (!options.has("overlay")) {
   restore();
   addEventListener("pagehide", store);
-  document.addEventListener("visibilitychange", store); // a hidden tab may be dropped unwarned
+  // A browser may discard a hidden tab without warning.
+  document.addEventListener("visibilitychange", store);
 }
 
 const events = new EventSource(lastId ? `events?after=${encodeURIComponent(lastId)}` : "events");

@@ -56,7 +56,8 @@ class _Feed:
 def run(
     events: Iterator[Event], host: str = "127.0.0.1", port: Port = 8765, insecure: bool = False
 ) -> None:
-    from aiohttp import web  # the daemon imports this file too, to check the options
+    # It is imported late, because the daemon also imports this file, to check the options.
+    from aiohttp import web
 
     from streamrec.servers.web import Site, page_file, serving_openly
 

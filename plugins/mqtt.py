@@ -154,8 +154,7 @@ class _Broker:
         self._topics, self.client.on_message = [(topic, 1) for topic in topics], on_message
 
     def publish_retained(self, key: str, messages: list[Message]) -> None:
-        """Publish retained messages now and at each reconnection, since a broker may forget
-        them."""
+        """Publish retained messages now and at each reconnection, as a broker may lose them."""
         self.retained[key] = messages
         if self.client.is_connected():
             self._retain(messages)

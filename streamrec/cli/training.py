@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from streamrec.training.workers import Workers
 
 MIN_ROWS_FOR_PROCESSES = 200
-"""A smaller job uses one process, since it would not win back the second that starting more
-takes."""
+"""A smaller job uses one process, because it would never win back the second that it takes to start
+more of them."""
 
 log = logging.getLogger(__name__)
 

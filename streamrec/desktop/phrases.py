@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 class PhraseMeaning(NamedTuple):
     kind: Literal["text", "closing", "opening", "joining", "sign", "break", "scratch", "literal"]
-    """A closing mark has no space before it, an opening one none after, and a joining one
-    neither."""
+    """A closing mark has no space before it, and an opening mark has none after it. A joining mark
+    has none on either side."""
     text: str = ""
 
 

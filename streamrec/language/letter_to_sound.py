@@ -35,8 +35,8 @@ CACHED_STEPS = 16_384
 RUNNER_UP_NATS = 1.5
 """A further pronunciation is offered if it lies within this many nats of the best."""
 MAX_VARIANTS = 3
-"""The most pronunciations of a word. More include the right one more often, but match more
-words."""
+"""The most pronunciations of a word. More include the right one more often, but they also match
+more other words."""
 
 _START = 0
 _END = 1

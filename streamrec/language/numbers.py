@@ -49,7 +49,8 @@ def decimal(whole: str, fraction: str, language: str = "en") -> list[str]:
 
 
 def _spell(value: int | Decimal, language: str, form: str) -> list[str]:
-    from num2words import num2words  # late: it loads every language that it has
+    # It is imported late, because it loads every language that it has.
+    from num2words import num2words
 
     try:
         text = num2words(value, lang=language, to=form)

@@ -28,8 +28,7 @@ class WordOptions(Struct, frozen=True, forbid_unknown_fields=True):
     augment: bool = True
     """Whether to learn also from copies of each take with other speeds, noises and filters."""
     cross_validate: bool = False
-    """Whether to choose the states and mixtures that are not given by recognising held-out
-    takes."""
+    """Whether any states and mixtures not given are chosen by recognising held-out takes."""
 
 
 class PhoneOptions(Struct, frozen=True, forbid_unknown_fields=True):

@@ -71,8 +71,10 @@ class SenoneLabeller:
         return senones, found
 
     def _spans(self, features: Floats, words: Sequence[str]) -> list[tuple[int, int, list[int]]]:
-        """Return the frames and symbols of each word and pause, or none if the sound is too
-        short."""
+        """Return the frames and symbols of each word and pause.
+
+        The list is empty if the sound ends before the text does.
+        """
         sentence, state = AutomatonBuilder(), 0
         for word in words:
             sentence.add_arc(state, word, state := sentence.add_state())

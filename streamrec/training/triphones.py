@@ -23,8 +23,8 @@ ENGLISH_CLASSES = (
     "K G HH Q",
     "S Z SH ZH CH JH",
 )
-"""ARPAbet's phones, grouped by their effect on neighbours: vowels by tongue, consonants by
-place."""
+"""ARPAbet's phones, grouped by their effect on their neighbours: vowels by the position of the
+tongue, and consonants by their place of articulation."""
 CLUSTERED_CLASSES = 11
 """How many classes are found by clustering, for a phone set that is not ARPAbet."""
 MIN_SAYINGS = 20

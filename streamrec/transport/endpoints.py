@@ -27,8 +27,7 @@ Port = Annotated[int, Meta(ge=1, le=65535)]
 REPLAY_PORT_OFFSET = 1000
 """The replay socket's TCP port lies this far from the event socket's port."""
 HANDSHAKE_SECONDS = 5
-"""The time for a handshake. More suits a slow network, but a silent client holds its place
-longer."""
+"""The time for a handshake. More suits a slow network, but lets a silent client hold a place."""
 DEAD_PEER_SECONDS = 30
 """A TCP peer that does not respond for this long is dropped. More outlasts a longer outage."""
 _MAX_SOCKET_PATH_BYTES = 107

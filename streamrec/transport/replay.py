@@ -15,8 +15,7 @@ from streamrec.events import TYPES
 from streamrec.transport.requests import Answer
 
 PAGE_EVENTS = 500
-"""The most events in one answer. More saves round trips, but holds up the socket loop for
-longer."""
+"""The most events in one answer. More saves round trips, but holds up the socket loop longer."""
 MAX_RUNS = 1024
 """The most runs that are remembered. Each start of each room's daemon is one run."""
 _BLOCK_EVENTS = 50

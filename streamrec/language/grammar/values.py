@@ -162,8 +162,10 @@ class _EnglishNumbers:
         return Choice(options)
 
     def _scaled(self, first: int, last: int, scale: int, least: int, most: int) -> Expression:
-        """Match `count * scale + rest`, for counts `first` to `last` and rests `least` to
-        `most`."""
+        """Match `count * scale + rest`.
+
+        The count runs from `first` to `last`, and the rest from `least` to `most`.
+        """
         count = self._between(first, last)
         if first == 1:
             count = Choice([count, Meaning(Text("a", self._where), self._where, [1])])

@@ -36,8 +36,7 @@ class Scheduler:
         self._bulk = ThreadPoolExecutor(cores, "bulk")
         self._changed = threading.Condition()
         self._live_turns = self._bulk_turns = 0
-        """The counts of live turns that are queued or running, and of bulk turns that are
-        running."""
+        """How many live turns are queued or running, and how many bulk turns are running."""
         self._reserved_until = 0.0
         self._waiting = deque[threading.Event]()
         """The paused bulk turns, in the order in which they will resume."""

@@ -1,7 +1,7 @@
 // The microphone, for every page.
 
-// Gives its `rate`, and `next()` for the samples since the last call, as blocks of floats. That
-// waits for some, and gives none once `signal` has aborted and all are taken. Then `close()` it.
+// Returns the microphone's `rate`, `next()` and `close()`. `next()` waits for new samples, and
+// returns them as blocks of floats. It returns none once `signal` has aborted and all are taken.
 export async function openMicrophone(signal, meter) {
   const device = await openDevice();
   const context = new AudioContext();

@@ -13,8 +13,8 @@ from streamrec.listening.gate import BLOCK_SAMPLES, Gate
 from streamrec.listening.listener import Listener
 
 ROOM_SECONDS = 0.5
-"""The wait before the first prompt, while the detector learns the room and the key's click
-fades."""
+"""The wait before the first prompt, during which the detector learns the room and the click of the
+key dies away."""
 MIN_SPEECH_SECONDS = 0.12
 """Any sound that is shorter than this is taken for a click."""
 MAX_TAKE_SECONDS = 30

@@ -52,8 +52,8 @@ MAX_MARGIN_SECONDS = 0.4
 """The most pause that is kept around an example. More teaches silence better, but adds breaths."""
 
 MIN_LEAD_NATS = 0.7
-"""The text is wrong if it leads the reversed text by less per frame. A right one leads by 3 or
-more."""
+"""The text counts as wrong if it fits better than the reversed text by less than this per frame. A
+right text leads by 3 nats or more."""
 MIN_SHARE_FOUND = 0.4
 """The text is also wrong if less of it than this is found. A right one is found nearly whole."""
 JUDGED_EXAMPLES = 20

@@ -18,8 +18,8 @@ from streamrec.tools.alignment.passage import PassageSearch, best_hypotheses
 SEARCH = SearchParams(beam=110, word_beam=90, max_tokens=700, lm_weight=6)
 """A narrow search, since a few right pairs of words are enough. Wider finds more, but costs CPU."""
 BACK_OFF = 0.02
-"""The back-off weight for pairs that the book lacks. More follows slips, but finds fewer true
-pairs."""
+"""The back-off weight for pairs that the book lacks. More follows a reader's slips, but it finds
+fewer true pairs."""
 MAX_PLACES = 3
 """How many places are then searched in full. More find a repeated passage, but cost CPU."""
 MAX_VOTES_PER_PAIR = 200

@@ -24,8 +24,8 @@ MIN_PAUSE_SECONDS = 0.2
 MIN_SPEECH_SECONDS = 0.12
 """A shorter sound is taken for a click. More drops breaths, but also short words."""
 LEVEL_RANGE_NATS = 12.0
-"""Levels are clipped this far below the loudest, so that digital silence cannot lower the
-threshold."""
+"""Levels are clipped this far below the loudest, so that digital silence cannot pull the threshold
+down into the room's noise."""
 MIN_CONTRAST_NATS = 1.5
 """The least contrast of loud and quiet frames. More refuses steady noise, but also noisy speech."""
 
@@ -46,8 +46,7 @@ OMISSION_NATS_PER_SECOND = 0.25
 MAX_PAUSES_WITHIN = 24
 """The most segments of speech that one chunk may span."""
 MAX_BREAKS_WITHIN = 6
-"""The most breaks that one chunk may span. More follows a reader who ignores marks, but is
-slower."""
+"""The most breaks that one chunk may span. More follows a reader who skips marks, but slowly."""
 BAND_BREAKS = 200
 """How many breaks the reader may be from where an even pace would have brought them."""
 

@@ -43,8 +43,7 @@ class RemoteSettings(NamedTuple):
     """For each setting that names a file, the file's path among the copies."""
     files: dict[str, RemoteFile]
     run: bytes
-    """A random id, so that a worker copies the files again for each run, as they may have
-    changed."""
+    """A random id. It makes workers copy the files for each run, as they may have changed."""
 
     def copy_to(self, folder: Path) -> Config:
         for name, file in self.files.items():

@@ -12,7 +12,7 @@ async function request(path, options = {}) {
     throw error.name === "AbortError" ? error : new Error(STOPPED);
   });
   if (answer.ok) return answer;
-  const refusal = await answer.json().catch(() => null); // a proxy's is no JSON
+  const refusal = await answer.json().catch(() => null); // A proxy's error is not JSON.
   const error = new Error(refusal?.error?.message ?? `${answer.status} ${answer.statusText}`);
   throw Object.assign(error, { status: answer.status });
 }

@@ -3,8 +3,8 @@ import { dictate, modelName, socketAddress, transcribe } from "./client.js";
 const $ = (selector) => document.querySelector(selector);
 const text = () => [...$("#transcript").children].map((line) => line.textContent).join("\n");
 
-let job; // { kind, stop } while the microphone is open or a file is heard
-let recording; // { name, srt, vtt } while the transcript is that of one file
+let job; // It is { kind, stop } while the microphone is open or a file is being transcribed.
+let recording; // It is { name, srt, vtt } while the transcript is that of one file.
 
 function showProblem(message) {
   $("#problem").hidden = !message;
@@ -33,7 +33,7 @@ function render() {
   for (const format of ["srt", "vtt"]) $(`[data-save=${format}]`).hidden = isEmpty || !recording;
 }
 
-// One at a time. `work` takes the signal that stops it, and returns the status to show after it.
+// Runs one job at a time. `work` takes the signal that stops it, and returns the status to show.
 async function run(kind, status, work) {
   if (job) return showProblem("Stop what is running first.");
   job = { kind, stop: new AbortController() };
@@ -94,7 +94,7 @@ function save(format) {
 async function copy() {
   getSelection().selectAllChildren($("#transcript"));
   if (navigator.clipboard) await navigator.clipboard.writeText(text());
-  else document.execCommand("copy"); // over plain HTTP
+  else document.execCommand("copy"); // A page on plain HTTP has no clipboard API.
 }
 
 async function open(token) {

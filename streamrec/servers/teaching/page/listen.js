@@ -8,7 +8,7 @@ export async function listen(purpose, signal, { meter, onAnswer }) {
   const microphone = await openMicrophone(signal, meter);
   try {
     const { stream } = await post("listen", { ...purpose, rate: microphone.rate });
-    // One upload at a time, so that the sound arrives in order.
+    // Only one upload runs at a time, so that the sound arrives in order.
     while (!signal.aborted) {
       const blocks = await microphone.next(MAX_BLOCKS_PER_UPLOAD);
       if (blocks.length) onAnswer(await upload(`sound?stream=${stream}`, new Blob(blocks)));

@@ -10,8 +10,9 @@ const element = (tag, properties) => Object.assign(document.createElement(tag), 
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const player = new Audio();
 
-let state; // as the server last told it
-let listening; // { text, stop, done } while the microphone is open; no text in a trial
+let state; // The state as the server last reported it.
+// It is { text, stop, done } while the microphone is open. Trying the model has no text.
+let listening;
 let asked = 0;
 let timer;
 // The server knows a word only from its first take on.
@@ -147,7 +148,8 @@ function setUpPlayer(button, { peaks }, path, name) {
   $("path", button).setAttribute("d", bars.join(""));
   button.ariaLabel = `Play this ${name}`;
   button.onclick = action(async () => {
-    if (listening?.text !== undefined) await stopListening(); // or it would record itself
+    // Otherwise the page would record its own playback.
+    if (listening?.text !== undefined) await stopListening();
     URL.revokeObjectURL(player.src);
     player.src = URL.createObjectURL(await download(path));
     $(".playing")?.classList.remove("playing");
@@ -230,7 +232,7 @@ $("#add").onsubmit = action(({ target }) => {
   const text = target.text.value.normalize().trim().replace(/\s+/g, " ").toLowerCase();
   target.reset();
   if (!text) return;
-  // In the order shown, so that no word moves when it gets its first take.
+  // The words keep the order in which they are shown, so that none moves at its first take.
   const shown = [...$("#words").children].map((node) => node.text);
   added.clear();
   [text, ...shown].filter(Boolean).forEach((each) => added.add(each));
