@@ -69,6 +69,7 @@ def test_alternatives_are_distinct_and_ranked(reading):
     assert max(len(each.alternatives) for each in utterances) == Config().alternatives
 
 
+@pytest.mark.slow
 def test_right_words_are_more_confident_than_wrong_ones():
     """In noise and in several voices, so that there are a hundred wrong ones."""
     right, wrong = [], []
@@ -126,6 +127,7 @@ def test_silence_hiss_and_clatter_give_no_words():
     assert not only("word", events) + only("partial", events) + only("utterance", events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"wake": ["hey computer"]}], ids=["dictation", "wake"])
 def test_endless_speech_is_heard_in_flat_memory(monkeypatch, settings):
     """The limit is under 20 bytes a block or 200 a word: no object can be kept for either."""
@@ -166,6 +168,7 @@ def bytes_in_small_objects():
     return sum(trace.size for trace in snapshot.traces)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["dictation", "grammar", "wake"])
 def test_narrowing_saves_work_in_every_search_that_runs_all_day(mode, tmp_path):
     (grammar := tmp_path / "sentences.ini").write_text("[Move]\ngo forward ten meters")
@@ -217,6 +220,7 @@ def test_bad_samples_are_refused_and_harm_nothing(samples, message):
     assert hear(command(), recognizer) == hear(command())
 
 
+@pytest.mark.slow
 def test_neither_pocketsphinx_nor_anything_heavy_is_imported():
     program = (
         "import sys, streamrec; r = streamrec.Recognizer();"

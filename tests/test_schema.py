@@ -47,6 +47,7 @@ def test_a_wrong_event_is_invalid_but_a_new_field_is_not(change):
     assert not VALIDATOR.is_valid({key: event[key] for key in event.keys() - {"run"}})
 
 
+@pytest.mark.slow
 def test_what_a_daemon_sends_is_valid(room):  # noqa: F811
     events = room.subscribe()
     room.daemon("--input", "-", "--name", "hall").stdin.write(SPEECH_FILE.read_bytes())

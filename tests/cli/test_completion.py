@@ -1,5 +1,7 @@
 import subprocess
 
+import pytest
+
 SCRIPT = """
 eval "$(streamrec completion bash)"
 compopt() { echo "files"; }
@@ -20,6 +22,7 @@ OFFERS = {
 }
 
 
+@pytest.mark.slow
 def test_bash_completes_commands_values_and_files(room):
     room.tool("streamrec", "import streamrec.cli\nstreamrec.cli.main()")
     done = subprocess.run(["bash", "-c", SCRIPT, "bash", *OFFERS], capture_output=True, text=True)

@@ -10,6 +10,7 @@ from live import STREAMREC, eventually, streamrec
 from streamrec.files.storage import write_whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_stopped_job_does_not_exit_as_if_it_had_finished(tmp_path, monkeypatch, number):
     (text := tmp_path / "text").write_text("go forward")

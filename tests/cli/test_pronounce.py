@@ -1,6 +1,8 @@
+import pytest
 from live import streamrec
 
 
+@pytest.mark.slow
 def test_the_output_is_a_dictionary_that_can_be_corrected_and_given_back(tmp_path):
     shown = streamrec("pronounce", "Hey Snowboy 2").stdout
     assert shown.splitlines() == [
@@ -13,6 +15,7 @@ def test_the_output_is_a_dictionary_that_can_be_corrected_and_given_back(tmp_pat
     assert streamrec("pronounce", "--dictionary", own, "snowboy").stdout == "snowboy S N OW B AY\n"
 
 
+@pytest.mark.slow
 def test_a_grammars_guessed_words_are_listed(tmp_path):
     (grammar := tmp_path / "sentences.ini").write_text("[A]\nhello snowboy")
     lines = streamrec("pronounce", "--grammar", grammar).stdout.splitlines()

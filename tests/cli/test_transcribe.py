@@ -20,6 +20,7 @@ def test_a_bad_file_among_many_is_reported_and_the_others_are_done(tmp_path):
     assert [line.split(": ")[2] for line in done.stderr.splitlines()] == ["gone.wav", "notes.wav"]
 
 
+@pytest.mark.slow
 def test_every_file_starts_from_a_fresh_state():
     output = streamrec("transcribe", "--format", "jsonl", SPEECH_FILE, SPEECH_FILE).stdout
     events = [json.loads(line) for line in output.splitlines()]
@@ -29,6 +30,7 @@ def test_every_file_starts_from_a_fresh_state():
     assert {event["source"] for event in events} == {str(SPEECH_FILE)}
 
 
+@pytest.mark.slow
 def test_faint_offset_and_oddly_wired_recordings_give_the_same_words(tmp_path):
     speech = read_audio(SPEECH_FILE)
     forms = {
@@ -44,6 +46,7 @@ def test_faint_offset_and_oddly_wired_recordings_give_the_same_words(tmp_path):
     assert texts == dict.fromkeys(forms, f"{SENTENCE}\n")
 
 
+@pytest.mark.slow
 def test_words_leave_a_pipe_before_it_ends_and_a_closed_pipe_is_no_failure():
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen([*STREAMREC, "transcribe", "-"], bufsize=0, **pipes) as process:
@@ -54,6 +57,7 @@ def test_words_leave_a_pipe_before_it_ends_and_a_closed_pipe_is_no_failure():
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -79,6 +83,7 @@ def imported(*arguments):
     return {line.rpartition("|")[2].strip().partition(".")[0] for line in report.splitlines()}
 
 
+@pytest.mark.slow
 def test_nothing_is_imported_that_the_job_does_not_need():
     unneeded = {"rich", "zmq", "sounddevice", "soundfile", "soxr", "pocketsphinx", "av"}
     assert not imported("-m", "streamrec", "transcribe", SPEECH_FILE) & unneeded
@@ -90,6 +95,7 @@ def test_flac_is_read_without_pyav():
     assert "av" not in imported("-c", f"import streamrec; streamrec.read_audio({str(sample)!r})")
 
 
+@pytest.mark.slow
 def test_only_a_person_at_a_terminal_is_pointed_to_the_better_model():
     assert streamrec("transcribe", SPEECH_FILE).stderr == ""
     _, shown = at_a_terminal("transcribe", SPEECH_FILE)

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from live import ROOT, eventually, room, text_of  # noqa: F401
 from sayings import in_a_room, said
 
@@ -21,6 +22,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 def test_each_command_starts_its_program_and_other_talk_starts_none(room):  # noqa: F811
     notes = {program: room.recorder(program) for program, *_ in CALLS.values()}
     others = ["open the terminal", "hey computer the weather is lovely today"]

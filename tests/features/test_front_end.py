@@ -43,6 +43,7 @@ def test_the_measures_of_a_sine_are_the_known_ones():
     assert measures.zero_crossings(frames) == pytest.approx(19 / 399)
 
 
+@pytest.mark.slow
 def test_regression_deltas_equal_librosa():
     frames = np.random.default_rng(1).normal(size=(30, 3)).astype(np.float32)
     deltas = RegressionDeltas(3, 2)

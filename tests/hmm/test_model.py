@@ -68,6 +68,7 @@ def test_likelihood_posteriors_and_best_path_equal_hmmlearn(kind):
     assert hmm.viterbi(frames)[1].tolist() == path.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_baum_welch_update_equals_hmmlearn(kind):
     random = np.random.default_rng(2)

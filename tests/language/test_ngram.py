@@ -65,6 +65,7 @@ def path_score(automaton, words):
     return total + automaton.final[state]
 
 
+@pytest.mark.slow
 def test_the_built_in_trigram_has_its_known_values():
     model = read_ngram(english_trigram())
     assert [len(grams.score) for grams in model.orders] == [72547, 2051541, 1669625]

@@ -60,6 +60,7 @@ def test_a_paragraph_is_not_taken_for_a_term(tmp_path):
         read_terms(path)
 
 
+@pytest.mark.slow
 def test_dictation_writes_a_term_as_the_user_spells_it(lm, tmp_path):
     (terms := tmp_path / "terms.txt").write_text("Snowboy Blorping")
     recognizer = Recognizer(lm=lm, vocabulary=terms)

@@ -28,12 +28,14 @@ def english(phones):
     return Pronouncer(CMUDICT, None, phones)
 
 
+@pytest.mark.slow
 def test_the_index_agrees_with_the_dictionary(english, entries):
     words = [min(entries), max(entries), *random.Random(0).sample(list(entries), 200)]
     assert all(english.pronounce(word.upper()) == entries[word] for word in words)
     assert english.lookup_all([*words, "snowboy"]) == {word: entries[word] for word in words}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("word", "said"),
     [
@@ -75,6 +77,7 @@ def test_no_file_is_read_before_a_word_is_asked_for(tmp_path):
         pronouncer.known("a")
 
 
+@pytest.mark.slow
 def test_the_rules_get_most_unseen_words_right(entries):
     unseen = set(random.Random(0).sample([word for word in entries if word.isalpha()], 200))
     rules = LetterToSound(learn({word: entries[word] for word in entries if word not in unseen}))
@@ -92,6 +95,7 @@ def test_a_language_without_rules_is_an_error_that_lists_the_choices(phones):
         Pronouncer(CMUDICT, None, phones, "xx").pronounce("hello")
 
 
+@pytest.mark.slow
 def test_a_long_list_is_guessed_once_and_said_the_same_from_the_cache(
     english, phones, monkeypatch, tmp_path
 ):

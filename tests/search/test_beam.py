@@ -124,6 +124,7 @@ def stream(search, scores):
     return hits, search.finish()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_both_searches_equal_brute_force(seed):
     world, scores = random_world(seed, states=1 + seed % 2, words=2, longest=2, fillers=["SIL"])
@@ -137,6 +138,7 @@ def test_both_searches_equal_brute_force(seed):
     assert reference.score == pytest.approx(score, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "states"), list(enumerate([1, 2, 3, 3, 5] * 2)))
 def test_the_fast_search_equals_the_reference(seed, states):
     world, scores = random_world(seed, states, words=6, longest=4)
@@ -148,6 +150,7 @@ def test_the_fast_search_equals_the_reference(seed, states):
     assert fast.final_score == pytest.approx(reference.score, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_without_a_deadline_streamed_words_are_the_best_path_at_the_end(seed):
     world, scores = random_world(seed, 3, words=12, longest=4)
@@ -245,6 +248,7 @@ def test_phone_look_ahead_prunes_without_losing_a_clear_path():
     assert eager.token_frames < plain.token_frames
 
 
+@pytest.mark.slow
 def test_memory_is_flat_and_scores_exact_in_endless_speech():
     world, scores = random_world(3, 3, words=12, longest=4)
     search = world.fast(replace(WIDE, beam=15, max_delay_frames=30))

@@ -56,6 +56,7 @@ def test_an_odd_request_gets_its_status_and_leaves_nothing_in_the_log(serve, cap
     assert [record for record in caplog.records if record.levelno >= logging.WARNING] == []
 
 
+@pytest.mark.slow
 def test_a_client_that_never_finishes_its_request_is_hung_up_on(serve):
     send = serve()
     assert [each.read() for each in (send(b""), send(b"GET / HT"))] == [b"", b""]
@@ -71,6 +72,7 @@ def test_a_surplus_client_is_turned_away_until_there_is_room(serve):
     assert send(b"GET /" + TAIL + b"\r\n").read().endswith(b"fine")
 
 
+@pytest.mark.slow
 def test_a_client_that_stops_reading_is_hung_up_on(serve):
     ended = threading.Event()
 

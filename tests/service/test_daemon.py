@@ -39,6 +39,7 @@ def speak(daemon, events):
     return until(events, "utterance")
 
 
+@pytest.mark.slow
 def test_a_file_comes_at_the_speed_of_speech_with_the_times_of_the_library(room):
     room.config.write_text('[plugins.log]\nfile = "said.txt"')
     subscription, daemon = room.subscribe(), room.daemon("--input", SPEECH_FILE)
@@ -64,6 +65,7 @@ def test_sigterm_commits_the_pending_words(room):
     assert "heard: go forward" in room.log
 
 
+@pytest.mark.slow
 def test_a_second_daemon_is_refused_unless_it_has_its_own_endpoint(room):
     daemon, events = listening(room)
     second = streamrec("run", "--input", "-", input="")
@@ -74,6 +76,7 @@ def test_a_second_daemon_is_refused_unless_it_has_its_own_endpoint(room):
     assert words_in(speak(daemon, events)) == SPEECH_WORDS
 
 
+@pytest.mark.slow
 def test_a_bad_reload_keeps_the_old_settings_and_a_good_one_takes_hold(room):
     room.config.write_text("alternatives = 1")
     daemon, events = listening(room)
@@ -103,6 +106,7 @@ def test_a_bad_reload_keeps_the_old_settings_and_a_good_one_takes_hold(room):
     assert room.ask("status")["model"] == "en-us"
 
 
+@pytest.mark.slow
 def test_a_grammar_that_was_edited_stays_out_when_the_history_is_refused(room):
     (grammar := room.config.with_name("sentences.ini")).write_text("[Old]\ngo forward ten meters")
     room.config.write_text('grammar = "sentences.ini"')
@@ -119,6 +123,7 @@ def test_a_grammar_that_was_edited_stays_out_when_the_history_is_refused(room):
     assert until(events, "intent")[-1].name == "Old"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "settings"),
     [
@@ -142,6 +147,7 @@ def test_a_reload_that_fails_unexpectedly_changes_nothing(room, fault, settings)
     assert "meters" not in room.log
 
 
+@pytest.mark.slow
 def test_a_muted_pipe_is_not_heard_and_a_crash_does_not_unmute_it(room):
     daemon, events = listening(room)
     assert streamrec("mute").returncode == 0
@@ -170,6 +176,7 @@ def first_state(room, *arguments):
     return state.pop()
 
 
+@pytest.mark.slow
 def test_a_mute_outlasts_a_clean_stop_and_a_reboot_until_a_flag_ends_it(room):
     daemon, _ = listening(room)
     room.ask("mute")
@@ -198,6 +205,7 @@ def test_a_mute_is_kept_for_its_own_endpoint_in_any_form_and_with_no_disk(room):
     assert not mark.is_set
 
 
+@pytest.mark.slow
 def test_the_watchdog_is_fed_by_the_decoding_loop_and_control_outlives_its_hanging(room):
     hang = "import streamrec.cli, time; streamrec.Recognizer.feed = lambda *_: time.sleep(99)"
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
@@ -219,6 +227,7 @@ def test_the_watchdog_is_fed_by_the_decoding_loop_and_control_outlives_its_hangi
     assert room.ask("status")["pid"] == daemon.pid
 
 
+@pytest.mark.slow
 def test_the_journal_gets_priorities_and_a_missing_file_is_one_message(room):
     with (room.folder / "journal").open("w") as journal:
         found = os.fstat(journal.fileno())

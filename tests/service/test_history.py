@@ -68,6 +68,7 @@ def test_a_newer_or_foreign_database_is_left_alone(tmp_path, statement):
         History(tmp_path / "history", days=1)
 
 
+@pytest.mark.slow
 def test_it_outlasts_a_disk_that_takes_no_more_and_then_kill_9(room):
     room.config.write_text("history.enabled = true")
     events, path = room.subscribe(), state_home() / "history-default.sqlite3"

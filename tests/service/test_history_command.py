@@ -6,6 +6,7 @@ import time
 from contextlib import closing
 from datetime import datetime
 
+import pytest
 from live import eventually, intent, prose, streamrec, word
 
 from streamrec.events import Stamper, encode
@@ -29,6 +30,7 @@ def kept(*runs):
     history.close()
 
 
+@pytest.mark.slow
 def test_it_prints_searches_and_exports_with_no_daemon(room):
     kept(
         ("hall", 0, prose("Grüß dich Ann", "Grüß dich, Ann.")),
@@ -56,6 +58,7 @@ def test_it_prints_searches_and_exports_with_no_daemon(room):
     assert cues[2:] == [""]
 
 
+@pytest.mark.slow
 def test_it_reads_beside_a_daemon_and_names_what_is_wrong(room):
     nothing = streamrec("history")
     assert (nothing.returncode, "set `enabled = true` under [history]" in nothing.stderr) == (

@@ -43,6 +43,7 @@ def test_a_killed_plugin_goes_on_where_it_stopped(room, plugins):
     assert written(room) in (["one", "two", "three"], ["one", "one", "two", "three"])
 
 
+@pytest.mark.slow
 def test_restarts_back_off_and_an_event_that_always_kills_is_skipped(room, plugins, caplog, capfd):
     speaker = room.server(plugins=plugins)
     speaker.say("one", "poison", "two")

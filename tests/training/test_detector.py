@@ -43,6 +43,7 @@ def test_labels_beside_a_recording_are_used_unless_em_is_asked_for(tmp_path):
     assert set(observe_row(row, "em").states) == {UNKNOWN}
 
 
+@pytest.mark.slow
 def test_a_detector_trained_on_a_throbbing_room_sleeps_in_it_and_still_hears_words(tmp_path):
     def room(seed, seconds):
         throb = 1.6 + np.sin(np.arange(16000 * seconds) / 900)

@@ -44,6 +44,7 @@ def test_a_text_without_words_is_refused(tmp_path):
         read_sentences(tmp_path / "text")
 
 
+@pytest.mark.slow
 def test_train_lm_writes_a_mixture_that_the_recognizer_reads(tmp_path):
     (tmp_path / "a").write_text("open the door\nopen the gate\n")
     (tmp_path / "b").write_text("shut the door\n")

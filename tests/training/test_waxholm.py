@@ -81,6 +81,7 @@ def corpus(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_evaluate_trains_and_tests_phones_on_the_folder_with_no_dictionary(corpus):
     flags = ["--leave-speaker-out", "--train", "phones", "--json", "--", "--monophones"]
     done = streamrec("evaluate", corpus, *flags, "--mixtures", 1, "--iterations", 2, check=True)
@@ -88,6 +89,7 @@ def test_evaluate_trains_and_tests_phones_on_the_folder_with_no_dictionary(corpu
     assert errors["words"] == 64 and errors["rate"] < 0.1
 
 
+@pytest.mark.slow
 def test_the_times_of_words_serve_a_dictionary_with_other_phones(corpus, tmp_path):
     entries = (f"{word} {' '.join(f'x{p}' for p in word)}\n" for word in chords.WORDS)
     (dictionary := tmp_path / "words.dic").write_text("".join(entries))

@@ -54,6 +54,7 @@ def test_a_tightly_cut_quiet_take_is_heard(model):
     assert heard(model, said("stop", UNHEARD_TAKE) / 20) == ["stop"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -82,6 +83,7 @@ def test_untaught_words_and_noises_are_not_published(model):
     assert heard(model, in_a_room(*others)) == []
 
 
+@pytest.mark.slow
 def test_rows_without_text_teach_what_to_ignore(rows, model, tmp_path):
     alike = in_a_room(said("stock", UNHEARD_TAKE))
     assert heard(model, alike, sensitivity=0.8) == ["stop"]
@@ -110,6 +112,7 @@ def test_connected_words_make_an_intent_under_a_grammar(model, tmp_path):
         Recognizer(model=str(model), grammar=str(grammar))
 
 
+@pytest.mark.slow
 def test_adding_a_word_leaves_the_others_untouched(rows, tmp_path, caplog):
     before = take_apart(train_words(rows[4:], tmp_path).acoustics)
     with caplog.at_level(logging.INFO, "streamrec"):
@@ -123,6 +126,7 @@ def test_adding_a_word_leaves_the_others_untouched(rows, tmp_path, caplog):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_cross_validation_reports_its_choice(rows, tmp_path, caplog):
     with caplog.at_level(logging.INFO, "streamrec"):
         train_words(rows, tmp_path, WordOptions(cross_validate=True, augment=False, mixtures=1))
@@ -130,6 +134,7 @@ def test_cross_validation_reports_its_choice(rows, tmp_path, caplog):
     assert heard(tmp_path, each_word()) == WORDS
 
 
+@pytest.mark.slow
 def test_a_model_of_telephone_sound_hears_a_wide_band_microphone(tmp_path):
     def narrow(sound):
         return soxr.resample(soxr.resample(sound, 2, 1), 1, 2)
@@ -140,6 +145,7 @@ def test_a_model_of_telephone_sound_hears_a_wide_band_microphone(tmp_path):
     assert heard(tmp_path, each_word()) == WORDS
 
 
+@pytest.mark.slow
 def test_a_very_short_word_is_learnt_even_with_many_states_asked_for(rows, tmp_path):
     def blip(take):
         return in_a_room(said("ah", take)[800:2000] * np.hanning(1200) ** 0.3, pause=0.4)
@@ -150,6 +156,7 @@ def test_a_very_short_word_is_learnt_even_with_many_states_asked_for(rows, tmp_p
     assert heard(tmp_path, blip(UNHEARD_TAKE)) == ["ah"]
 
 
+@pytest.mark.slow
 def test_the_command_reports_each_bad_row_and_trains_on_the_rest(rows, tmp_path):
     saved(tmp_path / "silent.wav", in_a_room())
     saved(tmp_path / "short.wav", said("stop")[2000:2300])
@@ -166,6 +173,7 @@ def test_the_command_reports_each_bad_row_and_trains_on_the_rest(rows, tmp_path)
     assert heard(tmp_path / "model", each_word()) == WORDS
 
 
+@pytest.mark.slow
 def test_a_failed_run_leaves_the_model_as_it_was(rows, tmp_path, monkeypatch):
     train_words(rows, tmp_path)
     with pytest.raises(ModelError, match="no row has a usable recording"):

@@ -54,6 +54,7 @@ def sampled(automaton, count):
         yield words
 
 
+@pytest.mark.slow
 def test_home_assistant_understands_whatever_can_be_heard(house):
     intents = hassil.Intents.from_dict(get_intents("en"))
     lists = {
@@ -88,6 +89,7 @@ def test_a_sentence_is_written_as_home_assistant_reads_it(house, said, written):
     assert (match and match.written) == written
 
 
+@pytest.mark.slow
 def test_a_list_is_copied_far_less_often_than_sentences_use_it(house):
     lights = [ListedName(f"lamp w{'x' * n}", "light", {"domain": "light"}) for n in range(100)]
     names = NAMES | {"name": [*NAMES["name"], *lights]}

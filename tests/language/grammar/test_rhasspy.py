@@ -114,6 +114,7 @@ def test_a_file_from_notepad_reads_like_a_clean_one(load, encoding):
     assert grammar.match(["i'd", "like", "a", "café"]) == Match("Café", {"x": "Café"})
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(-2000, 2000) | st.integers(0, 10**7), min_size=3, max_size=3))
 def test_a_range_takes_exactly_its_numbers_as_a_speller_says_them(tmp_path_factory, numbers):
     low, middle, high = sorted(numbers)

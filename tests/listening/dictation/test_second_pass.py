@@ -19,6 +19,8 @@ from streamrec.listening.listener import Background
 from streamrec.models.whisper.network import WhisperNetwork
 from streamrec.recognizer import for_recordings, set_executor
 
+pytestmark = pytest.mark.slow
+
 MODEL = "whisper-tiny"
 SAID = " ".join(said for _, said in novel()).replace("mister", "mr")
 

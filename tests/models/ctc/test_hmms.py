@@ -75,6 +75,7 @@ def test_a_word_runs_from_its_first_letter_to_its_delimiter():
     assert [(hit.start, hit.end) for hit in search.finish()] == [(2, 8), (11, 14)]
 
 
+@pytest.mark.slow
 def test_thousands_of_characters_take_little_memory_and_are_told_apart():
     letters = [chr(0x4E00 + n) for n in range(6000)]
     columns = {token: column for column, token in enumerate(["", " ", *letters])}

@@ -43,6 +43,7 @@ def go_forward():
     return np.fromfile(DATA / "goforward.raw", "<i2").astype(np.float32) / 32768
 
 
+@pytest.mark.slow
 def test_read_speech_comes_out_right_while_it_is_still_going_on(recognizer):
     events = hear(recognizer, read_audio(DATA / LONG))
     assert text(events).startswith("and mister john dashwood had then leisure to consider how much")
@@ -55,6 +56,7 @@ def test_read_speech_comes_out_right_while_it_is_still_going_on(recognizer):
     assert of(Utterance, events)[0].alternatives
 
 
+@pytest.mark.slow
 def test_the_end_of_speech_cuts_the_window_short(recognizer):
     events = hear(recognizer, np.r_[go_forward(), QUIET, QUIET])
     assert text(events).startswith("go forward ten met")
@@ -74,6 +76,7 @@ def test_a_word_of_which_the_search_is_unsure_counts_as_noise(tmp_path):
     assert SpeechTest().weigh("go", sure) == ["go"]
 
 
+@pytest.mark.slow
 def test_words_that_the_language_lacks_are_spelt_and_own_words_keep_their_form(tmp_path):
     unigrams = ["<s>", "</s>", "he", "was", "not", "an", "ill", "young", "man"]
     rows = "".join(f"-1 {word}\n" for word in unigrams)
@@ -86,6 +89,7 @@ def test_words_that_the_language_lacks_are_spelt_and_own_words_keep_their_form(t
     assert heard == "he was not an ill disposed Jung man"
 
 
+@pytest.mark.slow
 def test_a_grammar_takes_its_sentence_and_rejects_other_talk(tmp_path):
     grammar = tmp_path / "sentences.ini"
     grammar.write_text("[Move]\ngo (forward | back){way} (1..20){far} meters\n")
@@ -95,6 +99,7 @@ def test_a_grammar_takes_its_sentence_and_rejects_other_talk(tmp_path):
     assert not of(Intent, hear(recognizer, read_audio(DATA / SHORT)))
 
 
+@pytest.mark.slow
 def test_the_network_sleeps_until_the_built_in_model_hears_the_wake_phrase(monkeypatch):
     recognizer = Recognizer(model="wav2vec2", wake=["go forward"], dictate=True)
     events = hear(recognizer, go_forward())
@@ -113,6 +118,7 @@ def test_a_model_with_other_letters_spells_freely_without_the_english_n_grams(tm
     assert model.new_scorer().push(sound(48000)).shape[1] == 6
 
 
+@pytest.mark.slow
 def test_a_model_with_thousands_of_characters_loads_and_listens(tmp_path):
     letters = [chr(0x4E00 + n) for n in range(4000)]
     folder = write_checkpoint(tmp_path, tokens=["<pad>", "|", *letters])

@@ -77,6 +77,7 @@ def test_the_next_segment_of_the_same_voice_needs_no_long_opening(network):
     assert len(scorer.push(sound(frames(9), seed=1))) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [5, 40])
 @pytest.mark.parametrize("other", [lambda x: x / 10, lambda x: np.diff(x, 2), np.zeros_like])
 def test_the_past_of_another_voice_is_not_used(network, other, length):

@@ -129,6 +129,7 @@ def hub(folder):
 fetch = partial(fetched_by, open_session)
 
 
+@pytest.mark.slow
 def test_a_broken_download_caches_nothing_and_a_whole_one_works_offline(hub, cache):
     hub.breaks = True
     assert "run this again" in fetch(hub)
@@ -139,12 +140,14 @@ def test_a_broken_download_caches_nothing_and_a_whole_one_works_offline(hub, cac
     assert fetch(hub) == ""
 
 
+@pytest.mark.slow
 def test_without_a_network_the_message_says_what_to_do(hub, cache):
     unplug(hub)
     assert "--model DIR" in fetch(hub)
     assert not cache.exists()
 
 
+@pytest.mark.slow
 def test_a_wrong_name_or_kind_is_refused_before_the_weights_are_fetched(hub, folder):
     assert "Check the name" in fetch(hub, "someone/other")
     write_checkpoint(folder, model_type="whisper")

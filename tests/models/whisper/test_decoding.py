@@ -25,6 +25,7 @@ def texts(result):
     return [word.text for word in result.words]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bins", [80, 128])
 def test_the_spectrogram_equals_scipys_through_librosas_filters(bins):
     padded = np.pad(command(), 200, "reflect")
@@ -34,6 +35,7 @@ def test_the_spectrogram_equals_scipys_through_librosas_filters(bins):
     np.testing.assert_allclose(log_mel(command(), bins), expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_few_weighted_rows_stand_for_all_the_padding(network, monkeypatch):
     tokens = network.tokens.opening("en") + network.tokens.encode(" Go forward 10 meters.")
 

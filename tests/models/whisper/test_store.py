@@ -43,6 +43,7 @@ def probabilities(network):
     return weights[range(len(TEXT)), TEXT] / weights.sum(axis=1)
 
 
+@pytest.mark.slow
 def test_the_network_equals_ctranslate2s(folder, tmp_path):
     referee = ctranslate2.models.Whisper(str(write_ctranslate2(tmp_path / "theirs")))
     mel = ctranslate2.StorageView.from_array(np.ascontiguousarray(log_mel(FULL_WINDOW, BINS)[None]))
@@ -52,6 +53,7 @@ def test_the_network_equals_ctranslate2s(folder, tmp_path):
     np.testing.assert_allclose(probabilities(open_whisper(folder)), exact, rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantization", [None, "int8", "int16", "float16"])
 def test_a_ctranslate2_folder_opens_as_it_is(folder, tmp_path, quantization):
     theirs = write_ctranslate2(tmp_path / "theirs", quantization)
@@ -106,6 +108,7 @@ def test_a_missing_extra_is_named(folder, monkeypatch, module):
         open_whisper(folder)
 
 
+@pytest.mark.slow
 def test_a_broken_download_caches_nothing_and_a_whole_one_works_offline(folder, cache):
     with serving(folder) as hub:
         hub.breaks = True
@@ -117,12 +120,14 @@ def test_a_broken_download_caches_nothing_and_a_whole_one_works_offline(folder, 
         assert fetch(hub) == ""
 
 
+@pytest.mark.slow
 def test_a_ctranslate2_model_is_fetched_by_name(tmp_path):
     with serving(write_ctranslate2(tmp_path / "theirs", "int8")) as hub:
         assert fetch(hub) == ""
     assert "model.bin" in hub.fetched
 
 
+@pytest.mark.slow
 def test_another_kind_is_refused_before_its_weights_are_fetched(tmp_path):
     with serving(write_whisper(tmp_path / "model", model_type="bert")) as hub:
         assert "another kind (bert)" in fetch(hub)

@@ -106,6 +106,7 @@ def test_models_are_listed_and_other_routes_say_what_there_is(server):
         client.post("/audio/translations", cast_to=object)
 
 
+@pytest.mark.slow
 def test_one_whisper_serves_each_request_with_its_own_language_and_prompt():
     with started(model="whisper-tiny") as server:
         plain = transcribe(server, response_format="verbose_json")

@@ -120,6 +120,7 @@ def test_a_stream_is_live_only_while_it_keeps_to_the_clock():
     assert sum(pace.is_live(1) for _ in range(100)) == scheduling.MAX_BACKLOG_SECONDS
 
 
+@pytest.mark.slow
 def test_a_live_stream_is_answered_while_uploads_hold_every_bulk_thread(server, monkeypatch):
     stuck, release = threading.Semaphore(0), threading.Event()
 

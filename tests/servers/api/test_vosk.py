@@ -12,6 +12,7 @@ from scenes import clatter
 from websockets import ConnectionClosedError, ConnectionClosedOK
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "size"), [(8000, 3200), (44100.0, 12345), ("16000", 10**6)])
 def test_any_rate_cut_anywhere_gives_the_words_with_their_times(server, rate, size):
     answers = converse(server, pcm(command(), int(rate)), size, sample_rate=rate)
@@ -48,6 +49,7 @@ def test_answers_are_laid_out_as_vosks_and_eof_closes_cleanly(server):
             link.recv()
 
 
+@pytest.mark.slow
 def test_after_a_reset_or_another_config_the_stream_and_its_times_go_on(server):
     early = command()[:36000]  # it stops before the pause that would end the utterance
     with socket_to(server) as link:
@@ -69,6 +71,7 @@ def test_alternatives_are_distinct_ranked_and_timed(server):
         assert all(a["start"] <= a["end"] <= b["start"] for a, b in pairwise(each["result"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("phrases", "heard"),
     [
@@ -83,6 +86,7 @@ def test_a_phrase_list_gives_only_its_words_in_any_order(server, phrases, heard)
     assert [word["word"] for each in answers for word in each.get("result", [])] == heard.split()
 
 
+@pytest.mark.slow
 def test_a_phrase_list_follows_long_speech_and_makes_no_words_of_noise(server):
     samples, said = max(novel(), key=lambda each: len(each[0]))
     sound = pcm(np.concatenate([in_a_room(*islice(clatter(), 3), pause=1.5), samples]))

@@ -56,6 +56,7 @@ def test_a_take_that_is_redone_is_deleted_and_asked_for_again(tmp_path):
     assert list(script.waiting) == ["a", "b", "a", "b"]
 
 
+@pytest.mark.slow
 def test_record_goes_round_the_words_and_takes_up_where_it_stopped(tmp_path):
     def record(*words):
         sound = saved(tmp_path / "in.wav", in_a_room(*map(said, words))).read_bytes()

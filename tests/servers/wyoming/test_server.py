@@ -95,6 +95,7 @@ def test_it_describes_its_model_and_wake_phrases(server):
     assert not server.stat().st_mode & 0o077
 
 
+@pytest.mark.slow
 def test_clients_side_by_side_get_streamed_transcripts_in_any_format(server):
     wide = soxr.resample(np.frombuffer(SPEECH, "<i2"), 16000, 48000).repeat(2).astype("<i4") << 16
     packed = wide.view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()
@@ -118,6 +119,7 @@ def test_only_a_wake_phrase_that_was_asked_for_is_detected(server):
     assert [each.data["name"] for each in answers[:2]] == ["Go forward", "go_forward"]
 
 
+@pytest.mark.slow
 def test_malformed_oversized_and_stalled_clients_do_not_disturb_another(server):
     faults = {
         b"GET / HTTP/1.0\r\n\r\n": "JSON object",
@@ -136,6 +138,7 @@ def test_malformed_oversized_and_stalled_clients_do_not_disturb_another(server):
         assert expected in reason(client)
 
 
+@pytest.mark.slow
 def test_the_limits_are_enforced_but_a_paused_satellite_stays():
     limits = ["max_clients=3", "idle_timeout=1", "longest_speech=1"]
     with serving("--wake=computer", *(f"--set=wyoming.{each}" for each in limits)) as path:
@@ -159,6 +162,7 @@ def test_only_an_address_beyond_loopback_is_warned_of(caplog):
         parse_uri("tcp://:10300")
 
 
+@pytest.mark.slow
 def test_whisper_offers_its_languages_and_gives_each_client_written_text():
     with serving("--model", "whisper-tiny", "--language", "auto") as path:
         [info], *heard = talk(path, [Describe()], sound(), sound())
@@ -168,6 +172,7 @@ def test_whisper_offers_its_languages_and_gives_each_client_written_text():
     assert heard[0][-2].data["language"] == "en"
 
 
+@pytest.mark.slow
 def test_streams_share_one_whisper():
     models = Models(Config(model="whisper-tiny"))
     first, second = (models.transcriber(language)._gate.listener for language in ("en", "de"))

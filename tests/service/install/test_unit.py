@@ -43,6 +43,7 @@ def analyze(*arguments):
     return subprocess.run(["systemd-analyze", *arguments], capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_install_writes_a_clean_unit_and_starts_it_and_uninstall_undoes_that(room):
     verbs = manager(room)
     (config := room.folder / "100% $mine.toml").touch()
@@ -58,6 +59,7 @@ def test_install_writes_a_clean_unit_and_starts_it_and_uninstall_undoes_that(roo
     assert verbs() == ["daemon-reload", "restart", "stop", "daemon-reload"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("server", unit.SERVERS)
 def test_a_server_gets_a_clean_unit_of_its_own_beside_the_daemons(room, server):
     verbs = manager(room)
@@ -102,6 +104,7 @@ def test_an_install_that_fails_says_why_and_leaves_what_was_there(room):
     assert verbs()[-1] == "start"
 
 
+@pytest.mark.slow
 def test_the_manager_is_told_why_it_failed_and_whether_to_try_again(room):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
         listener.bind(address := str(room.folder / "notify"))

@@ -74,12 +74,14 @@ def test_phones_tile_their_words_and_sentences_follow_theirs(austen, aligned):
     assert [word.start, *(p.end for p in phones)] == [*(p.start for p in phones), word.end]
 
 
+@pytest.mark.slow
 def test_a_spoken_preface_and_an_aside_are_passed_over(two, other_talk, aligned):
     (a, first), (b, second) = two
     pieces = [other_talk, first, other_talk[: 5 * SAMPLE_RATE], second]
     assert_each_word_lies_in_its_clip(aligned(pieces, f"{a} {b}"), pieces, ["", a, "", b])
 
 
+@pytest.mark.slow
 def test_music_is_passed_over(two, aligned):
     (a, first), (b, second) = two
     pieces = [music(4), first, music(25), second, music(4)]
@@ -87,6 +89,7 @@ def test_music_is_passed_over(two, aligned):
     assert_each_word_lies_in_its_clip(alignment, pieces, ["", a, "", b, ""])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [12, 3000])
 def test_text_that_is_never_read_is_marked_and_gets_no_times(two, aligned, words):
     (a, first), (b, second) = two
@@ -96,17 +99,20 @@ def test_text_that_is_never_read_is_marked_and_gets_no_times(two, aligned, words
     assert unaligned(alignment) == [before, between, after]
 
 
+@pytest.mark.slow
 def test_a_skipped_sentence_of_the_same_author_is_marked(austen, aligned):
     texts, pieces = zip(*austen, strict=True)
     alignment = aligned([*pieces[:3], pieces[4]], " ".join(texts))
     assert unaligned(alignment) == [texts[3]]
 
 
+@pytest.mark.slow
 def test_a_word_that_the_reader_left_out_is_marked(austen, aligned):
     text, samples = austen[4]
     assert unaligned(aligned([samples], text.replace("made", "made perfectly"))) == ["perfectly"]
 
 
+@pytest.mark.slow
 def test_a_repeated_passage_is_timed_each_time(austen, aligned):
     order = [0, 1, 2, 1, 2, 3]
     texts, pieces = zip(*(austen[n] for n in order), strict=True)
@@ -115,17 +121,20 @@ def test_a_repeated_passage_is_timed_each_time(austen, aligned):
     assert unaligned(alignment) == []
 
 
+@pytest.mark.slow
 def test_chapters_may_be_read_in_another_order(two, aligned):
     (a, first), (b, second) = two
     alignment = aligned([second, first], f"{a} {unread(1000)} {b}")
     assert (read(alignment), unaligned(alignment)) == (f"{b} {a}", [unread(1000)])
 
 
+@pytest.mark.slow
 def test_a_word_that_cannot_be_pronounced_is_marked_and_costs_no_other(austen, aligned):
     text, samples = austen[0]
     assert unaligned(aligned([samples], text.replace("Dashwood", "Дэшвуд"))) == ["Дэшвуд"]
 
 
+@pytest.mark.slow
 def test_a_longer_recording_takes_no_more_memory_and_loses_no_word(austen, aligned):
     texts, pieces = zip(*austen, strict=True)
     peaks = []
@@ -138,6 +147,7 @@ def test_a_longer_recording_takes_no_more_memory_and_loses_no_word(austen, align
     assert peaks[1] < 1.2 * peaks[0]
 
 
+@pytest.mark.slow
 def test_the_wrong_text_is_refused_after_a_part_of_the_recording(austen, aligned, monkeypatch):
     monkeypatch.setattr(aligner, "PROBE_AFTER_SECONDS", 10)
     pieces, reached = [samples for _, samples in austen] * 3, []
@@ -146,6 +156,7 @@ def test_the_wrong_text_is_refused_after_a_part_of_the_recording(austen, aligned
     assert max(reached) < 30
 
 
+@pytest.mark.slow
 def test_a_reading_that_starts_late_is_not_taken_for_the_wrong_text(
     austen, other_talk, aligned, monkeypatch
 ):

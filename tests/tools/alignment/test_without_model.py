@@ -12,6 +12,8 @@ from streamrec.tools.alignment.script import Mismatch, parse_script
 from streamrec.tools.alignment.units import Units
 from streamrec.training.progress import quietly
 
+pytestmark = pytest.mark.slow
+
 
 def by_pauses(path, sentences):
     script = parse_script(" ".join(sentences))

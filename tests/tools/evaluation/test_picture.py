@@ -9,6 +9,7 @@ from streamrec.errors import ConfigError
 from streamrec.tools.evaluation.picture import draw, read_excerpt, save
 
 
+@pytest.mark.slow
 def test_words_are_drawn_at_their_times_in_the_file(tmp_path):
     speech = read_audio(REAL_SPEECH / "goforward.raw")
     file = saved(tmp_path / "late.wav", in_a_room(speech, pause=12))
