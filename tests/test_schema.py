@@ -7,7 +7,7 @@ from live import ROOT, SPEECH_FILE, intent, room, streamrec, until  # noqa: F401
 
 from streamrec import Recognizer
 from streamrec.events import Stamper, encode, schema
-from streamrec.service.hub.deduplication import Deduplicator, Links
+from streamrec.service.hub.deduplication import Deduplicator, Relinking
 
 VALIDATOR = Draft202012Validator(schema())
 
@@ -35,7 +35,7 @@ def test_commands_and_their_duplicates_are_valid(tmp_path):
     recognizer, once = Recognizer(grammar=grammar, wake=["go forward"]), Deduplicator(60)
     heard = recognizer.feed(SPEECH_FILE.read_bytes()) + recognizer.finish()
     stamped = [Stamper(name).stamp(copy(e), "mic") for name in "ab" for e in heard]
-    bodies = [once.sift(event, encode(event), Links(), None)[1] for event in stamped]
+    bodies = [once.deduplicate(event, encode(event), Relinking(), None)[1] for event in stamped]
     assert valid_types(bodies) >= {"wake", "intent", "duplicate"}
 
 

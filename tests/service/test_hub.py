@@ -8,7 +8,7 @@ from live import STREAMREC, eventually, intent, streamrec, text_of, until, word,
 
 from streamrec.cli.view import TranscriptView
 from streamrec.events import Partial, Stamper, Utterance, Wake, encode
-from streamrec.service.hub.deduplication import Deduplicator, Links
+from streamrec.service.hub.deduplication import Deduplicator, Relinking
 from streamrec.transport.control import is_running
 
 pytestmark = pytest.mark.slow
@@ -86,8 +86,8 @@ def test_a_command_is_the_same_by_the_rooms_clocks_or_by_the_hubs(sent, arrived,
     deduplicator = Deduplicator(2.0)
     first, second = (Stamper(name).stamp(intent(), "") for name in "ab")
     first.time, second.time = 0, sent
-    deduplicator.sift(first, encode(first), Links(), 0)
-    assert deduplicator.sift(second, encode(second), Links(), arrived)[0].type == kind
+    deduplicator.deduplicate(first, encode(first), Relinking(), 0)
+    assert deduplicator.deduplicate(second, encode(second), Relinking(), arrived)[0].type == kind
 
 
 def test_nothing_is_lost_or_repeated_when_the_hub_is_killed_or_stalls(room, rooms):
