@@ -52,7 +52,7 @@ class OnlineVariance:
         self._scale, self._offset = np.ones_like(self._target), np.zeros_like(self._target)
 
     def apply(self, features: Floats) -> Floats:
-        if self._share and len(self._speech) < ONLINE_FRAMES:
+        if len(self._speech) < ONLINE_FRAMES:
             self._speech = np.concatenate((self._speech, features[features[:, 0] > LOUD_C0]))
             if (frames := len(self._speech)) > PRIOR_FRAMES / 5:
                 share = self._share * frames / (frames + PRIOR_FRAMES)

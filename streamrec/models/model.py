@@ -15,6 +15,7 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError, ModelError
 from streamrec.files.cache import Arrays, cached
 from streamrec.language.automaton import Automaton
+from streamrec.language.flattening import flatten
 from streamrec.models.rejection import RejectionParams, threshold_weights
 from streamrec.search.alignment import StateAlignment
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
@@ -76,7 +77,7 @@ class Model(ABC):
 
     @abstractmethod
     def new_scorer(self) -> Scorer:
-        """A scorer for one stream. The other three kinds of scorer default to this one."""
+        """A scorer for one stream. The other two kinds of scorer default to this one."""
 
     @abstractmethod
     def pronounce(self, word: str) -> list[Pronunciation]:
@@ -98,10 +99,6 @@ class Model(ABC):
         """Scores a command or a wake phrase by itself, once it has ended."""
         scorer = self.new_scorer()
         return lambda samples, voice, noise: scorer.whole(samples)
-
-    def new_dictation_scorer(self) -> Scorer:
-        """A scorer whose caller will `discard` each segment that held no speech."""
-        return self.new_scorer()
 
     def new_eager_scorer(self) -> Scorer:
         """A scorer for a guess that is checked later, so that no frame need wait."""
@@ -164,12 +161,13 @@ class Model(ABC):
 
     @property
     def flattening(self) -> float:
-        """How far `dictation_language` has flattened the n-grams."""
+        """How far the n-grams are flattened for dictation; see `language/flattening.py`."""
         return 0.0
 
     @cached_property
     def _dictation_graph(self) -> Graph:
         key = [self.lm or "", repr((self.hmms.symbols, list(self.fillers)))]
+        key.append(repr(self.flattening))
         if self.config.vocabulary:
             key += [Path(self.config.vocabulary), str(self.config.boost), self.config.language]
         arrays = cached("graph", key + self.lexicon_key(), self._compile_dictation)
@@ -182,6 +180,8 @@ class Model(ABC):
         automaton = self.dictation_language()
         if len(automaton.word) > 100_000:
             log.info("preparing %s; this is needed only once", self.lm and self.lm.name)
+        if self.flattening:
+            automaton = flatten(automaton, self.flattening)
         if terms:
             automaton = add_terms(automaton, terms, self.config.boost)
         own = {word: self.pronounce(word) for term in terms for word in term}

@@ -53,7 +53,7 @@ class BeamSearch:
         """Scale the beams by `effort`, and the number of tokens by its square."""
         self._beam = min(self.params.beam, 1e30) * effort
         self._word_beam = self.params.word_beam * effort
-        self._fan_margin = max(self._beam - self._word_beam, 0) / 2 if self._beam < 1e29 else 0
+        self._fan_margin = min(max(self._beam - self._word_beam, 0), self._word_beam) / 2
         self._max_tokens = max(1, round(self.params.max_tokens * effort**2))
 
     def begin(self, state: int | None = None, or_state: int | None = None) -> None:

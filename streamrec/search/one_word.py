@@ -27,6 +27,7 @@ def one_word_graph(graph: Graph, fillers: Fillers, flattening: float) -> Graph:
     opening, openers, after = graph.arcs_of(graph.start)
     alone[openers] = opening + graph.final[after]
     priors = (alone[pronunciations] + anywhere + graph.final[targets] / 2) / 2
+    # The graph keeps only the flattened scores, and the n-gram file takes seconds to read again.
     priors -= gains_of(anywhere, flattening)
 
     builder, spellings = AutomatonBuilder(), dict[str, list[Pronunciation]]()

@@ -68,5 +68,8 @@ class Scorer(ABC):
         """Whether it knows the voice so well that it can do with fewer words."""
         return False
 
+    def expect_non_speech(self) -> None:  # noqa: B027
+        """Warn the scorer, before any sound, that it will get music and noise with no `discard`."""
+
     def discard(self) -> None:  # noqa: B027
         """The segment that just ended held no word: unlearn what it seemed to show."""

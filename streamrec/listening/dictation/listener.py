@@ -44,7 +44,7 @@ class Dictation(Listener):
         """With a `graph` in place of the model's language, no lone word is heard again."""
         self._model, self._alternatives = model, alternatives
         self._graph, self._is_free = graph or model.dictation_graph(), graph is None
-        self._scorer = model.new_dictation_scorer()
+        self._scorer = model.new_scorer()
         self._scorer.max_frames = FRAMES_AT_ONCE
         self._search = BeamSearch(self._graph, model.search)
         is_patient = model.search.max_delay_frames >= PATIENT_FRAMES

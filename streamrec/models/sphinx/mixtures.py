@@ -71,7 +71,6 @@ def pack(mixtures: TiedMixtures) -> Arrays:
     return {
         "gaussians": _pack_gaussians(mixtures),
         "weights": np.pad(_to_costs(np.concatenate(weights)), (0, _OVERRUN)),
-        "sharpness": np.array([SHARPNESS]),
         "sharp_totals": np.pad(np.concatenate(totals), ((0, _OVERRUN), (0, 0))).T.copy(),
         "first_column": np.array(first_column, np.int32),
         "column": column,

@@ -7,8 +7,6 @@ from pathlib import Path
 from streamrec.audio.arrays import Floats
 from streamrec.config import Config
 from streamrec.errors import ModelError
-from streamrec.language.automaton import Automaton
-from streamrec.language.flattening import flatten
 from streamrec.language.pronouncer import Pronouncer
 from streamrec.models.english import builtin_folder
 from streamrec.models.model import Model
@@ -70,10 +68,6 @@ class SphinxModel(Model):
         )
 
     def new_scorer(self) -> AdaptiveScorer:
-        """It leaves the variance alone, since music at the start would set that for good."""
-        return AdaptiveScorer(self.front_end, self.packed, replace(LIVE, variance_share=0))
-
-    def new_dictation_scorer(self) -> AdaptiveScorer:
         return AdaptiveScorer(self.front_end, self.packed, LIVE)
 
     def new_segment_scorer(self) -> SegmentScorer:
@@ -88,9 +82,6 @@ class SphinxModel(Model):
         phones = sum(int(word.symbols[-1]) + 1 if word else 1 for word in words)
         return {"long_phrase": long_phrase(phones)}
 
-    def dictation_language(self) -> Automaton:
-        return flatten(super().dictation_language(), self.flattening)
-
     @property
     def flattening(self) -> float:
         """A user's own n-grams are about the right subject, so they are left as they are."""
@@ -103,7 +94,7 @@ class SphinxModel(Model):
         return self.pronouncer.lookup_all(words)
 
     def lexicon_key(self) -> list[Path | str]:
-        return [self._dictionary, self._extra or "", repr(self.flattening)]
+        return [self._dictionary, self._extra or ""]
 
 
 def load(config: Config) -> SphinxModel:

@@ -20,7 +20,7 @@ from cython.cimports.streamrec.models.sphinx.mixture_kernels import (
 from streamrec.audio.arrays import Floats
 from streamrec.files.cache import Arrays
 from streamrec.files.memory import release_heap
-from streamrec.models.sphinx.mixtures import COST_STEP_NATS
+from streamrec.models.sphinx.mixtures import COST_STEP_NATS, SHARPNESS
 
 _ALL_KERNELS = ("portable", "avx2", "avx512", "neon")
 KERNELS = tuple(name for number, name in enumerate(_ALL_KERNELS) if runs_kernel(number))
@@ -81,7 +81,7 @@ class SenoneScorer:
         costs = packed["sharp_totals"] if is_sharp else np.zeros_like(packed["sharp_totals"])
         totals: cython.const[cython.uchar][:, ::1] = costs
         self._model.totals = cython.address(totals[0, 0])
-        self._model.step = COST_STEP_NATS * (packed["sharpness"][0] if is_sharp else 1)
+        self._model.step = COST_STEP_NATS * (SHARPNESS if is_sharp else 1)
         self._model.doubling = round(math.log(2) / self._model.step)
         self._model.cutoff, self._model.floor = cutoff_nats, floor_nats * 3 / streams
         scratch: cython.char[::1] = np.zeros(lay_out_scratch(cython.address(self._model)), np.int8)

@@ -23,6 +23,7 @@ class Window:
     def __init__(self, model: Model, blocks: Iterable[Samples], handicap: float) -> None:
         hmms, self._handicap = model.hmms, handicap
         self._scorer, self._loop = model.new_scorer(), PhoneLoop(model)
+        self._scorer.expect_non_speech()
         self.frames_per_second = SAMPLE_RATE / self._scorer.frame_samples
         self.origin = 0
         """The frame of the stream at which the window starts."""

@@ -1,6 +1,7 @@
 """Scores with a Sphinx model, and fits the features to whoever is speaking."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from streamrec.audio.arrays import Floats, Ints
 from streamrec.audio.recent import Recent
@@ -9,7 +10,7 @@ from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
 from streamrec.features.variance import SHARE, OnlineVariance
-from streamrec.models.gmm_scorer import GmmScorer
+from streamrec.models.gmm_scorer import FrontEndScorer
 from streamrec.models.sphinx.adaptation.online_fmllr import RECENT_FRAMES, OnlineFmllr
 from streamrec.models.sphinx.adaptation.vtln import Vtln, VtlnPolicy
 from streamrec.models.sphinx.folder import PackedModel
@@ -50,28 +51,37 @@ EAGER = replace(
 """For a guess that a second pass will correct: not even the first words wait for the mean."""
 
 
-class AdaptiveScorer(GmmScorer):
+class AdaptiveScorer(FrontEndScorer):
     """The cepstral mean, VTLN, the variance, and then fMLLR. When the mean shows another speaker,
     all start again."""
 
     adapts = True
 
     def __init__(self, settings: MfccSettings, model: PackedModel, policy: ScoringPolicy) -> None:
-        pruning = policy.cutoff_nats, policy.floor_nats
-        self.senones = SenoneScorer(model.mixtures, *pruning)
-        self._sharp_senones = SenoneScorer(model.mixtures, *pruning, is_sharp=True)
+        self._mixtures, self._pruning = model.mixtures, (policy.cutoff_nats, policy.floor_nats)
+        self.senones = SenoneScorer(model.mixtures, *self._pruning)
         variance = model.mixtures["spread"][1, : settings.cepstra]
         self._mean = CepstralMean(model.mixtures["speech_mean"], variance, policy.mean)
         self._vtln = Vtln(settings, model.mixtures, policy.vtln)
-        self._variance = OnlineVariance(
-            model.mixtures["speech_mean"], model.mixtures["spread"][1], policy.variance_share
-        )
+        self._variance: OnlineVariance | None = None
+        if policy.variance_share:
+            self._variance = OnlineVariance(
+                model.mixtures["speech_mean"], model.mixtures["spread"][1], policy.variance_share
+            )
         self._fmllr = OnlineFmllr(model.mixtures)
         self._speaker = self._mean.changes
         self._features, self._ceilings = Recent(RECENT_FRAMES), Recent(RECENT_FRAMES)
         self._unscored = NO_SCORES
-        front_end = FrontEnd(settings, [Dither()], [self._mean])
-        super().__init__(front_end, self.senones)
+        super().__init__(FrontEnd(settings, [Dither()], [self._mean]))
+
+    @cached_property
+    def _sharp_senones(self) -> SenoneScorer:
+        """Only a scorer that has adapted to a voice needs these."""
+        return SenoneScorer(self._mixtures, *self._pruning, is_sharp=True)
+
+    def expect_non_speech(self) -> None:
+        """Leave the variance alone, because music at the start would set it for good."""
+        self._variance = None
 
     def begin(self) -> None:
         super().begin()
@@ -106,22 +116,26 @@ class AdaptiveScorer(GmmScorer):
     def discard(self) -> None:
         self._mean.discard()
         if self._mean.is_fresh:
-            self._vtln.forget()
-            self._variance.forget()
+            self._forget_normalisation()
 
     def warp(self, features: Floats) -> Floats:
         """What the front end gave, fitted to the speaker's vocal tract."""
         if self._speaker != self._mean.changes:
             self._speaker = self._mean.changes
-            self._vtln.forget()
-            self._variance.forget()
+            self._forget_normalisation()
             self._fmllr.forget()
         return self._vtln.apply(features)
 
-    def _score(self, features: Floats | None) -> Floats:
-        if features is None or not len(features):
-            return NO_SCORES
-        self._unscored = self._fmllr.apply(self._variance.apply(self.warp(features)))
+    def _forget_normalisation(self) -> None:
+        self._vtln.forget()
+        if self._variance:
+            self._variance.forget()
+
+    def _score(self, features: Floats) -> Floats:
+        features = self.warp(features)
+        if self._variance:
+            features = self._variance.apply(features)
+        self._unscored = self._fmllr.apply(features)
         self._features.add(self._unscored)
         self._ceilings.keep = self._features.end - self._features.start
         return self.more()
