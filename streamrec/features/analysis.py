@@ -1,4 +1,4 @@
-"""From samples to static vectors, each of which describes one frame alone."""
+"""Turns samples into static vectors, each of which describes a single frame."""
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from streamrec.features.mfcc import Mfcc
 from streamrec.features.settings import FRAME_SAMPLES, SHIFT_SAMPLES, FeatureSettings, MfccSettings
 from streamrec.features.stage import Stage
 
-# Both are part of the stored format of trained models.
 PRE_EMPHASIS = 0.97
+"""The pre-emphasis of trained models. It is part of their stored format."""
 WIDE_BAND_HZ = 7000.0
+"""The top of the band if a model states none. It is part of the stored format too."""
 
 
 class SphinxAnalyser(Stage):
-    """Mel cepstra as Sphinx computes them, with a segment's last frame padded."""
+    """Computes mel cepstra as Sphinx does, padding the last frame of a segment with zeros."""
 
     def __init__(self, settings: MfccSettings) -> None:
         self._mfcc = Mfcc(settings)
@@ -31,7 +32,10 @@ class SphinxAnalyser(Stage):
 
 
 class Analyser(Stage):
-    """What a trained model has chosen. Frame t starts at sample t × `SHIFT_SAMPLES`."""
+    """Computes the features that a trained model's settings ask for.
+
+    Frame t starts at sample t × `SHIFT_SAMPLES`.
+    """
 
     def __init__(self, settings: FeatureSettings) -> None:
         self._settings = settings

@@ -1,4 +1,4 @@
-"""Appends to each frame how fast it changes, and how fast that changes."""
+"""Appends the first and second time derivatives to each frame."""
 
 from abc import abstractmethod
 
@@ -14,7 +14,7 @@ class _Deltas(Stage):
 
     def __init__(self, width: int, reach: int) -> None:
         self._reach = reach
-        """Frames needed on each side, and so the look-ahead."""
+        """The number of frames needed on each side, which is also the look-ahead."""
         self._recent = np.empty((0, width), np.float32)
 
     def push(self, rows: Floats) -> Floats:
@@ -31,11 +31,11 @@ class _Deltas(Stage):
 
     @abstractmethod
     def _extended(self, c: Floats, count: int) -> Floats:
-        """The `count` frames in the middle of `c`, each followed by its deltas."""
+        """Return the `count` frames in the middle of `c`, each followed by its deltas."""
 
 
 class Differences(_Deltas):
-    """Sphinx's: c[t], c[t+2] - c[t-2] and c[t+3] - c[t+1] - c[t-1] + c[t-3]."""
+    """Sphinx's deltas: c[t], c[t+2] - c[t-2] and c[t+3] - c[t+1] - c[t-1] + c[t-3]."""
 
     def __init__(self, width: int) -> None:
         super().__init__(width, reach=3)
@@ -45,7 +45,7 @@ class Differences(_Deltas):
 
 
 class RegressionDeltas(_Deltas):
-    """HTK's: the slope of the best straight line through five frames, `orders` times over."""
+    """HTK's deltas: the slope of the best line through five frames, taken `orders` times."""
 
     def __init__(self, width: int, orders: int) -> None:
         super().__init__(width, reach=2 * orders)

@@ -1,6 +1,6 @@
-"""A trace of noise, since a model has never heard digital silence and takes it for speech."""
+"""Adds faint noise, because a model has never heard digital silence and takes it for speech."""
 
-from random import Random  # NumPy's own would load OpenSSL, and take 5 MB
+from random import Random  # NumPy's generator would load OpenSSL, which takes 5 MB.
 
 import numpy as np
 
@@ -8,17 +8,19 @@ from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.features.kernels import peak_and_repeats
 from streamrec.features.stage import Stage
 
-WIDTH = 0.003
-"""Of the uniform noise, as a share of the loudest recent sample: about 60 dB below it. More hides
-a noise gate's edges better, and blurs weak consonants."""
+NOISE_WIDTH = 0.003
+"""The width of the uniform noise, as a share of the loudest recent sample. That is about 60 dB
+below the peak. More noise hides the edges of a noise gate better, but blurs weak consonants."""
 HALF_LIFE_SECONDS = 3.0
-"""Of that peak. Longer keeps the noise steady through a pause, and a bang's effect with it."""
+"""The half-life of the remembered peak. A longer one keeps the noise steady through a pause, but
+also prolongs the effect of a bang."""
 
 
 class Dither(Stage):
     """The same sound in the same blocks always gets the same noise.
 
-    It blurs clean speech a little, so unless `always` it lasts just a second from digital silence.
+    Noise blurs clean speech a little. So unless `always` is set, it is added only during digital
+    silence and for one second afterwards.
     """
 
     def __init__(self, always: bool = False) -> None:
@@ -36,7 +38,7 @@ class Dither(Stage):
             if self._samples_left <= 0:
                 return rows
         noise = np.frombuffer(self._random.randbytes(2 * len(rows)), "<i2")
-        return rows + noise * np.float32(WIDTH * self._peak / 2**16)
+        return rows + noise * np.float32(NOISE_WIDTH * self._peak / 2**16)
 
     def flush(self) -> Samples:
         return np.empty(0, np.float32)

@@ -10,7 +10,10 @@ INT16_SCALE = 32768.0
 
 
 class Framer:
-    """Pre-emphasised, windowed frames, [frame, sample], however the stream is cut into calls."""
+    """Cuts pre-emphasised, windowed frames, as [frame, sample].
+
+    The frames are the same however the stream is divided into calls.
+    """
 
     def __init__(self, window: Doubles, shift: int, pre_emphasis: float = 0.97) -> None:
         self._length, self._shift = len(window), shift
@@ -19,7 +22,8 @@ class Framer:
         self.reset()
 
     def reset(self) -> None:
-        # Starts one sample before the next frame, since pre-emphasis looks back that far.
+        # The pending samples start one before the next frame, because pre-emphasis looks back that
+        # far.
         self._pending = np.zeros(1, np.float32)
 
     def push(self, samples: Floats) -> Floats:
@@ -29,7 +33,7 @@ class Framer:
         return frames
 
     def flush(self) -> Floats:
-        """The last, partly filled frame, padded with zeros. The next push starts a new stream."""
+        """Return the last, partial frame, padded with zeros. The next push starts a new stream."""
         rest = self._pending[1:] - self._pre_emphasis * self._pending[:-1]
         frames = np.zeros((min(1, len(rest)), self._length), np.float32)
         frames[:, : len(rest)] = rest

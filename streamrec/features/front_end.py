@@ -11,10 +11,10 @@ from streamrec.features.stage import Chain, Stage
 
 
 class FrontEnd(Chain):
-    """The stages that `settings` call for, with a caller's own `before` and `after` them.
+    """The stages that `settings` call for, between the caller's stages `before` and `after`.
 
-    The analyser describes each frame alone, which is the costly half and can be cached. `context`
-    is the other half: all that depends on other frames.
+    The analyser describes each frame by itself. That is the costly half, and its result can be
+    cached. `context` is the other half, and holds every stage that depends on other frames.
     """
 
     def __init__(

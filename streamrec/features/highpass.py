@@ -1,6 +1,6 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 # mypy: disable-error-code="valid-type"
-"""Takes the constant offset and the rumble out of a stream."""
+"""Removes the constant offset and the rumble from a stream."""
 
 import cython
 import numpy as np
@@ -30,5 +30,5 @@ class HighPass:
         for i in range(samples.shape[0]):
             filtered[i] = samples[i] - mean
             mean = (1 - self._rate) * mean + self._rate * samples[i]
-        self._mean = mean if abs(mean) > 1e-12 else 0  # denormal numbers are slow
+        self._mean = mean if abs(mean) > 1e-12 else 0  # Denormal numbers are slow.
         return result

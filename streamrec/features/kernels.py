@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # cython: infer_types=True
 # mypy: disable-error-code="valid-type"
-"""The loops of the stages that see every block: too short for NumPy's calls to pay off."""
+"""Compiled loops for the stages that see every block, where NumPy's overhead would dominate."""
 
 import cython
 import numpy as np
@@ -11,7 +11,7 @@ from streamrec.audio.arrays import Floats
 
 
 def peak_and_repeats(samples: cython.const[cython.float][:]) -> tuple[float, int]:
-    """The largest magnitude, and how many samples all but equal the one before."""
+    """Return the largest magnitude, and the number of samples that nearly equal the one before."""
     peak: cython.float = 0
     repeats: cython.Py_ssize_t = 0
     for i in range(samples.shape[0]):
@@ -26,7 +26,7 @@ def cut_frames(
     shift: cython.Py_ssize_t,
     pre_emphasis: cython.float,
 ) -> Floats:
-    """All whole frames, pre-emphasised and windowed. The first starts at the second sample."""
+    """Return all whole frames, pre-emphasised and windowed. The first starts at sample 1."""
     length = window.shape[0]
     count: cython.Py_ssize_t = max(0, samples.shape[0] - 1 - length + shift) // shift
     result = np.empty((count, length), np.float32)
@@ -39,7 +39,7 @@ def cut_frames(
 
 
 def with_differences(c: cython.const[cython.float][:, ::1]) -> Floats:
-    """Each frame that has three on both sides, followed by its two differences."""
+    """Return each frame that has three neighbours on each side, followed by its two differences."""
     width = c.shape[1]
     result = np.empty((max(0, c.shape[0] - 6), 3 * width), np.float32)
     rows: cython.float[:, ::1] = result
@@ -55,7 +55,7 @@ def with_differences(c: cython.const[cython.float][:, ::1]) -> Floats:
 def mean_of_loud(
     cepstra: cython.const[cython.float][:, ::1], lowest_c0: cython.float
 ) -> tuple[Floats, int]:
-    """The mean of the frames whose first column is at least `lowest_c0`, and their number."""
+    """Return the mean and the number of the frames whose first column is at least `lowest_c0`."""
     result = np.zeros(cepstra.shape[1], np.float32)
     mean: cython.float[::1] = result
     count: cython.Py_ssize_t = 0

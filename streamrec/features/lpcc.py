@@ -6,22 +6,23 @@ from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.features.fft import power_spectra
 
 FFT_SIZE = 512
-# White noise this far below the frame keeps the recursion stable on pure tones.
 CONDITIONING = 1e-6
+"""White noise at this share of a frame's power keeps the recursion stable on pure tones."""
 POWER_FLOOR = 1e-4
+"""This is added to every bin, so that digital silence has a finite logarithm."""
 
 
 class Lpcc:
-    """Turns windowed frames into ln(prediction error), then sine-liftered cepstra.
+    """Turns each windowed frame into ln(prediction error), followed by sine-liftered cepstra.
 
-    The autocorrelation is that of the spectrum up to `highest_hz` alone, so that no pole is spent
-    on a band that the recordings lack.
+    The autocorrelation is computed only from the spectrum up to `highest_hz`, so that no pole is
+    spent on a band that the recordings lack.
     """
 
     def __init__(self, cepstra: int, highest_hz: float) -> None:
         self._cepstra = cepstra
         self._bins = round(highest_hz / SAMPLE_RATE * FFT_SIZE) + 1
-        # Two poles for each formant, of which there is one per kHz, and four for the source.
+        # There is one formant per kHz. Each needs two poles, and the source needs four more.
         order = round(highest_hz / 500) + 4
         self._cosines = np.cos(np.outer(np.linspace(0, np.pi, self._bins), np.arange(order + 1)))
         self._cosines[[0, -1]] /= 2
@@ -37,7 +38,7 @@ class Lpcc:
 
 
 def levinson(autocorrelation: Doubles) -> tuple[Doubles, Doubles]:
-    """For each row, the a of x[n] ≈ Σ a[k]·x[n-1-k], and the error that it leaves."""
+    """For each row, find the coefficients a in x[n] ≈ Σ a[k]·x[n-1-k], and the prediction error."""
     r = autocorrelation
     a, error = np.zeros((len(r), r.shape[1] - 1)), r[:, 0].copy()
     for m in range(a.shape[1]):

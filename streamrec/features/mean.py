@@ -1,6 +1,6 @@
 """Cepstral mean normalisation, which takes the microphone and the level out of the features.
 
-Levels are in units of c0, of which one is about 0.9 dB.
+Levels are given in units of c0. One unit is about 0.9 dB.
 """
 
 from dataclasses import dataclass
@@ -12,21 +12,27 @@ from streamrec.features.kernels import mean_of_loud
 from streamrec.features.stage import Stage
 
 MEMORY_FRAMES = 1200
-"""The mean is that of so many recent frames. Fewer follow a new speaker sooner, less steadily."""
+"""The mean is taken over this many recent frames. With fewer, it follows a new speaker sooner but
+is less steady."""
 SPEECH_RANGE_C0 = 25.0
-"""Frames further below the loudest are silence, and do not count. More takes in weak consonants,
-and the room with them."""
+"""Frames that lie further than this below the peak count as silence. A wider range takes in weak
+consonants, but also the noise of the room."""
 NOISE_SHARE = 0.3
-"""Nor do those in this lowest share of the range of c0, which is all that a noisy room leaves."""
+"""Frames in this lowest share of the range of c0 count as silence too. This matters in a noisy
+room, where the whole range is narrow."""
 MIN_RANGE_C0 = 10.0
-"""Until c0 has ranged this far, only the room has been heard. More waits longer in noise."""
+"""Until c0 has varied by this much, we assume that only the room has been heard. A larger value
+makes the first frames wait longer in noise."""
 DIGITAL_SILENCE_C0 = -20.0
+"""Frames at or below this level are digital silence, and are ignored."""
 CHANGE_FRAMES = 220
+"""To notice a new speaker, this many of the latest frames are compared with the earlier ones."""
 CHANGE_DISTANCE = 4.0
-"""Squared, in standard deviations, between the mean of the latest `CHANGE_FRAMES` and that of the
-rest. One speaker seldom goes beyond it, and most pairs do; less forgets one speaker by mistake."""
+"""The speaker counts as changed if the latest frames' mean lies further than this from the earlier
+mean, in squared standard deviations. One speaker seldom exceeds it, and most pairs of speakers do.
+A smaller value forgets a speaker by mistake more often."""
 MAX_DISCARDS = 3
-"""After so many segments in a row without speech the mean itself is suspect, and starts anew."""
+"""After this many segments in a row without speech, the mean itself is suspect and is reset."""
 
 
 @dataclass(frozen=True)
@@ -34,22 +40,24 @@ class MeanPolicy:
     """How long the first frames wait for the mean. Waiting longer gives them a better one."""
 
     settling_frames: float
-    """They are let through once so much speech has been heard,"""
+    """The frames are released once this many frames of speech have been heard."""
     max_held_frames: float
-    """or so much sound of any kind, or the segment ends."""
+    """They are also released once this many frames of any kind are waiting, or the segment ends."""
     prior_frames: float
-    """The weight of a flat microphone. More keeps one short word's vowel from being taken for the
-    channel, and corrects an odd microphone later."""
+    """The weight, in frames, of the assumption that the microphone is flat. A larger weight keeps
+    the vowel of one short word from being taken for the channel, but corrects an odd microphone
+    later."""
     level_below_peak_c0: float | None = None
-    """If given, the level is set by the peak, since one word's mean level depends on the silence
-    around it. It is where the mean c0 of a whole sentence lies."""
+    """If this is given, the level is set by the peak, because the mean level of a single word
+    depends on the silence around it. The value says how far a whole sentence's mean c0 lies below
+    its peak."""
 
 
 class CepstralMean(Stage):
-    """Shifts the cepstra so that recent speech averages what the model's training speech did.
+    """Shifts the cepstra so that recent speech has the same mean as the model's training speech.
 
-    It works on the first columns of the features, as many as `target` is long. When the latest
-    speech is unlike that before it, the earlier is dropped and `changes` goes up.
+    It works on the first `len(target)` columns of the features. When the latest speech is unlike
+    the speech before it, the earlier speech is dropped and `changes` goes up by one.
     """
 
     def __init__(self, target: Floats, variance: Floats, policy: MeanPolicy) -> None:
@@ -76,7 +84,7 @@ class CepstralMean(Stage):
         self._before, self._settled_before = self._recent, self._settled
 
     def discard(self) -> None:
-        """What came since `begin` was not speech."""
+        """Forget the frames since `begin`, which turned out not to be speech."""
         self._discards += 1
         if self._discards >= MAX_DISCARDS:
             self._before, self._settled_before = self._before[:0], False
@@ -86,7 +94,7 @@ class CepstralMean(Stage):
     def push(self, rows: Floats) -> Floats:
         self._held.append(rows)
         self._unseen.append(rows[:, : len(self._target)])
-        # The steadier the mean, the less often it is worked out.
+        # The more frames the mean rests on, the less often it is computed again.
         if not self._settled or len(self._unseen) > len(self._recent) // 200:
             self._update()
         self._settled |= sum(map(len, self._held)) >= self._policy.max_held_frames
@@ -132,8 +140,10 @@ class CepstralMean(Stage):
 
 
 def _speech_in(cepstra: Floats) -> tuple[Floats, int, float, float]:
-    """The mean of the frames that are loud enough, and their number; then the c0 of the quiet ones
-    and of the peak, outliers aside."""
+    """Return the mean of the loud frames, their number, the quiet level and the peak level.
+
+    Both levels are values of c0, and ignore outliers.
+    """
     levels, outliers = np.sort(cepstra[:, 0]), len(cepstra) // 20
     quiet, peak = levels.item(outliers), levels.item(-1 - min(outliers, 30))
     lowest = max(peak - SPEECH_RANGE_C0, quiet + NOISE_SHARE * (peak - quiet))

@@ -1,11 +1,11 @@
-"""What can be told of a frame without its spectrum. Frames are [frame, sample], 16-bit scale."""
+"""Measures of a frame that need no spectrum. Frames are [frame, sample], on the 16-bit scale."""
 
 import numpy as np
 
 from streamrec.audio.arrays import Floats
 
-# The power of rounding to 16 bits, which keeps digital silence finite.
 POWER_FLOOR = 1 / 12
+"""The power of the error in rounding to 16 bits. It keeps the level of digital silence finite."""
 
 
 def remove_dc(frames: Floats) -> Floats:
@@ -13,12 +13,12 @@ def remove_dc(frames: Floats) -> Floats:
 
 
 def log_energy(frames: Floats) -> Floats:
-    """ln of the mean power."""
+    """The natural logarithm of the mean power."""
     return np.log((frames * frames).mean(1) + POWER_FLOOR)
 
 
 def log_magnitude(frames: Floats) -> Floats:
-    """The mean magnitude, as the ln of a power so that it compares with `log_energy`."""
+    """The logarithm of the squared mean magnitude, which is on the scale of `log_energy`."""
     return np.log(np.abs(frames).mean(1) ** 2 + POWER_FLOOR)
 
 

@@ -12,16 +12,22 @@ from streamrec.features.fft import spectra
 from streamrec.features.filterbank import cepstral_transform, mel_filters
 from streamrec.features.settings import MfccSettings
 
-# The suppressor is part of what the Sphinx models were trained on, so these are not for tuning.
 MAX_GAIN = cython.declare(cython.double, 20.0)
+"""A filter's energy is multiplied or divided by at most this factor."""
 POWER_MEMORY = cython.declare(cython.double, 0.7)
+"""The share of a filter's smoothed power that carries over to the next frame."""
 PEAK_DECAY = cython.declare(cython.double, 0.85)
+"""The factor by which a filter's remembered peak falls in each frame."""
 MASK_LEVEL = cython.declare(cython.double, 0.2)
+"""Sound that a recent peak masks is set to this share of the peak."""
 GAIN_SMOOTHING_FILTERS = cython.declare(cython.int, 4)
+"""A filter's gain is averaged with those of this many filters on each side."""
 ENERGY_FLOOR = cython.declare(cython.double, 1e-4)
+"""This is added to each filter's energy before its logarithm is taken."""
 
 FRAMES_AT_ONCE = cython.declare(cython.int, 32)
-"""Their spectra stay in the processor's cache."""
+"""This many frames are transformed together, so that their spectra stay in the processor's
+cache."""
 
 
 @cython.cfunc
@@ -83,7 +89,7 @@ class NoiseSuppressor:
 class Mfcc:
     """Turns windowed frames into cepstra, [frame, cepstrum].
 
-    Every frame takes the same steps alone, so batching never changes a bit of the result.
+    Each frame goes through the same arithmetic, so batching never changes a bit of the result.
     """
 
     _fft_size: cython.Py_ssize_t

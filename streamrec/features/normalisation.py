@@ -1,10 +1,11 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, infer_types=True
 # mypy: disable-error-code="valid-type"
-"""Online normalisation of a trained model's features: of the loudness, and if asked the channel.
+"""Normalises the loudness of a trained model's features online, and optionally the channel.
 
 Neither depends on how much silence surrounds the speech, so a tightly cut recording and the same
-word heard live give the same features. Stored models were trained on just this arithmetic, so a
-change to any constant here needs a new version of their format.
+word heard live give the same features. Stored models were trained on exactly this arithmetic, so a
+change to any constant here needs a new version of their format. A level is the natural logarithm of
+a power, so one nat is 4.3 dB.
 """
 
 import cython
@@ -12,24 +13,30 @@ import numpy as np
 
 from streamrec.audio.arrays import Floats
 
-# Levels are the ln of a power: one nat is 4.3 dB.
 RANGE_NATS = cython.declare(cython.double, 13.0)
-# The reference stays this far above the quietest frame, so that steady noise never looks loud.
+"""A level is never given as further than this below the reference, which is normally the peak."""
 HEADROOM_NATS = cython.declare(cython.double, 3.5)
+"""The reference stays this far above the quietest frame, so that steady noise never looks loud."""
 DRIFT_NATS_PER_FRAME = cython.declare(cython.double, 0.003)
-# A frame counts towards the mean if it is this near the reference and this far above the valley.
+"""The remembered peak falls at this rate, and the remembered valley rises at it."""
 SPEECH_RANGE_NATS = cython.declare(cython.double, 7.0)
+"""A frame counts towards the mean only if it is this close to the peak."""
 SPEECH_MARGIN_NATS = cython.declare(cython.double, 1.5)
-# More frames steady the mean; fewer follow a new voice sooner.
+"""A frame counts towards the mean only if it is this far above the valley."""
 PRIOR_FRAMES = cython.declare(cython.double, 60.0)
+"""The weight, in frames, of the mean that is stored with the model."""
 MEMORY_FRAMES = cython.declare(cython.double, 600.0)
+"""The mean rests on at most this many frames. More are steadier; fewer follow a new voice
+sooner."""
 
 
 @cython.final
 @cython.cclass
 class OnlineNormaliser:
-    """The first `levels` columns become relative to their peak. The rest lose their mean over
-    speech, if there is a `prior_mean` to start it from. Both are known `look_ahead` frames early.
+    """Makes the first `levels` columns relative to their peak.
+
+    If a `prior_mean` is given to start from, the mean over speech is subtracted from the other
+    columns. Each frame waits for `look_ahead` later frames, which count towards its peak and mean.
     """
 
     _held: cython.float[:, ::1]
@@ -37,7 +44,7 @@ class OnlineNormaliser:
     _valley: cython.double[::1]
     _mean: cython.double[::1]
     _weight: cython.double
-    _heard: cython.Py_ssize_t
+    _accepted: cython.Py_ssize_t
     _released: cython.Py_ssize_t
 
     def __init__(self, width: int, levels: int, look_ahead: int, prior_mean: object) -> None:
@@ -55,36 +62,36 @@ class OnlineNormaliser:
         ready: cython.float[:, ::1] = result
         count: cython.Py_ssize_t = 0
         for t in range(frames.shape[0]):
-            self._hear(frames[t])
-            if self._heard - self._released == self._held.shape[0]:
+            self._accept(frames[t])
+            if self._accepted - self._released == self._held.shape[0]:
                 self._release(ready[count])
                 count += 1
         return result[:count]
 
     def drain(self) -> Floats:
-        """The frames that were waiting for look-ahead. The segment may go on."""
-        result = np.empty((self._heard - self._released, self._held.shape[1]), np.float32)
+        """Release the frames that were waiting for their look-ahead. The segment may go on."""
+        result = np.empty((self._accepted - self._released, self._held.shape[1]), np.float32)
         ready: cython.float[:, ::1] = result
         for t in range(ready.shape[0]):
             self._release(ready[t])
         return result
 
     def flush(self) -> Floats:
-        """The same at the end of a segment. Only the mean is kept for the next."""
+        """Release the waiting frames and end the segment. Only the mean is kept for the next."""
         rest = self.drain()
-        self._heard = self._released = 0
+        self._accepted = self._released = 0
         return rest
 
     @cython.cfunc
-    def _hear(self, frame: cython.const[cython.float][::1]) -> cython.void:
+    def _accept(self, frame: cython.const[cython.float][::1]) -> cython.void:
         for i in range(frame.shape[0]):
-            self._held[self._heard % self._held.shape[0], i] = frame[i]
+            self._held[self._accepted % self._held.shape[0], i] = frame[i]
         for i in range(self._peak.shape[0]):
-            if not self._heard:
+            if not self._accepted:
                 self._peak[i] = self._valley[i] = frame[i]
             self._peak[i] = max(self._peak[i] - DRIFT_NATS_PER_FRAME, frame[i])
             self._valley[i] = min(self._valley[i] + DRIFT_NATS_PER_FRAME, frame[i])
-        self._heard += 1
+        self._accepted += 1
         threshold: cython.double = max(
             self._peak[0] - SPEECH_RANGE_NATS, self._valley[0] + SPEECH_MARGIN_NATS
         )

@@ -1,4 +1,4 @@
-"""What can be chosen of a front end: as a Sphinx model states it, or as `train` stores it."""
+"""The settings of a front end, as a Sphinx model states them or as `train` stores them."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 FRAME_SAMPLES = 400
+"""The frame length of every trained model. It is part of their stored format."""
 SHIFT_SAMPLES = 160
-"""The framing of every trained model. It is part of their stored format."""
+"""The distance between frames in every trained model. It is part of their stored format too."""
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,19 @@ class FeatureSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
     kind: Literal["mfcc", "lpcc"] = "mfcc"
     cepstra: Annotated[int, Meta(ge=2, le=19)] = 12
-    """Besides c0."""
+    """The number of cepstra, not counting c0."""
     energy: bool = False
     magnitude: bool = False
     crossings: bool = False
     deltas: Annotated[int, Meta(ge=0, le=2)] = 2
     remove_dc: bool = True
     highest_hz: Annotated[float, Meta(ge=2000, le=8000)] | None = None
-    """None leaves it to the trainer, which takes what the recordings hold."""
+    """With None, the trainer chooses the band that the recordings contain."""
     look_ahead: Annotated[int, Meta(ge=0, le=200)] = 25
-    """Frames by which the peak level and the mean are known early."""
+    """The number of later frames that count towards a frame's peak level and mean."""
     mean: tuple[float, ...] | None = None
-    """Where the running mean starts, for each column of `Analyser`. None subtracts no mean."""
+    """The start of the running mean, for each column of `Analyser`. With None, no mean is
+    subtracted."""
 
     @property
     def shift_samples(self) -> int:

@@ -15,25 +15,26 @@ class Stage(ABC):
 
     @abstractmethod
     def push(self, rows: Floats) -> Floats:
-        """The rows that are ready."""
+        """Take more rows, and return those that are ready."""
 
     @abstractmethod
     def flush(self) -> Floats:
-        """The segment has ended: all rows that were held back. The next push starts another."""
+        """End the segment, and return all rows that were held back. The next push starts
+        another."""
 
     def drain(self) -> Floats | None:
-        """Speech has paused: the rows that need wait no longer, if the stage has such."""
+        """At a pause in speech, return the rows that need wait no longer, if the stage has any."""
         return None
 
     def whole(self, rows: Floats) -> Floats:
-        """One segment from start to end."""
+        """Process one whole segment."""
         starts = range(0, max(1, len(rows)), _WHOLE_BLOCK_ROWS)
         blocks = [self.push(np.ascontiguousarray(rows[i : i + _WHOLE_BLOCK_ROWS])) for i in starts]
         return np.concatenate([*blocks, self.flush()])
 
 
 class Chain(Stage):
-    """Stages in a row."""
+    """Runs several stages one after another."""
 
     def __init__(self, *stages: Stage) -> None:
         self._stages = stages

@@ -1,4 +1,8 @@
-"""Cepstral variance normalisation. Noise fills the spectrum's valleys, and narrows the features."""
+"""Cepstral variance normalisation.
+
+Noise fills the valleys of the spectrum, which reduces the variance of the features. These stages
+scale the features part of the way back.
+"""
 
 import numpy as np
 
@@ -6,19 +10,23 @@ from streamrec.audio.arrays import Floats
 from streamrec.features.mean import SPEECH_RANGE_C0
 from streamrec.features.stage import Stage
 
-SHARE = 0.6
-"""Of the way to the model's variance. All of it would also undo what the sentence itself holds."""
-FRAMES = (80, 160)
-"""Of speech: nothing is done with fewer than the one, and that share from the other on. A word or
-two have a variance of their own."""
-ONLINE_FRAMES, PRIOR_FRAMES = 500, 100
-"""A live voice is measured over the one, and the other is the weight of "no change"."""
+VARIANCE_SHARE = 0.6
+"""How far the features are scaled towards the model's variance. Going all the way would also remove
+the variance that belongs to the sentence itself."""
+MIN_SPEECH_FRAMES = 80
+"""A segment with less speech is left alone, because a word or two have a variance of their own."""
+FULL_SHARE_FRAMES = 160
+"""A segment with at least this much speech is scaled by the whole share."""
+ONLINE_FRAMES = 500
+"""The variance of a live voice is measured over this many of its first loud frames."""
+PRIOR_FRAMES = 100
+"""The weight, in frames, of the assumption that a live voice needs no scaling."""
 LOUD_C0 = -14.0
-"""Its frames count from this normalised level on. Lower takes in the room."""
+"""A live frame counts as loud above this normalised level. A lower level takes in the room."""
 
 
 class CepstralVariance(Stage):
-    """Holds a whole segment, and scales all but its level towards the variance `target`."""
+    """Holds back a whole segment, and scales all features but c0 towards the variance `target`."""
 
     def __init__(self, target: Floats) -> None:
         self._target, self._held = target, [np.empty((0, len(target)), np.float32)]
@@ -30,16 +38,18 @@ class CepstralVariance(Stage):
     def flush(self) -> Floats:
         features, self._held = np.concatenate(self._held), self._held[:1]
         speech = features[features[:, 0] > features[:, 0].max(initial=-np.inf) - SPEECH_RANGE_C0]
-        if not (share := np.interp(len(speech), FRAMES, (0, SHARE))):
+        share = np.interp(len(speech), (MIN_SPEECH_FRAMES, FULL_SHARE_FRAMES), (0, VARIANCE_SHARE))
+        if not share:
             return features
         mean = speech.mean(axis=0)
         return (features - mean) * _scales(self._target, speech.var(axis=0), share) + mean
 
 
 class OnlineVariance:
-    """The same for a live voice, from its first loud frames. `mean` is that of normalised speech.
+    """Normalises the variance of a live voice, as measured on its first loud frames.
 
-    It then stays as it is, so that fMLLR has steady features to learn from.
+    The scaling then stays fixed, so that fMLLR has steady features to learn from. `mean` is the
+    mean of normalised speech.
     """
 
     def __init__(self, mean: Floats, target: Floats, share: float) -> None:
@@ -62,7 +72,7 @@ class OnlineVariance:
 
 
 def _scales(target: Floats, variance: Floats, share: float) -> Floats:
-    """For each feature but the level."""
+    """The factor for each feature. The level, c0, is never scaled."""
     scales = (target / (variance + 1e-6)) ** (share / 2)
     scales[0] = 1
     return scales.clip(0.5, 2).astype(np.float32)

@@ -7,11 +7,11 @@ from streamrec.features.filterbank import cepstral_transform, cosine_basis, mel_
 from streamrec.features.settings import MfccSettings
 
 _KNEE = 2 / 3
-"""Above this part of the band the warp bends back, so that the band's top stays in place."""
+"""Above this share of the band the warp bends back, so that the top of the band stays in place."""
 
 
 def warp_matrix(settings: MfccSettings, factor: float) -> Doubles:
-    """Multiplying cepstra by this reads their smooth spectrum at `factor` times each frequency."""
+    """The matrix that resamples the cepstra's smooth spectrum at `factor` times each frequency."""
     centres, filters = mel_corners(settings)[1:-1], np.arange(settings.filters, dtype=float)
     knee, top = _KNEE * settings.highest_hz, settings.highest_hz
     warped_hz = np.interp(centres, [0, knee, top], [0, factor * knee, top])

@@ -21,9 +21,9 @@ class StateAlignment(NamedTuple):
     """Each array has an entry for every frame of the word."""
 
     symbols: Ints
-    """Counted along the word."""
+    """The position of the frame's symbol within the word."""
     states: Ints
-    """Counted along the word too."""
+    """The position of the frame's state among all states of the word."""
     units: Ints
     emissions: Doubles
     """The unit's log-likelihood."""
@@ -38,8 +38,11 @@ class StateAlignment(NamedTuple):
 def align_word(
     hmms: HmmSet, blocks: Sequence[Floats], symbols: Sequence[int], left: int, right: int
 ) -> StateAlignment | None:
-    """`blocks` hold the scores of just the word's frames, and `left` and `right` are the symbols
-    around it. None if the frames are too few."""
+    """Align one word, or return None if it has too few frames.
+
+    `blocks` hold the scores of just the word's frames. `left` and `right` are the symbols around
+    it.
+    """
     chain = hmms.chain(symbols, left, right)
     units = hmms.units[chain].ravel()
     return align_chain(hmms, chain, np.concatenate([each.take(units, axis=1) for each in blocks]))
@@ -48,8 +51,11 @@ def align_word(
 def align_chain(
     hmms: HmmSet, chain: Ints, emissions: Floats, durations: bool = True
 ) -> StateAlignment | None:
-    """`emissions` has a column for each state of the HMMs in `chain`. Without `durations`, any
-    transition that exists is free."""
+    """Align frames with the HMMs in `chain`, or return None if there are too few frames.
+
+    `emissions` has a column for each state of those HMMs. If `durations` is false, any transition
+    that exists is free.
+    """
     units, matrices = hmms.units[chain].ravel(), hmms.transitions[hmms.topology[chain]]
     if not durations:
         matrices[matrices > -np.inf] = 0
@@ -67,7 +73,7 @@ def align_chain(
 def align_words(
     graph: Graph, scores: Floats, words: Sequence[WordHypothesis]
 ) -> list[StateAlignment | None]:
-    """The words of one path through `scores`, each in the context of its neighbours."""
+    """Align the words of one path through `scores`, each in the context of its neighbours."""
     spellings = [graph.symbols_of(word.pronunciation) for word in words]
     last_before = {word.end: symbols[-1] for word, symbols in zip(words, spellings, strict=True)}
     first_after = {word.start: symbols[0] for word, symbols in zip(words, spellings, strict=True)}
@@ -81,14 +87,14 @@ def align_words(
 
 @lru_cache(maxsize=32)
 def _graph(matrices: bytes, shape: tuple[int, ...]) -> tuple[HmmGraph, Doubles]:
-    """Without durations, words of one length mostly have the same."""
+    """This is cached because, without durations, words of equal length mostly share a graph."""
     weights = _joined(np.frombuffer(matrices).reshape(shape))
     source, target = np.nonzero(weights > -np.inf)
     return HmmGraph(np.arange(len(weights) - 1), source, target, weights[source, target]), weights
 
 
 def _joined(matrices: Doubles) -> Doubles:
-    """One matrix for HMMs in a row. As in each of theirs, the last state is the outside."""
+    """Join the matrices of HMMs in a row. As in each of them, the last state is the outside."""
     count, states = len(matrices), matrices.shape[1] - 1
     ways_in, ways_out, each = matrices[:, -1, :-1], matrices[:, :-1, -1], np.arange(count)
     inner = np.full((count, states, count, states), -np.inf)

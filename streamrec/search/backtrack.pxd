@@ -5,18 +5,18 @@ from streamrec.search.trie cimport Trie
 
 
 cdef enum:
-    SETTLED = -1  # as a lead: the path holds no uncommitted word
-    REFUTED = -2  # as a lead: the path disagrees with a committed word
+    SETTLED = -1  # This lead means that the path holds no uncommitted word.
+    REFUTED = -2  # This lead means that the path disagrees with a committed word.
 
 
 cdef struct Trace:
-    int word  # negative for a filler
+    int word  # It is negative for a filler.
     int pronunciation
-    int state  # of the language, after the word
+    int state  # The state of the language after the word.
     int start
     int end
-    int parent  # the word before; fillers are skipped
-    int lead  # the path's oldest uncommitted word
+    int parent  # The trace of the word before. Fillers are skipped.
+    int lead  # The trace of the path's oldest uncommitted word.
     double score
 
 

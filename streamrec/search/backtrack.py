@@ -3,8 +3,8 @@
 # mypy: disable-error-code="valid-type, has-type"
 """The backtrack tree: a trace for each word that a path has left, linked to the word before.
 
-A path's branch at the root is its oldest uncommitted word, its *lead*. Leads are compared as
-words, so paths that differ only in times, pronunciation or silences are one branch.
+A path's oldest uncommitted word is called its *lead*, and is its branch at the root. Leads are
+compared as words, so paths that differ only in times, pronunciation or silences are one branch.
 
 Traces lie in one array in the order of their end frames. Those that no token reaches are swept
 away now and then, which costs the hot loop less than counting references would.
@@ -20,13 +20,14 @@ from cython.cimports.streamrec.search.trie import Trie
 from streamrec.search.params import Detour, WordHypothesis
 
 RIVAL_MEMORY_FRAMES = (200, 120, 60, 0)
-"""How long the word ends that lost are kept, as the source of confidence and alternatives."""
+"""How long the word ends that lost are kept, since confidence and alternatives come from them. If
+the tree is still crowded, the next shorter time is tried."""
 MAX_DETOURS = 8
-"""For each word. More give further alternatives, at more CPU."""
+"""The most detours that are kept for each word. More give further alternatives, but cost CPU."""
 
 
 class Backtrack:
-    """Trace 0 is the root."""
+    """The tree of one search. Trace 0 is the root."""
 
     def __init__(self, trie: Trie, capacity: int) -> None:
         self._trie, self._count = trie, 0
@@ -44,7 +45,7 @@ class Backtrack:
         end: cython.int,
         score: cython.double,
     ) -> cython.int:
-        """A new trace, for a word or filler that followed `trace`."""
+        """Add a trace for a word or filler that followed `trace`, and return its index."""
         word, before = self._trie.word_of[pronunciation], self.traces[trace]
         parent = trace if before.word >= 0 else before.parent
         lead = self._count if before.lead == SETTLED and word >= 0 else before.lead
@@ -75,15 +76,19 @@ class Backtrack:
         self, trace: cython.int, margin: cython.float, detours: list[Detour]
     ) -> WordHypothesis:
         it = self.traces[trace]
-        start = max(it.start, self._committed_end)  # the word before may have had other times
+        # The word before may have been committed with other times.
+        start = max(it.start, self._committed_end)
         end = max(it.end, start + 1)
         return WordHypothesis(
             it.word, it.pronunciation, start, end, it.state, it.score, margin, detours
         )
 
     def detours(self, trace: cython.int) -> list[Detour]:
-        """The best ways around a path's lead: paths with another lead that left a word in the
-        same frame as this path did, and so could have gone on as it did."""
+        """Find the best alternatives to a path's lead.
+
+        These are paths with another lead that left a word in the same frame as this path did, and
+        so could have gone on in the same way.
+        """
         path, lead = self.pending(trace), self.lead_word(trace)
         deficits: dict[tuple[tuple[int, ...], tuple[int, ...]], float] = {}
         for position, boundary in enumerate(path):
@@ -104,10 +109,10 @@ class Backtrack:
         return [Detour(*key, deficits[key]) for key in best]
 
     def settle(self, lead: cython.int) -> cython.void:
-        """Commit the word of this trace: the root moves down to it."""
+        """Commit the word of this trace, which moves the root down to it."""
         word = self.traces[lead].word
         self._committed_end = max(self.traces[lead].end, self._committed_end + 1)
-        for index in range(self._count):  # parents come first
+        for index in range(self._count):  # Parents come before their children.
             trace = self.traces + index
             above = self.traces[trace.parent].lead
             if trace.lead == index:
@@ -118,8 +123,11 @@ class Backtrack:
                 trace.lead = index if above == SETTLED and trace.word >= 0 else above
 
     def make_room(self, tokens: Tokens, frame: cython.int) -> cython.void:
-        """For one more frame, in which every token may leave a word. Rivals are forgotten sooner
-        where they crowd the tree; it grows only for what the tokens reach."""
+        """Make room for one more frame, in which every token may leave a word.
+
+        Rivals are forgotten sooner when they crowd the tree. It grows only if the traces that
+        tokens still reach need the room.
+        """
         if self._count + tokens.count < self._capacity:
             return
         for memory in RIVAL_MEMORY_FRAMES:
@@ -136,7 +144,7 @@ class Backtrack:
         self._memory, self.traces, self._capacity = memory, traces, capacity
 
     def _sweep(self, tokens: Tokens, oldest: cython.int) -> cython.void:
-        """Keep what tokens reach and the recent rivals, back to the last committed word."""
+        """Keep only live paths and recent rivals, each back to the last committed word."""
         kept: cython.char[::1] = np.zeros(self._count, np.int8)
         moved: cython.int[::1] = np.zeros(self._count, np.int32)
         for index in range(tokens.count):
@@ -163,7 +171,7 @@ class Backtrack:
                 traces[state] = moved[traces[state]] if alive else 0
 
     def _score_with(self, trace: cython.int, following: cython.int) -> cython.double:
-        """A path's score with the language's score for the next word, where that is known."""
+        """A path's score, plus the language's score for the following word if there is one."""
         if following < 0:
             return self.traces[trace].score
         word = self.traces[following].pronunciation

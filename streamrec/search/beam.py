@@ -17,13 +17,15 @@ from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams, WordHypothesis
 
 MIN_NETWORK_NODES = 2**16
+"""The network has room for at least this many nodes, however few tokens are allowed."""
 USED_SHARE = 0.4
-"""Of the caches, before they are cleared. The rest is room for a frame with many new words, and
-takes no memory until then. More builds fewer nodes twice, and waits longer for memory."""
+"""The caches are cleared when this share of them is in use. The rest is room for a frame with many
+new words, and takes no memory until then. With a larger share, fewer nodes are built twice, but the
+search waits longer for memory."""
 MAX_FRAME_NATS = cython.declare(cython.float, 1e9)
-"""Past this, rounding would tie all paths."""
-LOOK_AHEAD_EXITS = cython.declare(cython.int, 4)
-"""So many exits before their turn, their links are fetched from memory."""
+"""A frame that scores above this shows a damaged model, since rounding would tie all paths."""
+PREFETCH_EXITS = cython.declare(cython.int, 4)
+"""The links of an exit are prefetched this many exits before its turn."""
 MAX_ONSETS = 2**23
 """Bounds the trie's cache of first symbols, at 8 bytes each, for alphabets of thousands."""
 
@@ -37,7 +39,8 @@ class BeamSearch:
     def __init__(self, graph: Graph, params: SearchParams) -> None:
         self.graph, self.params = graph, params
         self._units = graph.hmms.units.max() + 1
-        tokens = 4 * params.max_tokens + 1024  # room for the frame before the histogram acts
+        # A frame needs spare room, because the histogram prunes only afterwards.
+        tokens = 4 * params.max_tokens + 1024
         nodes = max(MIN_NETWORK_NODES, 4 * tokens)
         rows = min(nodes // 4, 2 * len(graph.final) + 4, MAX_ONSETS // len(graph.hmms.symbols))
         self._trie = Trie(graph, params, rows, max(round(USED_SHARE * rows), min(rows, 512) - 2))
@@ -57,8 +60,11 @@ class BeamSearch:
         self._max_tokens = max(1, round(self.params.max_tokens * effort**2))
 
     def begin(self, state: int | None = None, or_state: int | None = None) -> None:
-        """Start an utterance after silence, in the language's start state unless given another,
-        and in a second state too if there is one."""
+        """Start an utterance after silence.
+
+        It starts in `state`, or else in the language's start state. If `or_state` is given, it may
+        start there too.
+        """
         state = self.graph.start if state is None else state
         self._other_start = state if or_state is None else or_state
         states = len(self.graph.final)
@@ -88,10 +94,11 @@ class BeamSearch:
                 raise ModelError("the model gives scores beyond all measure, so it is damaged")
 
     def commit(self) -> list[WordHypothesis]:
-        """The words that have become certain. They are never taken back.
+        """Return the words that have become certain. They are never taken back.
 
-        A word is certain when every live path starts with it. As its deadline nears, a shrinking
-        margin over its rivals is enough to prune them, so that the same holds.
+        A word is certain when every live path starts with it. A word that leads its rivals by a
+        wide enough margin is made certain by pruning them. That margin shrinks as the word's
+        deadline nears.
         """
         hypotheses = []
         trace = self._best_trace()
@@ -106,12 +113,12 @@ class BeamSearch:
         return hypotheses
 
     def best_path(self) -> list[WordHypothesis]:
-        """The uncommitted words that the best token has left behind."""
+        """The uncommitted words that the best path has completed."""
         traces = self._tree.pending(self._best_trace())
         return [self._tree.hypothesis(trace, INFINITY, []) for trace in traces]
 
     def best_words(self) -> list[int]:
-        """The same as word ids, with the word that the token is in, once that is known."""
+        """The ids of the best path's uncommitted words, including its current word once known."""
         words = list(self._tree.words(self._best_trace()))
         token = self._tokens.leader()
         if token and self._network.nodes[token.node].place.kind == ENDING:
@@ -121,12 +128,15 @@ class BeamSearch:
 
     @property
     def best_score(self) -> float:
-        """Of the best live path, with its look-ahead."""
+        """The score of the best live path, including its look-ahead."""
         return self._subtracted + self._tokens.best
 
     def finish(self) -> list[WordHypothesis]:
-        """The remaining words of the best path that ends a sentence, whose score is then
-        `final_score`. If none does, `complete` is false and the best other path is taken."""
+        """End the utterance, and return the remaining words of the best complete sentence.
+
+        Its score is then in `final_score`. If no path ends a sentence, `complete` is false and the
+        best other path is taken.
+        """
         self._tree.make_room(self._tokens, self.frame)
         trace = self._best_ending()
         hypotheses = []
@@ -160,11 +170,11 @@ class BeamSearch:
         self.frame += 1
 
     def _prefetch_exits(self, index: cython.int) -> cython.void:
-        """The links of one that comes soon, and the node of a later one."""
+        """Prefetch the links of an exit that comes soon, and the node of a later one."""
         exits, nodes = self._tokens.exits + index, self._network.nodes
-        if index + 2 * LOOK_AHEAD_EXITS < self._tokens.exit_count:
-            prefetch(nodes + exits[2 * LOOK_AHEAD_EXITS].node)
-            prefetch(self._network.links + max(nodes[exits[LOOK_AHEAD_EXITS].node].first_link, 0))
+        if index + 2 * PREFETCH_EXITS < self._tokens.exit_count:
+            prefetch(nodes + exits[2 * PREFETCH_EXITS].node)
+            prefetch(self._network.links + max(nodes[exits[PREFETCH_EXITS].node].first_link, 0))
 
     def _leave(self, way_out: Exit, word_threshold: cython.float) -> cython.void:
         place = self._network.nodes[way_out.node].place
@@ -175,12 +185,16 @@ class BeamSearch:
             self._follow_links(way_out.node, way_out.score, self._trace_word(way_out))
 
     def _may_start(self, place: Place, score: cython.float) -> cython.bint:
-        """The symbol that this place leads into."""
+        """Whether a path with this score may enter the symbol that the place leads into."""
         needed = self._entry_threshold + self._tokens.offset + self._margin_at(place.kind)
         return score + self._lookahead.of_symbol[place.symbol] >= needed
 
     def _margin_at(self, kind: cython.int) -> cython.float:
-        """A word's last symbol takes many HMMs, so half of the word beam's cut comes before it."""
+        """The extra margin that a path needs to enter a word's last symbol.
+
+        That symbol takes many HMMs, so half of the word beam's narrowing is applied before it. The
+        margin is at most half of the word beam, so that it stays finite when the beam is not.
+        """
         return self._fan_margin if kind == FAN else 0
 
     def _trace_word(self, way_out: Exit) -> cython.int:
@@ -205,7 +219,7 @@ class BeamSearch:
             link = self._network.links + index
             passed = score + link.weight
             if not passed >= lowest:
-                break  # the rest weigh less
+                break  # The links are sorted, so the rest weigh less.
             if link.unit != NONE and passed + emissions[link.unit] < needed:
                 continue
             if link.place.hmm == NONE and not self._may_start(link.place, passed):
@@ -231,7 +245,7 @@ class BeamSearch:
         return 0
 
     def _best_rival(self, word: cython.int, enough: cython.float) -> cython.float:
-        """The best score of a live path whose lead is not this word, or any above `enough`."""
+        """The best score of a live path with another lead, or the first one above `enough`."""
         best: cython.float = -INFINITY
         for index in range(self._tokens.count):
             token = self._tokens.at(index)

@@ -22,14 +22,18 @@ from streamrec.search.hmms import HmmSet
 Pronunciation = tuple[str, ...]
 Pronunciations = Mapping[str, Sequence[Pronunciation]]
 Fillers = Mapping[Pronunciation, float]
-"""Silences and noises, which may stand between any two words, each with its penalty in nats."""
+"""The silences and noises that may stand between any two words, each with its penalty in nats."""
 
 FILLER = -1
-"""In place of a word."""
+"""This stands in `word_of` for a pronunciation that is a silence or a noise."""
 
-MAX_PRONUNCIATIONS, MAX_STATES = 2**22, 2**26
+MAX_PRONUNCIATIONS = 2**22
+"""The most pronunciations in a graph. Their numbers are packed into the bits of an arc."""
+MAX_STATES = 2**26
+"""The most states in a language. Their numbers are packed into the bits of an arc too."""
 SCORE_LEVELS = 256
-"""An arc's score is one of so many. The built-in trigram's are then off by a few per cent."""
+"""Arc scores are quantised to this many levels. The probabilities of the built-in trigram are then
+off by a few per cent."""
 _ARCS_AT_ONCE = 2**16
 
 MAX_EPSILON_CHAIN = 2000
@@ -38,7 +42,11 @@ MAX_EPSILON_CHAIN = 2000
 
 @dataclass(frozen=True)
 class Graph:
-    """Each `first_…` array has one entry more than its owners: the next one ends the range."""
+    """A language and its pronunciations, compiled for the search.
+
+    Each `first_…` array gives the start of a range for each owner. It has one more entry than there
+    are owners, so that the next entry always ends the range.
+    """
 
     hmms: HmmSet
     words: Sequence[str]
@@ -46,24 +54,27 @@ class Graph:
     filler_penalty: Floats
 
     word_of: Ints
-    """[pronunciation]. The fillers come last."""
+    """The word of each pronunciation. The fillers come last."""
     first_symbol: Ints
     steps: NDArray[np.uint32]
-    """For each symbol of each pronunciation. The symbol is in the low `symbol_bits`, and above it
-    the first pronunciation that does not share the prefix up to there."""
+    """One entry for each symbol of each pronunciation. The low `symbol_bits` hold the symbol. The
+    bits above hold the first later pronunciation that does not share the prefix up to this
+    symbol."""
     first_pronunciation: Ints
-    """[symbol] that words start with."""
+    """For each symbol, the first pronunciation that starts with it."""
 
     final: Floats
-    """[state], with the epsilons that lead to an end already followed."""
+    """The score for ending in each state, including the ends that its epsilons lead to."""
     first_arc: Ints
     arcs: NDArray[np.uint8]
-    """Records of `arc_bits` with no gaps, each the target in `state_bits`, then the pronunciation.
-    Eight spare bytes follow, so that any record can be read as one word."""
+    """Records of `arc_bits` bits, with no gaps. The low `state_bits` hold the target state, and the
+    rest the pronunciation. Eight spare bytes follow, so that any record can be read as a 64-bit
+    number."""
     ranks: NDArray[np.uint8]
-    """[arc]: where its score stands in `scores`."""
+    """For each arc, the index of its score in `scores`."""
     scores: Floats
-    """In rising order, so the highest rank of a range is its best score."""
+    """The score levels in rising order, so the highest rank in a range of arcs is its best
+    score."""
     first_epsilon: Ints
     epsilon_score: Floats
     epsilon_target: Ints
@@ -85,7 +96,7 @@ class Graph:
         return (self.steps[first:end] % 2**self.symbol_bits).tolist()
 
     def arcs_of(self, state: int) -> tuple[Floats, Ints, Ints]:
-        """Their scores, pronunciations and targets."""
+        """The scores, pronunciations and targets of the arcs that leave a state."""
         first, end = self.first_arc[state : state + 2]
         byte, bit = np.divmod(np.arange(first, end) * self.arc_bits, 8)
         words = np.ndarray(len(self.arcs) - 7, "<i8", self.arcs, strides=(1,))[byte]
@@ -94,7 +105,7 @@ class Graph:
         return scores, pronunciations.astype(np.int32), targets.astype(np.int32)
 
     def to_arrays(self) -> Arrays:
-        """For the cache; all but the HMMs and the fillers' penalties."""
+        """The arrays to cache, which hold everything but the HMMs and the fillers' penalties."""
         arrays = {each.name: getattr(self, each.name) for each in fields(self)[4:]}
         return {**arrays, "words": pack_strings(self.words), "start": np.array([self.start])}
 
@@ -108,7 +119,7 @@ class Graph:
 def compile_graph(
     hmms: HmmSet, automaton: Automaton, pronunciations: Pronunciations, fillers: Fillers
 ) -> Graph:
-    """Words of the automaton that have no pronunciation are left out."""
+    """Build the graph of a language. Words that have no pronunciation are left out."""
     entries = [
         (spelt, word)
         for word, text in enumerate(automaton.words)
@@ -181,10 +192,10 @@ def _branch_ends(spellings: list[tuple[int, ...]]) -> NDArray[np.uint32]:
 
 
 def _quantise(scores: Floats) -> tuple[Floats, NDArray[np.uint8]]:
-    """The levels, and each score's rank among them.
+    """Return the score levels, and each score's rank among them.
 
-    Where there are too many scores, half of the edges between levels are evenly spaced, and half
-    lie where scores are common. A level is the mean of its scores.
+    If there are too many distinct scores, half of the edges between levels are evenly spaced, and
+    half lie where scores are common. A level is the mean of its scores.
     """
     distinct, counts = np.unique(scores, return_counts=True)
     if len(distinct) <= SCORE_LEVELS:
@@ -206,7 +217,7 @@ def _pack_bits(records: NDArray[np.int64], bits: int) -> NDArray[np.uint8]:
 
 
 def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, Ints]:
-    """Each word arc once for every way to say its word: the arcs and the pronunciations."""
+    """Repeat each word arc for every pronunciation of its word. Return arcs and pronunciations."""
     by_word = np.argsort(word_of, kind="stable").astype(np.int32)
     counts = np.bincount(word_of, minlength=len(automaton.words)).astype(np.int32)
     arcs = np.flatnonzero((automaton.word != EPSILON) & (automaton.score > -np.inf))
@@ -218,7 +229,10 @@ def _arc_per_pronunciation(automaton: Automaton, word_of: Ints) -> tuple[Ints, I
 
 
 def _finals_through_epsilons(automaton: Automaton, epsilon: NDArray[np.intp]) -> Floats:
-    """Settles the states from the far end of their chains, which also finds any cycle."""
+    """Compute each state's final score, including the ends that its epsilons lead to.
+
+    The states are settled from the far end of their chains of epsilons, which also finds any cycle.
+    """
     final = automaton.final.astype(np.float32)
     source, target = automaton.source[epsilon], automaton.target[epsilon]
     score = automaton.score[epsilon]

@@ -9,7 +9,7 @@ import numpy as np
 from streamrec.audio.arrays import Floats, Ints
 
 INSIDE, FIRST, LAST, ONLY = range(4)
-"""The places that a symbol can have in a word."""
+"""The places that a symbol can have in a word. `ONLY` equals `FIRST + LAST`."""
 
 
 @dataclass(frozen=True)
@@ -22,26 +22,27 @@ class HmmSet:
 
     symbols: tuple[str, ...]
     context_class: Ints
-    """[symbol]: what its neighbours see of it."""
+    """For each symbol, the class that it has as the context of its neighbours."""
     silence: int
     """The symbol that is the context at both ends of an utterance."""
     hmm_of: Ints
-    """[place, symbol, left class, right class]. Where the left never matters, its axis may have
-    a length of 1."""
+    """The HMM for each [place, symbol, left class, right class]. If the left context never matters,
+    its axis may have a length of 1."""
     units: Ints
-    """[hmm, state]: the column of the scorer's output that the state emits."""
+    """For each [hmm, state], the column of the scorer's output that the state emits."""
     topology: Ints
-    """[hmm]: its matrix in `transitions`."""
+    """For each HMM, the index of its matrix in `transitions`."""
     transitions: Floats
-    """[topology, from, to] in nats, -inf where there is none. With S states each matrix is S + 1
-    square: the last row holds the ways in and the last column the ways out."""
+    """Log-probabilities as [topology, from, to], with -inf where there is no transition. With S
+    states, each matrix is S + 1 square. Its last row holds the ways in, and its last column the
+    ways out."""
 
     @cached_property
     def symbol_ids(self) -> dict[str, int]:
         return {symbol: number for number, symbol in enumerate(self.symbols)}
 
     def chain(self, symbols: Sequence[int], left: int, right: int) -> Ints:
-        """The HMMs of a word, between the symbols `left` and `right`."""
+        """The HMMs of a word that stands between the symbols `left` and `right`."""
         classes, places = self.context_class[[left, *symbols, right]], [INSIDE] * len(symbols)
         places[0] += FIRST
         places[-1] += LAST
@@ -49,7 +50,11 @@ class HmmSet:
 
     @cached_property
     def entry_units(self) -> tuple[Ints, Ints]:
-        """The units that each symbol can start with: where its run begins, and all the runs."""
+        """The units that each symbol can start with, in any context.
+
+        The second array lists them symbol by symbol. The first says where each symbol's units
+        begin.
+        """
         can_enter = self.transitions[:, -1, :-1] > -np.inf
         runs = []
         for symbol in range(len(self.symbols)):

@@ -3,7 +3,7 @@
 # mypy: disable-error-code="valid-type"
 """Phone look-ahead: how well each symbol could start in this frame, in any context.
 
-Building a node's links is the search's dearest step, and this spares it for hopeless symbols.
+Building a node's links is the search's costliest step, and this avoids it for hopeless symbols.
 """
 
 import cython
@@ -13,13 +13,16 @@ from cython.cimports.libc.math import INFINITY
 from streamrec.search.hmms import HmmSet
 
 MAX_STARTING = cython.declare(cython.int, 256)
-"""Of an alphabet of thousands, only so many may start in one frame. More would fill the search's
-caches before the best had its turn."""
+"""At most this many symbols may start in one frame. With an alphabet of thousands, more would fill
+the search's caches before the best symbols had their turn."""
 
 
 class PhoneLookAhead:
-    """With a weight of 1, `of_symbol` is a true bound, which changes no result. A larger weight
-    bets that a symbol which fits badly now will go on doing so."""
+    """Keeps in `of_symbol` the best score with which each symbol could start.
+
+    With a weight of 1, that is a true upper bound, so pruning by it changes no result. A larger
+    weight bets that a symbol which fits badly now will go on fitting badly.
+    """
 
     def __init__(self, hmms: HmmSet, weight: float) -> None:
         self._first_unit, self._units = hmms.entry_units

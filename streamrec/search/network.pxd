@@ -7,36 +7,43 @@ cdef enum:
     NONE = -1
 
 
+# What a node stands for. An ONSET and a FAN have no HMM, and emit nothing.
 cdef enum Kind:
-    ONSET  # emits nothing: the words of state `a` that start with the symbol `b`
-    FAN  # emits nothing: all the endings of pronunciation `a`, which leads to state `b`
-    PREFIX  # the words of arcs `a` to `b`, which share their symbols through `depth`
-    SUFFIX  # one word is left: pronunciation `a`, which leads to state `b`
-    ENDING  # the last symbol of that word, for all the next symbols that give it this HMM
+    ONSET  # The words of state `a` that start with the symbol `b`.
+    FAN  # All the endings of pronunciation `a`, which leads to state `b`.
+    PREFIX  # The words of arcs `a` to `b`, which share their symbols through `depth`.
+    SUFFIX  # The one word that is left: pronunciation `a`, which leads to state `b`.
+    ENDING  # The last symbol of that word, for all the next symbols that give it this HMM.
 
 
 cdef struct Place:
     short kind
-    short depth  # of the next symbol; in an ONSET, FAN or ENDING, the class of the left context
+    # The depth of the next symbol. In an ONSET, FAN or ENDING, it is the class of the left context.
+    short depth
     int hmm
     int a
     int b
-    int symbol  # the one that its links lead into; NONE in an ENDING. It follows from the rest.
+    # The symbol that its links lead into, or NONE in an ENDING. It follows from the other fields.
+    int symbol
 
 
 cdef struct Link:
     float weight
-    int unit  # what the target's first state emits, or NONE unless that is its one, free way in
-    int node  # the target, or NONE until the link is first taken
+    # The unit that the target's first state emits. It is NONE unless that state is the only way in,
+    # and entering it is free.
+    int unit
+    int node  # The target, or NONE until the link is first taken.
     Place place
 
 
 cdef struct Node:
     Place place
-    int first_link  # NONE until the node is first left
+    int first_link  # It is NONE until the node is first left.
     int end_link
-    int visit  # the search's own: the node's token, or without an HMM the frame of its last visit
-    float score  # without an HMM the score of that visit; for an ENDING its look-ahead
+    # The search keeps the slot of the node's token here. In a node without an HMM, it keeps the
+    # stamp of the frame that last visited it.
+    int visit
+    float score  # In a node without an HMM, the score of that visit. In an ENDING, its look-ahead.
 
 
 @cython.final

@@ -6,8 +6,8 @@
 A symbol's HMM depends on the symbol after it, so a node holds the HMM of the symbol *before* its
 place in the trie, and a word's last symbol fans out over the words that may follow.
 
-Every node has a look-ahead: the best that the language can still give from there. A link weighs
-its own score plus the change in look-ahead, so a whole path adds up to its true score, while a
+Every node has a look-ahead: the best that the language can still give from there. A link's weight
+is its own score plus the change in look-ahead, so a whole path adds up to its true score, while a
 token pays for an unlikely word as early as the trie allows.
 """
 
@@ -33,8 +33,11 @@ from streamrec.search.graph import Graph
 
 
 class SearchNetwork:
-    """When it `is_crowded`, past `budget` nodes, the search clears it and finds its tokens' nodes
-    again. A frame may fill it to its `capacity`; what does not fit then is not reached."""
+    """The nodes and links that have been built so far.
+
+    With more than `budget` nodes it `is_crowded`. The search then clears it, and finds its tokens'
+    nodes again. One frame may fill it up to `capacity`; nodes that do not fit then are not reached.
+    """
 
     def __init__(self, graph: Graph, trie: Trie, capacity: int, budget: int) -> None:
         hmms, self.trie = graph.hmms, trie
@@ -63,14 +66,17 @@ class SearchNetwork:
         self._node_index[:] = NONE
 
     def target_of(self, link: cython.pointer[Link]) -> cython.int:
-        """Made if need be; NONE if there is no room. Most nodes are endings, and as only one link
-        leads to each, they are kept out of the index."""
+        """The node that a link leads to, which is built if need be. It is NONE if there is no room.
+
+        Most nodes are endings. Only one link leads to each of those, so they are kept out of the
+        index.
+        """
         if link.place.kind == ENDING:
             return self._add_node(link.place)
         return self._node_at(link.place)
 
     def find_again(self, place: Place) -> cython.int:
-        """The node of a token, after `clear`."""
+        """Build the node of a live token again, after `clear`."""
         if place.kind != ENDING:
             return self._node_at(place)
         fan = self._node_at(Place(FAN, place.depth, NONE, place.a, place.b, self._last_of(place.a)))
@@ -106,7 +112,7 @@ class SearchNetwork:
         return self._node_count - 1
 
     def start_node(self, state: cython.int) -> cython.int:
-        """The ending of a silence that never was, from which every word may start."""
+        """The ending of an imaginary silence, from which every word of the state may start."""
         return self._node_at(Place(ENDING, 0, NONE, NONE, state, NONE))
 
     def expand(self, node: cython.int) -> cython.void:
@@ -192,8 +198,9 @@ class SearchNetwork:
         left: cython.int,
         base: cython.float,
     ) -> cython.void:
-        """Links into the symbol at `depth`, which these arcs share: one per symbol after it."""
-        self.trie.send_for_words(first, end)
+        """Add links into the arcs' shared symbol at `depth`, one for each symbol that follows
+        it."""
+        self.trie.prefetch_words(first, end)
         while first < end:
             word, branch = self.trie.pronunciation(first), self.trie.branch(first, end, depth + 1)
             stop, weight = branch.end, base + branch.best
@@ -213,7 +220,7 @@ class SearchNetwork:
         left: cython.int,
         weight: cython.float,
     ) -> cython.void:
-        """Links into one word's symbol at `depth`. From here on, its histories are one path."""
+        """Add a link into one word's symbol at `depth`. From here on, its histories are merged."""
         if depth + 1 == self.trie.length(word):
             self._add_link(FAN, left, NONE, word, state, weight)
         else:
@@ -229,7 +236,8 @@ class SearchNetwork:
         hmms = self._hmms_by_right(word, self.trie.length(word) - 1, left)
         for symbol in range(self.trie.symbol_count):
             hmm = hmms[self._context_class[symbol]]
-            link = self._link_of_hmm[hmm]  # left over from another word, unless it fits
+            # This may be left over from another word, so it is checked below.
+            link = self._link_of_hmm[hmm]
             best = weight + max(onsets[symbol].best, self.trie.filler_score[symbol])
             if first <= link < self._link_count and self.links[link].place.hmm == hmm:
                 self.links[link].weight = max(self.links[link].weight, best)
@@ -262,7 +270,7 @@ class SearchNetwork:
         self, word: cython.int, depth: cython.int, left: cython.int
     ) -> cython.p_const_int:
         is_last: cython.int = depth + 1 == self.trie.length(word)
-        place: cython.int = 2 * is_last + (depth == 0)  # as in acoustic.hmms
+        place: cython.int = 2 * is_last + (depth == 0)  # The places are numbered as in `hmms.py`.
         left = min(left, self._hmm_of.shape[2] - 1)
         return cython.address(self._hmm_of[place, self.trie.symbol(word, depth), left, 0])
 

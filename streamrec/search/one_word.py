@@ -6,17 +6,21 @@ from streamrec.language.automaton import AutomatonBuilder
 from streamrec.language.flattening import gains_of
 from streamrec.search.graph import Fillers, Graph, Pronunciation, compile_graph
 
-PRONUNCIATIONS = 4000
-"""The likeliest so many. More hear rarer words, at more CPU and memory."""
+KEPT_PRONUNCIATIONS = 4000
+"""Only this many of the likeliest pronunciations are kept. More would find rarer words, but cost
+CPU and memory."""
 
 
 def one_word_graph(graph: Graph, fillers: Fillers, flattening: float) -> Graph:
-    """Any word may answer a question, though few are a sentence of a book. So a word's prior lies
-    between that of a sentence of just that word, and that of the word anywhere. Answers are
-    common words, so the language's `flattening` is undone."""
+    """Build a graph that accepts any one of the common words in `graph`.
+
+    Any word may answer a question, but few words are a whole sentence in a book. So a word's prior
+    lies between its probability as a whole sentence and its probability anywhere. Answers tend to
+    be common words, so the `flattening` of the language is undone.
+    """
     lowest, back_off = graph.start, 0.0
     while epsilons := range(*graph.first_epsilon[lowest : lowest + 2]):
-        # The back-off leads to more words than the way to the user's own terms does.
+        # The back-off arc is the epsilon whose target has the most words.
         epsilon = max(
             epsilons, key=lambda e: np.ptp(graph.first_arc[graph.epsilon_target[e] :][:2])
         )
@@ -32,7 +36,7 @@ def one_word_graph(graph: Graph, fillers: Fillers, flattening: float) -> Graph:
 
     builder, spellings = AutomatonBuilder(), dict[str, list[Pronunciation]]()
     builder.set_final(end := builder.add_state())
-    for arc in np.argsort(-priors, kind="stable")[:PRONUNCIATIONS]:
+    for arc in np.argsort(-priors, kind="stable")[:KEPT_PRONUNCIATIONS]:
         word = graph.words[graph.word_of[pronunciations[arc]]]
         if word not in spellings:
             builder.add_arc(0, word, end, float(priors[arc]))

@@ -1,4 +1,4 @@
-"""What goes into the search, and what comes out."""
+"""The settings of the search, and the types of its results."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,45 +7,49 @@ from dataclasses import dataclass, field
 @dataclass(frozen=True)
 class SearchParams:
     beam: float
-    """Nats behind the best token at which a path is dropped."""
+    """A path is dropped when it falls this many nats behind the best token."""
     word_beam: float = math.inf
-    """The same for a path that leaves a word."""
+    """A path may leave a word only if it is within this many nats of the best token."""
     max_tokens: int = 10_000
     """The beam is narrowed in a frame that has more live HMMs than this."""
     lookahead_weight: float = 1.0
-    """Of the phone look-ahead. Above 1 it prunes more than the beam alone would."""
+    """The weight of the phone look-ahead. Above 1, it prunes more than the beam alone would."""
     lm_weight: float = 1.0
     word_penalty: float = 0.0
-    """Nats taken from every word."""
+    """This many nats are subtracted for every word."""
     max_delay_frames: float = math.inf
-    """The deadline, counted from a word's end."""
+    """A word is committed at the latest this many frames after its end. This is its deadline."""
     commit_margin: float = math.inf
-    """The lead over its rivals that a word needs at its end. The need falls to nothing at the
-    deadline; without a deadline a word waits until it has no rival."""
+    """The margin over its rivals that a word needs to be committed right at its end. The margin
+    that is needed falls to zero at the deadline. Without a deadline, a word waits until it has no
+    rival."""
 
 
 @dataclass(frozen=True)
 class Detour:
-    """Another way to read the words that start at a committed word."""
+    """An alternative path, which has `words` where the best path has the words `replaced`.
+
+    Both sequences start where a committed word starts.
+    """
 
     replaced: tuple[int, ...]
     words: tuple[int, ...]
     deficit: float
-    """Nats by which it lost."""
+    """The number of nats by which this path lost."""
 
 
 @dataclass(frozen=True)
 class WordHypothesis:
-    """A word on the best path. Frames count from `begin`, and `end` is the first one after it."""
+    """A word on the best path. Frames count from `begin`; `end` is the first frame after it."""
 
     word: int
     pronunciation: int
     start: int
     end: int
     state: int
-    """Of the automaton, after the word."""
+    """The state of the language's automaton after the word."""
     score: float
-    """Of the whole path up to `end`."""
+    """The score of the whole path up to `end`."""
     margin: float = math.inf
-    """Its lead over the best rival still alive when it was committed."""
+    """The word's margin over the best rival that was still alive when it was committed."""
     detours: list[Detour] = field(default_factory=list)

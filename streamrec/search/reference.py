@@ -34,7 +34,7 @@ class Triphone(NamedTuple):
 
 
 Tokens = dict[tuple[Triphone, int], Path]
-"""The best path into each state of each position's HMM."""
+"""The best path into each state of each triphone's HMM."""
 
 NO_PATH = Path(-math.inf, ())
 
@@ -50,7 +50,8 @@ class ReferenceSearch:
     ) -> None:
         self._hmms, self._automaton, self._params = hmms, automaton, params
         self._pronunciations, self._fillers = pronunciations, fillers
-        self._outside = hmms.units.shape[1]  # the row of ways in and the column of ways out
+        # This index is the row of the ways in, and the column of the ways out.
+        self._outside = hmms.units.shape[1]
         self._arcs: dict[int, list[int]] = defaultdict(list)
         for arc, source in enumerate(automaton.source):
             self._arcs[source].append(arc)

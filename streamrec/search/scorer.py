@@ -1,4 +1,4 @@
-"""The one interface behind which every acoustic model hides."""
+"""The interface through which the search gets the scores of any acoustic model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,9 +10,9 @@ from streamrec.audio.arrays import Floats, Ints, Samples
 NO_SCORES = np.empty((0, 0), np.float32)
 
 Span = tuple[int, int]
-"""From one sample to before another."""
+"""The first sample of a stretch of sound, and the sample just after its end."""
 SegmentScorer = Callable[[Samples, Span, Samples], Floats]
-"""Scores a segment that has ended, given where in it the voice is, and the noise before it."""
+"""Scores a segment that has ended, given its samples, the voice's span and the noise before it."""
 
 
 class Scorer(ABC):
@@ -23,53 +23,54 @@ class Scorer(ABC):
     """
 
     frame_samples: int
-    """Samples from one frame to the next."""
+    """The number of samples from one frame to the next."""
     adapts = False
     """Whether `look_back` and `adapt` do anything, so that it is worth aligning words."""
     max_frames: int | None = None
-    """Whoever sets this calls `more` until it gives nothing, and may then be given a burst of
-    frames in pieces of this size. A frame of the built-in model takes 22 kB."""
+    """If a caller sets this, a burst of frames may come in pieces of this size, and the caller must
+    call `more` until it returns nothing. This saves memory: a frame of the built-in model takes 22
+    kB."""
 
     @abstractmethod
     def begin(self) -> None:
-        """A segment of speech starts. What was learnt of the voice and the room is kept."""
+        """Start a segment of speech. What was learnt about the voice and the room is kept."""
 
     @abstractmethod
     def push(self, samples: Samples) -> Floats:
-        """The frames that are ready once `samples` have been heard."""
+        """Take more samples, and return the scores of the frames that are now ready."""
 
     @abstractmethod
     def flush(self) -> Floats:
-        """The segment has ended: all frames that were held back."""
+        """End the segment, and return the scores of all frames that were held back."""
 
     def whole(self, samples: Samples) -> Floats:
-        """One segment from start to end."""
+        """Score one whole segment."""
         self.begin()
         blocks = [self.push(samples), self.flush()]
         return np.concatenate([block for block in blocks if len(block)] or blocks[:1])
 
     def pause(self) -> Floats:
-        """Speech seems to have stopped, though it may go on: frames that should wait no longer."""
+        """Return the frames that should wait no longer, since speech has paused. It may go on."""
         return NO_SCORES
 
     def more(self) -> Floats:
-        """Further frames that are ready, past `max_frames`."""
+        """Return the next piece of the frames that `max_frames` held back."""
         return NO_SCORES
 
     def look_back(self, start: int, end: int, units: Ints) -> Floats | None:
-        """The scores of a few units in recent frames, once more. None if they are too far back."""
+        """Score a few units in recent frames again. Return None if the frames are too far back."""
         return None
 
     def adapt(self, start: int, units: Ints, confidence: float) -> None:  # noqa: B027
-        """The frames from `start` on were a word, and each came from one of `units`."""
+        """Learn from a word that began at frame `start`. `units` gives the unit of each frame."""
 
     @property
     def is_settled(self) -> bool:
-        """Whether it knows the voice so well that it can do with fewer words."""
+        """Whether the scorer knows the voice so well that it can learn from fewer of the words."""
         return False
 
     def expect_non_speech(self) -> None:  # noqa: B027
         """Warn the scorer, before any sound, that it will get music and noise with no `discard`."""
 
     def discard(self) -> None:  # noqa: B027
-        """The segment that just ended held no word: unlearn what it seemed to show."""
+        """Forget what was learnt from the segment that just ended, because it held no word."""

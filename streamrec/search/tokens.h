@@ -28,7 +28,7 @@ static inline int *units_of(Token *token, int width) { return (int *)(token + 1)
 
 #define MAX_STATES 64
 
-/* With no path in any state. */
+/* Sets up a token that has no path in any state. */
 static inline void empty(Token *token, const int *units, int states, int width) {
     for (int j = 0; j < width; j += 4) {
         *(Float4 *)(scores_of(token) + j) = -INFINITY - (Float4){0};
@@ -53,7 +53,7 @@ static inline Exit exit_of(Token *token, int width, const float *transitions) {
 }
 
 /* Moves a token one frame on, and returns the way out that it had. States below `threshold` are
- * dropped first, and `offset` is taken from every emission. */
+ * dropped first, and `offset` is subtracted from every emission. */
 static Exit advance_plain(Token *token, int states, int width, const float *transitions,
                           const float *emissions, float threshold, float offset) {
     const Exit way_out = exit_of(token, width, transitions);
@@ -76,7 +76,7 @@ static Exit advance_plain(Token *token, int states, int width, const float *tran
     return way_out;
 }
 
-/* The same in four lanes, without a branch. The way out comes free, in the last. */
+/* The same update for four lanes, without a branch. The last lane yields the way out. */
 static inline Exit advance_vector(Token *token, const float *transitions, const float *emissions,
                                   float threshold, float offset) {
     Float4 *scores = (Float4 *)scores_of(token), dead = -INFINITY - (Float4){0};

@@ -40,7 +40,7 @@ cdef class Tokens:
     cdef float best, offset
     cdef const float* emissions
 
-    # Here, so that the other modules inline them.
+    # These are defined here so that other modules can inline them.
     cdef inline Token* at(self, int index) noexcept nogil:
         return self._in_slot(self._slots[index])
 
@@ -48,7 +48,7 @@ cdef class Tokens:
         return <Token*>(self._rows + slot * (4 + 3 * self.width))
 
     cdef inline void enter_first_state(self, int node, float score, int trace) noexcept nogil:
-        # As `enter`, for an HMM with no other way in. The score has this frame's emission.
+        # Like `enter`, for an HMM with one way in. The score includes this frame's emission.
         cdef int slot = self._network.nodes[node].visit
         cdef Token* token = self._in_slot(slot) if slot != NONE else self._create(node)
         if token and score > scores_of(token)[0]:

@@ -27,7 +27,8 @@ from streamrec.search.hmms import HmmSet
 class Tokens:
     """A token stays in its slot, where its node finds it. `_slots` lists the live ones first.
 
-    Each frame's best score is taken from the next, so scores stay near zero and floats exact.
+    Each frame's best score is subtracted in the next frame, so scores stay near zero, where floats
+    are precise.
     """
 
     def __init__(self, hmms: HmmSet, network: SearchNetwork, capacity: int) -> None:
@@ -44,7 +45,8 @@ class Tokens:
         self._topologies = topologies
 
         memory = np.empty(capacity * (4 + 3 * width) + 16, np.int32)
-        rows: cython.int[::1] = memory[-memory.ctypes.data % 64 // 4 :]  # on a cache line
+        # The first token starts on a cache line.
+        rows: cython.int[::1] = memory[-memory.ctypes.data % 64 // 4 :]
         exits: cython.char[::1] = np.empty(capacity * cython.sizeof(Exit), np.int8)
         self._memory = (rows, exits)
         self._rows = cython.address(rows[0])
@@ -78,11 +80,13 @@ class Tokens:
             self.exit_count += self.exits[self.exit_count].score > -1e30
 
     def advance_all(self, emissions: cython.p_const_float, threshold: cython.float) -> cython.void:
-        """Drop the tokens below the last frame's threshold, list the exits of the others, and
-        move them on by the frame with these emissions."""
+        """Advance all tokens by one frame, and list their exits.
+
+        Tokens below the last frame's `threshold` are dropped first.
+        """
         offset = self.best if self.best > -INFINITY else 0
         self.emissions, self.offset = emissions, offset
-        # In locals, since any store to a token might otherwise have changed them.
+        # These are copied to locals, or the compiler would reload them after each store to a token.
         states, width, rows = self.states, self.width, self._rows
         way_out: cython.pointer[Exit] = self.exits
         slots, nodes = cython.address(self._slots[0]), self._network.nodes
@@ -92,13 +96,13 @@ class Tokens:
         for index in range(self.count):
             slot = slots[index]
             token = cython.cast(cython.pointer[Token], rows + slot * (4 + 3 * width))
-            if not token.best >= threshold:  # so also if it is NaN
+            if not token.best >= threshold:  # This is also true of NaN.
                 nodes[token.node].visit = NONE
                 continue
             slots[index], slots[kept] = slots[kept], slot
             kept += 1
             transitions = topologies + token.topology * width * width
-            # Written in any case, since nobody can predict which tokens leave.
+            # The exit is always written, because a branch on it would be unpredictable.
             way_out[0] = advance(token, states, width, transitions, emissions, threshold, offset)
             way_out += way_out.score >= threshold
             best = max(best, token.best)
@@ -128,7 +132,7 @@ class Tokens:
                 self.best = max(self.best, entered)
 
     def threshold(self, beam: cython.float, max_tokens: cython.int) -> cython.float:
-        """The beam's edge, raised by a histogram of the scores until `max_tokens` are left."""
+        """The pruning threshold: the beam's edge, raised until about `max_tokens` are left."""
         if self.count <= max_tokens or self.best == -INFINITY:
             return max(self.best - beam, -1e30)
         histogram = cython.declare(cython.int[256])
@@ -136,7 +140,7 @@ class Tokens:
         bins_per_nat: cython.float = 255 / beam
         for index in range(self.count):
             deficit = self.best - self.at(index).best
-            deficit = deficit if 0 <= deficit < beam else beam  # so also if a score is NaN
+            deficit = deficit if 0 <= deficit < beam else beam  # This also catches NaN.
             histogram[cython.cast(cython.int, deficit * bins_per_nat)] += 1
         bins: cython.int = 1
         total = histogram[0]

@@ -9,12 +9,12 @@ cdef enum:
 
 
 cdef struct Onset:
-    int first_arc  # where the state's own words with this first symbol start
-    float best  # the best score of such a word, also through epsilons
+    int first_arc  # The first of the state's own arcs whose word starts with this symbol.
+    float best  # The best score of such a word, including those behind epsilons.
 
 
 cdef struct Branch:
-    int first  # its arcs run from here
+    int first  # The branch's arcs run from `first` to just before `end`.
     int end
     int depth
     float best
@@ -37,7 +37,7 @@ cdef class Trie:
     cdef int _row_count, _row_budget
     cdef Branch[REMEMBERED_BRANCHES] _branches
 
-    # Here, so that the other modules inline them.
+    # These are defined here so that other modules can inline them.
     cdef inline int pronunciation(self, int arc) noexcept nogil:
         return read_bits(&self._arcs[0], arc, self._arc_bits) >> self._state_bits
 
@@ -50,7 +50,7 @@ cdef class Trie:
     cdef inline int symbol(self, int pronunciation, int depth) noexcept nogil:
         return self._steps[self.first_symbol[pronunciation] + depth] & ((1 << self._symbol_bits) - 1)
 
-    cdef void send_for_words(self, int first, int end) noexcept nogil
+    cdef void prefetch_words(self, int first, int end) noexcept nogil
     cdef Branch branch(self, int first, int end, int depth) noexcept nogil
     cdef float best_score(self, int first, int end) noexcept nogil
     cdef Onset* onsets(self, int state) noexcept nogil

@@ -3,7 +3,7 @@
 # mypy: disable-error-code="valid-type, attr-defined"
 """Walks the graph's tries, in which a node is a range of arcs that share a prefix.
 
-What reads a single arc or symbol is in `trie.pxd`.
+The functions that read a single arc or symbol are in `trie.pxd`.
 """
 
 import cython
@@ -16,13 +16,15 @@ from streamrec.search.graph import Graph
 from streamrec.search.params import SearchParams
 
 WIDE_BRANCH_ARCS = cython.declare(cython.int, 8)
-FEW_ARCS = cython.declare(cython.int, 32)
+"""A branch with at least this many arcs is remembered, because it is costly to measure."""
+MAX_PREFETCH_ARCS = cython.declare(cython.int, 32)
+"""The words of a range of arcs are prefetched only if there are at most this many."""
 
 
 class Trie:
-    """All scores come out weighted, ready to be added to a path.
+    """Reads the graph for one search. Its scores are weighted, ready to be added to a path.
 
-    It has room for the onsets of so many states as `rows`, and `is_crowded` past `budget`.
+    It has room for the onsets of `rows` states, and `is_crowded` once it holds more than `budget`.
     """
 
     def __init__(self, graph: Graph, params: SearchParams, rows: int, budget: int) -> None:
@@ -44,7 +46,8 @@ class Trie:
         self.epsilon_score = graph.epsilon_score
         self.epsilon_target = graph.epsilon_target
 
-        self.filler_score = np.full(self.symbol_count, -np.inf, np.float32)  # by first symbol
+        # The best score of a filler that starts with each symbol.
+        self.filler_score = np.full(self.symbol_count, -np.inf, np.float32)
         for filler, penalty in enumerate(graph.filler_penalty):
             symbol = self.symbol(self.pronunciation_count - self.filler_count + filler, 0)
             self.filler_score[symbol] = max(self.filler_score[symbol], -penalty)
@@ -57,15 +60,16 @@ class Trie:
         self._state_of_row, self._row_budget = np.empty(rows, np.int32), budget
         self.forget_onsets()
 
-    def send_for_words(self, first: cython.int, end: cython.int) -> cython.void:
-        """The words of a few arcs lie far apart in memory, and are best waited for all at once."""
-        for arc in range(first, end if end - first <= FEW_ARCS else first):
+    def prefetch_words(self, first: cython.int, end: cython.int) -> cython.void:
+        """The words of these arcs lie far apart in memory, so it pays to ask for all at once."""
+        for arc in range(first, end if end - first <= MAX_PREFETCH_ARCS else first):
             prefetch(cython.address(self._steps[self.first_symbol[self.pronunciation(arc)]]))
 
     def branch(self, first: cython.int, end: cython.int, depth: cython.int) -> Branch:
-        """The arcs from `first` on that have its symbol at `depth`. A word with none is alone.
+        """The arcs from `first` on that share its symbol at `depth`. A shorter word stands alone.
 
-        A wide branch is dear to measure, and is asked for again under each left context.
+        A wide branch is costly to measure, and is asked for again under each left context, so it is
+        remembered.
         """
         key: cython.uint = first * 8 + depth
         key = key * cython.cast(cython.uint, 2654435761) >> 16
@@ -104,8 +108,10 @@ class Trie:
         return self.lm_weight * self._scores[rank] - self.word_penalty
 
     def onsets(self, state: cython.int) -> cython.pointer[Onset]:
-        """A root's branches by symbol, and one more that closes the last range. They are kept
-        until `forget_onsets`; NULL if there is no room."""
+        """A state's branches by first symbol, with one more entry that ends the last range.
+
+        They are kept until `forget_onsets`. The result is NULL if there is no room.
+        """
         width, mask = self.symbol_count + 1, self._row_index.shape[0] - 1
         slot = state & mask
         while self._row_index[slot] >= 0:
@@ -144,8 +150,11 @@ class Trie:
         onsets[self.symbol_count].first_arc = end
 
     def word_score(self, state: cython.int, pronunciation: cython.int, known: dict) -> cython.float:  # type: ignore[type-arg]
-        """The best score of one word after a state, also through epsilons. `known` gathers the
-        answers at their forks, since the paths through those can be countless."""
+        """The best score of one word after a state, including the paths through epsilons.
+
+        `known` collects the answers at states with several epsilons, because the number of paths
+        through those can be enormous.
+        """
         is_fork: cython.bint = self.first_epsilon[state + 1] > self.first_epsilon[state] + 1
         if is_fork and state in known:
             return known[state]

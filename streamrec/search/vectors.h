@@ -22,14 +22,14 @@ static inline Float4 larger(Float4 a, Float4 b) {
 #endif
 }
 
-/* One of the records of at most 57 bits that lie side by side, low bits first. */
+/* Reads one of the records of at most 57 bits that lie side by side, low bits first. */
 static inline int64_t read_bits(const uint8_t *records, int64_t index, int bits) {
     uint64_t word;
     memcpy(&word, records + (index * bits >> 3), sizeof word);
     return word >> (index * bits & 7) & (((uint64_t)1 << bits) - 1);
 }
 
-/* Of at least one. Compilers turn the loop into vectors. */
+/* There must be at least one value. Compilers vectorise this loop. */
 static inline int largest_byte(const uint8_t *values, int count) {
     uint8_t largest = values[0];
     for (int i = 1; i < count; i++) largest = values[i] > largest ? values[i] : largest;
@@ -40,8 +40,8 @@ static int heavier_first(const void *a, const void *b) {
     return (*(const float *)a < *(const float *)b) - (*(const float *)a > *(const float *)b);
 }
 
-/* Sorts records of at most 32 bytes by the float that they start with, the largest first. A few
- * are put straight into their places, which are found by counting those that go before. */
+/* Sorts records of at most 32 bytes by the float that they start with, the largest first. In a
+ * short list, each record's place is found directly, by counting the records that go before it. */
 static inline void sort_by_weight(void *records, int count, const size_t size) {
     enum { FEW = 64 };
     if (count < 2) return;
@@ -56,7 +56,7 @@ static inline void sort_by_weight(void *records, int count, const size_t size) {
         Int4 heavier = {0};
         for (int j = 0; j < count; j += 4) heavier -= *(Float4 *)(weights + j) > weights[i];
         int place = heavier[0] + heavier[1] + heavier[2] + heavier[3];
-        place += __builtin_ctzll(~(taken >> place)); /* past those of equal weight */
+        place += __builtin_ctzll(~(taken >> place)); /* Skip the records of equal weight. */
         taken |= (uint64_t)1 << place;
         memcpy((char *)records + place * size, unsorted + i * size, size);
     }

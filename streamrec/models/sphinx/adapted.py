@@ -1,6 +1,7 @@
 """A Sphinx model fitted to one voice. Its folder holds only what changed: means and weights.
 
-All that varies is in one file, so a model that is being replaced is never half of each.
+Everything that varies is in one file, so a model that is being replaced is never half old and half
+new.
 """
 
 import json
@@ -58,7 +59,7 @@ def base_of(folder: Path) -> str:
 def save(
     out: Path, base: str, base_folder: Path, mixtures: TiedMixtures, speech_mean: Floats
 ) -> None:
-    """`speech_mean` is where the front end put the mean cepstrum of the examples."""
+    """Write an adapted model. `speech_mean` is the mean that its examples were normalised to."""
     out.mkdir(parents=True, exist_ok=True)
     with atomic_write(out / ARRAYS) as file:
         np.savez_compressed(
@@ -86,7 +87,7 @@ def _pack(folder: Path, base_folder: Path, hmms: HmmSet, stock: TiedMixtures) ->
         means = arrays["means"].astype(np.float32).reshape(stock.means.shape)
         weights = np.exp(arrays["log_weights"].astype(np.float32)).reshape(stock.weights.shape)
         packed = pack_model(hmms, replace(stock, means=means, weights=weights))
-        # In a file that has none, it follows from the means.
+        # If the file has no `speech_mean`, it follows from the means.
         speech_mean = np.empty_like(packed["speech_mean"])
         speech_mean[:] = arrays.get("speech_mean", packed["speech_mean"])
         numbers = means, weights, speech_mean, packed["spread"] ** 0.5
@@ -100,7 +101,7 @@ def _checksum(base_folder: Path) -> int:
 
 @contextmanager
 def _arrays(folder: Path, *names: str) -> Iterator[Arrays]:
-    """Those that are named, or else all."""
+    """Read the arrays that are named, or all of them if none is."""
     with _reading(folder / ARRAYS), np.errstate(all="ignore"):
         yield read_archive((folder / ARRAYS).read_bytes(), names)
 

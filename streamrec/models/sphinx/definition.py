@@ -9,24 +9,25 @@ from streamrec.audio.arrays import Ints
 from streamrec.files.binary import BinaryReader, reading, require
 
 MAX_PHONES = 255
-"""As in Sphinx. The table of triphones grows with the cube."""
+"""The same limit as in Sphinx. The table of triphones grows with the cube of this number."""
 MAX_STATES = 64
 _PLACES = "ibes"
+"""Sphinx's letters for the places in a word: inside, beginning, end and single."""
 
 
 @dataclass(frozen=True)
 class Definition:
-    """Rows start with the base phones; the triphones follow."""
+    """A table with a row for each base phone, followed by a row for each triphone."""
 
     phones: tuple[str, ...]
     is_filler: Ints
-    """[base phone]"""
+    """For each base phone, whether it is a silence or a noise."""
     contexts: Ints
-    """[triphone]: place in the word, base phone, left phone, right phone."""
+    """For each triphone: its place in the word, its base phone, and its left and right phones."""
     senones: Ints
-    """[row, state]"""
+    """The senone of each [row, state]."""
     matrix: Ints
-    """[row]"""
+    """The transition matrix of each row."""
 
     @property
     def silence(self) -> int:
@@ -34,11 +35,11 @@ class Definition:
 
     @property
     def base(self) -> Ints:
-        """[row]"""
+        """The base phone of each row."""
         return np.concatenate((np.arange(len(self.phones), dtype=np.int32), self.contexts[:, 1]))
 
     def row_table(self) -> Ints:
-        """[place, base, left, right]: the row of that triphone, or of the nearest that exists."""
+        """The row for each [place, base, left, right], or the nearest one that exists."""
         count, silence = len(self.phones), self.silence
         exact = np.full((4, count, count, count), -1, np.int32)
         exact[tuple(self.contexts.T)] = count + np.arange(len(self.contexts))

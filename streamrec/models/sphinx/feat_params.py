@@ -1,4 +1,4 @@
-"""`feat.params`: the front end that a Sphinx model was trained with."""
+"""Reads `feat.params`, which describes the front end that a Sphinx model was trained with."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +24,7 @@ _SUPPORTED = {
 
 
 def read_front_end(path: Path) -> MfccSettings:
-    """What the file leaves out has Sphinx's default."""
+    """A setting that the file leaves out gets Sphinx's default."""
     fields = [line.split() for line in read_text(path).lower().splitlines()]
     given = {row[0].lstrip("-"): row[1] for row in fields if len(row) > 1}
     for name, choices in _SUPPORTED.items():

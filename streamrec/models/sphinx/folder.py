@@ -1,4 +1,4 @@
-"""A Sphinx acoustic model folder, as HMMs and mixtures."""
+"""Reads the folder of a Sphinx acoustic model into HMMs and mixtures."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,12 +16,13 @@ from streamrec.models.sphinx.summaries import describe_phones, describe_speech
 from streamrec.search.hmms import HmmSet
 
 TRANSITION_WEIGHT = 2.5
-"""Frames are scored as if independent, which overstates them against durations as against words.
-More holds phones to their usual length, which costs slow and fast speakers."""
+"""The weight of the transition scores. Frames are scored as if they were independent, which
+overstates their evidence against durations, just as it does against the language model. A larger
+weight holds phones to their usual length, which hurts slow and fast speakers."""
 CEPSTRAL_VARIANCE_SCALE = 1.6
-"""Microphones, rooms and accents move the cepstra far more than their differences, so the
-cepstra are trusted less than the training data suggested. More forgives a room, and blurs
-vowels."""
+"""The variances of the cepstra are multiplied by this. Microphones, rooms and accents move the
+cepstra far more than their differences, so the cepstra deserve less trust than the training data
+suggests. A larger factor forgives a room, but blurs vowels."""
 
 _HMM_ARRAYS = ("context_class", "hmm_of", "units", "topology", "transitions")
 
@@ -46,7 +47,7 @@ def model_files(folder: Path) -> list[Path]:
 
 
 def read_model(folder: Path) -> tuple[HmmSet, TiedMixtures]:
-    """The model in its plain form: the HMMs' units are senones."""
+    """Read the model in its plain form, in which the units of the HMMs are senones."""
     mdef, means_file, variances_file, transitions_file, weights_file = model_files(folder)
     definition = read_definition(mdef)
     means, variances = map(parameters.read_gaussians, (means_file, variances_file))
@@ -72,7 +73,7 @@ def read_model(folder: Path) -> tuple[HmmSet, TiedMixtures]:
 
 
 def pack_model(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
-    """Arrays that can be cached, and that `unpack_model` opens."""
+    """Pack a model into arrays that can be cached. `unpack_model` opens them."""
     _, streams, _, width = mixtures.means.shape
     scale = np.ones((3, streams * width // 3), np.float32)
     scale[0] = CEPSTRAL_VARIANCE_SCALE
@@ -92,13 +93,17 @@ def unpack_model(arrays: Arrays) -> PackedModel:
 def load_packed(
     folder: Path, changes: Sequence[Path] = (), change: Callable[..., Arrays] = pack_model
 ) -> PackedModel:
-    """Through the cache. `change` packs the HMMs and mixtures, by the files in `changes`."""
+    """Load a packed model through the cache.
+
+    `change` is called to pack the HMMs and the mixtures. It may alter them, and `changes` then
+    lists the files that it reads.
+    """
     key = [*changes, *model_files(folder)]
     return unpack_model(cached("sphinx", key, lambda: change(*read_model(folder))))
 
 
 def _codebooks(definition: Definition, codebooks: int, senones: int) -> Ints:
-    """Continuous models have a codebook per senone, tied ones per phone or one for all."""
+    """The codebook of each senone. A model has one per senone, one per phone, or just one."""
     if codebooks == senones:
         return np.arange(senones, dtype=np.int32)
     codebook = np.zeros(senones, np.int32)

@@ -12,8 +12,8 @@
 #define HEADROOM 8       /* the cost of the reference itself, since a sum may exceed it */
 #define GROUP 16         /* Gaussians or senones that are packed side by side */
 #define BATCH 8          /* frames that share one pass over the parameters */
-#define TOGETHER 4       /* of those, the ones whose sums are in registers at once */
-#define OVERRUN 32       /* bytes past its end at which an array of costs may be touched */
+#define TOGETHER 4       /* frames of a batch whose sums are in registers at once */
+#define OVERRUN 32       /* bytes that may be touched past the end of an array of costs */
 
 typedef struct {
     int codebooks, streams, gaussians, dimensions;
@@ -21,12 +21,12 @@ typedef struct {
     const uint8_t *weights;
     const int *first_column;
     const uint8_t *totals; /* [stream, stride]: the cost of each senone's weights together */
-    float step;            /* in nats. A larger one than the weights were stored in sharpens them */
+    float step;            /* in nats; a larger step than the stored one sharpens the weights */
     uint8_t doubling;      /* ln 2, in steps */
     float cutoff; /* a Gaussian this far below its codebook's best is left out of the sums */
     float floor;  /* no stream scores further than this below the best Gaussian of all */
-    char *scratch; /* all the rest lies in it */
-    size_t stride;    /* the columns, and OVERRUN */
+    char *scratch; /* the memory that holds all the arrays below */
+    size_t stride;    /* the number of columns, plus OVERRUN */
     float *inputs;    /* [stream, dimension, BATCH] */
     float *densities; /* [BATCH, Gaussian] */
     uint8_t *costs;   /* [BATCH, Gaussian] */
@@ -58,17 +58,17 @@ typedef struct {
     int frames;            /* from 1 to BATCH */
     const float *features; /* [frame, stream, dimension] */
     int count;
-    const int *codebooks; /* those whose senones are wanted, in rising order */
+    const int *codebooks; /* the codebooks whose senones are wanted, in rising order */
     float *ceilings;      /* [frame, stream]: raised to the best density, which sets the floor */
     float *scores;        /* [frame, column] */
 } Batch;
 
 /* What is to be summed for one block, which is one codebook in one stream. */
 typedef struct {
-    size_t width;           /* its senones */
+    size_t width;           /* the number of its senones */
     const uint8_t *weights; /* [Gaussian, senone] */
     uint8_t *mixed;         /* where the first frame's sums go */
-    size_t count[BATCH];    /* of each frame's `terms` */
+    size_t count[BATCH];    /* the number of each frame's `terms` */
 } Choice;
 
 #define INLINE static inline __attribute__((always_inline)) TARGET

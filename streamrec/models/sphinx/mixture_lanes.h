@@ -12,8 +12,8 @@ INLINE uint8_t NAME(cost)(float nats, float steps_per_nat) {
     return (int)(steps < 255 ? steps : 255);
 }
 
-/* The cost of the sum of two likelihoods. What the lesser adds, ln(1 + e^-d), is taken as a line of
- * slope 1/4 down to zero, as in a linear log-MAP decoder. */
+/* The cost of the sum of two likelihoods. The smaller one adds ln(1 + e^-d). That is approximated
+ * by a line of slope 1/4 down to zero, as in a linear log-MAP decoder. */
 INLINE Costs NAME(either)(Costs a, Costs b, Costs doubling) {
     Costs best = SMALLER(a, b);
     return SMALLER(best, MINUS(AVERAGE(best, AVERAGE(a, b)), doubling));
@@ -57,7 +57,7 @@ INLINE float NAME(quantise)(const PackedMixtures *model, size_t t) {
     return peak;
 }
 
-/* Lists each frame's Gaussians that cost at most `limit`, and sends for their weights. */
+/* Lists each frame's Gaussians that cost at most `limit`, and prefetches their weights. */
 INLINE void NAME(choose)(const PackedMixtures *model, int frames, uint8_t limit, Choice *choice) {
     const size_t gaussians = model->gaussians, at_once = 64 / BIT_SPACING, width = choice->width;
     for (int t = 0; t < frames; t++) choice->count[t] = 0;
@@ -148,8 +148,8 @@ INLINE void NAME(join)(const PackedMixtures *model, const Batch *batch, size_t c
                 scores[j] = (s ? scores[j] : tops) - step * costs[s * stride + j];
 }
 
-/* A block is mixed only after the next one's densities, while which its weights are on their way
- * from memory. */
+/* A block is mixed only after the next block's densities have been computed, which gives its
+ * weights time to arrive from memory. */
 static TARGET void NAME(score)(const PackedMixtures *model, const Batch *batch) {
     const size_t streams = model->streams, features = streams * model->dimensions;
     const int frames = batch->frames;

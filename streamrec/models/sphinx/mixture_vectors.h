@@ -1,4 +1,4 @@
-/* What the instruction sets spell differently, for the one that SET names.
+/* The operations that differ between instruction sets, defined for the one that SET names.
  *
  * A vector holds LANES floats or BYTES costs. Arithmetic on costs saturates, and AVERAGE rounds up.
  * AT_MOST gives a bit for each cost that is within the limit, and a cost has BIT_SPACING bits. */
@@ -7,7 +7,7 @@
 #define NAME(name) name##_avx512
 #define TARGET __attribute__((target("avx512f")))
 #define LANES 16
-#define BYTES 32 /* wider ones would mostly overrun a codebook's senones */
+#define BYTES 32 /* wider vectors would mostly overrun a codebook's senones */
 #elif SET == AVX2
 #define NAME(name) name##_avx2
 #define TARGET __attribute__((target("avx2,fma")))

@@ -1,4 +1,4 @@
-"""Tied Gaussian mixtures: the plain form with its exact scores, and the form for the kernels."""
+"""Tied Gaussian mixtures, in a plain form with exact scores and a packed form for the kernels."""
 
 import math
 from dataclasses import dataclass
@@ -13,17 +13,20 @@ LANES = 16
 """Gaussians and senones are packed in groups that fill the widest vector."""
 
 COST_STEP_NATS = 1024 * math.log(1.0001)
-"""A weight is stored as a byte that counts these below 1, as it is in the Sphinx files."""
+"""A weight is stored in one byte, as the number of these steps by which its logarithm lies below
+zero. The Sphinx files use the same step."""
 
 SHARPNESS = 1.4
-"""The power to which weights are raised for a voice that fits the model. They were smoothed in
-training for voices that do not. More tells contexts apart better, and forgives less. The kernels
-are exact only where ln 2 comes to nearly a whole number of their steps."""
+"""Mixture weights are raised to this power once the features fit the model, since training smoothed
+them for voices that do not fit. A higher power tells contexts apart better, but forgives less. The
+kernels are exact only if ln 2 is close to a whole number of the resulting steps."""
 
 VARIANCE_FLOOR = 1e-4
+"""Smaller variances are raised to this value."""
 _OVERRUN = 32
-"""The kernels may read so many bytes past the last weight."""
+"""The kernels may read this many bytes past the last weight."""
 _UNUSED = -1e30
+"""The log density of a Gaussian that is switched off, or that only pads a group."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,11 @@ class TiedMixtures:
     """[senone]"""
 
     def log_normalisers(self) -> Doubles:
-        """[codebook, stream, Gaussian]. A Gaussian that collapsed in training is switched off,
-        since it would outscore everything on constant input, such as digital silence."""
+        """The constant term of each log density, as [codebook, stream, Gaussian].
+
+        A Gaussian that collapsed in training is switched off, because it would outscore all others
+        on constant input such as digital silence.
+        """
         variances = self.variances.astype(np.float64)
         sound = -0.5 * np.log(2 * np.pi * variances.clip(VARIANCE_FLOOR)).sum(axis=3)
         return np.where((variances < VARIANCE_FLOOR).all(axis=3), _UNUSED, sound)
@@ -78,11 +84,11 @@ def pack(mixtures: TiedMixtures) -> Arrays:
 
 
 def pack_moments(means: Floats, variances: Floats, is_used: NDArray[np.bool_]) -> Floats:
-    """From [codebook, stream, dimension, Gaussian] to [codebook, stream, group, row, lane].
+    """Pack [codebook, stream, dimension, Gaussian] into [codebook, stream, group, row, lane].
 
-    The rows are n, then a and b for each dimension, in log density = n - sum((a * x - b) ** 2).
-    The kernels wait for memory, so those two share a float: it is a, and its low half is the high
-    half of b. Both are right to one part in 256.
+    A log density is n - sum((a * x - b) ** 2). The first row holds n, and each further row holds
+    the a and b of one dimension. The kernels are limited by memory, so a and b share one float:
+    read whole it is a, and its low half is the high half of b. Both are right to one part in 256.
     """
     *blocks, dimensions, gaussians = means.shape
     pairs = _pair(1 / np.sqrt(2 * variances.clip(VARIANCE_FLOOR)), means)
@@ -94,7 +100,7 @@ def pack_moments(means: Floats, variances: Floats, is_used: NDArray[np.bool_]) -
 
 
 def unpack_moments(packed: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """What `pack_moments` was given."""
+    """The inverse of `pack_moments`: return the means, the variances and `is_used`."""
     rows = packed.swapaxes(2, 3).reshape(*packed.shape[:2], packed.shape[3], -1)
     scale = rows[:, :, 1:]
     inverse, shift = np.reciprocal(scale), (scale.view(np.uint32) << 16).view(np.float32)
@@ -102,7 +108,7 @@ def unpack_moments(packed: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
 
 
 def _pair(scale: Floats, means: Floats) -> Floats:
-    """The low half shifts a, so b is worked out again for the a that comes of it."""
+    """Put a and b into one float. Its low half changes a slightly, so b is computed again."""
 
     def high_half(values: Floats) -> NDArray[np.uint32]:
         return (values.view(np.uint32) + np.uint32(0x8000)) >> np.uint32(16)
@@ -125,7 +131,7 @@ def _padded(array: Floats | Doubles, axis: int, value: float) -> Floats:
 
 
 def _sharp_totals(weights: Floats) -> NDArray[np.uint8]:
-    """[senone, stream]: the cost of the sharpened weights' sum, in their longer steps."""
+    """The cost of the sum of the sharpened weights, in their longer steps, as [senone, stream]."""
     return _to_costs((weights**SHARPNESS).sum(axis=2) ** (1 / SHARPNESS))
 
 

@@ -1,4 +1,4 @@
-"""The numbers of a Sphinx model: Gaussians, mixture weights and transitions."""
+"""Reads the parameters of a Sphinx model: its Gaussians, mixture weights and transitions."""
 
 from math import prod
 from pathlib import Path
@@ -7,17 +7,18 @@ import numpy as np
 
 from streamrec.audio.arrays import Floats
 from streamrec.files.binary import BinaryReader, reading, require
+from streamrec.models.sphinx.mixtures import COST_STEP_NATS
 
 _BYTE_ORDER_MARK = 0x11223344
-_SENDUMP_NATS = 1024 * np.log(1.0001)
 _WEIGHT_FLOOR = 1e-7
-LARGEST_GAUSSIAN, _LARGEST_COUNT = 1e9, 1e30
-"""Of a mean or a variance, and of a count: far above any real one, and low enough that
-no score or sum overflows."""
+LARGEST_GAUSSIAN = 1e9
+"""The limit on a mean or a variance. It is far above any real one, and no score overflows."""
+_LARGEST_COUNT = 1e30
+"""The limit on a count. It is far above any real one, and no sum overflows."""
 
 
 def read_gaussians(path: Path) -> Floats:
-    """`means` or `variances`: [codebook, stream, Gaussian, dimension]."""
+    """Read the file `means` or `variances`, as [codebook, stream, Gaussian, dimension]."""
     with reading(path, "a file of Sphinx Gaussians") as file:
         _open_s3(file)
         shape = file.ints(3)
@@ -29,7 +30,7 @@ def read_gaussians(path: Path) -> Floats:
 
 
 def read_transitions(path: Path) -> Floats:
-    """Probabilities, [matrix, from, to]; the last column is the exit."""
+    """Read probabilities as [matrix, from, to]. The last column is the exit."""
     with reading(path, "a file of Sphinx transition matrices") as file:
         _open_s3(file)
         counts = _values(file, file.ints(3))
@@ -39,7 +40,7 @@ def read_transitions(path: Path) -> Floats:
 
 
 def read_mixture_weights(path: Path) -> Floats:
-    """[senone, stream, Gaussian]"""
+    """Read the weights as [senone, stream, Gaussian]."""
     with reading(path, "a file of Sphinx mixture weights") as file:
         _open_s3(file)
         counts = _values(file, file.ints(3))
@@ -49,7 +50,7 @@ def read_mixture_weights(path: Path) -> Floats:
 
 
 def read_sendump(path: Path) -> Floats:
-    """Mixture weights that were packed into a byte each: [senone, stream, Gaussian]."""
+    """Read mixture weights that were packed into a byte each, as [senone, stream, Gaussian]."""
     with reading(path, "a Sphinx sendump") as file:
         if file.data[:2] == b"\0\0":
             file.byte_order = ">"
@@ -62,7 +63,8 @@ def read_sendump(path: Path) -> Floats:
         shape = int(header[b"feature_count"]), gaussians, senones
         require(min(shape) > 0, "its sizes disagree")
         packed = file.array("u1", prod(shape)).reshape(shape)
-        return np.exp(-_SENDUMP_NATS * np.arange(256)).astype(np.float32)[packed.transpose(2, 0, 1)]
+        weight_of_byte = np.exp(-COST_STEP_NATS * np.arange(256)).astype(np.float32)
+        return weight_of_byte[packed.transpose(2, 0, 1)]
 
 
 def _open_s3(file: BinaryReader) -> None:

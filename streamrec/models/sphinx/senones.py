@@ -24,11 +24,11 @@ from streamrec.models.sphinx.mixtures import COST_STEP_NATS, SHARPNESS
 
 _ALL_KERNELS = ("portable", "avx2", "avx512", "neon")
 KERNELS = tuple(name for number, name in enumerate(_ALL_KERNELS) if runs_kernel(number))
-"""Those that this processor runs, the fastest last."""
+"""The kernels that this processor can run, with the fastest last."""
 
 
 def _allocate(rows: int, columns: int) -> Floats:
-    """A burst of frames takes megabytes, which the heap would keep for good: map it instead."""
+    """Large results are mapped, because the heap would never give their megabytes back."""
     if rows <= 4 * BATCH:
         return np.empty((rows, columns), np.float32)
     if 4 * rows * columns > 2**21:
@@ -40,14 +40,16 @@ def _allocate(rows: int, columns: int) -> Floats:
 @cython.final
 @cython.cclass
 class SenoneScorer:
-    """Called with features, [frame, dimension], it gives log-likelihoods, [frame, column].
+    """Turns features, [frame, dimension], into log-likelihoods, [frame, column].
 
-    Gaussians more than `cutoff_nats` below the best of their codebook are left out. No stream
-    scores more than `floor_nats` below the best Gaussian of all, its *ceiling*, so that one bad
-    stream cannot sink a senone; a stream that holds the cepstra and both their differences has
-    three times that. With both wide, the scores are exact but for rounding, which is about 0.2
-    nats. If it `is_sharp`, the weights are raised to a power and normalised again. One scorer
-    serves one thread.
+    Gaussians more than `cutoff_nats` below the best of their codebook are left out. A stream's
+    *ceiling* is the density of its best Gaussian in any codebook. No stream scores more than
+    `floor_nats` below its ceiling, so that one bad stream cannot sink a senone. A stream that holds
+    the cepstra and both their differences may fall three times as far. If both limits are wide, the
+    scores are exact except for a rounding error of about 0.2 nats.
+
+    With `is_sharp`, the mixture weights are raised to the power `SHARPNESS` and normalised again. A
+    scorer must be used by only one thread.
     """
 
     _model: PackedMixtures
@@ -93,7 +95,7 @@ class SenoneScorer:
         return self.with_ceilings(features)[0]
 
     def with_ceilings(self, features: cython.const[cython.float][:, ::1]) -> tuple[Floats, Floats]:
-        """The scores, and each stream's ceiling as [frame, stream]."""
+        """Return the scores, and each stream's ceiling as [frame, stream]."""
         result = _allocate(features.shape[0], self._columns)
         found = np.empty((features.shape[0], self._model.streams), np.float32)
         scores: cython.float[:, ::1] = result
@@ -105,13 +107,13 @@ class SenoneScorer:
             t += self._score_batch(features, t, self._every_codebook, ceilings, row)
         return result, found
 
-    def again(
+    def rescore(
         self,
         features: cython.const[cython.float][:, ::1],
         ceilings: cython.float[:, ::1],
         columns: cython.const[cython.int][::1],
     ) -> Floats:
-        """The same scores in a few `columns`, at the cost of just their codebooks."""
+        """Compute the same scores again for a few `columns`, evaluating only their codebooks."""
         if ceilings.shape[0] != features.shape[0] or ceilings.shape[1] != self._model.streams:
             raise ValueError("the ceilings are not those of the features")
         result = np.empty((features.shape[0], columns.shape[0]), np.float32)
@@ -129,7 +131,7 @@ class SenoneScorer:
 
     @cython.cfunc
     def _codebooks_of(self, columns: cython.const[cython.int][::1]) -> cython.int[::1]:
-        """In rising order."""
+        """The codebooks that these columns belong to, in rising order."""
         codebooks: cython.int[::1] = np.empty(self._model.codebooks, np.int32)
         first = self._model.first_column
         count: cython.Py_ssize_t = 0
@@ -153,7 +155,7 @@ class SenoneScorer:
         ceilings: cython.float[:, ::1],
         scores: cython.p_float,
     ) -> cython.int:
-        """The frames from `t` on, as many as it returns."""
+        """Score one batch of frames from `t` on, and return their number."""
         if features.shape[1] != self._model.streams * self._model.dimensions:
             raise ValueError("the features are not as wide as the model's")
         batch: Batch = Batch(

@@ -1,4 +1,4 @@
-"""Smaller pictures of a model, for adaptation: its speech as a whole, its phones, a coarse copy."""
+"""Summaries of a model for adaptation: all its speech, each phone, and a coarse copy."""
 
 import numpy as np
 
@@ -8,14 +8,19 @@ from streamrec.models.sphinx.mixtures import LANES, TiedMixtures, pack
 from streamrec.search.hmms import HmmSet
 
 SILENCE_SHARE = 0.15
-"""Of a segment, beside its speech. It only has to keep silence from being taken for a phone."""
+"""The weight of silence in a segment, relative to all the phones. It only has to keep silence from
+being taken for a phone."""
 _LLOYD_ITERATIONS = 8
 _COARSE = "coarse_"
 
 
 def describe_speech(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
-    """The mean cepstrum of the model's speech, and each feature's variance within a Gaussian and
-    in all. A phone weighs as much as it has senones, since the common ones were given more."""
+    """Summarise all of the model's speech.
+
+    `speech_mean` is the mean cepstrum. `spread` holds each feature's variance within a Gaussian,
+    and then its total variance. Each phone is weighted by its number of senones, since common
+    phones were given more of them.
+    """
     speech = np.unique(hmms.units[hmms.hmm_of[:, hmms.context_class != hmms.silence]])
     shares = np.zeros(mixtures.means.shape[:3])
     np.add.at(shares, mixtures.codebook[speech], mixtures.weights[speech])
@@ -29,10 +34,11 @@ def describe_speech(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
 
 
 def describe_phones(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
-    """Nothing, unless each phone has a codebook, with a stream for the cepstra alone.
+    """Summarise each phone, if it has its own codebook and the cepstra have their own stream.
 
-    `shares` is that of each Gaussian of cepstra within its phone. `phone_moments` holds the mean,
-    variance and log weight of one Gaussian in their place, each as [cepstrum, phone].
+    `shares` gives each cepstral Gaussian's share of its phone. `phone_moments` holds the mean,
+    variance and log weight of a single Gaussian that stands for the phone, each as [cepstrum,
+    phone]. The arrays of the coarse copy are returned too.
     """
     if mixtures.means.shape[:2] != (len(hmms.symbols), 3):
         return {}
@@ -51,13 +57,13 @@ def describe_phones(hmms: HmmSet, mixtures: TiedMixtures) -> Arrays:
 
 
 def coarse_copy(packed: Arrays) -> Arrays:
-    """Packed mixtures that sound much the same at an eighth of the cost, or else these."""
+    """The coarse copy, which scores similarly at an eighth of the cost, or else `packed` itself."""
     names = [name for name in packed if name.startswith(_COARSE)]
     return {name.removeprefix(_COARSE): packed[name] for name in names} or packed
 
 
 def _coarsened(mixtures: TiedMixtures, counts: Floats) -> TiedMixtures:
-    """Each codebook keeps one vector of merged Gaussians, and one of senones."""
+    """Merge each codebook into `LANES` Gaussians, and keep at most `LANES` of its senones."""
     members = _cluster(mixtures, counts)
     shares = members * counts[:, :, None]
     shares /= shares.sum(axis=3, keepdims=True) + 1e-30
@@ -72,7 +78,10 @@ def _coarsened(mixtures: TiedMixtures, counts: Floats) -> TiedMixtures:
 
 
 def _cluster(mixtures: TiedMixtures, counts: Floats) -> Doubles:
-    """K-means on the means, from the commonest. [codebook, stream, cluster, Gaussian] of 0 or 1."""
+    """Cluster the means by k-means, starting from the commonest Gaussians.
+
+    The result is the membership, 0 or 1, as [codebook, stream, cluster, Gaussian].
+    """
     points = mixtures.means / np.sqrt(mixtures.variances.mean(axis=2, keepdims=True) + 1e-9)
     centres = np.take_along_axis(points, np.argsort(-counts)[..., :LANES, None], axis=2)
     for _ in range(_LLOYD_ITERATIONS):

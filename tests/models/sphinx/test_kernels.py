@@ -65,9 +65,9 @@ def test_a_few_columns_are_scored_again_to_the_bit(model, kernel):
     _, packed, features = model
     scorer, columns = SenoneScorer(packed, 4, 2, kernel), packed["column"][[7, 2, 7, 0]]
     scores, ceilings = scorer.with_ceilings(features)
-    np.testing.assert_array_equal(scorer.again(features, ceilings, columns), scores[:, columns])
+    np.testing.assert_array_equal(scorer.rescore(features, ceilings, columns), scores[:, columns])
     with pytest.raises(ValueError, match="no such column"):
-        scorer.again(features, ceilings, np.int32([scores.shape[1]]))
+        scorer.rescore(features, ceilings, np.int32([scores.shape[1]]))
 
 
 def test_packing_keeps_means_and_deviations_to_one_part_in_250():

@@ -24,22 +24,31 @@ class FmllrStatistics:
     """k: [block, dimension, x]"""
 
     @classmethod
-    def of(cls, features: Floats, precision: Floats, pull: Floats, width: int) -> "FmllrStatistics":
-        """`pull` is the precision times the mean; all are [frame, dimension]."""
+    def of(
+        cls, features: Floats, precision: Floats, scaled_mean: Floats, width: int
+    ) -> "FmllrStatistics":
+        """Collect the statistics of some frames.
+
+        `scaled_mean` is the precision times the mean. All three arrays are [frame, dimension].
+        """
         frames = len(features)
         x = np.ones((features.shape[1] // width, frames, width + 1), np.float32)
         x[:, :, :width] = features.reshape(frames, -1, width).swapaxes(0, 1)
-        across = np.ascontiguousarray(x.swapaxes(1, 2))  # frames last, so that loops are long
+        # With the frames on the last axis, NumPy's inner loops are long.
+        across = np.ascontiguousarray(x.swapaxes(1, 2))
         weighted = precision.T.copy().reshape(len(x), width, 1, frames) * across[:, None]
         quadratic = weighted.reshape(len(x), -1, frames) @ x
-        linear = pull.T.reshape(len(x), width, frames) @ x
+        linear = scaled_mean.T.reshape(len(x), width, frames) @ x
         shape = len(x), width, width + 1, width + 1
         return cls(frames, quadratic.reshape(shape).astype(float), linear.astype(float))
 
     @classmethod
     def of_model(cls, within: Floats, total: Floats) -> "FmllrStatistics":
-        """One frame's worth from a voice that needs no transform, given the variances of the
-        features [block, dimension] within a Gaussian and in all."""
+        """The statistics of one frame from a voice that needs no transform.
+
+        The arguments are the features' variances within a Gaussian and in total, each as [block,
+        dimension].
+        """
         width = within.shape[1]
         spread = np.pad(total, ((0, 0), (0, 1)), constant_values=1)
         quadratic = (spread[:, None, :] / within[:, :, None])[..., None] * np.eye(width + 1)
@@ -57,13 +66,13 @@ class FmllrStatistics:
         return np.eye(width, width + 1)[None].repeat(blocks, axis=0)
 
     def log_likelihood(self, transform: Doubles) -> float:
-        """But for a constant."""
+        """The log-likelihood of the frames under a transform, up to a constant."""
         fit = self.linear - (self.quadratic @ transform[..., None])[..., 0] / 2
         volume = np.linalg.slogdet(transform[:, :, :-1]).logabsdet.sum()
         return float(self.frames * volume + (fit * transform).sum())
 
     def improve(self, transform: Doubles) -> Doubles:
-        """Set each row in turn to its best, given the others."""
+        """Return the transform with each row in turn set to its optimum, given the other rows."""
         transform = transform.copy()
         for block, quadratic, linear in zip(transform, self.quadratic, self.linear, strict=True):
             improve_rows(block, quadratic, linear, self.frames)

@@ -14,7 +14,7 @@ def improve_rows(
     linear: cython.const[cython.double][:, ::1],
     frames: cython.double,
 ) -> None:
-    """Set each row in turn to its best, given the others: w = (k + step c) / G, for cofactors c."""
+    """Set each row in turn to its optimum, w = (k + step c) / G, where c holds the cofactors."""
     width = transform.shape[0]
     inverse: cython.double[:, ::1] = np.linalg.inv(np.asarray(transform)[:, :width])
     lower: cython.double[:, ::1] = np.empty((width + 1, width + 1))
@@ -35,14 +35,14 @@ def improve_rows(
         step: cython.double = (sqrt(b * b + 4 * a * frames) - b) / (2 * a)
         for j in range(width + 1):
             transform[i, j] = unscaled[j] + step * direction[j]
-        _follow_row(inverse, transform[i], i, b + step * a)
+        _update_inverse(inverse, transform[i], i, b + step * a)
 
 
 @cython.cfunc
 def _factorise(
     matrix: cython.const[cython.double][:, ::1], lower: cython.double[:, ::1]
 ) -> cython.void:
-    """Cholesky's: `matrix` is `lower` times its transpose."""
+    """Compute the Cholesky factor, so that `matrix` is `lower` times its transpose."""
     for i in range(matrix.shape[0]):
         for j in range(i + 1):
             rest: cython.double = matrix[i, j]
@@ -65,14 +65,17 @@ def _solve(lower: cython.double[:, ::1], vector: cython.double[::1]) -> cython.v
 
 
 @cython.cfunc
-def _follow_row(
+def _update_inverse(
     inverse: cython.double[:, ::1],
     row: cython.double[::1],
     i: cython.Py_ssize_t,
     growth: cython.double,
 ) -> cython.void:
-    """Row `i` is new, and multiplied the determinant by `growth`. By Sherman and Morrison, mend the
-    inverse's columns that are yet to be read."""
+    """Update the inverse after row `i` has changed, by the Sherman-Morrison formula.
+
+    The change multiplied the determinant by `growth`. Only the columns that are yet to be read are
+    updated.
+    """
     for column in range(i + 1, inverse.shape[0]):
         overlap: cython.double = 0
         for j in range(inverse.shape[0]):

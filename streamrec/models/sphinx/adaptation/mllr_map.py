@@ -7,19 +7,28 @@ import numpy as np
 from streamrec.audio.arrays import Doubles, Floats, Ints
 from streamrec.models.sphinx.mixtures import VARIANCE_FLOOR, TiedMixtures
 
-# Each prior is worth so many frames: more trusts the stock model longer, fewer follows the
-# examples sooner, and their accidents too.
+# A heavier prior trusts the stock model for longer. A lighter one follows the examples sooner, but
+# follows their accidents too.
+
+
 GLOBAL_PRIOR_FRAMES = 1000.0
+"""The weight, in frames, of the identity for the map that moves all means."""
 CODEBOOK_PRIOR_FRAMES = 1000.0
+"""The weight, in frames, of the identity for each codebook's own map."""
 MEAN_PRIOR_FRAMES = 10.0
+"""The weight, in frames, of a Gaussian's previous mean."""
 WEIGHT_PRIOR_FRAMES = 20.0
+"""The weight, in frames, of a senone's previous mixture weights."""
 
 _BLOCK_FRAMES = 4000
 
 
 class GaussianStatistics:
-    """Shares each frame out among the Gaussians of its senone. It gathers the expected count of
-    each Gaussian, and the frames summed with the same weights."""
+    """Shares each frame out among the Gaussians of its senone.
+
+    It collects the expected count of each Gaussian, and the sum of the frames with the same
+    weights.
+    """
 
     def __init__(self, mixtures: TiedMixtures) -> None:
         self._mixtures = mixtures
@@ -30,7 +39,7 @@ class GaussianStatistics:
         self.senone_counts = np.zeros(mixtures.weights.shape)
         """[senone, stream, Gaussian]"""
         self.counts, self.sums = np.zeros(mixtures.means.shape[:3]), np.zeros(mixtures.means.shape)
-        """[codebook, stream, Gaussian], and the sums for each dimension too."""
+        """Both are [codebook, stream, Gaussian], and the sums also have an axis of dimensions."""
         self.log_likelihood, self.frames = 0.0, 0
 
     def add(self, features: Floats, senones: Ints) -> None:
@@ -64,14 +73,15 @@ def mllr(mixtures: TiedMixtures, seen: GaussianStatistics) -> TiedMixtures:
     """
     usage = np.zeros_like(seen.counts)
     np.add.at(usage, mixtures.codebook, mixtures.weights)
-    usage *= (mixtures.variances >= VARIANCE_FLOOR).all(3)  # a collapsed one would pin the map
+    # A collapsed Gaussian would pin the map in place.
+    usage *= (mixtures.variances >= VARIANCE_FLOOR).all(3)
     precision = 1 / mixtures.variances.astype(np.float64).clip(VARIANCE_FLOOR)
     arrays = (mixtures.means.astype(np.float64), precision, usage, seen.counts, seen.sums)
-    # As one codebook that holds all Gaussians.
+    # Treat all Gaussians as one codebook.
     pooled = (a.swapaxes(0, 1).reshape(1, a.shape[1], -1, *a.shape[3:]) for a in arrays)
     means = _regress(GLOBAL_PRIOR_FRAMES, *pooled)
     means = means.reshape(precision.swapaxes(0, 1).shape).swapaxes(0, 1)
-    if 1 < len(means) < len(mixtures.codebook):  # one for each phone
+    if 1 < len(means) < len(mixtures.codebook):  # Then there is a codebook for each phone.
         means = _regress(CODEBOOK_PRIOR_FRAMES, means, *arrays[1:])
     return replace(mixtures, means=means.astype(np.float32))
 
@@ -96,13 +106,16 @@ def _regress(
     """The means under the likeliest affine map of each codebook and stream.
 
     With ξ = (mean, 1), row i of the map solves (Σ count · precision_i · ξξᵀ) w = Σ precision_i ·
-    sum_i · ξ (Leggetter and Woodland). The prior is made-up frames that lie on the means.
+    sum_i · ξ (Leggetter and Woodland). The prior consists of imaginary frames that lie on the
+    means.
     """
     prior = prior_frames * usage / usage.sum(2, keepdims=True).clip(1e-30)
     extended = np.concatenate((means, np.ones_like(means[..., :1])), 3)
     weight = (counts + prior)[..., None] * precision
     gram = np.einsum("csgi,csgj,csgk->csijk", weight, extended, extended, optimize=True)
-    # Solved for the change, so that a map which the frames leave open stays the identity.
-    pull = np.einsum("csgi,csgj->csij", (sums - counts[..., None] * means) * precision, extended)
-    change = np.linalg.solve(gram + 1e-6 * np.eye(gram.shape[-1]), pull[..., None])[..., 0]
+    # Solve for the change, so that a map which the frames leave open stays the identity.
+    gradient = np.einsum(
+        "csgi,csgj->csij", (sums - counts[..., None] * means) * precision, extended
+    )
+    change = np.linalg.solve(gram + 1e-6 * np.eye(gram.shape[-1]), gradient[..., None])[..., 0]
     return means + extended @ change.swapaxes(2, 3)

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # cython: infer_types=True
 # mypy: disable-error-code="valid-type"
-"""Which Gaussians of a known senone explain each frame."""
+"""Finds how much each Gaussian of a known senone contributes to each frame."""
 
 import cython
 import numpy as np
@@ -13,14 +13,14 @@ from streamrec.files.cache import Arrays
 from streamrec.models.sphinx.mixtures import COST_STEP_NATS
 
 NEGLIGIBLE_NATS = cython.declare(cython.float, 6.0)
-"""Gaussians this far below the best get no share. More is exacter, and slower."""
+"""Gaussians this far below the best get no share. A larger value is more exact, but slower."""
 
 
 @cython.cfunc
 @cython.inline
 @cython.exceptval(check=False)
 def _shift_of(scale: cython.float) -> cython.float:
-    """The b that `pack_moments` has put into the float of a."""
+    """Extract the b that `pack_moments` has put into the same float as a."""
     bits: cython.uint = 0
     memcpy(cython.address(bits), cython.address(scale), 4)
     bits <<= 16
@@ -50,7 +50,7 @@ class Occupancy:
     def __call__(
         self, features: cython.const[cython.float][:, ::1], columns: cython.const[cython.int][::1]
     ) -> Floats:
-        """[2, frame, dimension]: the expected precision, and precision times mean."""
+        """The expected precision, and precision times mean, as [2, frame, dimension]."""
         result = np.zeros((2, features.shape[0], features.shape[1]), np.float32)
         sums: cython.float[:, :, ::1] = result
         codebooks: cython.long[::1] = np.searchsorted(self._first_column, columns, "right") - 1
@@ -62,8 +62,8 @@ class Occupancy:
                 count: cython.int = self._choose(peak)
                 total = self._find_shares(codebooks[t], stream, columns[t], count, peak)
                 precision = cython.address(sums[0, t, stream * width])
-                pull = cython.address(sums[1, t, stream * width])
-                self._average(codebooks[t], stream, count, total, precision, pull)
+                scaled_mean = cython.address(sums[1, t, stream * width])
+                self._average(codebooks[t], stream, count, total, precision, scaled_mean)
         return result
 
     @cython.cfunc
@@ -128,7 +128,7 @@ class Occupancy:
         count: cython.int,
         total: cython.float,
         precision: cython.p_float,
-        pull: cython.p_float,
+        scaled_mean: cython.p_float,
     ) -> cython.void:
         for n in range(count):
             k = self._chosen[n]
@@ -138,4 +138,4 @@ class Occupancy:
                 for i in range(self._gaussians.shape[3] - 1):
                     scale = scales[16 * i]
                     precision[i] += share * scale * scale
-                    pull[i] += share * scale * _shift_of(scale)
+                    scaled_mean[i] += share * scale * _shift_of(scale)

@@ -9,7 +9,7 @@ from streamrec.features.dither import Dither
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.mean import CepstralMean, MeanPolicy
 from streamrec.features.settings import MfccSettings
-from streamrec.features.variance import SHARE, OnlineVariance
+from streamrec.features.variance import VARIANCE_SHARE, OnlineVariance
 from streamrec.models.gmm_scorer import FrontEndScorer
 from streamrec.models.sphinx.adaptation.online_fmllr import RECENT_FRAMES, OnlineFmllr
 from streamrec.models.sphinx.adaptation.vtln import Vtln, VtlnPolicy
@@ -18,10 +18,11 @@ from streamrec.models.sphinx.senones import SenoneScorer
 from streamrec.search.scorer import NO_SCORES
 
 FITTED_FRAMES = 300
-"""Once fMLLR has learnt from so many, the mixtures are sharpened. Less costs an odd microphone or
-accent its first sentence."""
+"""Once fMLLR has learnt from this many frames, the mixtures are sharpened. Doing so sooner spoils
+the first sentence of an odd microphone or accent."""
 SETTLED_FRAMES = 1200
-"""And after so many, half of the words will do. Less saves CPU sooner."""
+"""Once fMLLR has learnt from this many frames, learning from half of the words is enough. A lower
+number saves CPU sooner."""
 
 
 @dataclass(frozen=True)
@@ -29,31 +30,36 @@ class ScoringPolicy:
     mean: MeanPolicy
     vtln: VtlnPolicy
     variance_share: float
-    """Of the way to the model's variance. More helps a poor microphone, and distorts a good one."""
+    """How far the features are scaled towards the model's variance. More helps a poor microphone,
+    but distorts a good one."""
     cutoff_nats: float
-    """Gaussians this far below their codebook's best are skipped: exactness against time."""
+    """Gaussians this far below their codebook's best are skipped. More is exacter, but slower."""
     floor_nats: float
-    """No stream scores further below the best Gaussian. Less forgives more, and blurs more."""
+    """No stream scores further than this below the best Gaussian. A smaller value forgives more,
+    but also blurs the phones."""
 
 
 LIVE = ScoringPolicy(
     MeanPolicy(settling_frames=120, max_held_frames=400, prior_frames=40),
     VtlnPolicy(least_frames=16, evidence_frames=120),
-    variance_share=SHARE,
+    variance_share=VARIANCE_SHARE,
     cutoff_nats=4.5,
     floor_nats=11.0,
 )
-"""For dictation: each frame is scored at once, with what has been learnt so far."""
+"""The policy for dictation. Each frame is scored at once, with what has been learnt so far."""
 
 EAGER = replace(
     LIVE, mean=replace(LIVE.mean, settling_frames=0, max_held_frames=20), variance_share=0
 )
-"""For a guess that a second pass will correct: not even the first words wait for the mean."""
+"""The policy for a guess that a second pass will correct. The first words hardly wait for the
+mean."""
 
 
 class AdaptiveScorer(FrontEndScorer):
-    """The cepstral mean, VTLN, the variance, and then fMLLR. When the mean shows another speaker,
-    all start again."""
+    """Applies mean normalisation, VTLN, variance normalisation and fMLLR, in that order.
+
+    When the mean shows that another person is speaking, all of them start afresh.
+    """
 
     adapts = True
 
@@ -104,7 +110,7 @@ class AdaptiveScorer(FrontEndScorer):
         if not self._features.start <= start < min(end, self._ceilings.end):
             return None
         features, ceilings = (each.between(start, end) for each in (self._features, self._ceilings))
-        return self.senones.again(features, ceilings, units)
+        return self.senones.rescore(features, ceilings, units)
 
     def adapt(self, start: int, units: Ints, confidence: float) -> None:
         self._fmllr.learn(start, units, confidence)
@@ -119,7 +125,7 @@ class AdaptiveScorer(FrontEndScorer):
             self._forget_normalisation()
 
     def warp(self, features: Floats) -> Floats:
-        """What the front end gave, fitted to the speaker's vocal tract."""
+        """Warp the features from the front end to fit the speaker's vocal tract."""
         if self._speaker != self._mean.changes:
             self._speaker = self._mean.changes
             self._forget_normalisation()

@@ -13,33 +13,39 @@ from streamrec.models.sphinx.senones import SenoneScorer
 from streamrec.models.sphinx.summaries import coarse_copy
 
 FACTORS = (1.0, 0.95, 1.05, 0.9, 1.1)
-"""Of the frequencies. More of them fit closer, and each costs as much as the first."""
+"""The warp factors that are tried. More of them fit a voice more closely, but each costs as much
+CPU as the first."""
 LOUD_C0 = -6.0
-"""Only frames above this normalised level show the formants. Lower decides sooner, on less."""
+"""Only frames above this normalised level show the formants. With a lower level the choice is made
+sooner, on weaker evidence."""
 VOLUME_WEIGHT = 0.75
-"""Of the warps' Jacobians. In full, they would favour no warp, since the matrices are inexact."""
-PRUNING_NATS = (4.5, 11.0)
-"""The cutoff and the floor of `SenoneScorer`. Only the best senones count here."""
+"""The weight of each warp's log determinant. At full weight it would always favour the unwarped
+features, because the matrices are inexact."""
+CUTOFF_NATS = 4.5
+"""The cutoff of `SenoneScorer`. It can be narrow, because only the best senones count here."""
+FLOOR_NATS = 11.0
+"""The floor of `SenoneScorer`, which can be narrow for the same reason."""
 
 
 @dataclass(frozen=True)
 class VtlnPolicy:
-    """Both count every other loud frame."""
+    """How much speech the choice of a warp needs. Only every other loud frame is counted."""
 
     least_frames: int
-    """No choice is made on fewer, in which a warp might only turn one vowel into another."""
+    """No choice is made on fewer frames, where a warp might just turn one vowel into another."""
     evidence_frames: int
-    """Scored under every factor before the choice is final. More is surer, and costs CPU."""
+    """This many frames are scored under every factor before the choice is final. More make it
+    surer, but cost CPU."""
 
 
 class Vtln:
-    """Applies the warp under which the model, all senones taken together, likes the speech best."""
+    """Applies the warp under which the speech is likeliest, summed over all senones."""
 
     def __init__(self, front_end: MfccSettings, mixtures: Arrays, policy: VtlnPolicy) -> None:
         self._policy = policy
         self._warps, self._volumes = _warps(front_end, FACTORS)
         coarse = coarse_copy(mixtures)
-        self._senones = SenoneScorer(coarse, *PRUNING_NATS)
+        self._senones = SenoneScorer(coarse, CUTOFF_NATS, FLOOR_NATS)
         self._columns = coarse["column"][:: 4 if coarse is mixtures else 1]
         self.forget()
 
@@ -71,7 +77,10 @@ class Vtln:
 
 @cache
 def _warps(front_end: MfccSettings, factors: tuple[float, ...]) -> tuple[Floats, Floats]:
-    """For `features @ warp`, with the cepstra and both their differences; and log determinants."""
+    """Return the matrices for `features @ warp`, and their log determinants.
+
+    Each matrix warps the cepstra and both their differences.
+    """
     blocks = [np.kron(np.eye(3), warp_matrix(front_end, factor).T) for factor in factors]
     warps = np.array(blocks, np.float32)
     return warps, np.linalg.slogdet(warps).logabsdet

@@ -20,30 +20,35 @@ from streamrec.models.sphinx.folder import CEPSTRAL_VARIANCE_SCALE
 from streamrec.models.sphinx.mixtures import pack_moments, unpack_moments
 
 ITERATIONS = 3
-"""Of EM, for the channel and the noise's mean. Fewer fall short in loud noise."""
+"""The iterations of EM that estimate the channel and the noise's mean. Fewer fall short in loud
+noise."""
 CHANNEL_PRIOR_FRAMES = 60.0
-"""The weight of the channel that mean normalisation found. Less follows the noise's effect on that
-mean better, and takes one word's vowel for the channel."""
+"""The weight, in frames, of the channel that mean normalisation found. A smaller weight corrects
+the noise's effect on that mean better, but may take the vowel of one word for the channel."""
 NOISE_PRIOR_FRAMES = 50.0
-"""The weight of the noise as it was measured. Less trusts what shows between the words."""
-LEAST_NOISE_SPREAD = 0.3
-"""Of the variance of speech. A second of noise may lack the clatter that the next has, which would
-then become words. More blurs the phones."""
+"""The weight, in frames, of the measured noise. A smaller weight trusts more in the noise that
+shows between the words."""
+MIN_NOISE_VARIANCE_SHARE = 0.3
+"""The noise's variance is at least this share of the variance of speech. One second of noise may
+lack the clatter that the next has, and that clatter would become words. A larger share blurs the
+phones."""
 _CODEBOOKS_AT_ONCE = 7
-"""So that their Jacobians stay in the processor's cache."""
+"""This many codebooks are adapted together, so that their Jacobians stay in the processor's
+cache."""
 
 
 class _Environment(NamedTuple):
     channel: Floats
     noise_mean: Floats
     noise_variance: Floats
-    """All three are [cepstrum, 1], the last for each stream."""
+    """The channel and the mean are [cepstrum, 1], and the variance is [stream, cepstrum, 1]."""
 
 
 class NoiseCompensation:
-    """For a model with a codebook per phone, and a stream for the cepstra and each difference.
+    """Adapts a model that has a codebook for each phone, and three streams.
 
-    Gaussians are [..., cepstrum, Gaussian] throughout.
+    The streams are the cepstra and their two differences. Gaussians are [..., cepstrum, Gaussian]
+    throughout.
     """
 
     def __init__(self, settings: MfccSettings, packed: Arrays) -> None:
@@ -53,15 +58,15 @@ class NoiseCompensation:
         outer = self._to_cepstra[:, None] * self._to_filters.T
         self._filter_jacobians = outer.reshape(-1, settings.filters)
         self._identity = np.eye(settings.cepstra, dtype=np.float32)[..., None]
-        self._least = np.float32(LEAST_NOISE_SPREAD) * packed["spread"][1]
+        self._least = np.float32(MIN_NOISE_VARIANCE_SHARE) * packed["spread"][1]
         self._phones = packed["phone_moments"]
 
     @staticmethod
-    def suits(packed: Arrays) -> bool:
+    def supports(packed: Arrays) -> bool:
         return "phone_moments" in packed
 
     def __call__(self, features: Floats, noise: Floats) -> Floats:
-        """The packed Gaussians for a segment, given all its frames and those of noise alone."""
+        """Return the packed Gaussians for a segment, given all its frames and those of noise."""
         environment = self._estimate(features, noise)
         adapted = np.empty_like(self._gaussians)
         for first in range(0, len(adapted), _CODEBOOKS_AT_ONCE):
@@ -70,12 +75,14 @@ class NoiseCompensation:
         return adapted
 
     def _adapt(self, gaussians: Floats, shares: Floats, environment: _Environment) -> Floats:
-        """A difference's Gaussians belong to no one cepstrum, and take their phone's Jacobian."""
+        """The differences' Gaussians have no cepstral mean, so they use their phone's Jacobian."""
         means, variances, is_used = unpack_moments(gaussians)
         means[:, 0], jacobians = self._distort(means[:, 0], environment)
         mean_jacobians = jacobians @ shares[:, None, :, None]
         noise = environment.noise_variance
-        variances[:, 0] = _spread(jacobians, variances[:, 0], CEPSTRAL_VARIANCE_SCALE * noise[0])
+        variances[:, 0] = _noisy_variances(
+            jacobians, variances[:, 0], CEPSTRAL_VARIANCE_SCALE * noise[0]
+        )
         phones = mean_jacobians[:, None, :, :, 0]
         means[:, 1:] = phones @ means[:, 1:]
         of_noise = (self._identity[..., 0] - phones) ** 2 @ noise[1:]
@@ -92,7 +99,8 @@ class NoiseCompensation:
         return clean + self._to_cepstra @ np.log(total_over_speech), jacobians.reshape(shape)
 
     def _estimate(self, features: Floats, noise: Floats) -> _Environment:
-        """By EM with a Gauss-Newton step, under one Gaussian for each phone."""
+        """Estimate the channel and the noise by EM with Gauss-Newton steps, one Gaussian a
+        phone."""
         width, (means, variances, log_weights) = len(self._identity), self._phones
         cepstra, measured = features[::2, :width], noise[:, :width].mean(axis=0)
         noise_variance = np.maximum(noise.var(axis=0), self._least).reshape(3, width, 1)
@@ -100,31 +108,31 @@ class NoiseCompensation:
             CHANNEL_PRIOR_FRAMES / variances.mean(axis=1),
             NOISE_PRIOR_FRAMES / noise_variance[0, :, 0],
         ]
-        prior[0] = 0.01  # the level is free
+        prior[0] = 0.01  # The level has next to no prior.
         start = found = np.r_[np.zeros(width, np.float32), measured]
         for _ in range(ITERATIONS):
             environment = _Environment(found[:width, None], found[width:, None], noise_variance)
             noisy, jacobians = self._distort(means, environment)
-            precisions = np.reciprocal(_spread(jacobians, variances, noise_variance[0]))
+            precisions = np.reciprocal(_noisy_variances(jacobians, variances, noise_variance[0]))
             posteriors = _posteriors(cepstra, noisy, precisions, log_weights[0])
             counts = posteriors.sum(axis=0)
             slopes = np.concatenate((jacobians, self._identity - jacobians), axis=1)
             slopes = slopes.swapaxes(0, 1).reshape(2 * width, -1)
-            pull = (cepstra.T @ posteriors - counts * noisy) * precisions
+            residuals = (cepstra.T @ posteriors - counts * noisy) * precisions
             curvature = (slopes * (counts * precisions).ravel()) @ slopes.T + np.diag(prior)
-            gradient = slopes @ pull.ravel() - prior * (found - start)
+            gradient = slopes @ residuals.ravel() - prior * (found - start)
             found = found + np.linalg.solve(curvature, gradient).astype(np.float32)
         return _Environment(found[:width, None], found[width:, None], noise_variance)
 
 
-def _spread(jacobians: Floats, speech: Floats, noise: Floats) -> Floats:
+def _noisy_variances(jacobians: Floats, speech: Floats, noise: Floats) -> Floats:
     """The diagonal of J S Jᵀ + (I - J) N (I - J)ᵀ, for diagonal variances S and N."""
     own = np.einsum("...iik->...ik", jacobians)
     return np.einsum("...ijk,...jk->...ik", jacobians**2, speech + noise) + noise * (1 - 2 * own)
 
 
 def _posteriors(frames: Floats, means: Floats, precisions: Floats, log_weights: Floats) -> Floats:
-    """[frame, Gaussian]"""
+    """The probability of each Gaussian given each frame, as [frame, Gaussian]."""
     constants = log_weights + (np.log(precisions) - means**2 * precisions).sum(axis=0) / 2
     scores = frames @ (means * precisions) - frames**2 @ precisions / 2 + constants
     shares = np.exp(scores - scores.max(axis=1, keepdims=True))
