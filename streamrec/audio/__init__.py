@@ -7,7 +7,7 @@ from streamrec.files.lazy import lazy_names
 if TYPE_CHECKING:
     from streamrec.audio.convert import Converter
     from streamrec.audio.files import read_audio, read_blocks
-else:  # the capture process lives here, and does without NumPy
+else:  # The capture process is in this package, and must not load NumPy.
     __getattr__ = lazy_names(
         __name__, {"Converter": "convert", "read_audio": "files", "read_blocks": "files"}
     )

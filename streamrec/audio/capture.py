@@ -3,10 +3,10 @@
 PortAudio can hang in any call while the sound server is frozen. A process can be killed, which
 also releases the microphone for certain, and its callback never waits for the recognizer's GIL.
 
-It gets ready, and opens the device when a byte comes on standard input. It reports in lines of
-JSON: `{"devices": …}`, `{"problem": …}`, `{"opened": …}`, and then for each block in the ring,
-`[frames so far, time, seconds lost before the block]`. `{"behind": …}` names the sound server's
-source that the device leads to, and `{"leaving": …}` says why the stream is about to end.
+The process starts up, and opens the device when a byte arrives on standard input. It reports in
+lines of JSON: `{"devices": …}`, `{"problem": …}`, `{"opened": …}`, and then for each block in the
+ring, `[frames so far, time, seconds lost before the block]`. `{"behind": …}` names the sound
+server's source that the device leads to, and `{"leaving": …}` says why the stream is about to end.
 """
 
 import json
@@ -27,26 +27,29 @@ from streamrec.audio.choice import (
     NoDevice,
     cards,
     choose,
+    rescan_times,
     same_device,
-    times_to_look,
 )
 from streamrec.audio.ring import Ring
 
 PROGRAM = [sys.executable, "-P", "-m", "streamrec.audio.capture"]
-"""With no argument, it lists the devices."""
+"""The command that starts this process. With no argument, it lists the devices."""
 BLOCK_SECONDS = 0.02
+"""The length of the blocks in which sound is copied to the ring."""
 STALL_SECONDS = 2.0
-"""A stream that is silent for this long is dead, or the machine was suspended."""
+"""If a stream gives no block for this long, it is dead or the machine was suspended."""
 
 _DRIVER_BUFFER_SECONDS = 0.08
 _RETRY_SECONDS = 1.0
 _LISTING_SECONDS = 15.0
-_TRIES_PER_PROCESS = 600  # so that whatever the drivers leak is given back
-_MOST_REAL_CHANNELS = 8  # a sound server offers 32 or more, all copies
+_TRIES_PER_PROCESS = 600
+"""The process ends after this many attempts, so that whatever the drivers leak is given back."""
+_MOST_REAL_CHANNELS = 8
+"""A device with more channels is probably a sound server, which offers 32 or more copies."""
 
 
 def clock() -> float:
-    """Seconds that go on during a suspend."""
+    """A monotonic time in seconds that keeps running during a suspend."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
@@ -70,7 +73,7 @@ class _RingWriter:
         os.set_blocking(sys.stdout.fileno(), False)
 
     def write(self, block: bytes, frames: int, overflowed: bool = False) -> bool:
-        """False if the stream has stalled, and must be opened anew."""
+        """Copy a block to the ring. Return False if the stream stalled and must be reopened."""
         now = clock()
         waited = now - self._last_call if self._written else 0.0
         if waited > STALL_SECONDS:
@@ -99,7 +102,7 @@ def main() -> None:
     _in_background(_exit_with_parent)
     for attempt in range(_TRIES_PER_PROCESS):
         if sounddevice and (attempt or first_cards != cards()):
-            sounddevice._terminate()  # the list of devices is frozen until this
+            sounddevice._terminate()  # PortAudio reads the list of devices only when it starts.
             sounddevice._initialize()
         try:
             _record(sounddevice, **request)
@@ -125,17 +128,22 @@ def _inputs(sounddevice: Any) -> list[dict[str, Any]]:
 
 
 def _sources(sounddevice: Any) -> list[dict[str, Any]]:
-    """Numbered after PortAudio's devices. A machine with no sound server has none."""
+    """The sound server's sources, if there is one, numbered after PortAudio's devices."""
     with suppress(sound_server.NoSoundServer):
         return sound_server.list_sources(len(sounddevice.query_devices()))
     return []
 
 
 def _find(sounddevice: Any, wanted: str, usual: str, shared: bool) -> dict[str, Any]:
-    """Never a monitor by a part of its name, or a headset's would stand in for its microphone."""
+    """Find the wanted device.
+
+    A monitor is never matched by a part of its name, or a headset's monitor could be taken for its
+    microphone.
+    """
     if not sounddevice:
         return choose(sound_server.list_sources(), wanted)
-    devices = [] if shared else _inputs(sounddevice)  # or its bare card is kept from the server
+    # If the sound server had the device, opening its card directly would lock the server out.
+    devices = [] if shared else _inputs(sounddevice)
     if wanted != DEFAULT_DEVICE:
         devices += [
             source
@@ -155,7 +163,7 @@ def _record(
     channel: int,
     **ring: Any,
 ) -> None:
-    """Returns or raises only if the device does not open."""
+    """Record until the process ends. This returns or raises only if the device does not open."""
     chosen = _find(sounddevice, device, usual, shared)
     rate, offered = rate or chosen["rate"], chosen["channels"]
     if channel > (most := channels or offered):
@@ -206,11 +214,11 @@ def _record_microphone(
     writer = _RingWriter(chosen, rate, count, **ring)
     try:
         stream.start()
-        _in_background(_name_the_source)
-        _in_background(_make_way_for, awaited)
+        _in_background(_report_source)
+        _in_background(_exit_when_available, awaited)
         ended.wait()
     finally:
-        _exit()  # closing a dead stream can hang
+        _exit()  # Closing a dead stream can hang.
 
 
 def _record_source(
@@ -223,7 +231,7 @@ def _record_source(
     frames = round(rate * BLOCK_SECONDS)
     writer = _RingWriter(chosen, rate, channels, **ring)
     _in_background(end_with_a_change)
-    _in_background(_make_way_for, awaited)
+    _in_background(_exit_when_available, awaited)
     try:
         for block in sound_server.record(chosen["source"], rate, channels, frames * 2 * channels):
             if not writer.write(block, frames):
@@ -232,15 +240,16 @@ def _record_source(
         _exit()
 
 
-def _name_the_source() -> None:
+def _report_source() -> None:
     for source in sound_server.follow_own_source():
         _report({"behind": source})
 
 
-def _make_way_for(awaited: str) -> None:
-    """End the stream of a device that only stands in for this one, once that is there."""
-    for _ in times_to_look() if awaited else ():
-        with suppress(subprocess.TimeoutExpired, ValueError):  # this process's own list is frozen
+def _exit_when_available(awaited: str) -> None:
+    """End the stream of a fallback device once the `awaited` device is there."""
+    for _ in rescan_times() if awaited else ():
+        # Another process lists the devices, because this one's list is frozen.
+        with suppress(subprocess.TimeoutExpired, ValueError):
             listed = subprocess.run(PROGRAM, capture_output=True, timeout=_LISTING_SECONDS)
             if same_device(json.loads(listed.stdout).get("devices", []), awaited):
                 _report({"leaving": f"changing over to `{awaited}`"})
@@ -252,7 +261,8 @@ def _in_background(function: Callable[..., object], *arguments: object) -> None:
 
 
 def _report(message: object) -> None:
-    with suppress(BlockingIOError):  # the reader is far behind, and the next count says it all
+    # If the pipe is full, the reader is far behind, and the next count will catch it up.
+    with suppress(BlockingIOError):
         os.write(sys.stdout.fileno(), json.dumps(message).encode() + b"\n")
 
 
@@ -262,7 +272,7 @@ def _exit_with_parent() -> None:
 
 
 def _exit() -> NoReturn:
-    """With the programs that it has started, which are in the group that it leads."""
+    """End this process and the programs that it has started, which are in its process group."""
     with suppress(ProcessLookupError):
         os.killpg(os.getpid(), signal.SIGKILL)
     os._exit(0)

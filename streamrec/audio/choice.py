@@ -11,10 +11,12 @@ from streamrec.audio import sound_server
 
 DEFAULT_DEVICE = "mic"
 ALSA_DEFAULT = "default"
-"""It leads to the sound server if there is one, and is not listed while that is down."""
+"""This device leads to the sound server if there is one, and is not listed while that is down."""
 
-_ROUTES = (ALSA_DEFAULT, "pulse", "pipewire")  # whole names: `sysdefault` is a bare card
-_SETTLING_SECONDS = (1, 2, 4, 8)  # a server's socket is there before its sources are
+_ROUTES = (ALSA_DEFAULT, "pulse", "pipewire")
+"""These names must match whole, because `sysdefault`, for example, opens a card directly."""
+_SETTLING_SECONDS = (1, 2, 4, 8)
+"""The waits between scans after a change. A server's socket appears before its sources do."""
 
 
 class NoDevice(Exception):
@@ -22,14 +24,14 @@ class NoDevice(Exception):
 
 
 def choose(devices: list[dict[str, Any]], wanted: str, usual: str = "") -> dict[str, Any]:
-    """The device with this index or name, or else with this in its name.
+    """The device whose index or name is `wanted`, or else one whose name contains it.
 
-    `usual` is the one that `wanted` has stood for until now, and comes before any other.
+    `usual` is the device that `wanted` has stood for until now, and is preferred to any other.
     """
     if found := same_device(devices, usual):
         return found
     if wanted == DEFAULT_DEVICE:
-        # A bare card that stood in for a restarting server would be kept from that server.
+        # If we opened a card directly while its server restarts, the server would be locked out.
         if usual or not devices:
             raise NoDevice("the default microphone is gone" if devices else "no microphone found")
         return max(devices, key=lambda device: device["default"])
@@ -50,7 +52,7 @@ def same_device(devices: list[dict[str, Any]], name: str) -> dict[str, Any] | No
 
 
 def _without_card_number(name: str) -> str:
-    """It changes when the card is plugged in again."""
+    """The number changes when the card is plugged in again."""
     return re.sub(r" \(hw:\d+,\d+\)$", "", name)
 
 
@@ -60,21 +62,22 @@ def cards() -> bytes:
     return b""
 
 
-def times_to_look() -> Iterator[None]:
-    """Waits between its items: a few now, and a few after a card or a server has come or gone.
+def rescan_times() -> Iterator[None]:
+    """Yield whenever it is worth listing the devices again.
 
-    Listing the devices costs a process, which a daemon cannot afford each second for ever.
+    That is a few times at the start, and a few times after a card or a server has come or gone.
+    Listing takes a process, which a daemon cannot afford to start every second.
     """
     while True:
-        before = _surroundings()
+        before = _system_state()
         for seconds in _SETTLING_SECONDS:
             time.sleep(seconds)
             yield
-        while _surroundings() == before:
+        while _system_state() == before:
             time.sleep(1)
 
 
-def _surroundings() -> list[object]:
+def _system_state() -> list[object]:
     found: list[object] = [cards()]
     for path in sound_server.sockets():
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Any rate and channel count in, 16 kHz mono out."""
+"""Converts sound of any rate and number of channels to 16 kHz mono."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.errors import AudioError
 
-MIN_RATE, MAX_RATE = 1000, 768_000
+MIN_RATE = 1000
+MAX_RATE = 768_000
 MAX_CHANNELS = 64
-_MAX_AMPLITUDE = 32768.0  # some programs write floats on the scale of 16-bit integers
+_MAX_AMPLITUDE = 32768.0
+"""Floats are clipped only here, because some programs write them on the 16-bit scale."""
 
 
 def check_layout(rate: int, channels: int) -> None:
@@ -50,12 +52,12 @@ class Converter:
         return self._resample(floats.reshape(-1))
 
     def finish(self) -> Samples:
-        """The last few samples, which wait for those after them."""
+        """End the stream, and return the last few samples that the resampler held back."""
         return self._resample(np.empty(0, np.float32), last=True)
 
     @property
     def covariance(self) -> NDArray[np.float64] | None:
-        """Of the channels so far, if they are mixed."""
+        """The covariance of the channels so far, or None if they are not being mixed."""
         return self._mixer.products / max(1, self._mixer.frames) if self._mixer else None
 
     def _to_floats(self, frames: NDArray[Any]) -> Floats:
@@ -78,17 +80,19 @@ class _Mixer:
     """
 
     DECISIONS_PER_SECOND = 10
-    MEMORY = 0.9  # per decision: about a second
-    OPPOSED = -0.5  # a correlation that two microphones in one room hardly reach
+    MEMORY = 0.9
+    """The share of the covariance that each decision keeps, so it spans about a second."""
+    OPPOSED = -0.5
+    """A channel is inverted below this correlation, which two microphones in a room seldom have."""
 
     def __init__(self, rate: int, channels: int) -> None:
         self._span = np.zeros((rate // self.DECISIONS_PER_SECOND, channels), np.float32)
-        self._glimpse = len(self._span) // 10
+        self._short_span = len(self._span) // 10
         self._filled = 0
-        self._due = self._glimpse
+        self._due = self._short_span
         self._covariance = np.zeros((channels, channels))
         self.products, self.frames = np.zeros((channels, channels)), 0
-        """Of each pair of channels, summed over so many frames."""
+        """The product of each pair of channels, summed over `frames` frames."""
         self._weights = np.full(channels, 1 / channels, np.float32)
 
     def push(self, frames: Floats) -> Floats:
@@ -116,5 +120,5 @@ class _Mixer:
         opposed = self._covariance[strongest] < self.OPPOSED * np.sqrt(power * power[strongest])
         self._weights = np.where(opposed, -self._weights[strongest], self._weights[strongest])
         # Digital silence tells nothing, so look again soon.
-        self._due = len(self._span) if power[strongest] > 0 else self._glimpse
+        self._due = len(self._span) if power[strongest] > 0 else self._short_span
         self._filled = 0

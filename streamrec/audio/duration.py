@@ -1,4 +1,4 @@
-"""How long a recording claims to be: good enough for a progress bar, and for nothing else."""
+"""Estimates a recording's length. That is good enough for a progress bar, and for nothing else."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +16,7 @@ _USUAL_BYTES_PER_SECOND = 16_000
 
 
 def estimated_seconds(path: Path) -> float | None:
-    """From its header, or else its size. None for a pipe, or what cannot be opened."""
+    """Estimate from the header or the size. A pipe or an unreadable file gives None."""
     with suppress(OSError, AudioError):
         if not path.is_file():
             return None

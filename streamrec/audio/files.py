@@ -19,9 +19,11 @@ from streamrec.errors import AudioError
 STANDARD_INPUT = "-"
 
 MAX_HOLES_SECONDS = 24 * 3600
-"""In all, since a few bytes can claim an hour."""
+"""The limit on all the gaps in a recording together, since a few bytes can claim an hour's gap."""
 _PLACES_NAMED = 5
+"""An error message names at most this many damaged places."""
 _SAME_PLACE_SECONDS = 1.0
+"""Faults that are closer together than this count as one damaged place."""
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +34,9 @@ def read_blocks(
     """A recording as 16 kHz mono, in blocks of any size; `-` is standard input, as it arrives.
 
     A file that is truncated, damaged or holds NaN first yields all the sound it has, then raises
-    `AudioError`. A `channel` is taken alone, and `track` chooses among a film's sound tracks; both
-    count from 1. An open file is read from its start and left open; `name` stands for it in
-    messages, and its suffix may tell raw samples.
+    `AudioError`. If `channel` is given, only that channel is read, and `track` chooses among a
+    film's sound tracks; both count from 1. An open file is read from its start and left open;
+    `name` stands for it in messages, and its suffix may mark the file as raw samples.
     """
     name = name or _name(source)
     suffix = STANDARD_INPUT if source == STANDARD_INPUT else Path(name).suffix.lower()
@@ -80,7 +82,7 @@ class _Timeline:
         self._places: list[float] = []
         self._damaged_places, self._last_damage = 0, -_SAME_PLACE_SECONDS
         self._ending: Flaw | None = None
-        """What the sound so far was followed by."""
+        """The flaw that has followed the latest sound, if any."""
 
     def blocks(self, pieces: Pieces) -> Iterator[Samples]:
         fault = ""
@@ -145,7 +147,7 @@ class _Timeline:
 
     def _faults(self) -> Iterator[str]:
         truncated = self._ending is Flaw.TRUNCATED
-        # The last packet of a truncated file is broken too, which needs no word of its own.
+        # The last packet of a truncated file is broken too, which need not be reported.
         places = [at for at in self._places if not truncated or at < self._seconds - 0.1]
         if places:
             more = self._damaged_places - len(self._places)

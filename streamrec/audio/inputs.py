@@ -24,7 +24,7 @@ def is_device(name: str) -> bool:
 
 
 def open_input(config: Config, *, must_exist: bool = False) -> Source:
-    """`mic`, `system`, a device, a file or `-`. Nothing is opened until it is acquired."""
+    """The source for `mic`, `system`, a device, a file or `-`. It is opened when it is acquired."""
     if is_device(config.input):
         return Microphone(config.input, config.audio, config.channel, must_exist=must_exist)
     return Playback(config.input, config.channel)

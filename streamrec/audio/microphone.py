@@ -1,4 +1,4 @@
-"""A microphone that comes back by itself, and accounts for every second that it missed."""
+"""A microphone that reconnects by itself, and accounts for every second that it missed."""
 
 import json
 import logging
@@ -28,7 +28,8 @@ _SLOW_OPEN_SECONDS = 5.0
 _HUNG_OPEN_SECONDS = 15.0
 _RESPAWN_SECONDS = 1.0
 _LONGEST_READ_SECONDS = 0.25
-_RING_MARGIN_SECONDS = 1.0  # the writer goes on while a block is copied out
+_RING_MARGIN_SECONDS = 1.0
+"""The ring has this much spare room, because the writer goes on while a block is copied out."""
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ def list_devices() -> list[Device]:
 
 
 def list_inputs() -> tuple[list[Device], list[Device]]:
-    """Those, and the monitors of what is played."""
+    """The devices that can record, and the monitors of what is being played."""
     try:
         done = subprocess.run(PROGRAM, capture_output=True, timeout=_HUNG_OPEN_SECONDS)
         report = json.loads(done.stdout)
@@ -105,18 +106,18 @@ class Microphone:
         self, name: str, settings: AudioSettings, channel: int = 0, *, must_exist: bool = False
     ) -> None:
         self.converter: Converter | None = None
-        """Of the latest opening."""
+        """The converter that was made when the device was last opened."""
         self.flowing = False
         self.problem = ""
         self.description = self._opened = ""
         self._must_exist = must_exist and name not in (DEFAULT_DEVICE, SYSTEM)
         self._wanted = False
         self._process: subprocess.Popen[bytes] | None = None
-        self._opening = False  # whether the process has been told to open the device
+        self._opening = False  # Whether the process has been told to open the device.
         self._stream: _Capture | None = None
         self._memory = -1
         self._unparsed = b""
-        self._spawned_at = self._news_at = -_RESPAWN_SECONDS
+        self._spawned_at = self._reported_at = -_RESPAWN_SECONDS
         self._heard_until: float | None = None
         self._absence = "no_audio"
         self.switch(name, settings, channel)
@@ -125,8 +126,8 @@ class Microphone:
         """Go on with another device, or other settings."""
         self._end_process()
         self.name = self._device = name
-        self._usual = ""  # the device that the name has stood for
-        self._shared = False  # whether that is a source of the sound server
+        self._usual = ""  # The device that the name has stood for so far.
+        self._shared = False  # Whether that device is a source of the sound server.
         self._settings, self._channel = settings, channel
 
     @property
@@ -150,14 +151,15 @@ class Microphone:
 
     def release(self) -> None:
         if self._opening:
-            self._take_news(0)
+            self._read_reports(0)
         self._end_process()
         self._wanted, self._absence, self.problem = False, "muted", ""
-        self._spawned_at = -_RESPAWN_SECONDS  # the wait is for a process that fails
+        # Only a process that failed has to wait before it is started again.
+        self._spawned_at = -_RESPAWN_SECONDS
 
     def read(self, timeout: float) -> Samples | Loss | None:
         if self._opening:
-            self._take_news(0 if self.backlog else timeout)
+            self._read_reports(0 if self.backlog else timeout)
         if self._stream and (heard := self._stream.take()) is not None:
             return heard
         if self._opening:
@@ -189,9 +191,9 @@ class Microphone:
             [*PROGRAM, json.dumps(request)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,  # ALSA lists every card that the machine lacks
+            stderr=subprocess.DEVNULL,  # ALSA complains about every card that is missing.
             pass_fds=[self._memory],
-            process_group=0,  # Ctrl-C is for the daemon, which stops this in good order
+            process_group=0,  # Ctrl-C must reach only the daemon, which then stops this process.
         )
         self._unparsed = b""
         self._spawned_at = clock()
@@ -199,8 +201,8 @@ class Microphone:
     def _open(self) -> None:
         assert self._process and self._process.stdin
         if not self._opening:
-            self._opening, self._news_at = True, clock()
-            with suppress(BrokenPipeError):  # its reports will tell
+            self._opening, self._reported_at = True, clock()
+            with suppress(BrokenPipeError):  # Reading its reports will show what happened.
                 os.write(self._process.stdin.fileno(), b"\n")
 
     def _end_process(self) -> None:
@@ -215,14 +217,14 @@ class Microphone:
         self._end_process()
         self.problem, self._absence = problem, "no_audio"
 
-    def _take_news(self, timeout: float) -> None:
+    def _read_reports(self, timeout: float) -> None:
         assert self._process and self._process.stdout
         pipe = self._process.stdout.fileno()
         if not select.select([pipe], [], [], timeout)[0]:
-            self._notice_silence(clock() - self._news_at)
-        elif news := os.read(pipe, 2**16):
-            self._news_at = clock()
-            *lines, self._unparsed = (self._unparsed + news).split(b"\n")
+            self._check_timeouts(clock() - self._reported_at)
+        elif received := os.read(pipe, 2**16):
+            self._reported_at = clock()
+            *lines, self._unparsed = (self._unparsed + received).split(b"\n")
             for report in map(json.loads, lines):
                 if isinstance(report, list):
                     self._note_block(*report)
@@ -240,7 +242,7 @@ class Microphone:
             )
             self._fail(self.problem or ending)
 
-    def _notice_silence(self, seconds: float) -> None:
+    def _check_timeouts(self, seconds: float) -> None:
         if self._stream and seconds > (STALL_SECONDS if self.flowing else _SLOW_OPEN_SECONDS):
             self._fail("the microphone gives no sound")
         elif seconds > _HUNG_OPEN_SECONDS:
@@ -262,7 +264,7 @@ class Microphone:
         self.description = self._opened = "{opened} ({rate} Hz, {0}{channels} ch)".format(
             f"channel {self._channel} of " * bool(self._channel), **report
         )
-        if self._device.isdigit():  # numbers move when devices come and go
+        if self._device.isdigit():  # The numbers change when devices come and go.
             self._device = report["opened"]
         stands_in = self._device == DEFAULT_DEVICE and report["opened"] != ALSA_DEFAULT
         if not (self._usual or stands_in):

@@ -23,7 +23,7 @@ class Playback:
         self.name, self._channel = name, channel
         self.description = "standard input" if name == STANDARD_INPUT else name
         self._paced = name != STANDARD_INPUT and Path(name).is_file()
-        # Read on a thread, so that a silent pipe cannot keep the daemon from its other duties.
+        # A thread reads, so that a silent pipe cannot keep the daemon from its other duties.
         self._blocks: queue.Queue[Samples | Exception] = queue.Queue(maxsize=4)
         self._reader = threading.Thread(target=self._pump, name="input", daemon=True)
         self._end: Exception | None = None

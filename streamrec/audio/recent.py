@@ -14,14 +14,14 @@ class Recent:
         self.keep = keep
         self._blocks: deque[Floats] = deque()
         self.start = self.end = 0
-        """The stream's rows that are held."""
+        """The stream's rows from `start` up to `end` are held."""
 
     def restart(self, position: int = 0) -> None:
         self._blocks.clear()
         self.start = self.end = position
 
     def add(self, block: Floats) -> None:
-        """All of the newest block is kept, and `keep` rows before it."""
+        """Add a block. All of it is kept, along with at least `keep` rows before it."""
         while self._blocks and self.start + len(self._blocks[0]) <= self.end - self.keep:
             self.start += len(self._blocks.popleft())
         if len(block):

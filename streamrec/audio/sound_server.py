@@ -28,9 +28,9 @@ def is_monitor(name: str) -> bool:
 
 
 def list_sources(first_index: int = 0) -> list[dict[str, Any]]:
-    """`system`, each output's monitor and then each microphone, as `capture` describes a device.
+    """List `system`, each output's monitor and then each microphone.
 
-    `source` is the server's own name for it.
+    They are described as `capture` describes a device. `source` is the server's own name for each.
     """
     default = re.search(r"(?m)^Default Sink: (.*)", _pactl("info"))
     row = r"(?m)^\d+\t(.*)\t.*\t\S+ (\d+)ch (\d+)Hz"
@@ -61,7 +61,7 @@ def record(source: str, rate: int, channels: int, block_bytes: int) -> Iterator[
 def await_change(name: str, source: str) -> None:
     """Returns once `name` no longer stands for `source`, as when headphones are plugged in.
 
-    The server moves the recorder of a source that is gone to another one, so it must stop.
+    Recording must then stop, or the server would move the recorder to another source.
     """
     with suppress(NoSoundServer):
         for _ in _changes(rb"on server|'remove' on (sink|source) #"):
@@ -70,7 +70,7 @@ def await_change(name: str, source: str) -> None:
 
 
 def follow_own_source() -> Iterator[str]:
-    """The source that this process records, if the server is in between; again at each move."""
+    """Yield the server's source that this process records from, and again whenever it changes."""
     last = ""
     with suppress(NoSoundServer):
         for _ in _changes(rb"on server|on source-output #"):
@@ -79,7 +79,8 @@ def follow_own_source() -> Iterator[str]:
 
 
 def _own_source() -> str:
-    own = f'application.process.id = "{os.getpid()}"'  # PipeWire tells it only of the client
+    # PipeWire gives the process id only for the client.
+    own = f'application.process.id = "{os.getpid()}"'
     clients = _pactl("list", "clients").split("Client #")
     numbers = [client.partition("\n")[0] for client in clients if own in client]
     for recorder in _pactl("list", "short", "source-outputs").splitlines():
@@ -91,14 +92,14 @@ def _own_source() -> str:
 
 
 def sockets() -> list[Path]:
-    """Where a server that starts would appear."""
+    """The paths at which a sound server's socket would appear."""
     folder = Path(os.environ.get("XDG_RUNTIME_DIR") or f"/run/user/{os.getuid()}")
     named = [each.removeprefix("unix:") for each in os.environ.get("PULSE_SERVER", "").split()]
     return [folder / "pulse/native", folder / "pipewire-0", *map(Path, named)]
 
 
 def _changes(pattern: bytes) -> Iterator[object]:
-    """Once at the start, and then at each such report of the server, until that ends."""
+    """Yield once at the start, and then at each of the server's reports that matches."""
     reports = _start("pactl", "subscribe").stdout or ()
     yield None
     yield from (line for line in reports if re.search(pattern, line))
@@ -106,7 +107,7 @@ def _changes(pattern: bytes) -> Iterator[object]:
 
 def _start(*line: str) -> subprocess.Popen[bytes]:
     try:
-        environment = os.environ | {"LC_ALL": "C"}  # or else its reports are translated
+        environment = os.environ | {"LC_ALL": "C"}  # Otherwise its reports are translated.
         quiet = subprocess.DEVNULL
         return subprocess.Popen(
             line, env=environment, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet

@@ -19,18 +19,18 @@ class Source(Protocol):
     """Whether sound is lost if it is not read in time."""
     flowing: bool
     problem: str
-    """Why sound is not flowing; empty while that is not known."""
+    """Why sound is not flowing. It is empty while the reason is unknown."""
 
     @property
     def backlog(self) -> float:
-        """Seconds of live sound that wait to be read."""
+        """The seconds of live sound that wait to be read."""
 
     @property
     def lag(self) -> float:
         """How many seconds ago the live sound that is read next was recorded."""
 
     def read(self, timeout: float) -> Samples | Loss | None:
-        """What comes next, or None if nothing does in time. Raises EOFError at the end."""
+        """Return what comes next, or None after the timeout. Raise EOFError at the end."""
 
     def acquire(self) -> None:
         """Start, or start again."""
@@ -39,4 +39,4 @@ class Source(Protocol):
         """While released, get ready to start without delay. The device stays closed."""
 
     def release(self) -> None:
-        """Let go of the device. What it gave until now can still be read."""
+        """Close the device. What it has recorded so far can still be read."""

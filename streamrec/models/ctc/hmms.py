@@ -8,15 +8,17 @@ from streamrec.search.hmms import HmmSet
 
 BLANK = "<blank>"
 DELIMITER = "_"
-"""Ends every word."""
+"""The symbol that ends every word, in a network that has a word delimiter."""
 
 CONTEXT_CLASSES = 128
-"""In a larger alphabet the letters share classes, and one needs a blank before any other of its
-class. Such models put a blank there nearly always. More classes take memory for every letter."""
+"""The most context classes. In a larger alphabet, letters share a class, and a blank must then
+stand between any two letters of one class. Such models nearly always put a blank there anyway. More
+classes take memory for every letter."""
 
 _SYMBOL_OF = {"": BLANK, " ": DELIMITER}
 _NEVER = -np.inf
 _OPEN, _DOUBLED, _BARE = range(3)
+"""The topologies, in which the blanks after a symbol are optional, required or absent."""
 _TRANSITIONS = (
     # to:  itself, blanks, out
     [[0, 0, 0], [_NEVER, 0, 0], [0, _NEVER, _NEVER]],

@@ -20,25 +20,29 @@ from streamrec.models.model import JOINER
 from streamrec.search.graph import Pronunciation
 
 WORD_END = ""
-"""The piece that ends a spelt word: it writes nothing, and sounds like the delimiter."""
+"""The piece that ends a spelt word. It writes nothing, and is pronounced as the delimiter."""
 _NO_HISTORY = 0
 
 
 class Speller:
-    """`own` holds the user's other spellings of words, which are heard as well as the true one."""
+    """Spells words in a model's letters.
+
+    `own` holds the user's other spellings of words, which are accepted as well as the true one.
+    """
 
     def __init__(self, letters: Collection[str], own: Dictionary, language: str) -> None:
         self._letters, self._own, self._language = frozenset(letters), own, language
 
     def as_written(self, word: str) -> list[Pronunciation]:
-        """Nothing if the model lacks one of its letters and the user gave no other spelling."""
+        """The word's own letters if the model has them all, and any spellings that the user
+        gave."""
         word = dictionary_key(word)
         plain = [word] if word and self._letters.issuperset(word) else []
         spellings = [*plain, *self._own.get(word, ())]
         return [(*letters, DELIMITER) for letters in spellings]
 
     def spell(self, word: str) -> list[Pronunciation]:
-        """Any word or phrase: numbers are read out, and accents that the model lacks dropped."""
+        """Spell any word or phrase. Numbers are read out, and unknown accents are dropped."""
         word = dictionary_key(word)
         if max(map(len, word.split()), default=0) > MAX_LETTERS:
             raise ModelError(f'"{word[:30]}…" is longer than the limit of {MAX_LETTERS} letters')
@@ -70,12 +74,14 @@ def piece_spellings(letters: Iterable[str]) -> Dictionary:
 
 @dataclass(frozen=True)
 class LetterBigram:
-    """In nats, with one added to every count. Letters go by their index, and the one past the last
-    stands for both edges of a word."""
+    """A letter bigram in nats, smoothed by adding one to every count.
+
+    Letters go by their index. The index after the last letter stands for both edges of a word.
+    """
 
     seen: dict[tuple[int, int], float]
     unseen: Doubles
-    """[letter]: the score of any other letter after it."""
+    """For each letter, the score of a following letter that was never seen after it."""
 
     @classmethod
     def of(cls, letters: Sequence[str], words: Iterable[str]) -> Self:

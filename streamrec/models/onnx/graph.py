@@ -16,7 +16,7 @@ Operand = Value | NDArray[Any] | float | list[int]
 RUNTIME_DOMAIN = "com.microsoft"
 _OPSETS = {"": 20, RUNTIME_DOMAIN: 1}
 _IR_VERSION = 9
-_SMALL_BYTES = 1024  # shapes and axes must stay in the graph, where shape inference reads them
+_SMALL_BYTES = 1024  # Shapes and axes must stay in the graph, where shape inference reads them.
 _ALIGNMENT = 4096
 
 
@@ -32,7 +32,7 @@ class GraphWriter:
         self._inputs: list[Any] = []
 
     def input(self, name: str, *shape: int | str, whole: bool = False) -> Value:
-        """Of floats, or of `whole` numbers."""
+        """Declare an input of floats, or of integers if it is `whole`."""
         kind = TensorProto.INT64 if whole else TensorProto.FLOAT
         self._inputs.append(helper.make_tensor_value_info(name, kind, shape))
         return name
@@ -44,7 +44,11 @@ class GraphWriter:
         return output
 
     def linear(self, rows: Value, weight: Floats, bias: Floats | None, exact: bool) -> Value:
-        """`rows @ weight.T + bias`: unless `exact`, in 8 bits with a scale for each row of both."""
+        """Compute `rows @ weight.T + bias`.
+
+        Unless it must be `exact`, a quantised graph does so in 8 bits, with a scale for each row of
+        both matrices.
+        """
         if self._quantise and not exact:
             steps, scale = _in_8_bits(weight)
             # The runtime picks one scale for all rows, so a loud frame would blur the quiet ones.
@@ -57,7 +61,7 @@ class GraphWriter:
         return product if bias is None else self.op("Add", product, bias)
 
     def look_up(self, table: Floats, indices: Value) -> Value:
-        """Rows of a table, which is kept in 8 bits like a weight."""
+        """Select rows of a table, which is kept in 8 bits like a weight."""
         if not self._quantise:
             return self.op("Gather", table, indices)
         steps, scale = _in_8_bits(table)
@@ -94,6 +98,6 @@ class GraphWriter:
 
 
 def _in_8_bits(weight: Floats) -> tuple[NDArray[np.int8], Floats]:
-    """Whole steps, and the size of a step in each row."""
+    """Return the weights as whole numbers of steps, and the size of a step in each row."""
     scale = np.maximum(np.abs(weight).max(axis=1), 1e-12) / 127
     return np.rint(weight / scale[:, None]).astype(np.int8), scale

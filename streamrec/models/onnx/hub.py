@@ -17,11 +17,11 @@ log = logging.getLogger(__name__)
 class Repository:
     """One commit of a model, whatever is pushed meanwhile. Its files arrive in `folder`.
 
-    The client gives a file its name only once it is whole, so a broken download leaves no harm.
+    The client gives a file its name only once it is whole, so a broken download does no harm.
     """
 
     def __init__(self, name: str) -> None:
-        os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"  # read when the client is imported
+        os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"  # The client reads this on import.
         self.name, self._commit = name, ""
         if (config := self.fetch(CONFIG)) is None:
             raise ModelError(f"{name}: no {CONFIG} was found there. Check the name")
@@ -33,7 +33,7 @@ class Repository:
         return self.fetch(file)
 
     def fetch(self, file: str, optional: bool = False) -> Path | None:
-        """None if the model has no such file."""
+        """Download one file. Return None if the model has no such file."""
         from huggingface_hub import errors, hf_hub_download
 
         try:
@@ -48,13 +48,15 @@ class Repository:
         except errors.LocalEntryNotFoundError as error:
             response = getattr(error.__cause__, "response", None)
             if getattr(response, "status_code", None) == HTTPStatus.NOT_FOUND:
-                return None  # from a mirror, which lacks the header that says what is missing
+                # A mirror answers like this, since it lacks the header that says what is missing.
+                return None
             if optional and (self.folder / WEIGHTS).exists():
-                return None  # offline, with a copy that another program downloaded
+                return None  # We are offline, and use a copy that another program downloaded.
             reason = "Hugging Face cannot be reached"
         except errors.EntryNotFoundError:
             return None
-        except Exception as error:  # its HTTP library, and so its errors, differ between versions
+        # The client's HTTP library, and so its errors, differ between versions.
+        except Exception as error:
             reason = " ".join(str(error).split()) or type(error).__name__
         raise ModelError(
             f"{self.name}: cannot download {file} ({reason}). Check the network and the free disk "

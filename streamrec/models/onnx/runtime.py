@@ -31,15 +31,16 @@ def choose_provider(gpu: bool) -> str:
 
 
 def open_graph(path: Path, threads: int = 1, provider: str = CPU) -> Any:
-    """An `InferenceSession`. Any number of threads may run it at once, and it frees the GIL."""
+    """Open an `InferenceSession`. Many threads may run it at once, and it releases the GIL."""
     runtime = import_runtime()
     options = runtime.SessionOptions()
     options.intra_op_num_threads = threads
     options.log_severity_level = 3
-    options.enable_mem_pattern = False  # it would keep a plan for every length of window
-    options.enable_cpu_mem_arena = False  # it would keep what the longest window took
+    options.enable_mem_pattern = False  # It would keep a plan for every length of window.
+    options.enable_cpu_mem_arena = False  # It would keep all that the longest window took.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    if not _has_vnni():  # x86's quickest 8-bit product then overflows; the safe one is slower
+    # Without VNNI, the fastest 8-bit product on x86 overflows, so use the slower, safe one.
+    if not _has_vnni():
         options.add_session_config_entry("session.x64quantprecision", "1")
     return runtime.InferenceSession(path, options, list(dict.fromkeys((provider, CPU))))
 

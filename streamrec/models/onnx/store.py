@@ -132,7 +132,7 @@ class ModelConverter(ABC, Generic[D]):
 
 @contextmanager
 def showing_progress(name: str, weights: Weights, count: int) -> Iterator[Weights]:
-    """The same weights, with a bar on the terminal that fills as `count` of them are read."""
+    """Wrap the weights, so that a bar on the terminal fills as `count` tensors are read."""
     from rich.console import Console
     from rich.progress import Progress
 

@@ -20,7 +20,8 @@ NEEDS_SAFETENSORS = (
     "the model and its processor to a folder with `save_pretrained`, and name that folder"
 )
 _LARGEST = 1e9
-"""A trained weight is below 1,000. One flipped bit can make it 1e38, and the scores NaN."""
+"""A larger weight shows damage. Trained weights are below 1,000, but one flipped bit can make a
+weight 1e38 and the scores NaN."""
 _NEWER_NAMES = {
     "weight_g": "parametrizations.weight.original0",
     "weight_v": "parametrizations.weight.original1",
@@ -71,7 +72,8 @@ def read_json(path: Path, wanted: str, kind: type = dict) -> Any:
         raise ModelError(f"{path}: missing. {wanted}")
     try:
         content = json.loads(read_text(path))
-        json.dumps(content, ensure_ascii=False).encode()  # JSON can hold half a character
+        # This finds lone surrogates, which JSON allows.
+        json.dumps(content, ensure_ascii=False).encode()
     except (ValueError, RecursionError) as error:
         raise ModelError(f"{path}: not JSON ({error}); fetch the model again") from None
     if not isinstance(content, kind):

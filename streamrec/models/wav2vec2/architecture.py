@@ -30,7 +30,7 @@ class Architecture(msgspec.Struct, frozen=True):
     vocab_size: Size = 32
     pad_token_id: int = 0
     do_normalize: bool = True
-    """From `preprocessor_config.json`: whether the sound is scaled to unit variance."""
+    """Whether the sound is scaled to unit variance. This comes from `preprocessor_config.json`."""
 
     def __post_init__(self) -> None:
         if not len(self.conv_dim) == len(self.conv_kernel) == len(self.conv_stride):
@@ -44,12 +44,12 @@ class Architecture(msgspec.Struct, frozen=True):
 
     @property
     def frame_samples(self) -> int:
-        """From one frame to the next."""
+        """The number of samples from one frame to the next."""
         return math.prod(self.conv_stride)
 
     @property
     def frame_width(self) -> int:
-        """The samples that one frame's features depend on."""
+        """The number of samples that one frame's features depend on."""
         width = 1
         for kernel, stride in zip(self.conv_kernel[::-1], self.conv_stride[::-1], strict=True):
             width = (width - 1) * stride + kernel
@@ -57,5 +57,5 @@ class Architecture(msgspec.Struct, frozen=True):
 
     @property
     def position_reach(self) -> int:
-        """The earlier frames that the position embedding of a frame depends on."""
+        """The number of earlier frames that the position embedding of a frame depends on."""
         return self.num_conv_pos_embeddings // 2

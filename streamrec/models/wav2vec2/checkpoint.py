@@ -1,4 +1,4 @@
-"""Reads a model as `transformers` saves it, as far as its JSON files tell."""
+"""Finds and checks the files of a wav2vec2 model, as `transformers` saves it."""
 
 import operator
 from pathlib import Path
@@ -45,7 +45,7 @@ def download(name: str) -> Path:
 
 
 def read_architecture(folder: Path, name: str) -> Architecture:
-    """Needs only the JSON files, so a model of another kind is refused before its download."""
+    """This needs only JSON files, so a model of another kind is refused before its download."""
     config = read_json(folder / CONFIG, WANTED)
     kinds = config.get("architectures") or ["Wav2Vec2ForCTC"]
     if config.get("model_type") != "wav2vec2" or kinds != ["Wav2Vec2ForCTC"]:
@@ -66,7 +66,7 @@ def read_architecture(folder: Path, name: str) -> Architecture:
 
 
 def _checked(shape: Architecture) -> Architecture:
-    """These settings are in no tensor's shape, so the weights cannot show them wrong."""
+    """Check the settings that are in no tensor's shape, and so cannot be checked by the weights."""
     require(0 < shape.layer_norm_eps < 1, "layer_norm_eps is not between 0 and 1")
     require(
         all(map(operator.le, shape.conv_stride, shape.conv_kernel)), "a stride exceeds its kernel"

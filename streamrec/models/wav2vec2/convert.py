@@ -23,10 +23,11 @@ def convert(shape: Architecture, weights: Weights, quantise: bool) -> Files:
 
 
 class Front(NetworkWriter[Architecture]):
-    """samples, and the mean and covariance of the first layer's patches -> [frame, feature]"""
+    """Turns samples into [frame, feature], given the statistics of the first layer's patches."""
 
-    # 8 bits here would disturb the output more than in all of the encoder, and save little,
-    # since a frame passes through the front once and through the encoder several times.
+    # Quantising the front would disturb the output more than quantising the whole encoder. It would
+    # also save little, because a frame passes through the front once and through the encoder
+    # several times.
     exact = True
 
     def write(self) -> bytes:
@@ -66,7 +67,7 @@ class Front(NetworkWriter[Architecture]):
         return op("Gemm", op("Sub", patches, mean), scaled, self.weights(f"{name}.bias", size))
 
     def _patches(self, rows: Value, layer: int) -> Value:
-        """Each step's inputs side by side, which makes a convolution a matrix product."""
+        """Put each step's inputs side by side, which makes a convolution a matrix product."""
         op, kernel = self.op, self.shape.conv_kernel[layer]
         stop = op("Squeeze", op("Sub", op("Shape", rows, end=1), [kernel - 1]))
         first, stride = np.array(0, np.int64), np.array(self.shape.conv_stride[layer], np.int64)
@@ -96,7 +97,7 @@ class Front(NetworkWriter[Architecture]):
 
 
 class Encoder(NetworkWriter[Architecture]):
-    """features, and each layer's past keys and values -> log-probabilities, new keys and values
+    """Turns features and past keys and values into log-probabilities and new keys and values.
 
     The first `position_reach` rows of the features are the past, or zeros where there is none.
     Keys and values are [head, frame, channel]; `mask` is -inf at past frames that are not there.
@@ -162,7 +163,8 @@ class Encoder(NetworkWriter[Architecture]):
         past_key = self.graph.input(f"past_key{layer}", heads, "past", head_size)
         past_value = self.graph.input(f"past_value{layer}", heads, "past", head_size)
 
-        # Past and present are multiplied apart, since joining them would copy all of the past.
+        # Past and present are multiplied separately, because joining them would copy the whole
+        # past.
         old, new = (
             op("MatMul", query, op("Transpose", keys, perm=[0, 2, 1])) for keys in (past_key, key)
         )

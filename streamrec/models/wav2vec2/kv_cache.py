@@ -8,12 +8,13 @@ from streamrec.audio.arrays import Doubles, Floats
 from streamrec.models.wav2vec2.session import OnnxSession, mean_and_covariance
 
 SAME_VOICE_DB = 7.0
-"""Most sentences of one speaker lie within this of each other, and few from two microphones."""
+"""Two sounds within this distance count as the same voice. Most sentences of one speaker are that
+close, and few from two different microphones are."""
 _SILENT_POWER = 1e-12
 
 
 class KeyValueCache:
-    """Each layer's keys and values, in a ring: attention does not care in which order they lie."""
+    """Each layer's keys and values. They lie in a ring, since attention ignores their order."""
 
     def __init__(self, session: OnnxSession, frames: int) -> None:
         self.keys_and_values, self.mask = session.empty_past(frames)
@@ -26,7 +27,7 @@ class KeyValueCache:
 
     @property
     def moments(self) -> Doubles:
-        """Of the sound, as `OnnxSession.moments` gives them."""
+        """The moments of the remembered sound, as `OnnxSession.moments` gives them."""
         return np.sum([moments for _, moments in self._windows], axis=0)
 
     def clear(self) -> None:
@@ -48,8 +49,11 @@ class KeyValueCache:
             self._windows.popleft()
 
     def sounds_like(self, moments: Doubles) -> bool:
-        """Compares level and spectrum: the eigenvalues of one covariance over the other are the
-        ratios of power in as many bands."""
+        """Whether a sound has about the level and the spectrum of the remembered sound.
+
+        The eigenvalues of one covariance divided by the other are the power ratios in as many
+        bands.
+        """
         old, new = (mean_and_covariance(each)[1] for each in (self.moments, moments))
         floor = (_SILENT_POWER + 1e-9 * max(old.max(), new.max())) * np.eye(len(old))
         ratios = np.abs(np.linalg.eigvals(np.linalg.solve(old + floor, new + floor)))

@@ -20,13 +20,14 @@ from streamrec.search.scorer import Scorer
 
 @dataclass(frozen=True)
 class Windows:
-    """Lengths in frames."""
+    """The lengths of the parts of a window, in frames."""
 
     past: int
     step: int
     future: int
     opening: int
-    """The first window where there is no past. The network errs most where it has heard least."""
+    """The length of the first window when there is no past. It is longer, because the network makes
+    most errors where it has heard least."""
 
     @classmethod
     def for_delay(cls, seconds: float, frame_samples: int) -> "Windows":
@@ -62,16 +63,16 @@ class Wav2Vec2Scorer(Scorer):
         self._samples += len(samples)
         ready = [self._nothing]
         while (end := self._next_end()) <= self._heard():
-            if not self._drop_foreign_past(end):
+            if not self._drop_past_of_other_voice(end):
                 ready.append(self._score(end, give_to=end - self._windows.future))
         return np.concatenate(ready)
 
     def pause(self) -> Floats:
-        """Cuts the window short: the silence that was heard is future enough."""
+        """Cut the window short. The silence that was heard gives enough future context."""
         end = self._heard()
         if end <= self._given:
             return self._nothing
-        self._drop_foreign_past(end)
+        self._drop_past_of_other_voice(end)
         return self._score(end, give_to=end)
 
     def flush(self) -> Floats:
@@ -89,8 +90,8 @@ class Wav2Vec2Scorer(Scorer):
             self._pieces = [np.concatenate(self._pieces)]
         return self._pieces[0][: (end - self._featured) * self.frame_samples + self._overhang]
 
-    def _drop_foreign_past(self, end: int) -> bool:
-        """Earlier segments help with the same voice, and do great harm with another."""
+    def _drop_past_of_other_voice(self, end: int) -> bool:
+        """Drop the past if the voice has changed, when it would do great harm. Return if so."""
         if self._featured or self._cache.is_empty:
             return False
         if self._cache.sounds_like(self._session.moments(self._new_sound(end))):
@@ -100,7 +101,7 @@ class Wav2Vec2Scorer(Scorer):
         return True
 
     def _score(self, end: int, give_to: int) -> Floats:
-        """Runs the window that ends at frame `end`; gives the new frames before `give_to`."""
+        """Run the window that ends at frame `end`, and return the new frames before `give_to`."""
         session, past, sound = self._session, self._cache, self._new_sound(end)
         moments = session.moments(sound)
         features = np.concatenate((self._features, session.features(sound, moments + past.moments)))

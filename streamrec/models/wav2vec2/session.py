@@ -32,19 +32,20 @@ class OnnxSession:
         return rows.T @ rows
 
     def features(self, samples: Samples, moments: Doubles) -> Floats:
-        """[frame, feature], normalised as if within the sound that has these moments."""
+        """Return [frame, feature], normalised as if part of a sound that has these moments."""
         mean, covariance = mean_and_covariance(moments)
         inputs = {"samples": samples, "mean": mean, "covariance": covariance}
         return self._front.run(None, {k: np.asarray(v, np.float32) for k, v in inputs.items()})[0]
 
     def encode(self, features: Floats, past: Floats, mask: Floats) -> tuple[Floats, list[Floats]]:
-        """Log-probabilities, [frame, token], and each layer's keys and values, as in `past`."""
+        """Return log-probabilities as [frame, token], and new keys and values shaped like
+        `past`."""
         inputs = dict(zip(self._past_names, past, strict=True), features=features, mask=mask)
         scores, *present = self._encoder.run(None, inputs)
         return scores, present
 
     def score_whole(self, samples: Samples) -> Floats:
-        """A recording in one piece, as in training: what the windows of a stream approximate."""
+        """Score a recording in one piece, as in training. A stream's windows approximate this."""
         features = self.features(samples, self.moments(samples))
         padded = np.pad(features, ((self.shape.position_reach, 0), (0, 0)))
         return self.encode(padded, *self.empty_past(1))[0]

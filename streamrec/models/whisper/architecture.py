@@ -7,7 +7,7 @@ import msgspec
 Size = Annotated[int, msgspec.Meta(ge=1, le=2**17)]
 
 FRAME_SAMPLES = 320
-"""From one of the encoder's frames to the next."""
+"""The number of samples from one of the encoder's frames to the next."""
 
 
 class WhisperShape(msgspec.Struct, frozen=True):
@@ -25,7 +25,7 @@ class WhisperShape(msgspec.Struct, frozen=True):
     alignment_heads: tuple[tuple[int, int], ...] = ()
     """The layer and head of each cross-attention that follows the sound as the text goes on."""
     suppress_tokens: tuple[int, ...] = ()
-    """Brackets, notes and the like, with which it would describe sounds."""
+    """Brackets, musical notes and other tokens with which Whisper would describe sounds."""
 
     def __post_init__(self) -> None:
         heads = self.decoder_attention_heads
@@ -38,7 +38,8 @@ class WhisperShape(msgspec.Struct, frozen=True):
 
     @property
     def timing_heads(self) -> tuple[tuple[int, int], ...]:
-        """Where the publisher names none, the later half of the layers serves."""
+        """The heads that time the words. If none are named, the later half of the layers is
+        used."""
         layers = range(self.decoder_layers // 2, self.decoder_layers)
         heads = range(self.decoder_attention_heads)
         return self.alignment_heads or tuple((a, b) for a in layers for b in heads)

@@ -30,9 +30,9 @@ _WANTED = "Use a Whisper model, such as `--model whisper`"
 class Checkpoint(NamedTuple):
     shape: WhisperShape
     tokens: list[str]
-    """By id, in the byte-level alphabet of GPT-2."""
+    """The tokens by id, in the byte-level alphabet of GPT-2."""
     weights: Weights
-    """Under the names of `transformers`."""
+    """Reads the tensors, under the names that `transformers` gives them."""
     tensors: int
 
 
@@ -46,7 +46,7 @@ def source_files(folder: Path) -> list[Path]:
 
 
 def download(name: str) -> Path:
-    """The weights come last, once the model is known to be of the right kind."""
+    """Fetch a model. The weights come last, once it is known to be of the right kind."""
     repository = Repository(name)
     config = read_json(repository.folder / CONFIG, _WANTED)
     if "suppress_ids" in config:

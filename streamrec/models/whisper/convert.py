@@ -55,7 +55,7 @@ class TransformerWriter(NetworkWriter[WhisperShape]):
         )
 
     def by_head(self, stacked: Value, count: int, heads: int) -> list[Value]:
-        """`count` projections, each as [head, row, channel]."""
+        """Split `count` stacked projections, and return each as [head, row, channel]."""
         op = self.op
         stacked = op(
             "Transpose", op("Reshape", stacked, [0, -1, self.size // heads]), perm=[1, 0, 2]
@@ -84,11 +84,13 @@ class TransformerWriter(NetworkWriter[WhisperShape]):
 
 
 class _EncoderWriter(TransformerWriter):
-    """mel [bin, frame], and each layer's keys and values of earlier rows -> those of the new rows,
-    for its own layers and for the decoder's, all as [head, row, channel]
+    """Writes the encoder.
 
-    Each new row takes one of the convolved `frames`, and one of the `positions`. `bias` is added
-    to every attention to a row, earlier or new, so that one row can stand for many.
+    It takes `mel` as [bin, frame], and each layer's keys and values of earlier rows. It returns the
+    keys and values of the new rows, for its own layers and the decoder's, as [head, row, channel].
+
+    Each new row takes one of the convolved `frames`, and one of the `positions`. `bias` is added to
+    all attention to a row, whether earlier or new, so that one row can stand for many.
     """
 
     def write(self) -> bytes:
@@ -101,7 +103,7 @@ class _EncoderWriter(TransformerWriter):
             stacked = self.project(normed, f"{name}.self_attn", "qkv", (size // heads) ** -0.5)
             query, key, value = self.by_head(stacked, 3, heads)
             outputs |= {f"key{layer}": key, f"value{layer}": value}
-            # Head by head, since the scores of all would take tens of megabytes at once.
+            # The heads take turns, because all their scores at once take tens of megabytes.
             parts = query, *self.after_earlier(key, value, layer, heads)
             one_by_one = ([op("Slice", part, [n], [n + 1]) for part in parts] for n in range(heads))
             mixed = op("Concat", *(self.attend(q, k, v, bias)[0] for q, k, v in one_by_one), axis=1)
@@ -137,10 +139,13 @@ class _EncoderWriter(TransformerWriter):
 
 
 class _DecoderWriter(TransformerWriter):
-    """tokens [token], and each layer's keys and values of the sound and of the earlier tokens ->
-    logits [token from `first` on, id], attention [timing head, token, row], all keys and values
+    """Writes the decoder.
 
-    `positions` counts the tokens, and `mask` [token, earlier and new token] hides the later ones.
+    It takes `tokens`, and each layer's keys and values of the sound and of the earlier tokens.
+    `positions` numbers the tokens, and `mask` [token, earlier or new token] hides the later ones.
+
+    It returns `logits` [token from `first` on, id], `attention` [timing head, token, row], and the
+    keys and values of all tokens.
     """
 
     def write(self) -> bytes:

@@ -1,4 +1,4 @@
-"""CTranslate2's `model.bin`, read under the names that `transformers` gives the tensors."""
+"""Reads CTranslate2's `model.bin`, under the names that `transformers` gives the tensors."""
 
 import re
 from math import prod
@@ -11,7 +11,7 @@ from streamrec.files.binary import BinaryReader, reading, require
 from streamrec.models.onnx.weights import checked, damaged
 
 _VERSION = 6
-_TYPES = ("f4", "i1", "i2", "i4", "f2", "u2")  # the last is bfloat16
+_TYPES = ("f4", "i1", "i2", "i4", "f2", "u2")  # The last stands for bfloat16.
 
 _NAMES = {
     r"\.layers\.(\d+)": r"/layer_\1",
@@ -33,7 +33,7 @@ _NAMES = {
     r"\.": "/",
 }
 _STACKED = {"self_attn.q": 0, "self_attn.k": 1, "self_attn.v": 2, "encoder_attn.v": 1}
-"""Where a projection lies among those that CTranslate2 keeps in one matrix."""
+"""The position of a projection among those that CTranslate2 keeps in one matrix."""
 
 
 class CTranslate2File:
@@ -56,7 +56,7 @@ class CTranslate2File:
         }
 
     def dimensions(self) -> dict[str, int]:
-        """What `config.json` would say in a folder of `transformers`."""
+        """The sizes that `config.json` would give if `transformers` had saved the model."""
         try:
             size, mel_bins, _ = self._tensors["encoder/conv1/weight"].shape
             found = {"d_model": size, "num_mel_bins": mel_bins}
@@ -80,7 +80,7 @@ class CTranslate2File:
         if f"{own}_scale" in self._tensors:
             if (scale := self._floats(f"{own}_scale")).shape not in ((), tensor.shape[:1]):
                 raise damaged(self._path, f"{own} does not fit its scale")
-            with np.errstate(all="ignore"):  # the result is checked
+            with np.errstate(all="ignore"):  # The result is checked below.
                 tensor = (tensor.T / scale).T
         if "_proj" in name:
             index = next((n for part, n in _STACKED.items() if part in name), 0)

@@ -1,7 +1,7 @@
-"""One pass of Whisper over a window: the words after those that are known, with their times.
+"""One pass of Whisper over a window, which finds and times the words after the known ones.
 
-A pass changes nothing outside itself, so it may run on any thread. What the last pass over the
-same window computed for the known words and their sound is not computed again.
+A pass changes nothing outside itself, so it may run on any thread. It reuses what the previous pass
+over the same window computed for the known words and their sound.
 """
 
 import math
@@ -19,12 +19,17 @@ from streamrec.models.whisper.search import TextMemory, TokenSearch
 from streamrec.models.whisper.words import WhisperWord, bare, split_words, token_frames
 
 MAX_TOKENS_PER_SECOND = 25
-"""Fast speech in a script that takes three tokens a letter; English takes about four."""
-CRAMMED_WORDS, CRAMMED_SAMPLES = 4, SAMPLE_RATE // 5
-"""Nobody says so many words in so short a time. Longer cuts more loops, and a hurried phrase."""
-RENEWED_FRAMES, MAX_RENEWED_FRAMES = 25, 200
-"""The sound is encoded again from so far before the end of the known words, but from no further
-back than the other. More lets it learn more of what followed, at more CPU."""
+"""This allows for fast speech in a script with three tokens a letter. English needs about four."""
+IMPLAUSIBLE_WORDS = 4
+"""A pass is cut off where this many words fall within `IMPLAUSIBLE_SAMPLES`."""
+IMPLAUSIBLE_SAMPLES = SAMPLE_RATE // 5
+"""Nobody says that many words in this time. A longer time cuts off more loops, but also a hurried
+phrase."""
+REENCODED_FRAMES = 25
+"""The sound is encoded again from this many frames before the end of the known words. With more,
+the encoding takes more account of what followed, but costs more CPU."""
+MAX_REENCODED_FRAMES = 200
+"""At most this many of the previous pass's frames are encoded again."""
 
 
 class PassMemory(NamedTuple):
@@ -38,31 +43,31 @@ class PassRequest:
     origin: int = 0
     """The time of the first sample."""
     language: str = ""
-    """If empty, the likeliest is taken."""
+    """If this is empty, the likeliest language is taken."""
     detects_language: bool = False
     prompt: Sequence[int] = ()
-    """Text that came before the window."""
+    """The tokens of the text that came before the window."""
     known: Sequence[WhisperWord] = ()
     """The words with which the window starts."""
     guess: Sequence[int] = ()
-    """The tokens that probably follow them. It changes only the cost."""
+    """The tokens that probably follow the known words. They affect only the cost of the pass."""
     pauses: Sequence[tuple[int, int]] = ()
-    """From and to, where no speech was detected."""
+    """The start and end of each stretch in which no speech was detected."""
     memory: PassMemory | None = None
-    """Of the last pass, if its window had the same origin."""
+    """What the previous pass computed, if its window had the same origin."""
 
 
 class PassResult(NamedTuple):
     start: int
     end: int
-    """The times of its window."""
+    """`start` and `end` are the times of the window."""
     language: str
     languages: dict[str, float]
-    """The probability of each, if that was asked for."""
+    """The probability of each language, if the request asked for that."""
     late_marks: tuple[int, ...]
     """Tokens that belong to the last known word."""
     words: list[WhisperWord]
-    """Those after the known ones."""
+    """The words after the known ones."""
     memory: PassMemory
 
 
@@ -86,7 +91,8 @@ def run_pass(network: WhisperNetwork, request: PassRequest) -> PassResult:
     if len(groups) > len(request.known):
         spans = _token_times(search.attention(path, edges[-1]), edges[:-1], request)
     for first, end in pairwise(edges[len(request.known) :]):
-        # A word's marks may lie anywhere in the pause after it, and say nothing of its certainty.
+        # A word's punctuation may lie anywhere in the pause after it, and says nothing about how
+        # certain the word is.
         if spoken := [n for n in range(first, end) if _is_spoken(table.piece(path.tokens[n]))]:
             tokens = path.tokens[first:end]
             confidence = math.exp(sum(path.log_probabilities[n] for n in spoken))
@@ -98,10 +104,10 @@ def run_pass(network: WhisperNetwork, request: PassRequest) -> PassResult:
 
 
 def _plausible(words: list[WhisperWord]) -> list[WhisperWord]:
-    """Up to where words come that the sound has no room for."""
+    """Cut the words off where more of them come than the sound has time for."""
     words = [word for word in words if word.text]
-    for n in range(len(words) - CRAMMED_WORDS + 1):
-        if words[n + CRAMMED_WORDS - 1].end - words[n].start <= CRAMMED_SAMPLES:
+    for n in range(len(words) - IMPLAUSIBLE_WORDS + 1):
+        if words[n + IMPLAUSIBLE_WORDS - 1].end - words[n].start <= IMPLAUSIBLE_SAMPLES:
             return words[:n]
     return words
 
@@ -111,7 +117,9 @@ def _encode(network: WhisperNetwork, request: PassRequest) -> Encoding:
         return network.encode(request.samples)
     earlier = request.memory.sound
     known = (request.known[-1].end - request.origin) // FRAME_SAMPLES if request.known else 0
-    kept = max(0, min(known, earlier.frames) - RENEWED_FRAMES, earlier.frames - MAX_RENEWED_FRAMES)
+    kept = max(
+        0, min(known, earlier.frames) - REENCODED_FRAMES, earlier.frames - MAX_REENCODED_FRAMES
+    )
     return network.encode(request.samples, earlier, kept)
 
 
@@ -131,6 +139,6 @@ def _token_times(attention: Floats, word_starts: list[int], request: PassRequest
 
 
 def _is_spoken(piece: bytes) -> bool:
-    """A part of a character is taken for a part of a letter."""
+    """Whether a token holds more than punctuation. Part of a character counts as a letter."""
     text = piece.decode(errors="replace")
     return "\ufffd" in text or bool(bare(text))

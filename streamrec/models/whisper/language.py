@@ -5,19 +5,21 @@ from collections.abc import Mapping
 from streamrec.audio.arrays import SAMPLE_RATE
 
 SURE_SAMPLES = 3 * SAMPLE_RATE
+"""It takes this much speech to change to another language. With less, a change is followed sooner,
+but a name or a loan word can cause one."""
 SURE_PROBABILITY = 0.8
-"""It takes so much speech, this likely to be in another language, to change over. Less of either
-follows a change sooner, and flips on a name or a loan word."""
+"""That speech must be at least this likely to be in the other language."""
 
 
 class LanguageTracker:
     def __init__(self, setting: str) -> None:
         self.is_automatic = setting == "auto"
         self.language = "" if self.is_automatic else setting
-        """Empty until some speech has been heard."""
+        """In automatic mode, this is empty until some speech has been heard."""
         self._is_settled = not self.is_automatic
         self._certainty = 0.0
-        """Until enough has been heard, the likeliest guess so far holds."""
+        """The probability of the likeliest guess so far, which holds until enough has been
+        heard."""
 
     def is_in_doubt(self, probabilities: Mapping[str, float], samples: int) -> bool:
         """Whether words should wait for more speech."""
@@ -25,7 +27,7 @@ class LanguageTracker:
         return not is_likely and samples < SURE_SAMPLES
 
     def observe(self, probabilities: Mapping[str, float], samples: int) -> None:
-        """Whisper finds these in a window of so many samples."""
+        """Take the probabilities that Whisper found for the languages in a window of `samples`."""
         if not probabilities:
             return
         best = max(probabilities, key=probabilities.__getitem__)

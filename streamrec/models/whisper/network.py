@@ -18,18 +18,19 @@ from streamrec.models.whisper.spectrogram import log_mel
 from streamrec.models.whisper.tokens import TokenTable
 
 DENSE_PADDING_FRAMES = 16
+"""This many frames of padding after the sound each get a row of their own."""
 PADDING_ROWS = 48
-"""After so many frames of padding, so many rows stand for the rest. More of either come closer to
-the whole window, and each costs as much as 20 ms of sound."""
+"""This many rows stand for the rest of the padding. More rows of either kind come closer to the
+whole window, but each costs as much as 20 ms of sound."""
 _CONVOLUTION_REACH = 2
-"""In frames, each way, with that of the spectrogram."""
+"""The number of frames on each side that a frame depends on, including the spectrogram's window."""
 
 
 class Encoding(NamedTuple):
     inputs: dict[str, Floats]
     """What the decoder needs of the sound."""
     frames: int
-    """The first so many rows are the sound itself."""
+    """The number of rows that hold the sound itself. They come before the padding."""
     cache: list[Floats]
     """The encoder's own keys and values of every row."""
 
@@ -55,8 +56,11 @@ class WhisperNetwork:
         self._sound_names = _names("sound_", shape.decoder_layers)
 
     def encode(self, samples: Samples, earlier: Encoding | None = None, kept: int = 0) -> Encoding:
-        """Of at most 30 s. The first `kept` frames are not computed, but taken from an `earlier`
-        encoding of less of the same sound; they never learn what followed since."""
+        """Encode at most 30 s of sound.
+
+        The first `kept` frames are not computed, but taken from an `earlier` encoding of a shorter
+        part of the same sound. They therefore take no account of the sound that has followed since.
+        """
         shape, frames = self.shape, -(-len(samples) // FRAME_SAMPLES)
         dense = min(frames + DENSE_PADDING_FRAMES, shape.max_source_positions)
         sparse = min(PADDING_ROWS, shape.max_source_positions - dense)
@@ -92,9 +96,10 @@ class WhisperNetwork:
         wanted: int = 1,
         sees: np.ndarray | None = None,
     ) -> DecoderStep:
-        """Reads `tokens` after those in `cache`, and gives the logits after the last `wanted`.
+        """Read `tokens` after those in `cache`. Logits are returned for the last `wanted` tokens.
 
-        `sees` is [token, cached or new token]: the text that each ends, by default all up to it.
+        `sees` is [token, cached or new token], and says which tokens each one attends to. By
+        default, a token sees itself and all tokens before it.
         """
         past = cache[0].shape[1] if cache else 0
         sees = np.tri(len(tokens), past + len(tokens), past, bool) if sees is None else sees

@@ -1,4 +1,4 @@
-"""Whisper as a rescorer: how likely it finds a proposed text, against what it would write itself.
+"""Compares how likely Whisper finds a proposed text with what it would write by itself.
 
 The free decoding and the texts of a language take their steps together, in one beam search.
 """
@@ -16,14 +16,14 @@ from streamrec.models.whisper.network import WhisperNetwork
 from streamrec.models.whisper.spellings import Place, Spellings
 
 BRANCHES = 5
-"""So many of the language's texts are followed at once. More find the right sentence more often,
-at more CPU."""
+"""This many of the language's texts are followed at once. More find the right sentence more often,
+but cost CPU."""
 BEAM_NATS = 12.0
 """A text this far behind the language's best is dropped, unless it is the proposed one."""
 CHOICES = 4
-"""So many whole sentences are handed back, for the first pass to weigh too."""
+"""This many whole sentences are returned, so that the first pass can weigh them too."""
 HOPELESS_NATS = 30.0
-"""A text this far behind the free decoding is given up. Less saves CPU on other talk."""
+"""A text this far behind the free decoding is given up. A smaller value saves CPU on other talk."""
 MAX_SAMPLES = 28 * SAMPLE_RATE
 """Longer sound is cut, so that it fits Whisper's window."""
 PROMPT_TOKENS = 48
@@ -32,14 +32,14 @@ PROMPT_TOKENS = 48
 
 class WhisperOpinion(NamedTuple):
     loss: float
-    """Nats by which the text is less likely than the free decoding, or 0."""
+    """The nats by which the text is less likely than the free decoding, or 0 if it is likelier."""
     nll: float
-    """Its own negative log-probability."""
+    """The text's own negative log-probability."""
     tokens: int
 
     @property
     def measures(self) -> dict[str, float]:
-        """The loss is divided by the root of the length, as independent errors add up so."""
+        """The loss is divided by the root of the length, which is how independent errors add up."""
         return {
             "whisper_loss": self.loss / self.tokens**0.5,
             "whisper_doubt": self.nll / self.tokens,
@@ -67,7 +67,7 @@ class WhisperRescorer:
         return SentenceChooser(self, Spellings(self.table, automaton))
 
     def verify(self, samples: Samples, phrase: str) -> WhisperOpinion:
-        """It gives no prompt, since Whisper would then find the phrase in any mumble."""
+        """Judge a wake phrase. There is no prompt, or Whisper would find it in any mumble."""
         words, builder = tuple(phrase.split()), AutomatonBuilder()
         for state, word in enumerate(words):
             builder.add_arc(state, word, builder.add_state())
@@ -79,7 +79,7 @@ class WhisperRescorer:
     def search(
         self, samples: Samples, spellings: Spellings, prompt: Sequence[int], proposed: Words
     ) -> dict[Words, WhisperOpinion]:
-        """The likeliest texts, and the proposed one."""
+        """Return an opinion on each of the likeliest texts, and on the proposed one."""
         network, end = self._network, self.table.end
         sound = network.encode(samples[:MAX_SAMPLES])
         given = ([self.table.earlier_text, *prompt] if prompt else []) + self._opening
@@ -138,7 +138,7 @@ class SentenceChooser:
 
 
 def _pruned(ways: list[_Branch], least: float, proposed: Words) -> list[_Branch]:
-    """The free decoding first, then the best of the language's, with a start of the proposed."""
+    """Keep the free decoding, the best of the language's branches, and the proposed text's."""
     kept, best = [way for way in ways if way.place is None], dict[Place, _Branch]()
     for way in sorted(ways, key=lambda way: -way.score):
         if way.place is not None and way.score >= least:

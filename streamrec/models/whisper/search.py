@@ -1,7 +1,7 @@
 """Finds the tokens that follow the known ones, by a beam search that branches only in doubt.
 
-The known tokens and the last pass's guess at what follows go through the decoder in one batch, and
-the guess is kept as far as the decoder is sure of it. From there, the branches take each step
+The known tokens and the previous pass's guess at what follows go through the decoder in one batch,
+and the guess is kept as far as the decoder is sure of it. From there, the branches take each step
 together: they share one cache, in which each sees only its own tokens.
 """
 
@@ -17,15 +17,18 @@ from streamrec.files.spacing import is_unspaced
 from streamrec.models.whisper.network import Encoding, WhisperNetwork
 
 BRANCHES = 3
+"""At most this many paths go on at each step. More make fewer errors, but cost CPU."""
 BEAM_NATS = 2.0
-"""So many of the likeliest go on, if this near to the best. More make fewer errors, at more CPU."""
-LOOP_REPEATS, LOOP_TOKENS = 3, 16
-"""A phrase said so many times in a row, in at least so many tokens, is a loop. Fewer cut a loop
-sooner, and a true "no, no, no, no" with it."""
+"""A path goes on only if it is within this many nats of the best."""
+LOOP_REPEATS = 3
+"""A phrase that comes this many times in a row is a loop, if it fills `LOOP_TOKENS`."""
+LOOP_TOKENS = 16
+"""The least number of tokens in a loop. A lower number cuts a loop off sooner, but also cuts a true
+"no, no, no, no"."""
 
 
 class TextMemory(NamedTuple):
-    """What the decoder made of a pass's opening and known tokens."""
+    """The decoder's cache and attention for a pass's opening and known tokens."""
 
     tokens: list[int]
     cache: list[Floats]
@@ -34,7 +37,7 @@ class TextMemory(NamedTuple):
 
 class TokenPath(NamedTuple):
     tokens: tuple[int, ...]
-    """After the opening."""
+    """The tokens after the opening."""
     log_probabilities: tuple[float, ...]
     rows: tuple[int, ...]
     """Where the opening and the tokens lie in the cache."""
@@ -42,7 +45,7 @@ class TokenPath(NamedTuple):
 
 
 class TokenSearch:
-    """`opening` is all that stands before the text."""
+    """The search of one pass. `opening` holds all the tokens that stand before the text."""
 
     def __init__(
         self, network: WhisperNetwork, sound: Encoding, opening: list[int], known: list[int]
@@ -61,11 +64,15 @@ class TokenSearch:
         live, ended = [(trunk, scores)], list[TokenPath]()
         while live and len(ended) < BRANCHES:
             live = self._step(self._branch(live, ended, limit))
-        # By rows, not tokens: a loop's score is that of all its steps, and its cut may lie earlier.
+        # Scores are averaged over rows and not tokens, because a loop's score covers all its steps,
+        # even those that were cut off.
         return max(ended, key=lambda path: path.score / (len(path.rows) - len(trunk.rows) + 1))
 
     def attention(self, path: TokenPath, tokens: int) -> Floats:
-        """[head, token, frame] when each of the first tokens was chosen, and the one after them."""
+        """The attention when each of the first `tokens` tokens was chosen, and one more.
+
+        It is [head, token, frame].
+        """
         rows = path.rows[len(self._opening) - 1 :][: tokens + 1]
         return np.concatenate(self._attention, axis=1)[:, rows]
 
@@ -74,7 +81,7 @@ class TokenSearch:
         return TextMemory(self._opening + self._known, self._cache, attention)
 
     def _follow(self, memory: TextMemory | None, guess: Sequence[int]) -> tuple[TokenPath, Floats]:
-        """As much of the guess as has no rival, and the scores of the token after that."""
+        """Follow the guess as far as it has no rival. Return that path, and the next scores."""
         given = self._opening + self._known
         recalled = self._recall(memory, given[:-1]) if memory else 0
         path = TokenPath(tuple(self._known), (0.0,) * len(self._known), tuple(range(len(given))))
@@ -90,12 +97,13 @@ class TokenSearch:
     def _branch(
         self, live: list[tuple[TokenPath, Floats]], ended: list[TokenPath], limit: int
     ) -> list[tuple[TokenPath, int, float]]:
-        """The best ways to go on, each a path with a token and its score. Adds to `ended`."""
+        """The best continuations, as (path, token, score). Paths that end are added to `ended`."""
         ways = [
             (p, token, float(scores[token])) for p, scores in live for token in _likeliest(scores)
         ]
         ways.sort(key=lambda way: -way[0].score - way[2])
-        # Those that have ended set no bar, or any early end would beat a long and doubtful text.
+        # Paths that have ended do not set the beam, or any early end would beat a long and doubtful
+        # text.
         least, going_on = ways[0][0].score + ways[0][2] - BEAM_NATS, []
         for path, token, score in ways[:BRANCHES]:
             if path.score + score < least:
@@ -119,7 +127,8 @@ class TokenSearch:
         return [(path, self._scores(path, row)) for path, row in zip(paths, logits, strict=True)]
 
     def _recall(self, memory: TextMemory, tokens: list[int]) -> int:
-        """Take over what it holds of the start of these tokens, and tell how many that is."""
+        """Reuse the cache for as many of these tokens as `memory` shares, and return that
+        number."""
         count = sum(takewhile(bool, map(eq, memory.tokens, tokens)))
         self._cache = [each[:, :count] for each in memory.cache]
         later_frames = self._sound.frames - memory.attention.shape[2]
@@ -138,7 +147,8 @@ class TokenSearch:
         logits[self._banned] = -np.inf
         is_first = 0 < len(self._known) == len(path.tokens)
         if is_first and not is_unspaced(self._table.text(path.tokens[-4:])[-1:]):
-            logits[:-1][self._table.continues_word] = -np.inf  # a published word cannot grow
+            # A word that has been published cannot grow.
+            logits[:-1][self._table.continues_word] = -np.inf
         logits -= logits.max()
         return logits - np.log(np.exp(logits).sum())
 
@@ -154,7 +164,7 @@ def _likeliest(scores: Floats) -> list[int]:
 
 
 def _before_loop(tokens: Sequence[int]) -> int:
-    """How many are left if a loop at their end is cut to its first round."""
+    """The number of tokens that remain if a loop at their end is cut to its first round."""
     for period in range(1, len(tokens) // LOOP_REPEATS + 1):
         length = max(LOOP_REPEATS * period, LOOP_TOKENS)
         if length <= len(tokens) and tokens[period - length :] == tokens[-length:-period]:

@@ -13,11 +13,12 @@ _WINDOW = np.hanning(_FRAME_SAMPLES + 1)[:-1].astype(np.float32)
 
 
 def log_mel(samples: Samples, bins: int) -> Floats:
-    """[bin, frame], with frame t centred on sample 160 t."""
+    """The spectrogram as [bin, frame]. Frame t is centred on sample 160 t."""
     padded = np.pad(samples, _FRAME_SAMPLES // 2, "reflect")
     frames = np.lib.stride_tricks.sliding_window_view(padded, _FRAME_SAMPLES)[::_SHIFT_SAMPLES]
     power = np.ascontiguousarray(power_spectra(frames[:-1] * _WINDOW).T)
-    # Filter by filter, since one large product would wake BLAS's threads, which then spin.
+    # The filters are applied one by one, because one large product would wake the threads of BLAS,
+    # which then spin.
     energies = np.array([weights @ power[band] for band, weights in _mel_filters(bins)])
     decades = np.log10(np.maximum(energies, 1e-10))
     return (np.maximum(decades, decades.max() - _RANGE_DECADES) + 4) / 4

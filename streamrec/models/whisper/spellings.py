@@ -20,20 +20,24 @@ _CACHED_PLACES = 4096
 
 
 class Place(NamedTuple):
-    """Within a sentence."""
+    """A position within a sentence of the language."""
 
     words: Words
-    """Those that have been begun."""
+    """The words that have been begun."""
     states: States
-    """The automaton's, after them."""
+    """The states of the automaton after those words."""
     rest: tuple[int, ...] = ()
-    """The tokens that the last of them still lacks."""
+    """The tokens that the last word still lacks."""
     is_marked: bool = False
-    """A mark has followed it."""
+    """Whether a punctuation mark has followed the last word."""
 
 
 class Spellings:
-    """A word may have a capital or a mark, be digits or a sign, or be joined to the last."""
+    """Lists the tokens that may come next in a sentence of the language.
+
+    A word may be capitalised, be followed by punctuation, be written as digits or a sign, or be
+    joined to the word before.
+    """
 
     def __init__(self, table: TokenTable, automaton: Automaton) -> None:
         self._table, self._automaton = table, automaton
@@ -71,7 +75,7 @@ class Spellings:
         return bool(self._next_words(states))
 
     def examples(self, most_tokens: int) -> list[int]:
-        """Sentences that have as many different words as fit; the same ones every time."""
+        """The tokens of sample sentences with as many different words as fit. They never vary."""
         chance, tokens, used = random.Random(0), list[int](), dict[Words, int]()
         for _ in range(most_tokens):
             states, words, is_new = self.start.states, list[str](), False
@@ -92,7 +96,7 @@ class Spellings:
         return any(self._automaton.final[state] > -np.inf for state in states)
 
     def _find_next_words(self, states: States) -> dict[Words, States]:
-        """Also two at once, where they are one number."""
+        """The words that may follow, including pairs of words that make one number."""
         following: dict[Words, States] = {
             (word,): after for word, after in self._step(states).items()
         }
@@ -122,7 +126,8 @@ class Spellings:
 
     def _spell(self, word: str, may_join: bool) -> list[list[int]]:
         forms = [word, word.lower(), word[:1].upper() + word[1:], _NUMBERS.get(word, word)]
-        if len(parts := word.split("-")) > 1:  # as l-e-d for LED, or eco-bee for EcoBee
+        # A grammar writes l-e-d for LED, or eco-bee for EcoBee.
+        if len(parts := word.split("-")) > 1:
             capitals = [part.capitalize() for part in parts]
             forms += ["".join(capitals), " ".join(capitals), "".join(parts).capitalize()]
         written = [f" {form}" for form in forms] + [f"-{word}", word.lower()] * may_join

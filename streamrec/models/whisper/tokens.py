@@ -21,14 +21,15 @@ _SPECIALS = (
 )
 _ENGLISH_ONLY_TEXT_TOKENS = 50256
 
-# GPT-2 writes each byte as one visible character: its own if it has one, or else the next from 256.
+# GPT-2 writes each byte as one visible character. That is the byte's own character if it is
+# visible, and otherwise the next free one from 256 on.
 _VISIBLE = [*range(33, 127), *range(161, 173), *range(174, 256)]
 _BYTE_OF = {256 + n: byte for n, byte in enumerate(sorted(set(range(256)) - set(_VISIBLE)))}
 _WORD_PATTERN = r"'(?:[sdmt]|ll|ve|re)| ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+"
 
 
 def check_tokens(tokens: Sequence[str]) -> None:
-    """Raises `ValueError` unless they are Whisper's."""
+    """Raise `ValueError` unless these are the tokens of a Whisper model."""
     specials = set(dropwhile("<|endoftext|>".__ne__, tokens))
     if missing := [name for name in _SPECIALS if f"<|{name}|>" not in specials]:
         raise ValueError(f"it has no token <|{missing[0]}|>")
@@ -37,7 +38,7 @@ def check_tokens(tokens: Sequence[str]) -> None:
 
 
 class TokenTable:
-    """The ids below `end` are text."""
+    """Converts between text and token ids. Ids below `end` are text, and the rest are special."""
 
     def __init__(self, tokens: Sequence[str]) -> None:
         self.end = tokens.index("<|endoftext|>")
@@ -51,7 +52,7 @@ class TokenTable:
         }
 
     def opening(self, language: str) -> list[int]:
-        """What stands before the text of a window."""
+        """The special tokens that stand before the text of a window."""
         task = [self.languages[language], self._ids["transcribe"]] if self.is_multilingual else []
         return [self.start, *task, self._ids["notimestamps"]]
 
@@ -66,7 +67,7 @@ class TokenTable:
 
     @cached_property
     def continues_word(self) -> NDArray[np.bool_]:
-        """[text token]: whether it would join the word before it, where words have spaces."""
+        """For each text token, whether it would join the word before it in a script with spaces."""
         marks = tuple(mark.encode() for mark in ' .,?!:;"…»”)')
         return np.array([not piece.startswith(marks) for piece in self._pieces])
 

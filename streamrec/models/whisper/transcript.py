@@ -11,40 +11,45 @@ from streamrec.models.whisper.window import SoundWindow
 from streamrec.models.whisper.words import WhisperWord
 
 HISTORY_TOKENS = 32
-"""Of the text before the window, as its prompt. More keeps names and style steadier, and costs
-CPU in every pass."""
-RENEWING_GROWTH = 1.6
-"""All is computed anew when the window has grown by this factor, since the sound is understood
-better among more of it. Less makes fewer errors, at more CPU."""
-NOISE_CONFIDENCE, ALONE_SAMPLES = 0.25, SAMPLE_RATE // 2
-"""Words with so long a gap on each side, and none of them this likely, are a sneeze or a bark,
-unless the detector is sure of speech there. Higher drops more of those, and more lone words."""
+"""The prompt holds this many tokens of the text before the window. More keep names and style
+steadier, but cost CPU in every pass."""
+RECOMPUTE_GROWTH = 1.6
+"""Everything is computed again once the window has grown by this factor, because Whisper
+understands sound better in a longer context. A smaller factor makes fewer errors, but costs CPU."""
+ALONE_SAMPLES = SAMPLE_RATE // 2
+"""A run of words is isolated if it has a gap of this length on each side."""
+NOISE_CONFIDENCE = 0.25
+"""An isolated run in which no word is this likely is taken for a sneeze or a bark, unless the
+detector is sure of speech there. A higher value drops more noises, but also more lone words."""
 MAX_KNOWN_TOKENS = 160
-"""With the prompt, they must leave the decoder room for new ones."""
+"""The most tokens of known words in a pass. With the prompt, they must leave room for new ones."""
 
 
 class RunningTranscript:
-    """Times are on the clock of `window`. `terms` stand first in every prompt."""
+    """Holds a stream's window and its words.
+
+    Times are on the clock of `window`. The tokens in `terms` stand first in every prompt.
+    """
 
     def __init__(self, language: str, terms: Sequence[int]) -> None:
         self.window, self.tracker, self._terms = SoundWindow(), LanguageTracker(language), terms
         self.committed: list[WhisperWord] = []
-        """Those that still lie in the window."""
+        """The committed words that still lie in the window."""
         self.tentative: list[WhisperWord] = []
         self._memory: PassMemory | None = None
-        self._renewed_length = 0
+        self._recomputed_length = 0
         self._history: deque[int] = deque(maxlen=HISTORY_TOKENS)
 
     @property
     def settled(self) -> int:
-        """Up to when the sound has its words."""
+        """The time up to which the sound has committed words."""
         return max(self.window.start, self.committed[-1].end if self.committed else 0)
 
     def request(self) -> PassRequest:
         while sum(len(word.tokens) for word in self.committed) > MAX_KNOWN_TOKENS:
             self.drop_before(self.committed[len(self.committed) // 2].end)
-        if not self._memory or len(self.window) >= RENEWING_GROWTH * self._renewed_length:
-            self._memory, self._renewed_length = None, len(self.window)
+        if not self._memory or len(self.window) >= RECOMPUTE_GROWTH * self._recomputed_length:
+            self._memory, self._recomputed_length = None, len(self.window)
         return PassRequest(
             self.window.samples(),
             self.window.start,
@@ -58,7 +63,7 @@ class RunningTranscript:
         )
 
     def take(self, result: PassResult) -> bool:
-        """Its words become the tentative ones; unless they are in the wrong language."""
+        """Make a pass's words the tentative ones. Return False if it used the wrong language."""
         self.tracker.observe(result.languages, result.end - result.start)
         if self.tracker.language != result.language:
             self.forget_before(self.settled)
@@ -85,13 +90,13 @@ class RunningTranscript:
         )
 
     def commit(self, count: int) -> list[WhisperWord]:
-        """The first so many tentative words."""
+        """Commit the first `count` tentative words, and return them."""
         words, self.tentative = self.tentative[:count], self.tentative[count:]
         self.committed += words
         return words
 
     def drop_before(self, time: int) -> None:
-        """The earlier sound leaves the window, and its words become history."""
+        """Drop the earlier sound from the window, and move its words to the prompt's history."""
         if time > self.window.start:
             self._memory = None
         self.window.drop_before(time)
@@ -99,6 +104,6 @@ class RunningTranscript:
             self._history += self.committed.pop(0).tokens
 
     def forget_before(self, time: int) -> None:
-        """The same, but what follows has nothing to do with it."""
+        """Drop the earlier sound and the history too, since what follows is unrelated to them."""
         self.drop_before(time)
         self._history.clear()

@@ -8,14 +8,14 @@ from streamrec.audio.arrays import Samples
 
 
 class SoundWindow:
-    """Its own clock counts the samples that were added. It holds those from `start` to `end`."""
+    """Holds the samples from `start` to `end`, on a clock that counts only the added samples."""
 
     def __init__(self) -> None:
         self.start = self.end = 0
         self.pauses: list[tuple[int, int]] = []
-        """From and to, where it holds no speech."""
+        """The start and end of each stretch that holds no speech."""
         self.sure_speech: dict[int, int] = {}
-        """From and to, where the detector had no doubt of speech."""
+        """Maps the start to the end of each stretch in which the detector was sure of speech."""
         self._blocks = [np.empty(0, np.float32)]
         self._joints, self._positions = [0], [0]
         """The times at which sound was left out, and the stream's sample that follows each."""
@@ -24,7 +24,7 @@ class SoundWindow:
         return self.end - self.start
 
     def add(self, samples: Samples, position: int) -> None:
-        """They begin at this sample of the stream."""
+        """Add samples that begin at this position of the stream."""
         if position != self.position_of(self.end):
             self._joints.append(self.end)
             self._positions.append(position)
@@ -49,7 +49,7 @@ class SoundWindow:
         return self._positions[part] + time - self._joints[part]
 
     def span_of(self, start: int, end: int) -> tuple[int, int]:
-        """The same for a word. One that lies across a joint is put on its longer side."""
+        """The stream's samples for a word. A word that lies across a joint gets its longer side."""
         for joint in self._joints[
             bisect_right(self._joints, start) : bisect_left(self._joints, end)
         ]:

@@ -15,23 +15,24 @@ from streamrec.hmm.graph import HmmGraph
 from streamrec.models.whisper.tokens import TokenTable
 
 PAUSE_SCORE = 0.0
-"""What a frame between two words scores, in standard deviations of the tokens' attention to it.
-Higher finds more pauses, and shortens the words around them."""
+"""The score of a frame between two words, in standard deviations of the tokens' attention to it. A
+higher score finds more pauses, and shortens the words around them."""
 SILENCE_SCORE = 2.0
-"""And this much more where the detector heard no speech, since the next word's attention often
-rests there. Higher also squeezes a word that the detector missed."""
+"""A pause scores this much more where the detector heard no speech, because the next word's
+attention often rests there. A higher score also squeezes a word that the detector missed."""
 SMOOTHING_FRAMES = 3
+"""The attention is averaged over this many frames."""
 
 _SPOKEN_MARKS = "%&@#"
 
 
 @dataclass(frozen=True)
 class WhisperWord:
-    """A word with the marks around it. Its times are samples."""
+    """A word with the punctuation around it. Its times are in samples."""
 
     tokens: tuple[int, ...]
     spelling: str
-    """With the space before it, if it has one."""
+    """The text as Whisper wrote it, including any space before it."""
     start: int
     end: int
     confidence: float
@@ -50,7 +51,7 @@ class WhisperWord:
 
 
 def bare(written: str) -> str:
-    """Without capitals, and without the marks at its ends."""
+    """The word in lower case, without the punctuation at its ends."""
     kept = [n for n, each in enumerate(written) if _is_spoken(each)]
     return written[kept[0] : kept[-1] + 1].lower().replace("’", "'") if kept else ""
 
@@ -61,10 +62,11 @@ def _is_spoken(character: str) -> bool:
 
 
 def split_words(table: TokenTable, tokens: Sequence[int]) -> list[tuple[int, ...]]:
-    """A word starts at a space, or at any whole character of a script without spaces.
+    """Group tokens into words.
 
-    A mark stays with the word before it; one that follows a space, with the word after it if they
-    touch. What ends within a character is left out.
+    A word starts at a space, or at any whole character of a script without spaces. Punctuation
+    stays with the word before it, unless it follows a space and touches the next word. Tokens that
+    end within a character are left out.
     """
     words: list[tuple[int, ...]] = []
     decoder, group, last = codecs.getincrementaldecoder("utf-8")("replace"), tuple[int, ...](), ""
@@ -91,7 +93,7 @@ def split_words(table: TokenTable, tokens: Sequence[int]) -> list[tuple[int, ...
 def token_frames(
     attention: Floats, word_starts: Sequence[int], is_silent: NDArray[np.bool_]
 ) -> Ints:
-    """[token]: its first frame and the one after its last, by Viterbi through the attention.
+    """Find each token's start and end frame, by a Viterbi search through the attention.
 
     `attention` is [head, token, frame], with one more token that stands for all that follows. A
     pause may lie before each token in `word_starts`. There must be a frame for every token.
@@ -105,7 +107,7 @@ def token_frames(
     smooth = np.lib.stride_tricks.sliding_window_view(padded, SMOOTHING_FRAMES, axis=1).mean(2)
     smooth[count] = smooth[count].clip(pause := PAUSE_SCORE + SILENCE_SCORE * is_silent)
     scores = np.vstack((smooth, pause)).T
-    # The states are the tokens, the rest, and then the pauses.
+    # The states are the tokens, one state for all that follows them, and then the pauses.
     starts, tokens = np.array(word_starts), np.arange(count + 1)
     pauses, outside = count + 1 + np.arange(len(starts)), count + 1 + len(starts)
     before = np.r_[outside, tokens[:-1]]

@@ -33,7 +33,8 @@ class ScoringPolicy:
     """How far the features are scaled towards the model's variance. More helps a poor microphone,
     but distorts a good one."""
     cutoff_nats: float
-    """Gaussians this far below their codebook's best are skipped. More is exacter, but slower."""
+    """Gaussians this far below their codebook's best are skipped. A larger value is more exact, but
+    slower."""
     floor_nats: float
     """No stream scores further than this below the best Gaussian. A smaller value forgives more,
     but also blurs the phones."""
