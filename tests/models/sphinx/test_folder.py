@@ -8,9 +8,9 @@ from streamrec import Recognizer
 from streamrec.errors import ModelError
 from streamrec.features.front_end import FrontEnd
 from streamrec.features.settings import MfccSettings
+from streamrec.models.english import builtin_folder
 from streamrec.models.sphinx.folder import (
     TRANSITION_WEIGHT,
-    builtin_folder,
     load_packed,
     read_model,
 )
