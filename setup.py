@@ -35,7 +35,9 @@ class BuildWithBundled(build_py):
 
     def run(self) -> None:
         super().run()
-        if self.editable_mode:  # as pip does otherwise: Python may be unable to, at every start
+        # pip compiles the bytecode of a normal install. Here Python may be unable to store it, and
+        # would compile it at every start.
+        if self.editable_mode:
             compileall.compile_dir(PACKAGE, quiet=1)
         for pattern in [] if self.editable_mode else BUNDLED:
             for source in Path().glob(pattern):

@@ -2,7 +2,7 @@
 
 
 class StreamrecError(Exception):
-    """A failure that the user can mend; shown as one message, never as a traceback."""
+    """A failure that the user can mend. It is shown as one message, never as a traceback."""
 
     exit_status = 1
 
@@ -26,6 +26,6 @@ class TextError(StreamrecError):
 
 
 def is_lasting(error: BaseException) -> bool:
-    """Whether it comes again until somebody mends it, unlike a full disk or a port in use."""
+    """Whether an error will recur until somebody mends it, unlike a full disk or a busy port."""
     lasting = (ConfigError, AudioError, ModelError, TextError, ImportError)
     return isinstance(error, lasting) or isinstance(error.__context__, ImportError)

@@ -31,9 +31,12 @@ class Row:
     path: Path
     text: str
     speaker: str = ""
-    line: int = 0  # in the table; 0 if the row comes from a folder
-    source: Path | None = None  # the table
-    extra: Mapping[str, str] = field(default_factory=dict, hash=False)  # by lower-case column name
+    line: int = 0
+    """The row's line in the table, or 0 if it comes from a folder."""
+    source: Path | None = None
+    """The table that the row comes from."""
+    extra: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The cells of any further columns, by the column's name in lower case."""
 
     @property
     def where(self) -> str:
@@ -71,13 +74,13 @@ def read_manifest(path: Path) -> list[Row]:
 
 
 def read_table(path: Path) -> list[Row]:
-    """The rows of a table, which may be none."""
+    """Read the rows of a table. There may be none."""
     lines = [f"{line}\n" for line in read_text(path, max_bytes=MAX_BYTES).split("\n")]
     header_line, separator, names = find_header(lines, path, path.parent)
     rows = []
     for line, cells in records(lines, header_line, separator, path):
         if not any(cells) or column_names(cells)[: len(names)] == names:
-            continue  # tables that were joined repeat their header
+            continue  # Tables that were joined repeat their header.
         if any(cells[len(names) :]):
             raise TextError(
                 f"{path}:{line}: more cells than the header has columns; "

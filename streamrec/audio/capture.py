@@ -40,8 +40,11 @@ STALL_SECONDS = 2.0
 """If a stream gives no block for this long, it is dead or the machine was suspended."""
 
 _DRIVER_BUFFER_SECONDS = 0.08
+"""The latency that PortAudio is asked for. A shorter buffer overflows sooner on a busy machine."""
 _RETRY_SECONDS = 1.0
+"""The wait between two attempts to open the device."""
 _LISTING_SECONDS = 15.0
+"""The time limit for a process that lists the devices."""
 _TRIES_PER_PROCESS = 600
 """The process ends after this many attempts, so that whatever the drivers leak is given back."""
 _MOST_REAL_CHANNELS = 8

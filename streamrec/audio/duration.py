@@ -13,6 +13,7 @@ from streamrec.errors import AudioError
 from streamrec.files.suffixes import RAW_SUFFIXES
 
 _USUAL_BYTES_PER_SECOND = 16_000
+"""A recording that declares no length is assumed to have 128 kbit/s."""
 
 
 def estimated_seconds(path: Path) -> float | None:

@@ -25,9 +25,13 @@ from streamrec.errors import AudioError, ConfigError
 
 _NO_ANSWER = "the sound server does not answer"
 _SLOW_OPEN_SECONDS = 5.0
+"""If opening the device takes longer than this, a problem is reported."""
 _HUNG_OPEN_SECONDS = 15.0
+"""If the capture process says nothing for this long, it is killed."""
 _RESPAWN_SECONDS = 1.0
+"""The least time between two starts of a capture process that keeps failing."""
 _LONGEST_READ_SECONDS = 0.25
+"""A backlog is read in blocks of at most this length."""
 _RING_MARGIN_SECONDS = 1.0
 """The ring has this much spare room, because the writer goes on while a block is copied out."""
 

@@ -9,6 +9,7 @@ from streamrec.audio.arrays import SAMPLE_RATE, Samples
 from streamrec.audio.files import STANDARD_INPUT, read_blocks
 
 _PACED_BLOCK = SAMPLE_RATE // 50
+"""A file is handed on in blocks of 20 ms, as a microphone's sound is."""
 
 
 class Playback:

@@ -17,6 +17,7 @@ SYSTEM = "system"
 
 _SUFFIX = ".monitor"
 _ANSWER_SECONDS = 4.0
+"""The time limit for an answer from `pactl`."""
 
 
 class NoSoundServer(Exception):

@@ -1,4 +1,4 @@
-"""Holds a table against the definitions of its settings, and explains what is wrong."""
+"""Checks a table against the definitions of its settings, and explains what is wrong."""
 
 import os
 import re
@@ -41,18 +41,20 @@ def check(
     place: Callable[[Keys], str] = lambda keys: "",
     convert: Callable[[type, Any], Any] | None = None,
 ) -> S:
-    """The table as a `kind`. `place` says where a key was written, to begin an error with.
+    """Convert the table to `kind`, or raise an error that explains why it cannot be.
 
-    `convert` makes the types that msgspec does not know.
+    `place` says where a key was written, which begins the error. `convert` makes the types that
+    msgspec does not know.
     """
     try:
         return msgspec.convert(table, kind, dec_hook=convert)
-    except UnicodeEncodeError as error:  # from a flag, in a terminal of another encoding
+    # This comes from a flag that was typed in a terminal with another encoding.
+    except UnicodeEncodeError as error:
         raise ConfigError(f"{error.object!r:.60} is not valid UTF-8") from None
     except msgspec.ValidationError as error:
         message, _, path = str(error).partition(" - at `$")
     keys = tuple(re.findall(r"\w+", path.partition("[...]")[0]))
-    if "[...]" in path:  # msgspec does not name a key that the user chose
+    if "[...]" in path:  # msgspec does not name a key that the user chose.
         raise ConfigError(
             f"{place(keys)}an entry of `{'.'.join(keys)}` is wrong: {_plain(message)}"
         )
@@ -61,7 +63,7 @@ def check(
         keys += (unknown[1],)
         raise ConfigError(f"{place(keys)}no setting `{'.'.join(keys)}`{_suggest(keys, kind)}")
     if message.startswith("Expected `array") and isinstance(value, str) and len(keys) == 1:
-        table[keys[0]] = [value]  # one item needs no brackets
+        table[keys[0]] = [value]  # A single item needs no brackets.
         return check(table, kind, place, convert)
     name = f"`{'.'.join(keys)}`" if keys else "the table"
     raise ConfigError(f"{place(keys)}{name} {_complaint(message, value, keys, kind)}")
@@ -120,7 +122,7 @@ def all_settings(kind: Any, keys: Keys = ()) -> Iterator[tuple[Keys, msgspec.str
     """Every setting and table under `kind`, depth first."""
     for field in msgspec.structs.fields(kind):
         yield (*keys, field.name), field
-        for inner in (field.type, *get_args(field.type)):  # a table, or a list of them
+        for inner in (field.type, *get_args(field.type)):  # It may be a table, or a list of tables.
             if isinstance(inner, type) and issubclass(inner, msgspec.Struct):
                 yield from all_settings(inner, (*keys, field.name))
 
@@ -128,7 +130,7 @@ def all_settings(kind: Any, keys: Keys = ()) -> Iterator[tuple[Keys, msgspec.str
 def _expand_home(path: str) -> Path:
     try:
         return Path(path).expanduser()
-    except RuntimeError:  # no such user
+    except RuntimeError:  # The path names a user who does not exist.
         return Path(path)
 
 

@@ -1,4 +1,4 @@
-"""Settings of the daemon's keeping of what it heard."""
+"""Settings for keeping the sound that the daemon heard."""
 
 from typing import Annotated
 

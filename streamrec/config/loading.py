@@ -25,7 +25,7 @@ class ConfigSource(NamedTuple):
     path: Path | None = None
     """None stands for the user's own file, which need not exist."""
     overrides: Mapping[str, Any] = {}
-    """They win over the file. A key may be dotted, as in `search.beam`."""
+    """These settings override the file. A key may be dotted, as in `search.beam`."""
 
     @property
     def file(self) -> Path:
@@ -70,7 +70,7 @@ def parse_setting(assignment: str) -> tuple[str, Any]:
 def _as_builtin(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if hasattr(value, "tolist"):  # NumPy's numbers
+    if hasattr(value, "tolist"):  # NumPy's numbers have this method.
         return value.tolist()
     raise ConfigError(f"a setting cannot be a {type(value).__name__}")
 

@@ -3,10 +3,10 @@
 import msgspec
 
 PATH = {"path": True}
-"""As `Meta(extra=PATH)`: a path, which in a file is relative to that file's folder."""
+"""`Meta(extra=PATH)` marks a path. In a file, a path is relative to that file's folder."""
 
 NAME_OR_PATH = {"path": "or name"}
-"""Like `PATH`, but a bare name is left alone unless it lies beside the file."""
+"""Like `PATH`, but a bare name is a path only if something of that name lies beside the file."""
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

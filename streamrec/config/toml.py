@@ -19,7 +19,7 @@ _HEADER = """\
 
 
 MAX_DOTS = 500
-"""In one line. A dotted key costs `tomllib` the square of its parts."""
+"""The most dots in one line, because `tomllib` takes quadratic time over a dotted key's parts."""
 
 
 def parse(text: str, path: Path) -> Table:

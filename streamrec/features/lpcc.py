@@ -6,6 +6,7 @@ from streamrec.audio.arrays import SAMPLE_RATE, Doubles, Floats
 from streamrec.features.fft import power_spectra
 
 FFT_SIZE = 512
+"""Frames are padded to this size for the spectrum that gives the autocorrelation."""
 CONDITIONING = 1e-6
 """White noise at this share of a frame's power keeps the recursion stable on pure tones."""
 POWER_FLOOR = 1e-4

@@ -7,6 +7,7 @@ from streamrec.features.framing import INT16_SCALE
 from streamrec.features.measures import log_energy, remove_dc
 
 BLOCK_SAMPLES = SAMPLE_RATE // 100
+"""The level is measured in blocks of 10 ms."""
 NATS_PER_DB = np.log(10) / 10
 
 MIN_DISTANCE = 3.0

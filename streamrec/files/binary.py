@@ -1,4 +1,4 @@
-"""A cursor over a binary model file that turns every way of being damaged into one message."""
+"""Reads binary model files, and turns every kind of damage into one clear message."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamrec.errors import ModelError
 
 MAX_ARCHIVE_BYTES = 2**31
-"""Unpacked."""
+"""The limit on an archive's unpacked size."""
 
 
 class BinaryReader:
@@ -54,7 +54,8 @@ def read_archive(data: bytes, names: Sequence[str] = ()) -> dict[str, NDArray[An
             arrays = {name: archive[name] for name in names or archive}
         for name, array in arrays.items():
             require(array.dtype.kind in "iufU" and array.itemsize, f"{name} is of a wrong type")
-    except Exception as error:  # from zipfile, any decompressor, or the parser of an array's header
+    # zipfile, any decompressor or the parser of an array's header may raise almost anything.
+    except Exception as error:
         raise ValueError(str(error)) from None
     return arrays
 
@@ -62,7 +63,7 @@ def read_archive(data: bytes, names: Sequence[str] = ()) -> dict[str, NDArray[An
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[BinaryReader]:
     try:
-        with np.errstate(all="ignore"):  # the reader checks what comes of damaged numbers
+        with np.errstate(all="ignore"):  # The caller checks the results of damaged numbers.
             yield BinaryReader(path.read_bytes())
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}") from None

@@ -1,4 +1,4 @@
-"""Arrays that are slow to derive: keyed by content, written atomically, memory-mapped.
+"""Caches arrays that are slow to derive. They are keyed by content, and mapped into memory.
 
 A cache file is a JSON header line, then each array's bytes at a multiple of 64. The header holds
 a checksum of the rest, because the compiled code trusts every index that it reads.
@@ -25,18 +25,20 @@ from streamrec.files.storage import atomic_write, cache_home, write_whole
 Arrays = dict[str, NDArray[Any]]
 
 FORMAT_VERSION = 1
-MAX_FILES, MAX_BYTES = 200, 2**29
-"""Past either, the files that were used longest ago are removed."""
+MAX_FILES = 200
+"""With more files than this, those that were used longest ago are removed."""
+MAX_BYTES = 2**29
+"""The oldest files are also removed when all of them together are larger than this."""
 LARGE_BYTES = 2**19
 """A source this large is read only if the file system says that it may have changed."""
 SETTLED_SECONDS = 5.0
-"""File times are coarse, so those of a newer file cannot vouch for its content."""
+"""File times are coarse, so the times of a file younger than this cannot vouch for its content."""
 _HEADER_BYTES = 4096
 _ALIGNMENT = 64
 
 _PACKAGE = Path(__file__).parents[1]
 BUILDING_FOLDERS = ("files", "audio", "features", "hmm", "language", "search", "models")
-"""Where the code that makes cached arrays may lie. A test holds every builder's imports to it."""
+"""The folders of the code that makes cached arrays. A test checks every builder's imports."""
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +46,9 @@ log = logging.getLogger(__name__)
 def cached(name: str, key: Iterable[Path | str], build: Callable[[], Arrays]) -> Arrays:
     """The read-only arrays of `build`, which runs only if no sound copy is stored under `key`.
 
-    A path in the key stands for that file's content. The key need not speak of the code: all
-    source that a builder can reach is part of it, and so are the values that the constants of
-    the builder's own module have now.
+    A path in the key stands for that file's content. The key need not mention the code. All source
+    that a builder can reach is added to it, and so are the present values of the constants in the
+    builder's own module.
     """
     key = [code_fingerprint(), _constants_of(build), *key]
     path = cache_home() / f"{name}-{fingerprint(key)}.arrays"
@@ -74,7 +76,7 @@ def fingerprint(key: Iterable[Path | str]) -> str:
 
 
 def pack_strings(strings: Iterable[str]) -> NDArray[np.uint8]:
-    """Strings without line breaks, as an array that can be cached."""
+    """Pack strings without line breaks into an array that can be cached."""
     return np.frombuffer("".join(f"{each}\n" for each in strings).encode(), np.uint8)
 
 
@@ -83,7 +85,7 @@ def unpack_strings(packed: NDArray[np.uint8]) -> list[str]:
 
 
 class PackedStrings(Sequence[str]):
-    """The same as a list of the strings, without the time and memory to make one."""
+    """Acts like a list of the packed strings, without the time and memory to make one."""
 
     def __init__(self, packed: NDArray[np.uint8]) -> None:
         self._packed = packed
@@ -105,7 +107,7 @@ class PackedStrings(Sequence[str]):
 
 @cache
 def code_fingerprint(*further_folders: str) -> str:
-    """Changes with any source in `BUILDING_FOLDERS` or in these."""
+    """A checksum of all source in `BUILDING_FOLDERS` and in `further_folders`."""
     checksum = 0
     for name in (*BUILDING_FOLDERS, *further_folders):
         for folder, inner, files in os.walk(_PACKAGE / name):
@@ -117,7 +119,7 @@ def code_fingerprint(*further_folders: str) -> str:
 
 
 def _constants_of(function: Callable[[], Arrays]) -> str:
-    """A script that tunes them changes no source."""
+    """The numeric constants of a function's module, which a tuning script changes in memory."""
     names = getattr(function, "__globals__", {})
     return repr({k: v for k, v in names.items() if k.isupper() and isinstance(v, int | float)})
 
@@ -127,7 +129,8 @@ def _describe(path: Path) -> str:
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
             is_settled = time.time() - status.st_ctime > SETTLED_SECONDS
-            is_source = not path.is_relative_to(cache_home())  # our own are checked for damage
+            # Our own files are always read, so that damage is noticed.
+            is_source = not path.is_relative_to(cache_home())
             if status.st_size >= LARGE_BYTES and is_settled and is_source:
                 return f"{_remembered_checksum(file, status)}/{status.st_size}"
             return f"{_checksum(file)}/{file.tell()}"
@@ -136,8 +139,11 @@ def _describe(path: Path) -> str:
 
 
 def _remembered_checksum(file: BinaryIO, status: os.stat_result) -> int:
-    """Any write moves the time of change, which no program can set back. A damaged note only
-    names another cache file, which is then built."""
+    """A file's checksum, which is remembered for as long as the file's status is the same.
+
+    Any write moves the time of change, and no program can set that back. If a remembered checksum
+    is damaged, it only names another cache file, which is then built.
+    """
     marks = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     identity, path = repr((file.name, *marks)), cache_home() / "checksums.json"
     try:
@@ -146,7 +152,7 @@ def _remembered_checksum(file: BinaryIO, status: os.stat_result) -> int:
         notes = {}
     if identity not in notes:
         notes[identity] = _checksum(file)
-        with suppress(OSError):  # the cache may be read-only
+        with suppress(OSError):  # The cache may be read-only.
             path.parent.mkdir(parents=True, exist_ok=True)
             latest = dict(list(notes.items())[-MAX_FILES:])
             write_whole(path, json.dumps(latest).encode(), durable=False)
@@ -154,7 +160,7 @@ def _remembered_checksum(file: BinaryIO, status: os.stat_result) -> int:
 
 
 def _checksum(file: BinaryIO, checksum: int = 0) -> int:
-    # Read, not mapped, so that pages which are never used stay out of the process's memory.
+    # The file is read and not mapped, so that unused pages stay out of the process's memory.
     while block := file.read(2**18):
         checksum = zlib.crc32(block, checksum)
     return checksum
@@ -184,13 +190,13 @@ def _load(path: Path) -> Arrays:
         if header["checksum"] != _checksum(file, zlib.crc32(json.dumps(layout).encode())):
             raise ValueError("wrong checksum")
         mapped = map_file(file)
-    with suppress(OSError):  # the cache may be read-only
+    with suppress(OSError):  # The cache may be read-only.
         os.utime(path)
     return {name: np.ndarray(shape, kind, mapped, at) for name, (kind, shape, at) in layout.items()}
 
 
 def _evict(folder: Path) -> None:
-    with suppress(FileNotFoundError):  # another process is doing the same
+    with suppress(FileNotFoundError):  # Another process may be removing them too.
         files = sorted(folder.glob("*.arrays"), key=lambda path: -path.stat().st_mtime_ns)
         total = 0
         for number, path in enumerate(files):

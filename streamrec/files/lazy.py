@@ -9,7 +9,7 @@ from streamrec.errors import ConfigError, StreamrecError
 
 
 def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`. `homes` maps each name to its module inside `package`."""
+    """Make a `__getattr__` for `package`. `homes` maps each name to its module in that package."""
 
     def look_up(name: str) -> Any:
         if name not in homes:

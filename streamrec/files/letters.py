@@ -1,13 +1,13 @@
-"""The letters of a word, as against what typesetting and Unicode put between and upon them."""
+"""Finds the plain letters of a word, without what typesetting and Unicode add to them."""
 
 import re
 import unicodedata
 from typing import Literal
 
 _JOINERS = "\u200c\u200d"
-"""In Persian and in Indic scripts they are part of a word's spelling."""
-_LATIN = "0-9A-Za-z\u00c0-\u052f"  # with Greek and Cyrillic
-_IDLE_JOINERS = re.compile(f"(?<=[{_LATIN}])[{_JOINERS}]+|[{_JOINERS}](?=[{_LATIN}])")
+"""In Persian and in Indic scripts, these joiners are part of a word's spelling."""
+_LATIN = "0-9A-Za-z\u00c0-\u052f"  # This includes Greek and Cyrillic.
+_NEEDLESS_JOINERS = re.compile(f"(?<=[{_LATIN}])[{_JOINERS}]+|[{_JOINERS}](?=[{_LATIN}])")
 _SOFT_HYPHEN_AND_MARKS = "\xad\u034f\u061c\u200b\u200e\u200f\ufeff"
 _FORMAT_RANGES = (*range(0x202A, 0x202F), *range(0x2060, 0x206A), *range(0xFE00, 0xFE10))
 _COMPOSITES = "ﬀﬁﬂﬃﬄﬅﬆĲĳ℃℉" + "".join(filter(str.isalnum, map(chr, range(0xFF10, 0xFF5B))))
@@ -25,21 +25,21 @@ _MANY_MARKS = re.compile(r"([^\w\0-\x7f]{64})")
 
 
 def normalised_text(text: str, form: Literal["NFC", "NFD"] = "NFC") -> str:
-    """Sorting a letter's marks takes the square of their number, so a flood is taken in pieces."""
+    """Normalise a text. A long run of marks is split, since sorting it takes quadratic time."""
     return "".join(unicodedata.normalize(form, piece) for piece in _MANY_MARKS.split(text))
 
 
 def plain_letters(text: str) -> str:
-    """In NFC, with ligatures taken apart, and without soft hyphens and other invisible signs."""
-    if "\x1b" in text:  # from a terminal
+    """The text in NFC, with ligatures split, and without soft hyphens or other invisible signs."""
+    if "\x1b" in text:  # The text may have been copied from a terminal.
         text = _COLOUR.sub("", text)
     if text.isascii():
         return text
-    return normalised_text(_IDLE_JOINERS.sub("", text.translate(_PLAIN)))
+    return normalised_text(_NEEDLESS_JOINERS.sub("", text.translate(_PLAIN)))
 
 
 def plain_words(text: str) -> str:
-    """`plain_letters`, with one space between any two words."""
+    """Apply `plain_letters`, and leave one space between any two words."""
     return " ".join(plain_letters(text).split())
 
 

@@ -19,7 +19,7 @@ def set_up(level: int = logging.INFO, name: str = "streamrec") -> None:
 
 
 def describe(error: BaseException) -> str:
-    """Any failure, as one line."""
+    """Describe any failure in one line."""
     if isinstance(error, StreamrecError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
@@ -31,7 +31,7 @@ def describe(error: BaseException) -> str:
 
 class _StderrHandler(logging.StreamHandler[TextIO]):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, since a live display replaces it to keep its place.
+        # The stream is looked up each time, because a live display replaces it.
         self.stream = sys.stderr
         super().emit(record)
 
@@ -44,7 +44,7 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         message = super().format(record)
-        if self._journal:  # it adds the time and the program's name itself
+        if self._journal:  # The journal adds the time and the program's name itself.
             part = self._name.removeprefix("streamrec").removeprefix(": ")
             priority = _SYSLOG_PRIORITIES.get(record.levelname, 2)
             return f"<{priority}>{part}: {message}" if part else f"<{priority}>{message}"

@@ -1,4 +1,4 @@
-"""The marks of written text: those that end a sentence, and those that come after their word."""
+"""Punctuation: the marks that end a sentence, and those that arrive after their word."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Joins and parts written words, which have no spaces between in Chinese, Japanese and Thai."""
+"""Joins and splits written words. Chinese, Japanese and Thai have no spaces between them."""
 
 import re
 import textwrap
@@ -9,8 +9,8 @@ _UNSPACED = re.compile(
     "[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff"  # Thai, Lao, Tibetan; Myanmar; Khmer
     "\u2e80-\u30ff\u3400-\u9fff\uf900-\ufaff\uff00-\uff9f\U00020000-\U0003ffff]"  # Han, kana, marks
 )
-_OPENING = ("Ps", "Pi")  # Unicode's categories of opening brackets and quotes
-_LEADING_VOWELS = "เแโใไເແໂໃໄ"  # of Thai and Lao, written before their consonant
+_OPENING = ("Ps", "Pi")  # These are Unicode's categories of opening brackets and quotes.
+_LEADING_VOWELS = "เแโใไເແໂໃໄ"  # Thai and Lao write these before their consonant.
 
 
 def is_unspaced(character: str) -> bool:
@@ -18,7 +18,7 @@ def is_unspaced(character: str) -> bool:
 
 
 def space_between(before: str, after: str) -> str:
-    """A space, or nothing."""
+    """The separator between two words, which is a space or nothing."""
     if not (before and after) or before[-1] == " ":
         return ""
     return "" if is_unspaced(before[-1]) or is_unspaced(after[0]) else " "
@@ -32,7 +32,7 @@ def join_words(words: Iterable[str]) -> str:
 
 
 def after_word(tentative: str, word: str) -> str:
-    """What is left of a tentative end once `word`, its first, is committed."""
+    """What remains of the tentative text once its first word, `word`, is committed."""
     rest = tentative.removeprefix(word)
     if rest not in ("", tentative) and not space_between(word, rest):
         return rest.lstrip()
@@ -40,12 +40,12 @@ def after_word(tentative: str, word: str) -> str:
 
 
 def visible(text: str) -> str:
-    """Words come from files that others wrote, and must not steer a terminal."""
+    """Replace control characters, since words from other people's files could steer a terminal."""
     return re.sub("[\x00-\x1f\x7f-\x9f]", "\ufffd", text)
 
 
 def display_width(text: str) -> int:
-    """In columns: two for a Chinese character, and none for a mark above or below a letter."""
+    """The width in columns. A Chinese character takes two, and a combining mark takes none."""
     from rich.cells import cell_len
 
     return cell_len(text)
@@ -67,7 +67,7 @@ def wrap(text: str, width: int) -> list[str]:
 
 
 def _unbreakable(text: str) -> list[str]:
-    """A line may end after each of these. So none starts with a closing mark or a lone accent."""
+    """Split a text where a line may end. No piece starts with a closing mark or an accent."""
     pieces = [text[0]]
     for character in text[1:]:
         last = pieces[-1][-1]

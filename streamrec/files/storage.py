@@ -15,12 +15,12 @@ def config_home() -> Path:
 
 
 def state_home() -> Path:
-    """For data that is kept."""
+    """The folder for data that must be kept."""
     return _home("XDG_STATE_HOME", ".local/state")
 
 
 def cache_home() -> Path:
-    """For data that can be built again."""
+    """The folder for data that can be built again."""
     return _home("XDG_CACHE_HOME", ".cache")
 
 
@@ -32,7 +32,8 @@ def _home(variable: str, fallback: str) -> Path:
 def atomic_write(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole and on the disk.
 
-    Unless `durable`, a power cut may lose it; but frequent writes do not wear a flash card.
+    If `durable` is false, a power cut may lose the file, but frequent writes wear a flash card
+    less.
     """
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
@@ -47,13 +48,13 @@ def atomic_write(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
             error.filename, error.filename2 = str(path), None
         raise
     finally:
-        with suppress(OSError):  # it is gone, or could not be made
+        with suppress(OSError):  # The draft may be gone, or may never have been made.
             draft.unlink()
 
 
 @contextmanager
 def naming(file: Path | str) -> Iterator[None]:
-    """A write that finds no room raises an error with no file's name in it. This adds `file`."""
+    """Add the name of `file` to the error for a full disk, which otherwise names no file."""
     try:
         yield
     except OSError as error:
@@ -63,14 +64,14 @@ def naming(file: Path | str) -> Iterator[None]:
 
 
 def write_whole(path: Path, data: bytes, durable: bool = True) -> None:
-    """`atomic_write` of bytes that are at hand."""
+    """Write bytes to a file with `atomic_write`."""
     with atomic_write(path, durable) as file:
         file.write(data)
 
 
 @contextmanager
 def locked(folder: Path, shared: bool = False) -> Iterator[None]:
-    """Waits for other holders, in any process. Readers may hold a `shared` lock together."""
+    """Lock a folder against all processes. Readers may hold a `shared` lock together."""
     import fcntl
 
     descriptor = os.open(folder, os.O_RDONLY)

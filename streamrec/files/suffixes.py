@@ -1,4 +1,4 @@
-"""What recordings are called. Only those with no header are told by name; all others by content."""
+"""The suffixes of recordings. A suffix decides the format only if the file has no header."""
 
 RAW_SUFFIXES = (".raw", ".pcm", ".s16", ".sw")
 HEADERLESS_SUFFIXES = (".gsm", ".g722")
@@ -12,4 +12,4 @@ AUDIO_SUFFIXES = (
     *RAW_SUFFIXES,
     *HEADERLESS_SUFFIXES,
 )
-"""Films too."""
+"""The suffixes of all files that may hold sound, including films."""

@@ -20,7 +20,7 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 _DOCUMENTS = {b"{\\rtf": "an RTF", b"%PDF-": "a PDF"}
-"""Other documents have zeros in them."""
+"""Documents that could pass for text. Other kinds are recognised by their zero bytes."""
 _FIXED_SPACES = re.compile("[\u00a0\u202f]")
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def read_text(path: Path, *, max_bytes: int = MAX_BYTES, legacy: str = "cp1252")
 
 
 def read_plain_text(path: Path, *, max_bytes: int = MAX_BYTES, legacy: str = "cp1252") -> str:
-    """For a file of words to be spoken, which may have been pasted from a web page or a PDF.
+    """Read a file of words to be spoken, which may have been pasted from a web page or a PDF.
 
     A path, a password or a model's tokens must keep every character, and so need `read_text`.
     """
@@ -71,7 +71,7 @@ def _decode(raw: bytes, path: Path, legacy: str) -> str:
             raise unreadable from None
     try:
         text = raw.decode(legacy)
-        text.encode()  # a file may name its own encoding, and not every codec is a code page
+        text.encode()  # A file may name its own encoding, and not every codec is a code page.
     except (UnicodeError, LookupError):
         raise unreadable from None
     log.warning("%s:%d: not UTF-8, so read as %s; if wrong, save it as UTF-8", path, line, legacy)

@@ -1,4 +1,4 @@
-"""Start values: k-means, LBG codebooks, and the bees algorithm."""
+"""Clustering for the start values of a training: k-means, LBG and the bees algorithm."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,13 +13,16 @@ Points = NDArray[np.floating[Any]]
 Labels = NDArray[np.intp]
 
 MAX_ROUNDS = 50
-# Lloyd's iteration stops once a round lowers the distortion by less than this part.
+"""An iterative clustering stops after this many rounds."""
 MIN_GAIN = 1e-3
+"""Lloyd's iteration stops once a round lowers the distortion by less than this share."""
 
-# The hive of Lindholm's recognizer: its size, and the bees sent to each of the best sites.
 SCOUTS = 12
+"""The number of sites that the bees algorithm keeps, as in Lindholm's recognizer."""
 RECRUITS = (4, 4, 2, 2)
+"""The number of bees that are sent to each of the best sites, as in the same recognizer."""
 FLIGHTS = 300
+"""The number of rounds of the bees algorithm."""
 
 
 def nearest(points: Points, centres: Points) -> Labels:
@@ -53,12 +56,12 @@ def lbg(points: Points, size: int) -> Doubles:
 
 
 def even_segments(sequences: Sequence[Points], segments: int) -> Labels:
-    """Labels for the sequences laid end to end, which cut each into equal parts."""
+    """Label the frames of the sequences, laid end to end, by cutting each into equal parts."""
     return np.concatenate([np.arange(len(each)) * segments // len(each) for each in sequences])
 
 
 def bees(sequences: Sequence[Points], segments: int, random: np.random.Generator) -> Labels:
-    """Labels for the sequences laid end to end, which never fall within a sequence.
+    """Label the frames of the sequences, laid end to end. Within each, labels never decrease.
 
     A site is a set of walls that cut each sequence into `segments`. Scouts try random walls, and
     recruits move a few walls of the best sites by a frame or two.
@@ -104,7 +107,7 @@ def bees(sequences: Sequence[Points], segments: int, random: np.random.Generator
 
 
 def segmental_kmeans(sequences: Sequence[Points], segments: int) -> Labels:
-    """K-means from even segments, with labels that never fall within a sequence."""
+    """Run k-means from even segments. Within each sequence, the labels never decrease."""
     points, labels = np.concatenate(sequences), even_segments(sequences, segments)
     lengths = np.array([len(each) for each in sequences])
     inside = np.arange(lengths.max()) < lengths[:, None]
@@ -119,7 +122,7 @@ def segmental_kmeans(sequences: Sequence[Points], segments: int) -> Labels:
 
 
 def _cheapest_rising_labels(costs: Doubles) -> Labels:
-    """[sequence, frame], from the costs [sequence, frame, label]."""
+    """The cheapest labels that never decrease, given costs as [sequence, frame, label]."""
     count, frames, segments = costs.shape
     totals = costs.copy()
     for t in range(1, frames):
@@ -137,7 +140,7 @@ def _lloyd(points: Points, centres: Doubles) -> Doubles:
         labels = nearest(points, centres)
         centres = _centres(points, labels, len(centres))
         errors = ((points - centres[labels]) ** 2).sum(1)
-        # A centre that won nothing moves to a point that is served worst.
+        # A centre with no points moves to the point that lies furthest from its own centre.
         empty = np.flatnonzero(np.bincount(labels, minlength=len(centres)) == 0)
         if len(empty):
             centres[empty] = points[np.resize(np.argsort(-errors, kind="stable"), len(empty))]

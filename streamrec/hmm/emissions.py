@@ -17,18 +17,18 @@ from streamrec.hmm.clustering import nearest
 from streamrec.hmm.scaled import sum_by_symbol
 
 Frames = NDArray[Any]
-"""[frame, dimension]; or [frame] of symbols, for discrete emissions without a codebook."""
+"""Frames are [frame, dimension]. For discrete emissions with no codebook, each is one symbol."""
 Units = NDArray[np.integer[Any]] | slice
 Gather = Callable[[Doubles], Doubles]
 """Turns the occupancy [frame, unit] of the frames just scored into those units' statistics."""
 
 ALL = slice(None)
-# Stands in for ln 0 where infinities would breed NaNs.
 NEVER = -1e30
-# A Gaussian or a unit that saw less than this keeps its parameters.
+"""This stands in for ln 0 where an infinity would lead to NaN."""
 MIN_OCCUPANCY = 1e-6
-# How far the halves of a split Gaussian move apart, in standard deviations.
+"""A Gaussian or a unit with a lower occupancy than this keeps its parameters."""
 SPLIT_OFFSET = 0.2
+"""How far each half of a split Gaussian moves, in standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class Mixtures:
     means: Doubles
     """[unit, component, dimension]"""
     covariances: Doubles
-    """Diagonal, shaped like the means; or full, [unit, component, dimension, dimension]."""
+    """Diagonal ones are shaped like the means. Full ones have a second axis of dimensions."""
     floor: Doubles
-    """[dimension]: no covariance is ever estimated narrower than this diagonal one."""
+    """The least variance of each dimension. No covariance is ever estimated narrower than this."""
     axes: Doubles | None = None
-    """[dimension, dimension]: if given, all the above describe `axes @ frame`."""
+    """If this matrix is given, all the fields above describe `axes @ frame`."""
 
     @classmethod
     def flat(
@@ -81,7 +81,7 @@ class Mixtures:
         )
 
     def moments(self, frames: Frames) -> Doubles:
-        """[frame, moment]: 1, then x, then the squares or products of x.
+        """Return [frame, moment]: 1, then the frame x, then the squares or products of x.
 
         A Gaussian's log density is linear in these, and their sums are its statistics, so scoring
         and accumulating are one matrix product each.
@@ -99,7 +99,7 @@ class Mixtures:
 
     @cached_property
     def coefficients(self) -> Doubles:
-        """[component, unit, moment]: ln(weight × density) is their product with the moments."""
+        """[component, unit, moment]. Their product with the moments is ln(weight × density)."""
         size = self.means.shape[2]
         if self.full:
             precision = np.linalg.inv(self.covariances)
@@ -117,7 +117,7 @@ class Mixtures:
         return np.concatenate([constant[..., None], linear, square], 2).swapaxes(0, 1).copy()
 
     def evaluate(self, frames: Frames, units: Units = ALL) -> tuple[Doubles, Gather]:
-        """Log-likelihoods [frame, unit], and the way from their occupancy to statistics."""
+        """Return log-likelihoods [frame, unit], and a function from occupancy to statistics."""
         moments, coefficients = self.moments(frames), self.coefficients[:, units]
         shares = moments @ coefficients.swapaxes(1, 2)
         if len(shares) == 1:
@@ -157,7 +157,7 @@ class Mixtures:
         return self._with(weights, means, covariances)
 
     def split(self, components: int | NDArray[np.integer[Any]]) -> Self:
-        """Halves the heaviest Gaussians until each unit has this many (a number, or [unit])."""
+        """Split the heaviest Gaussians until each unit has `components`, which may be an array."""
         wanted = np.broadcast_to(components, len(self))
         grown = self._widened(max(int(wanted.max()), self.weights.shape[1]))
         while len(units := np.flatnonzero(np.count_nonzero(grown.weights, 1) < wanted)):
@@ -194,14 +194,14 @@ class Mixtures:
         return replace(self, weights=weights, means=means, covariances=covariances)
 
     def _widened(self, width: int) -> Self:
-        """A copy, filled up with unused components."""
+        """A copy that is padded to `width` with unused components."""
         present = self.weights.shape[1]
         order = np.minimum(np.arange(width), present - 1)
         weights = self.weights[:, order] * (np.arange(width) < present)
         return self._with(weights, self.means[:, order], self.covariances[:, order])
 
     def _floored(self, covariances: Doubles) -> Doubles:
-        """Raises to 1 each eigenvalue in the space where the floor is the unit matrix."""
+        """Raise each eigenvalue to at least 1, in the space where the floor is the identity."""
         scale = np.sqrt(np.outer(self.floor, self.floor))
         values, vectors = np.linalg.eigh(covariances / scale)
         return (vectors * np.maximum(values, 1)[:, None]) @ vectors.swapaxes(1, 2) * scale
@@ -218,7 +218,7 @@ class Discrete:
     codebook: Doubles | None = None
     """[symbol, dimension]. With it frames are vectors, and each stands for its nearest entry."""
     scale: Doubles | float = 1.0
-    """[dimension]: frames are divided by it before they meet the codebook."""
+    """Each dimension of a frame is divided by this before it is compared with the codebook."""
 
     def __len__(self) -> int:
         return len(self.probabilities)
@@ -231,7 +231,7 @@ class Discrete:
         return replace(self, probabilities=np.vstack([e.probabilities for e in (self, *others)]))
 
     def evaluate(self, frames: Frames, units: Units = ALL) -> tuple[Doubles, Gather]:
-        """Log-likelihoods [frame, unit], and the way from their occupancy to statistics."""
+        """Return log-likelihoods [frame, unit], and a function from occupancy to statistics."""
         symbols = frames if self.codebook is None else nearest(frames / self.scale, self.codebook)
         size = self.probabilities.shape[1]
 
@@ -272,19 +272,19 @@ Emissions = Mixtures | Discrete
 
 
 def normalised(counts: Doubles, fallback: Doubles) -> Doubles:
-    """Rows that sum to 1. One with nothing in it is taken from `fallback`."""
+    """Scale each row so that it sums to 1. An empty row is taken from `fallback`."""
     totals = counts.sum(-1, keepdims=True)
     return np.where(totals > MIN_OCCUPANCY, counts / np.maximum(totals, MIN_OCCUPANCY), fallback)
 
 
 def draw(rows: Doubles, random: np.random.Generator) -> NDArray[np.intp]:
-    """An index from each row of weights."""
+    """Draw a random index from each row of weights."""
     sums = rows.cumsum(-1)
     return (sums <= random.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(-1)
 
 
 def _exponentiate(shares: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """In place, and relative to the best along the first axis. Gives that best, and the sum."""
+    """Exponentiate in place, relative to the best along axis 0. Return that best and the sum."""
     best = shares.max(0)
     shares -= best
     # Exponentials that underflow are slow, and add nothing.

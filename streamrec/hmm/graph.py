@@ -16,17 +16,17 @@ class Expectation:
     """What the forward-backward algorithm finds. An impossible sequence adds nothing to it."""
 
     log_likelihoods: Doubles
-    """[sequence]; -inf for one that no path can emit."""
+    """The log-likelihood of each sequence. It is -inf if no path can emit the sequence."""
     occupancy: Doubles
-    """[frame, column]: the probability that the frame came from that column."""
+    """For each [frame, column], the probability that the frame came from that column."""
     taken: Doubles
-    """[arc]: how often it is expected to be used."""
+    """For each arc, the expected number of times that it is used."""
 
 
 class HmmGraph:
     """Arcs with weights in nats. State `len(columns)` is the outside, where paths start and end.
 
-    The methods take `scores`, [frame, column] in nats, of which state j emits `columns[j]`.
+    The methods take `scores`, [frame, column] in nats, and state j emits column `columns[j]`.
     """
 
     def __init__(

@@ -12,9 +12,10 @@ from cython.cimports.libc.math import INFINITY, exp, log
 
 from streamrec.audio.arrays import Doubles, Ints
 
-# A term this far below the largest cannot change a sum of doubles.
 NEGLIGIBLE_NATS = cython.declare(cython.double, 37.0)
+"""A term this far below the largest cannot change a sum of doubles."""
 NEGLIGIBLE_SHARE = cython.declare(cython.double, 1e-16)
+"""A state with a smaller posterior than this is skipped."""
 
 
 @cython.final
@@ -102,7 +103,7 @@ class Trellis:
     @cython.nogil
     @cython.exceptval(check=False)
     def _best_arc(self, before: cython.p_double, state: cython.Py_ssize_t) -> cython.Py_ssize_t:
-        """-1 if no arc brings anything."""
+        """The best arc into a state, or -1 if no path arrives there."""
         best: cython.double = -INFINITY
         winner: cython.Py_ssize_t = -1
         for arc in range(self._first[state], self._first[state + 1]):

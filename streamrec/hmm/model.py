@@ -12,9 +12,11 @@ from streamrec.hmm.emissions import Emissions, Frames, draw, normalised
 from streamrec.hmm.graph import HmmGraph
 from streamrec.hmm.topology import in_nats
 
-# Sequences are scored together up to this many frames: enough to spread the cost of a call, and
-# few enough to stay in the processor's cache. Symbols take far less room than vectors.
-BATCH_FRAMES, BATCH_SYMBOLS = 1000, 4000
+BATCH_FRAMES = 1000
+"""Sequences are scored together until they have this many frames. That is enough to spread the
+cost of a call, and few enough to stay in the processor's cache."""
+BATCH_SYMBOLS = 4000
+"""The size of a batch whose frames are symbols, which take far less room than vectors."""
 
 
 @dataclass
@@ -34,7 +36,7 @@ class Statistics:
         return self
 
     def count(self, log_likelihoods: Doubles, lengths: Sequence[int]) -> None:
-        """Note these sequences, but for those that the model cannot emit."""
+        """Count these sequences, except those that the model cannot emit."""
         possible = np.isfinite(log_likelihoods)
         self.log_likelihood += float(log_likelihoods[possible].sum())
         self.frames += int(np.dot(possible, lengths))

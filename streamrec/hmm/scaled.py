@@ -4,7 +4,8 @@
 """Forward-backward in scaled probabilities, which needs no logarithm for each state.
 
 The layout is that of `kernels`. Values below `TINY` are rounded, which is harmless unless later
-frames make up for so much. The backward values bound that, so the recursion knows when to give up.
+frames make a rounded path the likely one. The backward values put a bound on that, so the recursion
+knows when to give up.
 """
 
 import cython
@@ -14,17 +15,20 @@ from cython.cimports.libc.math import INFINITY, log
 from streamrec.audio.arrays import Doubles, Ints
 
 TINY = cython.declare(cython.double, 1e-290)
+"""Forward values below this are rounded to zero."""
 MAX_RECOVERY = cython.declare(cython.double, 1e270)
+"""The recursion gives up if a backward value exceeds this, since a rounded value could matter."""
 NEGLIGIBLE_SHARE = cython.declare(cython.double, 1e-16)
+"""A smaller posterior than this counts as zero."""
 
 LOWEST_NATS = -667.0
-"""About ln(TINY). Densities must lie between its exponential and 1."""
+"""This is about ln(TINY). Densities must lie between its exponential and 1."""
 
 
 @cython.final
 @cython.cclass
 class ScaledTrellis:
-    """Has room for sequences of up to `frames`."""
+    """A trellis with room for sequences of up to `frames` frames."""
 
     _first: cython.int[::1]
     _source: cython.int[::1]
@@ -53,9 +57,9 @@ class ScaledTrellis:
         occupancy: cython.double[:, ::1],
         taken: cython.double[::1],
     ) -> None:
-        """For the sequence between each two `edges`: its log-likelihood, and its posteriors added.
+        """Find the log-likelihood of each sequence between two `edges`, and add its posteriors.
 
-        One that cannot be done exactly gets -inf, and adds nothing.
+        A sequence that cannot be computed exactly gets -inf, and adds nothing.
         """
         for index in range(totals.shape[0]):
             start: cython.Py_ssize_t = edges[index]
@@ -154,7 +158,7 @@ class ScaledTrellis:
 def sum_by_symbol(
     symbols: cython.const[cython.int][::1], rows: cython.const[cython.double][:, ::1], size: int
 ) -> Doubles:
-    """[symbol, column]: the sum of the rows of each symbol's frames."""
+    """Sum the rows of each symbol's frames, giving [symbol, column]."""
     result = np.zeros((size, rows.shape[1]))
     sums: cython.double[:, ::1] = result
     for t in range(min(symbols.shape[0], rows.shape[0])):

@@ -8,11 +8,11 @@ from streamrec.audio.arrays import Doubles
 from streamrec.hmm.emissions import Mixtures
 
 ROUNDS = 20
-"""Over the rows of the transform. More come closer to the best, more slowly."""
+"""The number of passes over the rows of the transform. More come closer to the optimum."""
 
 
 def as_full(mixtures: Mixtures) -> Mixtures:
-    """The same densities, such that an update estimates their whole covariances."""
+    """The same densities with full covariances, so that an update estimates all of them."""
     covariances = mixtures.covariances[..., None] * np.eye(mixtures.means.shape[2])
     return replace(mixtures, covariances=covariances)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from streamrec.audio.arrays import Doubles
 
-# How much less likely each further state of a jump makes it, before training.
 SKIP_ODDS = 0.1
+"""Before training, each further state that a jump skips multiplies its odds by this."""
 
 
 def left_right(states: int, skips: int = 0, stay: float = 0.6) -> Doubles:

@@ -35,6 +35,7 @@ SCORE_LEVELS = 256
 """Arc scores are quantised to this many levels. The probabilities of the built-in trigram are then
 off by a few per cent."""
 _ARCS_AT_ONCE = 2**16
+"""Arcs are packed in blocks of this many, because each of their bits takes a byte meanwhile."""
 
 MAX_EPSILON_CHAIN = 2000
 """The search follows epsilons by recursion, so this bounds its stack."""

@@ -1,7 +1,7 @@
 """A `Walk` for each compressed format.
 
-Decoders stop at the first recording's end, or where a header says, and pass over damage without a
-word. So the outer structure is followed here, to learn what is really there.
+Decoders stop at the first recording's end, or where a header says, and pass over damage silently.
+So the outer structure is followed here, to learn what is really there.
 """
 
 import itertools
@@ -18,6 +18,7 @@ from streamrec.audio.formats.signatures import TAG_MAGICS, at_boundary, until_bo
 from streamrec.errors import AudioError
 
 _MAX_MOOV_BYTES = 2**20
+"""The search for the signs of a fragmented MP4 looks no further than this."""
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _AMR_FRAME_BYTES = {
     b"#!AMR\n": (13, 14, 16, 18, 20, 21, 27, 32, 6, 1, 1, 1, 1, 1, 1, 1),
@@ -25,12 +26,14 @@ _AMR_FRAME_BYTES = {
 }
 _ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _AVI_CHUNK = re.compile(rb"[\w ]{4}")
-_EBML, _SEGMENT, _CLUSTER = 0x1A45DFA3, 0x18538067, 0x1F43B675
+_EBML = 0x1A45DFA3
+_SEGMENT = 0x18538067
+_CLUSTER = 0x1F43B675
 _MATROSKA_ELEMENTS = {
     *(0x114D9B74, 0x1549A966, 0x1654AE6B, 0x1C53BB6B, 0x1941A469, 0x1043A770, 0x1254C367),
     *(0xEC, 0xBF, 0xE7, 0xA7, 0xAB, 0xA3, 0xA0, 0xAF, 0x5854),
 }
-"""What a segment or a cluster may hold, besides clusters."""
+"""The elements that a segment or a cluster may hold, besides clusters."""
 
 
 def _resync(stream: ByteStream, part: Part, mark: bytes, magic: bytes) -> Iterator[int]:
@@ -66,7 +69,7 @@ def _mpeg_frames(stream: ByteStream, part: Part) -> Iterator[int]:
 
 def _flac(stream: ByteStream, part: Part) -> Iterator[int]:
     head = stream.peek(26)
-    fields = int.from_bytes(head[18:])  # 20 bits of rate, 8 of layout, and 36 of length
+    fields = int.from_bytes(head[18:])  # These hold 20 bits of rate, 8 of layout and 36 of length.
     if len(head) == 26 and (rate := fields >> 44):
         part.declared_seconds = fields % 2**36 / rate
         part.mend_header(26, head[:18] + (fields >> 36 << 36).to_bytes(8))
@@ -81,7 +84,7 @@ def _flac(stream: ByteStream, part: Part) -> Iterator[int]:
 
 def _ogg(stream: ByteStream, part: Part) -> Iterator[int]:
     next_page: dict[int, int] = {}
-    """Of each logical stream that has not ended."""
+    """The next page number of each logical stream that has not ended."""
     opening, has_sound = True, False
     while header := stream.peek(27):
         if not header.startswith(b"OggS\0"[: len(header)]):
@@ -100,7 +103,7 @@ def _ogg(stream: ByteStream, part: Part) -> Iterator[int]:
         flags, serial, number = struct.unpack_from("<5xB8xII", header)
         if flags & 2 and not opening:
             return
-        # A radio stream is joined somewhere after its headers, whose position is zero.
+        # A listener joins a radio stream somewhere after its headers, whose position is zero.
         if number != next_page.get(serial, number) and has_sound:
             part.note_damage()
         has_sound = has_sound or int.from_bytes(header[6:14], "little", signed=True) > 0
@@ -130,7 +133,7 @@ def _box(stream: ByteStream, offset: int = 0) -> tuple[bytes, int] | None:
 
 
 def is_fragmented_mp4(stream: ByteStream) -> bool:
-    """Any other MP4 can be decoded only by seeking."""
+    """Whether an MP4 comes in fragments. Any other can be decoded only by seeking."""
     offset = 0
     while (box := _box(stream, offset)) and offset < offset + box[1] < _MAX_MOOV_BYTES:
         if box[0] in (b"moov", b"mdat"):
@@ -148,7 +151,7 @@ def _mp4(stream: ByteStream, part: Part) -> Iterator[int]:
         if box:
             last = box[0]
             has_index, fragmented = has_index or last == b"moov", fragmented or last == b"moof"
-        if not box or not box[1]:  # the index may point anywhere in the rest
+        if not box or not box[1]:  # The index may point anywhere in the rest.
             yield from until_boundary(stream, ())
             break
         yield box[1]
@@ -161,7 +164,7 @@ def _mp4(stream: ByteStream, part: Part) -> Iterator[int]:
 
 
 def _element(stream: ByteStream, offset: int = 0) -> tuple[int, int, int | None]:
-    """A Matroska element's id, the length of its header, and that of its body if it is told."""
+    """A Matroska element's id, its header's length, and its body's length if that is stated."""
     head = stream.peek(12, offset).ljust(12, b"\x80")
     id_bytes = min(4, 9 - head[0].bit_length())
     size_bytes = 9 - head[id_bytes].bit_length()
@@ -274,4 +277,4 @@ WALKS: dict[str, Walk] = {
     "mpegts": _transport_stream,
     "other": _other,
 }
-"""By the name of FFmpeg's demuxer."""
+"""The walk for each format, under the name of FFmpeg's demuxer."""

@@ -1,4 +1,4 @@
-"""Decoding by FFmpeg's libraries, through PyAV. They are given bytes, and can open nothing."""
+"""Decodes with FFmpeg's libraries, through PyAV. They are given bytes, and cannot open files."""
 
 import io
 import logging
@@ -21,15 +21,18 @@ from streamrec.errors import AudioError
 MAX_HOLE_SECONDS = 3600
 """A longer step in the timestamps is taken for a clock that was set."""
 MAX_BROADCAST_HOLE_SECONDS = 10
-"""The same for MPEG streams, whose clock starts anywhere."""
+"""The limit is lower for MPEG streams, whose clock may start anywhere."""
 LARGE_MP4_BYTES = 2**23
-"""Of a smaller one, FFmpeg may hold the index."""
+"""We read the index of an MP4 above this size ourselves, because FFmpeg holds it all in memory."""
 _JITTER_SECONDS = 0.2
+"""A smaller step in the timestamps is ignored, unless a packet was just lost."""
 _BLOCK_FRAMES = 2**13
+"""Decoded sound is joined into blocks of about this many frames."""
 _MAX_ERRORS_IN_A_ROW = 100
 _AMR_SILENCE_BYTES = 6
+"""An AMR frame of at most this size stands for a pause."""
 
-# Formats that hold their own sound. Playlists and scripts, which name other files, are not here.
+# Only formats that hold their own sound are allowed. Playlists and scripts name other files.
 _DEMUXERS = (
     "aa,aac,ac3,act,aiff,amr,ape,asf,au,avi,caf,codec2,dsf,dss,dts,dtshd,dv,eac3,flac,flv,g722,gsm,"
     "iff,ilbc,ircam,live_flv,loas,matroska,mlp,mmf,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,nut,"
@@ -37,25 +40,27 @@ _DEMUXERS = (
 )
 _CONFINED = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
 _MAY_PAUSE = {"matroska", "mov", "flv", "avi", "nut", "ogg", "amr"}
-"""Here a hole is no sign of damage: recorders leave them, and the `Walk` finds what is broken."""
+"""In these formats a hole is no sign of damage. Recorders leave holes in them, and the `Walk` finds
+what is really broken."""
 _DURATION_SLACK_SECONDS = {
     **dict.fromkeys(("ape", "sox", "tak", "tta", "wv"), 0.001),
     **dict.fromkeys(("mov", "mxf", "rm"), 0.4),
 }
-"""Of the formats that declare their duration. That of the others is a guess."""
+"""How much shorter than its declared duration a recording may be. The duration of any other format
+is only a guess."""
 _SOUND_TO_THE_END = {"ape", "asf", "iff", "mpc", "mpc8", "mpeg", "mpegts", "rm", "tak", "tta", "wv"}
-"""These have no large index after their last packet."""
+"""These formats have no large index after their last packet."""
 _WHOLE_PACKETS = {"aac", "alac", "opus", "flac", "mp3", "ac3", "eac3"}
-"""The codecs of which an MP4 stores packets just as the decoder takes them."""
+"""The codecs whose packets an MP4 stores just as the decoder takes them."""
 _HAS_CHECKSUMS = {"flac", "tta", "wavpack", "ape", "tak"}
 
 log = logging.getLogger(__name__)
 
 
 def decode(source: Part | PartFile, part: Part, demuxer: str | None, track: int) -> Pieces:
-    """The sound of `part`, which is read as it arrives if it is itself the `source`."""
+    """Decode `part`. If it is itself the `source`, it is read as it arrives."""
     if demuxer == "mov" and isinstance(source, PartFile) and source.size > LARGE_MP4_BYTES:
-        with suppress(UnusualIndex, UnknownFormat):  # raised only before the first piece
+        with suppress(UnusualIndex, UnknownFormat):  # These are raised only before the first piece.
             yield from _in_blocks(_by_own_index(source, part, track))
             return
     with open_container(source, demuxer) as container:
@@ -69,7 +74,7 @@ def open_container(source: Part | PartFile, demuxer: str | None = None) -> Input
     options = dict(_CONFINED)
     if isinstance(source, PartFile):
         source.seek(0)
-    elif demuxer != "mpegts":  # by default it would wait for five seconds of sound
+    elif demuxer != "mpegts":  # By default FFmpeg would wait for five seconds of sound.
         options["analyzeduration"] = "200000"
     try:
         return av.open(source, "r", demuxer, container_options=options, metadata_errors="replace")
@@ -98,11 +103,12 @@ def _choose_track(container: InputContainer, number: int) -> AudioStream:
 def _to_the_end(
     container: InputContainer, track: AudioStream, decoder: "_TrackDecoder", part: Part
 ) -> Pieces:
-    """Goes on after damage, and sees whether FFmpeg has stopped early."""
+    """Decode the whole track, going on after damage, and notice if FFmpeg stops early."""
     errors = reached = 0
     while errors < _MAX_ERRORS_IN_A_ROW:
         try:
-            with suppress(IndexError):  # PyAV's, at the end, if a stream has appeared on the way
+            # PyAV raises IndexError at the end if a stream has appeared on the way.
+            with suppress(IndexError):
                 for packet in container.demux():
                     if packet.size:
                         errors, reached = 0, max(reached, (packet.pos or 0) + packet.size)
@@ -128,20 +134,20 @@ def _by_own_index(file: PartFile, part: Part, number: int) -> Pieces:
         track = _choose_track(container, number)
         if track.codec_context.codec.canonical_name not in _WHOLE_PACKETS:
             raise UnusualIndex
-        # A dry run, since FFmpeg can take over only from the start.
+        # Check the whole index first, because FFmpeg can take over only from the start.
         total = 0
         for stored in index.packets(track.index):
             if stored.offset + stored.size > file.size:
                 break
             if (total := total + max(1, stored.size)) > file.size:
                 raise UnusualIndex
-        decoder = _TrackDecoder(track, "mov", 0, part, drops_run_up=True)
+        decoder = _TrackDecoder(track, "mov", 0, part, drops_priming=True)
         for stored in index.packets(track.index):
             if len(data := file.read_at(stored.offset, stored.size)) < stored.size:
                 yield Flaw.TRUNCATED
                 return
             if data:
-                packet = av.Packet(len(data))  # with the padding that decoders count on
+                packet = av.Packet(len(data))  # This adds the padding that decoders count on.
                 packet.update(data)
                 packet.pts = stored.ticks
                 yield from decoder.decode(packet, stored.offset)
@@ -149,14 +155,19 @@ def _by_own_index(file: PartFile, part: Part, number: int) -> Pieces:
 
 
 class _TrackDecoder:
-    """Keeps the sound at its time in the picture, which starts at the timestamp `origin`."""
+    """Decodes a track, and keeps it in time with the picture, which starts at `origin`."""
 
     def __init__(
-        self, track: AudioStream, format: str, origin: float, part: Part, drops_run_up: bool = False
+        self,
+        track: AudioStream,
+        format: str,
+        origin: float,
+        part: Part,
+        drops_priming: bool = False,
     ) -> None:
         self.format, self.seconds = format, 0.0
         self._codec, self._tick = track.codec_context, float(track.time_base or 0)
-        self._origin, self._damage, self._drops_run_up = origin, part.damage, drops_run_up
+        self._origin, self._damage, self._drops_priming = origin, part.damage, drops_priming
         self._lost_packet = False
         if self._codec.name in _HAS_CHECKSUMS:
             self._codec.options = {"err_detect": "crccheck+explode"}
@@ -185,7 +196,7 @@ class _TrackDecoder:
             piece = _as_array(frame)
             if frame.pts is not None and self._tick:
                 time = frame.pts * self._tick
-                if self._drops_run_up and time < 0:
+                if self._drops_priming and time < 0:
                     piece = piece._replace(frames=piece.frames[round(-time * piece.rate) :])
                 else:
                     yield from self._hole_before(time)
@@ -210,7 +221,7 @@ class _TrackDecoder:
 def _as_array(frame: AudioFrame) -> Decoded:
     channels, form = frame.layout.nb_channels, frame.format
     kind = {"u": "u", "s": "i", "f": "f", "d": "f"}[form.name[0]] + str(form.bytes)
-    # Not `frame.planes`, which reads past the last of eight or more.
+    # `frame.planes` is avoided, because with eight or more it reads past the last plane.
     planes: list[Any] = [AudioPlane(frame, n) for n in range(channels if form.is_planar else 1)]
     count = frame.samples * channels // len(planes)
     samples = np.stack([np.frombuffer(plane, kind, count) for plane in planes], axis=1)
@@ -220,7 +231,7 @@ def _as_array(frame: AudioFrame) -> Decoded:
 
 
 def _in_blocks(pieces: Pieces) -> Pieces:
-    """A codec's frames are so short that converting each alone would cost more than decoding."""
+    """Join a codec's frames, which are so short that converting each would cost the most time."""
     run: list[Decoded] = []
     for piece in pieces:
         if run and not (

@@ -58,14 +58,14 @@ class Chunking(NamedTuple):
 class SoundHeader(NamedTuple):
     layout: Layout = Layout()
     start: int = 0
-    """Of the samples."""
+    """The offset of the samples."""
     length: int = 0
-    """What it claims of them, in bytes."""
+    """The length of the samples in bytes, as the header claims it."""
     chunking: Chunking | None = None
     size_offset: int = 0
-    """Where that claim is written, in a file of chunks."""
+    """The offset at which that length is written, in a file of chunks."""
     end: int = 0
-    """What it claims of the whole file."""
+    """The length of the whole file, as the header claims it."""
 
 
 def _field(stream: ByteStream, offset: int, count: int) -> bytes:
@@ -77,7 +77,7 @@ def _field(stream: ByteStream, offset: int, count: int) -> bytes:
 
 
 def _chunks(stream: ByteStream, offset: int, form: Chunking) -> Iterator[tuple[bytes, int, int]]:
-    """The name of each, and the offset and length of its body."""
+    """Yield each chunk's name, and the offset and length of its body."""
     for _ in range(MAX_CHUNKS):
         name, size = form.parse(_field(stream, offset, form.header_bytes))
         offset += form.header_bytes
@@ -90,7 +90,7 @@ def _undescribed() -> AudioError:
 
 
 def _wav(stream: ByteStream) -> SoundHeader:
-    """Also its big-endian form, RIFX, and those for over 4 GB: RF64 and Wave64."""
+    """Read WAV, its big-endian form RIFX, or its forms for over 4 GB, RF64 and Wave64."""
     magic = stream.peek(4)
     order = ">" if magic == b"RIFX" else "<"
     form = Chunking(16, "<Q", 8, True) if magic == b"riff" else Chunking(4, f"{order}I", 2)
@@ -109,7 +109,7 @@ def _wav(stream: ByteStream) -> SoundHeader:
             coding, width = _WAV_CODINGS.get(tag, ""), -(-bits // 8)
             if (coding, width) == ("i", 1):
                 coding = "u"
-            elif (width, frame) == (3, 4 * channels):  # which end is padded has to be guessed
+            elif (width, frame) == (3, 4 * channels):  # A decoder must guess which end is padded.
                 coding = ""
             layout = Layout(rate, channels, coding, width, order)
         elif name == b"data":
@@ -177,7 +177,8 @@ def _sphere(stream: ByteStream) -> SoundHeader:
     order = ">" if fields.get(b"sample_byte_format", b"").startswith((b"1", b"2", b"3")) else "<"
     channels, width = number(b"channel_count", 1), number(b"sample_n_bytes", 1 + (coding == "i"))
     length = number(b"sample_count", 0) * width * bool(coding)
-    if stream.size != stream.position + start + length:  # some count all channels' samples
+    # Some files count the samples of all channels together, and the others count one channel's.
+    if stream.size != stream.position + start + length:
         length *= channels
     layout = Layout(number(b"sample_rate", 0), channels, coding, width, order)
     return SoundHeader(layout, start, length)
@@ -204,4 +205,4 @@ HEADERS: dict[str, Callable[[ByteStream], SoundHeader]] = {
     "waxholm": _waxholm,
     "raw": lambda _: SoundHeader(),
 }
-"""Each only looks ahead."""
+"""The reader of each format's header. They only peek, and consume nothing."""

@@ -15,7 +15,7 @@ _DESCRIPTIONS = (b"mvhd", b"tkhd", b"mdhd", b"hdlr", b"stsd")
 
 
 class UnusualIndex(Exception):
-    """It is damaged, or needs more than is done here."""
+    """The index is damaged, or uses a feature that this reader lacks."""
 
 
 class Box(NamedTuple):
@@ -29,7 +29,7 @@ class StoredPacket(NamedTuple):
     offset: int
     size: int
     ticks: int
-    """Its time, in the track's unit."""
+    """The packet's time, in the track's unit."""
 
 
 class Mp4Index:
@@ -50,7 +50,10 @@ class Mp4Index:
         return (8 + len(body)).to_bytes(4) + box.kind + body
 
     def packets(self, number: int) -> Iterator[StoredPacket]:
-        """Of that track, counted from 0. A time below 0 is the encoder's run-up, to be dropped."""
+        """Yield the packets of a track. Tracks count from 0.
+
+        Sound at a time below 0 is the encoder's priming, which must be dropped.
+        """
         traks = (box for box in self._children(self._moov) if box.kind == b"trak")
         if not (trak := next(itertools.islice(traks, number, None), None)):
             raise UnusualIndex
@@ -59,7 +62,8 @@ class Mp4Index:
         if any(box.kind == b"mvex" for box in self._children(self._moov)):
             identity = self._after_dates(self._find(trak, b"tkhd"))
             stored, last = self._with_fragments(stored, identity), None
-        head = next(stored, None)  # so that what is unusual shows before any sound is given
+        # Reading the first packet now finds an unusual index before any sound has been given out.
+        head = next(stored, None)
         if not head:
             raise UnusualIndex
         shown = itertools.takewhile(
@@ -97,7 +101,7 @@ class Mp4Index:
         chunks = self._table(offsets, "Q" if offsets.kind == b"co64" else "I")
         for chunk, (offset,) in enumerate(chunks, 1):
             while run and run[0] <= chunk:
-                if run[2] != 1:  # another codec takes over
+                if run[2] != 1:  # Another codec takes over here.
                     raise UnusualIndex
                 per_chunk, run = run[1], next(runs, None)
             for (size,) in itertools.islice(sizes, per_chunk):
@@ -124,7 +128,7 @@ class Mp4Index:
                 flags, identity = self._fields(header.body, "II")
                 if identity != track:
                     continue
-                if place and not flags & 0x20001:  # its data follows that of another track
+                if place and not flags & 0x20001:  # Its data follows another track's.
                     raise UnusualIndex
                 told = self._optional(header.body + 8, flags, {1: "Q", 2: "I", 8: "I", 16: "I"})
                 base = offset = told.get(1, moof.start)

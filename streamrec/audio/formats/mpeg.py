@@ -1,4 +1,4 @@
-"""The frames of MP2, MP3 and ADTS AAC. Such a stream has no header: each frame tells its length."""
+"""The frames of MP2, MP3 and ADTS AAC. These streams have no header; each frame has its own."""
 
 import re
 from functools import lru_cache
@@ -8,11 +8,12 @@ from streamrec.audio.formats.bytestream import ByteStream
 
 HEADER_BYTES = 6
 INDEX_BYTES = 52
-"""A frame's first bytes, which show whether it is an index."""
+"""This many of a frame's first bytes show whether it is an index."""
 
-# Layer I is left out: its frames start like the commonest of raw samples, -1.
+# Layer I is left out, because its frames start like the commonest raw sample, -1.
 _SYNC = re.compile(rb"(?=\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd][\x0c-\xef])")
 _FRAMES_IN_A_ROW = 5
+"""It takes this many frames in a row to rule out a chance match."""
 _KILOBITS = {
     "MPEG-1 II": (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
     "MPEG-1 III": (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
@@ -23,7 +24,7 @@ _KILOBITS = {
 class MpegFrame(NamedTuple):
     length: int
     kind: tuple[str, int, int]
-    """The format's name, then codes of the rate and channels: the same all through a stream."""
+    """The format's name, and codes for the rate and channels. They never change within a stream."""
     side_end: int = 0
     """Where the side information of layer III ends, and an index would begin."""
 
@@ -54,7 +55,7 @@ def _parse_mp3(second: int, third: int, mono: bool) -> MpegFrame | None:
 
 
 def frames_at(stream: ByteStream, offset: int = 0) -> str | None:
-    """`mp3` or `aac`, if several such frames follow one another from there, or up to the end."""
+    """Return `mp3` or `aac` if several such frames follow in a row, or fill the rest."""
     first = parse_frame(stream.peek(HEADER_BYTES, offset))
     if not first:
         return None
@@ -68,7 +69,7 @@ def frames_at(stream: ByteStream, offset: int = 0) -> str | None:
 
 
 def find_frames(stream: ByteStream, within: int) -> int | None:
-    """How far ahead a run of frames begins."""
+    """The offset at which a run of frames begins, if one does `within` this many bytes."""
     for match in _SYNC.finditer(stream.peek(within + 2)):
         stream.count_stop()
         start = match.start()
@@ -80,7 +81,7 @@ def find_frames(stream: ByteStream, within: int) -> int | None:
 
 
 def indexed_frames(head: bytes, frame: MpegFrame) -> int | None:
-    """How many frames follow, if this one is an index; 0 if it does not tell."""
+    """The number of frames that an index announces, 0 if it has none, or None for no index."""
     if head[36:40] == b"VBRI":
         return 0
     index = head[frame.side_end :]
@@ -90,7 +91,7 @@ def indexed_frames(head: bytes, frame: MpegFrame) -> int | None:
 
 
 def index_frame(like: bytes, frames: int) -> bytes:
-    """A Xing frame that announces so many layer III `frames` with the header `like`."""
+    """A Xing frame that announces this number of layer III `frames` with the header `like`."""
     header = bytes([0xFF, like[1] | 1, 0x90 | like[2] & 0x0C, like[3]])
     frame = parse_frame(header.ljust(HEADER_BYTES, b"\0"))
     assert frame

@@ -13,18 +13,24 @@ from streamrec.audio.formats.pieces import Flaw
 from streamrec.errors import AudioError
 
 MAX_SPOOL_BYTES = 2**36
+"""The limit on a recording that has to be copied from a pipe to a temporary file."""
 _MAX_DAMAGE = 1000
+"""At most this many damaged places are remembered at a time."""
 
 Walk = Callable[[ByteStream, "Part"], Iterator[int]]
-"""Follows a format's structure. It looks ahead, and yields how many more bytes are the part's."""
+"""A walk follows a format's structure. It peeks ahead, and yields how many more bytes belong to the
+part."""
 
 
 class Part:
-    """Either `read` as it arrives, or opened as a `file`. Its end is found, not believed."""
+    """A part is either `read` as it arrives, or opened as a `file`.
+
+    Its end is found by walking its structure, and never taken on trust from a header.
+    """
 
     def __init__(self, stream: ByteStream, walk: Walk) -> None:
         self.length = 0
-        """Bytes so far."""
+        """The number of bytes consumed so far."""
         self.ending: Flaw | None = None
         self.damage: deque[int] = deque()
         """The offsets at which its structure is broken."""
@@ -33,7 +39,7 @@ class Part:
         self._replaced, self._header = 0, b""
 
     def mend_header(self, length: int, header: bytes) -> None:
-        """Show decoders `header` in place of the first `length` bytes, since they would obey it."""
+        """Show decoders `header` in place of the first `length` bytes, which would mislead them."""
         self._replaced, self._header = length, header
 
     def note_damage(self) -> None:
@@ -41,7 +47,7 @@ class Part:
             self.damage.append(self.length)
 
     def read(self, most: int = BLOCK_BYTES) -> bytes:
-        """The next bytes that have arrived; none at the end."""
+        """Read the next bytes that have arrived. The result is empty at the end."""
         start = self.length
         data = self._take(most)
         mended = self._header[start : start + len(data)]
@@ -53,7 +59,7 @@ class Part:
 
     @contextmanager
     def file(self) -> Iterator["PartFile"]:
-        """For a decoder that seeks. From a pipe, the part is first copied to a nameless file."""
+        """Open the part for a decoder that seeks. A pipe is first copied to a nameless file."""
         if not self._stream.is_pipe:
             start = self._stream.position
             self.skip_rest()
@@ -94,13 +100,16 @@ class Part:
 
 
 class PartFile(io.RawIOBase):
-    """`header`, and then `length` bytes of `file` from `start`. It has no name to be misread."""
+    """A file that holds `header`, and then `length` bytes of `file` from `start`.
+
+    It has no name, so no decoder can be misled by one.
+    """
 
     def __init__(self, header: bytes, file: IO[bytes], start: int, length: int) -> None:
         self._header, self._file, self._start = header, file, start
         self.size, self._position = len(header) + max(0, length), 0
         self.error: OSError | None = None
-        """Kept for later, since it cannot be raised through a decoder."""
+        """An error is kept here for later, because it cannot be raised through a decoder."""
 
     def readable(self) -> bool:
         return True

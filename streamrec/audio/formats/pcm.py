@@ -1,6 +1,7 @@
-"""The samples after a header: how far they really go, and their decoding as they arrive.
+"""Finds how far the samples after a header really go, and decodes them as they arrive.
 
-libsndfile waits until it has a whole block, which would hold back words from a pipe.
+libsndfile is not used for this, because it waits until it has a whole block, which would hold back
+words from a pipe.
 """
 
 import io
@@ -20,7 +21,7 @@ from streamrec.audio.formats.pieces import Decoded, Flaw, Pieces
 from streamrec.audio.formats.signatures import at_boundary, until_boundary
 
 _CHUNK_NAME = re.compile(rb"[\w ()]{4}")
-# A tagger may add these without correcting the length of the whole.
+# A tagger may add these chunks without correcting the length of the whole file.
 _USUAL_CHUNK = re.compile(
     rb"LIST|[iI][dD]3 |cue |JUNK|PEAK|smpl|iXML|bext|_PMX|pakt|info|free|kuki|chan|peak|strg|uuid"
     rb"|mark|regn|ovvw|COMM|ANNO|NAME|MARK"
@@ -45,7 +46,7 @@ def read_plain(stream: ByteStream, header: SoundHeader) -> Pieces:
 
 
 def walk_compressed(header: SoundHeader, stream: ByteStream, part: Part) -> Iterator[int]:
-    """A `Walk` for ADPCM in a WAV and the like, which puts their true length in the header."""
+    """A `Walk` for ADPCM in WAV and similar files. It writes the true length into the header."""
     head, origin = bytearray(stream.peek(header.start)), stream.position
     yield header.start
     yield from _samples(stream, part, header, bytes(head[:4]), origin)
@@ -63,10 +64,10 @@ def walk_compressed(header: SoundHeader, stream: ByteStream, part: Part) -> Iter
 def _samples(
     stream: ByteStream, part: Part, header: SoundHeader, magic: bytes, origin: int
 ) -> Iterator[int]:
-    """The declared length counts only if something else begins there.
+    """Step over the samples. Their declared length is believed only if something else follows.
 
-    A recorder that died has left 0, or the length of a while ago; one that writes to a pipe
-    declares 0, its first block, or the most that it can.
+    A recorder that crashed leaves 0 or an earlier length. A recorder that writes to a pipe declares
+    0, the length of its first block, or the largest possible length.
     """
     if not magic:
         yield from until_boundary(stream, ())

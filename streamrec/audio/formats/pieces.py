@@ -11,13 +11,13 @@ from streamrec.errors import AudioError
 
 class Decoded(NamedTuple):
     frames: NDArray[Any]
-    """As `Converter.push` takes them."""
+    """The samples, in a form that `Converter.push` takes."""
     rate: int
     channels: int
 
 
 class Hole(NamedTuple):
-    """Time for which the recording has no sound."""
+    """A stretch of time for which the recording has no sound."""
 
     seconds: float
 
@@ -28,11 +28,11 @@ class Flaw(Enum):
     DAMAGED = auto()
     TRUNCATED = auto()
     UNFINISHED = auto()
-    """The mark of the end is missing, but perhaps no sound is."""
+    """The end marker is missing, though the sound may be complete."""
 
 
 Pieces = Iterator[Decoded | Hole | Flaw]
 
 
 class UnknownFormat(AudioError):
-    """This decoder cannot open it; another may."""
+    """This decoder cannot open the recording, but another may."""

@@ -1,4 +1,4 @@
-"""Takes a stream apart into its recordings, and finds each a decoder."""
+"""Splits a stream into its recordings, and finds a decoder for each."""
 
 import contextvars
 import queue
@@ -21,9 +21,9 @@ INSTALL = "install streamrec's `media` extra"
 
 _LONGEST_FRAME_BYTES = 2**11
 _HARMLESS_JUNK_BYTES = 2**10
-"""After the last recording, less than this may well be some program's note."""
+"""Less junk than this after the last recording may well be some program's note, and not damage."""
 _SNDFILE_FIRST = {"flac", OTHER, *HEADERS}
-"""It loads in a fraction of PyAV's time and memory."""
+"""libsndfile is tried first for these, because it loads in a fraction of PyAV's time and memory."""
 _SNDFILE_CAN = {"mp3", "ogg", *_SNDFILE_FIRST}
 _STREAMABLE = {
     "mp3",
@@ -45,7 +45,7 @@ def has_pyav() -> bool:
 
 
 def read_pieces(stream: ByteStream, suffix: str, track: int = 0) -> Pieces:
-    """All that a stream holds. The `suffix` of its name tells only formats that have no header."""
+    """Decode all that a stream holds. Its name's `suffix` matters only if it has no header."""
     if stream.at_end:
         raise AudioError("is empty")
     format: str | None = _first_format(stream, suffix)
@@ -94,7 +94,7 @@ def _first_format(stream: ByteStream, suffix: str) -> str:
         return suffix[1:]
     if signatures.is_playlist(stream):
         raise AudioError("is a playlist, and those are not followed; name the recordings in it")
-    # A radio stream is joined in the middle of a frame.
+    # A listener may join a radio stream in the middle of a frame.
     if start := mpeg.find_frames(stream, _LONGEST_FRAME_BYTES):
         stream.skip(start)
         return signatures.signed_format(stream) or OTHER
@@ -145,14 +145,14 @@ def _from_pipe(part: Part, format: str, track: int) -> Pieces:
 def _from_file(part: Part, format: str, track: int) -> Pieces:
     with part.file() as file:
         try:
-            yield from _by_either(file, part, format, track)
+            yield from _with_either_library(file, part, format, track)
         finally:
             if file.error:
                 raise file.error
 
 
-def _by_either(file: PartFile, part: Part, format: str, track: int) -> Pieces:
-    """What libsndfile cannot open or finish, FFmpeg takes up at the same sample."""
+def _with_either_library(file: PartFile, part: Part, format: str, track: int) -> Pieces:
+    """If libsndfile cannot open or finish the part, FFmpeg takes over at the same sample."""
     done = 0
     if (format in _SNDFILE_FIRST and track < 2) or not has_pyav():
         from streamrec.audio.formats import sndfile
@@ -203,7 +203,7 @@ def _unreadable(format: str) -> str:
 
 
 def _on_a_thread(pieces: Generator[Decoded | Hole | Flaw, None, None]) -> Pieces:
-    """The same pieces, each made while the caller waits.
+    """Yield the same pieces, but decode each on another thread while the caller waits.
 
     Both libraries call back into Python for their bytes, and swallow what is raised there. On the
     main thread, that could be Ctrl-C.
@@ -234,4 +234,4 @@ def _on_a_thread(pieces: Generator[Decoded | Hole | Flaw, None, None]) -> Pieces
             yield piece
     finally:
         wanted.put(False)
-        thread.join(0.5 if waiting else 5)  # a silent pipe may hold it for ever
+        thread.join(0.5 if waiting else 5)  # A silent pipe may block the thread for ever.

@@ -1,4 +1,4 @@
-"""Tells formats and tags by their first bytes, and finds where the next one begins."""
+"""Recognises formats and tags by their first bytes, and finds where the next one begins."""
 
 import re
 import sys
@@ -8,13 +8,13 @@ from streamrec.audio.formats import mpeg
 from streamrec.audio.formats.bytestream import BLOCK_BYTES, ByteStream
 
 OTHER = "other"
-"""Any format that is left to the decoders to tell."""
+"""This stands for any format that the decoders are left to recognise."""
 TAG_MAGICS = (b"ID3", b"TAG", b"APETAGEX")
 
 _HEAD_BYTES = 16
 _SEARCH_BYTES = 2**13
 _ID3V1_BYTES = 128
-# Each is too long to occur by chance in hours of sound, so it may be searched for.
+# Each signature is too long to occur by chance in hours of sound, so it is safe to search for.
 _SIGNATURES = {
     "wav": rb"(?:RIFF|RIFX|RF64|BW64)....WAVE",
     "w64": rb"riff\x2e\x91\xcf\x11",
@@ -36,7 +36,7 @@ _SIGNATURE = re.compile(
     b"|".join(b"(?P<%b>%b)" % (name.encode(), pattern) for name, pattern in _SIGNATURES.items()),
     re.DOTALL,
 )
-# These only need to be told from raw samples, at the very start.
+# These weaker signatures need only be told from raw samples, at the very start of a file.
 _OTHER = re.compile(
     rb"wvpk|MAC |TTA1|tBaK|MPCK|ajkg|DSD |\.RMF|\.ra\xfd|\.SoX|nut/|Creative Voice|RIFF|FORM|fLaC"
     rb"|OggS|\.snd|dns\.|\x0b\x77...[\x20-\x87]|\x7f\xfe\x80\x01|\0\0\x01\xba|\x06\x0e\x2b\x34"
@@ -58,7 +58,7 @@ def signed_format(stream: ByteStream, offset: int = 0) -> str | None:
 
 
 def likely_format(stream: ByteStream) -> str | None:
-    """The same, with the weaker signs that will do at the start of a file."""
+    """Like `signed_format`, but it also accepts the weaker signs that do for a file's start."""
     if name := signed_format(stream):
         return name
     if _OTHER.match(head := stream.peek(_HEAD_BYTES)):
@@ -72,7 +72,7 @@ def likely_format(stream: ByteStream) -> str | None:
 
 
 def _is_latm(stream: ByteStream) -> bool:
-    """AAC as radio sends it: 11 bits of mark, then 13 of length."""
+    """Whether this is AAC as radio sends it, with an 11-bit sync word and a 13-bit length."""
     offset = 0
     for _ in range(4):
         mark, length = divmod(int.from_bytes(stream.peek(3, offset)), 2**13)
@@ -87,7 +87,7 @@ def is_playlist(stream: ByteStream) -> bool:
 
 
 def tag_length(stream: ByteStream, offset: int = 0) -> int:
-    """Of the ID3, APE or Lyrics3 tag that begins here; 0 if none does."""
+    """The length of the ID3, APE or Lyrics3 tag that begins here, or 0 if none does."""
     head = stream.peek(_HEAD_BYTES, offset)
     if _ID3V2.match(head):
         size = sum(byte << 7 * n for n, byte in enumerate(reversed(head[6:10])))
@@ -98,7 +98,7 @@ def tag_length(stream: ByteStream, offset: int = 0) -> int:
     if head.startswith(b"LYRICSBEGIN"):
         end = re.search(rb"LYRICS(200|END)", stream.peek(BLOCK_BYTES, offset))
         return end.end() if end else 0
-    if head.startswith(b"TAG"):  # three letters occur in any sound, so see what follows
+    if head.startswith(b"TAG"):  # Three letters can occur in any sound, so check what follows.
         after = stream.peek(_HEAD_BYTES, offset + _ID3V1_BYTES)
         if not after or _ID3V2.match(after) or signed_format(stream, offset + _ID3V1_BYTES):
             return _ID3V1_BYTES * (len(stream.peek(_ID3V1_BYTES, offset)) == _ID3V1_BYTES)
@@ -139,18 +139,18 @@ def skip_tags(stream: ByteStream) -> None:
         stream.skip(length)
         while not signed_format(stream) and (data := stream.arrived()).startswith(b"\0"):
             zeros = len(data) - len(data.lstrip(b"\0"))
-            stream.skip(max(1, zeros - 3))  # an MP4 starts with up to three
+            stream.skip(max(1, zeros - 3))  # An MP4 starts with up to three zeros.
 
 
 def skip_junk(stream: ByteStream) -> int:
-    """Move to the next recording or tag, or the end. Returns how many bytes were not zero."""
+    """Move to the next recording or tag, or to the end. Return how many bytes were not zero."""
     junk = 0
     while not at_boundary(stream):
         stream.count_stop()
         data = stream.peek(_SEARCH_BYTES + _HEAD_BYTES)
         starts = [data.find(magic, 1) for magic in TAG_MAGICS]
         step = min([_SEARCH_BYTES, *(start for start in starts if start > 0)])
-        # Only so far, or the slow search would cover the same bytes again at every false tag.
+        # Search only this far, or the slow search would cover the same bytes at every false tag.
         if found := _SIGNATURE.search(data, 1, step + _HEAD_BYTES):
             step = min(step, found.start())
         step = mpeg.find_frames(stream, step) or step

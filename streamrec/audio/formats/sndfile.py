@@ -1,4 +1,4 @@
-"""Decoding by libsndfile: FLAC and ADPCM, and without PyAV also Ogg and MP3."""
+"""Decodes with libsndfile, which handles FLAC and ADPCM, and Ogg and MP3 if PyAV is missing."""
 
 import re
 
@@ -17,7 +17,7 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def decode(file: PartFile) -> Pieces:
-    """It cannot go on after damage, so a `Flaw` is the last piece."""
+    """libsndfile cannot go on after damage, so a `Flaw` is always the last piece."""
     file.seek(0)
     try:
         sound = _Sequential(file)
@@ -30,7 +30,7 @@ def decode(file: PartFile) -> Pieces:
         except soundfile.LibsndfileError:
             yield Flaw.DAMAGED if file.read(1) else Flaw.TRUNCATED
             return
-        # It shortens the length to what is there, and tells only its log.
+        # libsndfile shortens the length to what is there, and says so only in its log.
         sizes = re.search(r"(?:BODY|data) : (\d+) \(should be (\d+)\)", sound.extra_info)
         if sizes and int(sizes[2]) < int(sizes[1]) < 0x7F000000:
             yield Flaw.TRUNCATED

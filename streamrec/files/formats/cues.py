@@ -8,20 +8,29 @@ from streamrec.files.marks import ends_sentence
 from streamrec.files.spacing import display_width, space_between
 
 LINE_CHARACTERS = 42
+"""The width of a line. A cue has at most two lines."""
 CUE_SECONDS = 6.0
+"""The longest that a cue of several words may last."""
 CUE_PAUSE_SECONDS = 1.0
 """No cue spans a longer pause."""
 LEAST_CUE_SECONDS = 1.0
+"""A cue stays on the screen for at least this long, if there is room."""
 
-# What a cue costs, by where it ends. Ending at a sentence or a clear pause is worth another cue.
-_AFTER_SENTENCE, _AFTER_CLAUSE, _WITHIN_PHRASE = -0.5, 1.0, 3.0
+_AFTER_SENTENCE = -0.5
+"""The cost of ending a cue after a sentence. It is negative, as that is worth another cue."""
+_AFTER_CLAUSE = 1.0
+"""The cost of ending a cue after a clause."""
+_WITHIN_PHRASE = 3.0
+"""The cost of ending a cue within a phrase."""
 _CLEAR_PAUSE_SECONDS = 0.5
+"""A pause lowers the cost of ending a cue, down to nothing at this length."""
 _TOO_BRIEF = 6.0
+"""The cost of a cue that cannot stay for `LEAST_CUE_SECONDS`."""
 _CLAUSE_MARKS = tuple(",;:—–…，、；：،")
 _COLUMNS_PER_COST = 3
-"""How uneven two lines may become for a better place to break them."""
+"""Two lines may differ by this many more columns for each unit of cost that their break saves."""
 _PLANNED_WORDS = 60
-"""Talk without an end is planned this far ahead."""
+"""In a passage that has not ended, cues are planned this many words ahead."""
 
 
 class CueWord(NamedTuple):
@@ -39,14 +48,14 @@ class SubtitleCue(NamedTuple):
 class CuePlanner:
     """Takes words in order, and gives each cue as soon as no later word can change it.
 
-    `prose` is spaced as its script is, and has sentences.
+    If the words are `prose`, they are spaced as their script is, and form sentences.
     """
 
     def __init__(self, prose: bool) -> None:
         self._prose = prose
         self._words: list[CueWord] = []
         self._brief: SubtitleCue | None = None
-        """It waits to learn how much longer it may stay."""
+        """A brief cue, which waits here until it is known how much longer it may stay."""
 
     def add(self, word: CueWord) -> Iterator[SubtitleCue]:
         if self._words and word.start - self._words[-1].end > CUE_PAUSE_SECONDS:
@@ -59,12 +68,12 @@ class CuePlanner:
             yield from self._emit(passage, ends[: max(1, len(ends) - 2)])
 
     def end_passage(self) -> Iterator[SubtitleCue]:
-        """No cue goes on past here."""
+        """Give the cues of all words so far. No cue will span this point."""
         passage = _Passage(self._words, self._prose)
         yield from self._emit(passage, passage.best_ends())
 
     def finish(self, duration: float) -> Iterator[SubtitleCue]:
-        """A `duration` of 0 is not known."""
+        """Give the remaining cues. A `duration` of 0 means that it is unknown."""
         yield from self.end_passage()
         yield from self._release(duration or math.inf)
 
@@ -96,7 +105,8 @@ class _Passage:
         self._pieces: list[str] = []
         """Each word with the space after it."""
         self._left, self._right = [0], [0]
-        """The columns at which each word begins, and the one before it ends, on an endless line."""
+        """On one endless line, the column where each word begins and where the word before it
+        ends."""
         for word, following in zip(words, [*words[1:], *words[-1:]], strict=True):
             piece = word.text + (space_between(word.text, following.text) if prose else " ")
             self._pieces.append(piece)
@@ -105,7 +115,7 @@ class _Passage:
         self._break_costs = [0.0, *map(self._break_cost, words, words[1:]), 0.0]
 
     def best_ends(self) -> list[int]:
-        """Where each cue ends, at the least cost in all: as Knuth and Plass break a paragraph."""
+        """Find the ends of the cues with the least total cost, as Knuth and Plass break lines."""
         best = [(0.0, 0)]
         for end in range(1, len(self._words) + 1):
             choices: list[tuple[float, int]] = []
@@ -120,7 +130,7 @@ class _Passage:
         return ends[-2::-1]
 
     def lines(self, first: int, end: int) -> list[str]:
-        """One if the words fit, or else two of about the same width."""
+        """One line if the words fit, or else two lines of about the same width."""
         spans = [(first, end)]
         if self._width(first, end) > LINE_CHARACTERS and end - first > 1:
             middle = min(

@@ -24,13 +24,17 @@ class Label:
 
 class Tiers(NamedTuple):
     finest: list[Label]
-    """Phones, if the file has any."""
+    """The finest tier, which holds phones if the file has any."""
     words: list[Label]
-    """Only where the file has them besides."""
+    """The words, if the file has them as a further tier."""
 
 
 def parse_textgrid(text: str, path: Path) -> Tiers:
-    """The finest tier has "phon" in its name, or else most intervals; that of words has "word"."""
+    """Read the tiers of a TextGrid.
+
+    The finest tier is the one with "phon" in its name, or else the one with most intervals. The
+    tier of words has "word" in its name.
+    """
     found = (match for match in _PRAAT_VALUE.finditer(text) if match.lastindex)
     values = ((match[2] or match[1]).replace('""', '"').strip() for match in found)
     tiers = []
@@ -53,7 +57,7 @@ def parse_htk(text: str, path: Path) -> Tiers:
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         fields = line.split()
-        if fields == ["///"]:  # further transcriptions follow
+        if fields == ["///"]:  # Further transcriptions follow, which are ignored.
             break
         if fields and fields != ["."] and not fields[0].startswith("#"):
             try:

@@ -9,15 +9,16 @@ from streamrec.files.letters import plain_letters
 from streamrec.files.marks import ends_sentence
 
 _HEAD_CHARACTERS = 2**16
+"""The format is recognised from about this many of the first characters."""
 _PUNCTUATED_SHARE = 0.2
-"""If so many cues end like a sentence, the others end within one."""
+"""If this share of the cues ends like a sentence, the other cues are taken to end within one."""
 
 _TIME = r"(?:\d+:)?\d\d?:\d\d(?:[.,:]\d+)?"
 _TIMING = re.compile(rf"^[ \t]*(?:{_TIME} *--?> *{_TIME}.*|{_TIME},{_TIME} *)$", re.MULTILINE)
-"""Of SubRip and WebVTT, or of YouTube's SBV."""
+"""Matches the timing line of SubRip, WebVTT or YouTube's SBV."""
 _SUBSTATION = re.compile(r"^Dialogue:(?:[^,\n]*,){9}(.*)", re.MULTILINE)
 _LYRIC = re.compile(rf"^(?:\[{_TIME}(?: *--> *{_TIME})?\])+(.*)", re.MULTILINE)
-"""Of LRC, or as Whisper prints a segment."""
+"""Matches a line of LRC lyrics, or a segment as Whisper prints it."""
 _WORD_TIME = re.compile(rf"<{_TIME}>")
 _TAG = re.compile(r"<rt>[^<]*|</?[A-Za-z][^<>]*>|\{\\[^{}]*\}")
 _ENDLESS_ENTITY = re.compile(r"&#\d{100,};?")
@@ -29,8 +30,12 @@ _BLOCK = re.compile(r"</?(?:p|div|h\d|li|tr|td|blockquote)\b[^<>]*>", re.IGNOREC
 
 
 def spoken_text(text: str) -> str:
-    """The format is told by the content. Plain text keeps its lines; others give paragraphs."""
-    text = plain_letters(text.replace("\xad\n", ""))  # a word that was broken at a line's end
+    """Extract the spoken text. The format is recognised by the content.
+
+    Plain text keeps its lines, and other formats give paragraphs.
+    """
+    # This rejoins a word that was hyphenated at the end of a line.
+    text = plain_letters(text.replace("\xad\n", ""))
     head = text[: text.find("\n", _HEAD_CHARACTERS) + 1 or None]
     if _WEB_PAGE.match(head):
         blocks = _BLOCK.split(re.sub(r"(?i)<br\b", " <br", _HIDDEN.sub("", text)))
@@ -45,7 +50,7 @@ def spoken_text(text: str) -> str:
         cues = _LYRIC.findall(text)
     else:
         return text
-    if _WORD_TIME.search(head):  # rolling captions show each line again above the next
+    if _WORD_TIME.search(head):  # Rolling captions show each line again above the next.
         lines = (line.strip() for cue in cues for line in _said(cue).split("\n"))
         return _joined([line for line, _ in groupby(filter(None, lines))])
     return _joined([said for cue in cues if (said := " ".join(_said(cue).split()))])
@@ -63,7 +68,7 @@ def _until_empty_line(cue: str) -> str:
     body, _, rest = cue.partition("\n\n")
     if body or not rest.strip():
         return body
-    body, gap, _ = rest.partition("\n\n")  # a file with doubled line ends
+    body, gap, _ = rest.partition("\n\n")  # The file may have doubled line ends.
     return body if gap or not body.strip().isdigit() else ""
 
 

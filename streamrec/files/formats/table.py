@@ -14,7 +14,7 @@ MAX_LINES_ABOVE_HEADER = 50
 MAX_COLUMNS = 200
 
 _SEPARATORS = "\t,;|"
-# What public corpora call our columns. Each counts only where our own name is absent.
+# These are the names that public corpora give our columns. Each counts only if ours is absent.
 COLUMNS = {
     "path": ("file", "filename", "file_name", "wav_filename", "audio"),
     "text": ("sentence", "transcript", "transcription", "word"),
@@ -25,8 +25,9 @@ _FORMULA = re.compile(r"'*[=+\-@]")
 _MACHINE_NAME = re.compile(r"(?=.*[^\W\d])(?=.*(?:_|\d\d|[/\\].*\d))(?!\d+[a-z]{1,2}$)[\w./\\-]+")
 _MAX_NAME_CHARACTERS = 500
 _SAMPLE_LINES = 20
+"""This many lines below a possible header are checked for the names of recordings."""
 _MAX_LONG_CELLS = 10
-"""Of several lines each, in one tab-separated row."""
+"""One tab-separated row may have at most this many cells that span several lines."""
 
 Records = list[tuple[int, list[str]]]
 
@@ -82,7 +83,7 @@ def _is_prose(header: list[str], below: list[str], separator: str, folder: Path)
 
 
 def _names_a_file(cell: str, folder: Path) -> bool:
-    """By its suffix, by a name that a program would give it, or by being there."""
+    """Whether a cell has a recording's suffix, looks like a generated name, or names a file."""
     name = cell.strip().strip('"')[-_MAX_NAME_CHARACTERS:]
     if name.lower().endswith(AUDIO_SUFFIXES) or _MACHINE_NAME.fullmatch(name):
         return True
@@ -120,7 +121,7 @@ def records(lines: list[str], header_line: int, separator: str, path: Path) -> R
 
 
 def _quoted_row(lines: Iterator[str], separator: str, folder: Path) -> tuple[list[str] | None, int]:
-    """The next row by the rules of CSV and its length in lines; None if it breaks them."""
+    """Return the next row by the rules of CSV, or None if it breaks them, and its line count."""
     padding = re.compile(f'(?<=") +(?=[{separator}\n])')
     first = next(lines)
     for attempt in (first, padding.sub("", first)):
@@ -138,7 +139,7 @@ def _quoted_row(lines: Iterator[str], separator: str, folder: Path) -> tuple[lis
 
 
 def _within_one_row(lines: Iterator[str], separator: str) -> Iterator[str]:
-    """A bad row of tabs is read again from its second line, so it must not reach far."""
+    """Limit a tab-separated row's length, since a bad one is read again from its second line."""
     left = _MAX_LONG_CELLS
     for line in lines:
         if separator == "\t" and separator in line and (left := left - 1) < 0:

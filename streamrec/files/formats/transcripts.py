@@ -40,7 +40,7 @@ _REORDERED_INTERVALS = 256
 
 def shown_text(event: Event) -> str:
     """What an event with a `text` says, as people write it."""
-    if event.type == "intent":  # scripts match on its words as they were said
+    if event.type == "intent":  # Scripts match an intent's words as they were said.
         return str(getattr(event, "text", ""))
     return getattr(event, "written", None) or getattr(event, "text", "")
 
@@ -52,7 +52,8 @@ class Writer:
 
     def __init__(self, out: TextIO) -> None:
         self._out = out
-        self._unwritten = self.HEADER  # a recording that cannot be read leaves no output
+        # The header waits, so that a recording that cannot be read leaves no output.
+        self._unwritten = self.HEADER
 
     def write(self, event: Event) -> None:
         raise NotImplementedError
@@ -75,10 +76,11 @@ def open_writer(
     top_tier: str = "utterances",
     prose: bool = False,
 ) -> Writer:
-    """`labelled` begins each line of text with `source`. `top_tier` names a TextGrid's first.
+    """Make the writer for a format.
 
-    `prose` is text as Whisper writes it: spaced as its script is, and in sentences. Other words
-    are joined by spaces, and counted in characters.
+    With `labelled`, each line of text begins with `source`. `top_tier` names the first tier of a
+    TextGrid. `prose` is text as Whisper writes it: spaced as its script is, and in sentences. Other
+    words are joined by spaces, and counted in characters.
     """
     match format:
         case "text":
@@ -111,7 +113,8 @@ class _Text(Writer):
             self._end_line()
             self._put(f"{self._label}{event.text}\n")
         elif isinstance(event, Utterance):
-            if self._last:  # the words before it are out, and can take no mark any more
+            # Earlier words have been written, so only the last can still take a mark.
+            if self._last:
                 self._put(with_late_marks([self._last], event)[0].removeprefix(self._last))
             self._end_line()
 
@@ -130,7 +133,7 @@ class _Text(Writer):
 
 
 class _JsonLines(Writer):
-    """The events as they are: stamp them first, with `events.Stamper`."""
+    """Writes the events as they are. Stamp them first, with `events.Stamper`."""
 
     def write(self, event: Event) -> None:
         self._put(encode(event).decode() + "\n")
@@ -191,7 +194,8 @@ class _SubRip(Writer):
         for cue in cues:
             self._cues += 1
             times = f"{self._clock(cue.start)} --> {self._clock(cue.end)}"
-            text = re.sub(r"\s*\n\s*", "\n", "\n".join(cue.lines)).strip()  # a blank line ends it
+            # A blank line would end the cue.
+            text = re.sub(r"\s*\n\s*", "\n", "\n".join(cue.lines)).strip()
             self._put(f"{self._cues}\n{times}\n{self._escape(text)}\n\n")
 
     def _escape(self, text: str) -> str:
@@ -246,7 +250,7 @@ class _TextGrid(Writer):
 
 
 def text_spool() -> TextIO:
-    """For text that has to wait: in memory while it is short, and then in a nameless file."""
+    """A file for text that must wait. It is in memory while short, and then nameless on disk."""
     from tempfile import SpooledTemporaryFile
 
     how: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape", "newline": ""}

@@ -37,7 +37,7 @@ class _Frame(NamedTuple):
     seconds: float
     phone: str
     word: str | None
-    """None within a word, and empty if the word that starts here is not named."""
+    """The word that starts here. It is None within a word, and empty if the word is not named."""
 
 
 def is_waxholm(text: str) -> bool:
@@ -46,7 +46,7 @@ def is_waxholm(text: str) -> bool:
 
 def labels_beside(recording: Path) -> Path | None:
     paths = (Path(f"{recording}{suffix}") for suffix in (SUFFIX, SUFFIX.upper()))
-    return next(filter(os.path.isfile, paths), None)  # it takes a name of any length
+    return next(filter(os.path.isfile, paths), None)  # This never raises, however long the name is.
 
 
 def read_sentence(path: Path) -> str:
@@ -64,7 +64,7 @@ def read_sentence(path: Path) -> str:
 def parse_tiers(text: str, path: Path) -> Tiers:
     """The phones and the words. A pause or a noise has an empty text.
 
-    A stop is one phone with its release, stress is dropped, and so is what has no length.
+    A stop and its release become one phone. Stress marks and labels of no length are dropped.
     """
     phones: list[Label] = []
     words: list[Label] = []

@@ -22,6 +22,7 @@ from streamrec.search.graph import Pronunciation
 WORD_END = ""
 """The piece that ends a spelt word. It writes nothing, and is pronounced as the delimiter."""
 _NO_HISTORY = 0
+"""The state of an n-gram model's automaton that holds the unigrams."""
 
 
 class Speller:

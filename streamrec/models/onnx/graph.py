@@ -16,8 +16,10 @@ Operand = Value | NDArray[Any] | float | list[int]
 RUNTIME_DOMAIN = "com.microsoft"
 _OPSETS = {"": 20, RUNTIME_DOMAIN: 1}
 _IR_VERSION = 9
-_SMALL_BYTES = 1024  # Shapes and axes must stay in the graph, where shape inference reads them.
+_SMALL_BYTES = 1024
+"""Constants up to this size stay in the graph, where shape inference must read shapes and axes."""
 _ALIGNMENT = 4096
+"""Each large constant starts on a page of the weights file, so that it can be mapped."""
 
 
 class GraphWriter:

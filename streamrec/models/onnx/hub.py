@@ -9,7 +9,8 @@ from pathlib import Path
 
 from streamrec.errors import ModelError
 
-CONFIG, WEIGHTS = "config.json", "model.safetensors"
+CONFIG = "config.json"
+WEIGHTS = "model.safetensors"
 
 log = logging.getLogger(__name__)
 

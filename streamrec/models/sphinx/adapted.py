@@ -33,7 +33,8 @@ from streamrec.models.sphinx.parameters import LARGEST_GAUSSIAN
 from streamrec.search.hmms import HmmSet
 
 FORMAT_VERSION = 1
-MARKER, ARRAYS = "adaptation.json", "adaptation.npz"
+MARKER = "adaptation.json"
+ARRAYS = "adaptation.npz"
 
 
 def load(config: Config) -> SphinxModel:

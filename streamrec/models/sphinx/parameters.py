@@ -11,6 +11,7 @@ from streamrec.models.sphinx.mixtures import COST_STEP_NATS
 
 _BYTE_ORDER_MARK = 0x11223344
 _WEIGHT_FLOOR = 1e-7
+"""Smaller mixture weights are raised to this value."""
 LARGEST_GAUSSIAN = 1e9
 """The limit on a mean or a variance. It is far above any real one, and no score overflows."""
 _LARGEST_COUNT = 1e30

@@ -11,6 +11,7 @@ SILENCE_SHARE = 0.15
 """The weight of silence in a segment, relative to all the phones. It only has to keep silence from
 being taken for a phone."""
 _LLOYD_ITERATIONS = 8
+"""The rounds of k-means that merge the Gaussians of the coarse copy."""
 _COARSE = "coarse_"
 
 

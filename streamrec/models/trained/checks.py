@@ -1,4 +1,4 @@
-"""What a stored model must be, so that it fails when it is opened and not in mid-speech.
+"""Checks a stored model, so that a damaged one fails when it is opened and not in mid-speech.
 
 Each fault is a `ValueError`.
 """
@@ -12,7 +12,8 @@ from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 from streamrec.search.hmms import HmmSet
 
 LARGEST = 1e12
-"""Of a parameter or its inverse: far beyond any trained one, and no score overflows below it."""
+"""The limit on a parameter or its inverse. It is far beyond any trained value, and low enough that
+no score overflows."""
 _MISFIT = "its tables do not fit each other"
 
 

@@ -15,7 +15,7 @@ from streamrec.search.hmms import HmmSet
 @dataclass(frozen=True)
 class WordHmm:
     transitions: Doubles | Floats
-    """In nats."""
+    """The log-probabilities of the transitions."""
     emissions: Emissions
 
 
@@ -35,7 +35,7 @@ def take_apart(acoustics: Acoustics) -> dict[str, WordHmm]:
 
 
 def context_free(symbols: Sequence[str], matrices: Sequence[Doubles | Floats]) -> HmmSet:
-    """One HMM for each symbol, from its transitions in nats. Their states take units in turn."""
+    """Make one HMM for each symbol, from its transitions in nats. Each state gets its own unit."""
     sizes = np.array([len(matrix) - 1 for matrix in matrices])
     width = sizes.max()
     transitions = np.full((len(symbols), width + 1, width + 1), -np.inf, np.float32)

@@ -52,7 +52,7 @@ class Acoustics:
     hmms: HmmSet
     emissions: Emissions
     parents: Ints | None = None
-    """[unit]: the less specific unit that it backs off to, always an earlier one; or -1."""
+    """For each unit, the less specific and earlier unit that it backs off to, or -1 for none."""
 
     def to_bytes(self) -> bytes:
         """An `.npz` archive. Equal models give equal bytes."""
@@ -71,7 +71,7 @@ class Acoustics:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """Raises `ValueError` if they are not a sound model."""
+        """Read an archive from `to_bytes`. Raise `ValueError` if it is not a valid model."""
         try:
             arrays = read_archive(data)
             check_types(arrays, (*_TABLES, "silence"))
@@ -134,7 +134,7 @@ def check_destination(folder: Path) -> None:
 
 
 def save_trained(model: TrainedModel, folder: Path, dictionary: str | None = None) -> None:
-    """`dictionary` is the text of a phone model's. Files that are not the model's are left be."""
+    """Save a model, with the text of its `dictionary` if it has phones. Other files are kept."""
     check_destination(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
@@ -188,7 +188,8 @@ def _read_description(path: Path) -> _Description:
 
 
 def _write_part(folder: Path, pattern: str, data: bytes) -> str:
-    # A zip archive's own CRCs cancel its content out of a CRC of the whole.
+    # Adler-32 is used because a zip archive's own CRCs cancel its content out of a CRC of the
+    # whole.
     name = pattern.format(f"{zlib.adler32(data):08x}")
     write_whole(folder / name, data)
     return name

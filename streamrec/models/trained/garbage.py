@@ -1,8 +1,8 @@
 """The garbage model, which keeps other sounds from being heard as one of a few trained words.
 
-In each frame it scores the better of two: a little below the best state of any word, and about
-as well as one density that is as broad as all words together. So a word wins only if its states
-fit in their own order, and fit better than speech in general does.
+In each frame it takes the better of two scores. The first is a little below the best state of any
+word. The second is close to that of one density as broad as all the words together. So a word wins
+only if its states fit in their own order, and fit better than speech in general does.
 """
 
 from dataclasses import dataclass, replace
@@ -14,21 +14,24 @@ from streamrec.audio.arrays import Floats
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
 
 USUAL_WIDTH = 39
+"""The number of features for which the tuned values hold. They are scaled for any other number."""
 _DRAWS = 400
+"""This many frames are drawn from the words, to measure their lead over the broad density."""
 
 
 @dataclass(frozen=True)
 class _Tuning:
-    """In nats per frame; for mixtures, of `USUAL_WIDTH` features."""
+    """All values are in nats per frame. For mixtures, they hold for `USUAL_WIDTH` features."""
 
     handicap: float
-    """Below the best state. More accepts more words, untaught ones too."""
+    """How far garbage scores below the best state. More accepts more words, even untaught ones."""
     allowance: float
     """How much of its lead over the broad density a word may lose."""
     max_bonus: float
-    """Sharper models than this come from too few takes, and deserve no more trust."""
+    """The limit on the broad density's bonus. Words with a larger lead come from too few takes, and
+    deserve no more trust."""
     sensitivity_range: float
-    """How far `--sensitivity` moves both, from 0 to 1."""
+    """How far the whole range of `--sensitivity` moves the handicap and the bonus."""
 
 
 _MIXTURES = _Tuning(handicap=5.5, allowance=10.0, max_bonus=2.5, sensitivity_range=8.0)
@@ -38,13 +41,13 @@ _DISCRETE = _Tuning(handicap=2.5, allowance=2.4, max_bonus=0.3, sensitivity_rang
 @dataclass(frozen=True)
 class GarbageModel:
     broad: Emissions
-    """One unit, to be placed last."""
+    """The broad density. It is one unit, which must be placed last."""
     handicap: float
     bonus: float
 
     @classmethod
     def of(cls, words: Emissions, sensitivity: float) -> Self:
-        """Words from one voice lead the broad density by more, and are held to more."""
+        """Fit to the words. Those from a single voice lead by more, so more is asked of them."""
         broad: Emissions
         if isinstance(words, Discrete):
             broad = replace(words, probabilities=words.probabilities.mean(0, keepdims=True))

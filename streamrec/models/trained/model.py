@@ -1,4 +1,4 @@
-"""The folders that `train words` and `train phones` write."""
+"""The models that `train words` and `train phones` make."""
 
 import math
 import unicodedata
@@ -46,7 +46,8 @@ class _Trained(Model):
     """Without an n-gram model it listens for any run of its training words, each with its prior."""
 
     next_word_penalty = 0.0
-    """Nats taken from each word of that run but the first, so that one is not heard as two."""
+    """The cost in nats of each word after the first, which keeps one word from being heard as
+    two."""
     spots_on_dither = True
 
     def __init__(self, config: Config, trained: TrainedModel) -> None:

@@ -13,7 +13,8 @@ from streamrec.models.onnx.weights import NEEDS_SAFETENSORS, read_json, read_opt
 from streamrec.models.wav2vec2.architecture import Architecture
 
 VOCABULARY = "vocab.json"
-PREPROCESSOR, TOKENIZER = "preprocessor_config.json", "tokenizer_config.json"
+PREPROCESSOR = "preprocessor_config.json"
+TOKENIZER = "tokenizer_config.json"
 PROCESSOR = "processor_config.json"
 OPTIONAL_FILES = (PREPROCESSOR, PROCESSOR, TOKENIZER)
 

@@ -11,6 +11,7 @@ SAME_VOICE_DB = 7.0
 """Two sounds within this distance count as the same voice. Most sentences of one speaker are that
 close, and few from two different microphones are."""
 _SILENT_POWER = 1e-12
+"""This is added to every band's power, so that digital silence can be compared too."""
 
 
 class KeyValueCache:

@@ -21,7 +21,8 @@ from streamrec.models.whisper.architecture import WhisperShape
 from streamrec.models.whisper.ctranslate2_file import CTranslate2File
 from streamrec.models.whisper.tokens import check_tokens
 
-GENERATION, TOKENIZER = "generation_config.json", "tokenizer.json"
+GENERATION = "generation_config.json"
+TOKENIZER = "tokenizer.json"
 _TOKEN_TABLES = ("vocab.json", "added_tokens.json")
 _TOKEN_LISTS = ("vocabulary.json", "vocabulary.txt")
 _WANTED = "Use a Whisper model, such as `--model whisper`"

@@ -48,7 +48,8 @@ class WhisperModel:
 
     def _checked_language(self, given: str) -> str:
         known = self.network.tokens.languages
-        code = given.lower().replace("_", "-").partition("-")[0]  # as in pt-BR or de_DE.UTF-8
+        # A region may follow the language, as in pt-BR or de_DE.UTF-8.
+        code = given.lower().replace("_", "-").partition("-")[0]
         if code == "auto":
             return code if len(known) > 1 else "en"
         if code not in known:

@@ -7,8 +7,10 @@ import numpy as np
 from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
 from streamrec.features.fft import bin_frequencies, power_spectra
 
-_FRAME_SAMPLES, _SHIFT_SAMPLES = 400, 160
+_FRAME_SAMPLES = 400
+_SHIFT_SAMPLES = 160
 _RANGE_DECADES = 8.0
+"""The spectrogram is floored at this many powers of ten below its peak."""
 _WINDOW = np.hanning(_FRAME_SAMPLES + 1)[:-1].astype(np.float32)
 
 

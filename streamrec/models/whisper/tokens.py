@@ -20,6 +20,7 @@ _SPECIALS = (
     "notimestamps",
 )
 _ENGLISH_ONLY_TEXT_TOKENS = 50256
+"""A model with more text tokens than this is multilingual."""
 
 # GPT-2 writes each byte as one visible character. That is the byte's own character if it is
 # visible, and otherwise the next free one from 256 on.

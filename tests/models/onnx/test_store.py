@@ -16,8 +16,8 @@ from streamrec.models.whisper.store import WhisperConverter
 @pytest.mark.parametrize(
     ("converter", "module", "version", "checksum"),
     [
-        (Wav2Vec2Converter, wav2vec2, 1, 710313934),
-        (WhisperConverter, whisper, 1, 3655639479),
+        (Wav2Vec2Converter, wav2vec2, 1, 3457425682),
+        (WhisperConverter, whisper, 1, 3952138154),
     ],
 )
 def test_a_change_to_a_converter_comes_with_a_new_version(converter, module, version, checksum):
