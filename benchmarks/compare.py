@@ -43,9 +43,9 @@ def stages(rows: list[Row], seconds: float) -> None:
     loaded, whole = Recognizer(), 0.0
     for row in rows:
         recognizer, samples = loaded.fork(), read_audio(row.path)
-        listener = recognizer._gate.listener
+        listener = recognizer._stream.listener
         for name, owner, attributes in (
-            ("word detector", recognizer._gate, "detector"),
+            ("word detector", recognizer._stream, "detector"),
             ("front end", listener._scorer, "front_end"),
             ("adaptation", listener._scorer, "_vtln _fmllr"),
             ("senone scores", listener._scorer, "senones _sharp_senones"),

@@ -152,7 +152,7 @@ def test_endless_speech_is_heard_in_flat_memory(monkeypatch, settings):
 def test_a_stream_that_has_ended_is_freed_at_once():
     recognizer = Recognizer().fork()
     hear(novel()[1][0], recognizer)
-    scorer = weakref.ref(recognizer._gate.listener._scorer)
+    scorer = weakref.ref(recognizer._stream.listener._scorer)
     gc.disable()
     try:
         del recognizer
@@ -183,7 +183,7 @@ def test_narrowing_saves_work_in_every_search_that_runs_all_day(mode, tmp_path):
         recognizer.narrow(effort)
         assert only(kind, hear(command(), recognizer))[0].text == said
         hear(novel()[0][0], recognizer)
-        work.append(search_of(recognizer._gate.listener).token_frames)
+        work.append(search_of(recognizer._stream.listener).token_frames)
     assert work[1] < 0.8 * work[0]
 
 

@@ -12,6 +12,13 @@ from streamrec.search.scorer import NO_SCORES, Scorer
 
 TONES_HZ = {"low": 400, "high": 1200}
 TUNES = {"up": ("low", "high"), "down": ("high", "low")}
+_ROWS = "".join(f"-1 {word}\n" for word in ("<s>", "</s>", *TUNES))
+UNIGRAMS = f"\\data\\\nngram 1=4\n\n\\1-grams:\n{_ROWS}\n\\end\\\n"
+
+
+def played(word):
+    time = np.arange(4000) / 16000
+    return np.concatenate([0.2 * np.sin(2 * np.pi * TONES_HZ[tone] * time) for tone in TUNES[word]])
 
 
 class ToneScorer(Scorer):

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,14 +15,15 @@ from streamrec.audio.source import Source
 from streamrec.config import Config
 from streamrec.desktop.composer import Composer
 from streamrec.desktop.cues import give_cue
-from streamrec.desktop.free_speech import dictation_recognizer
+from streamrec.desktop.free_speech import typed_dictation
 from streamrec.desktop.keyboard import Keyboard
 from streamrec.desktop.session import session_environment
 from streamrec.desktop.tools import Environment, has_display
 from streamrec.desktop.typist import Typist
 from streamrec.errors import AudioError, ConfigError, StreamrecError
 from streamrec.files.logs import describe
-from streamrec.recognizer import Recognizer
+from streamrec.listening.engine import Engine
+from streamrec.listening.listener import Listener
 from streamrec.service.decoding import DecodingLoop
 from streamrec.transport.control import DISPLAY_VARIABLES, SESSION_VARIABLES, Command
 from streamrec.transport.requests import Answer, settle
@@ -29,28 +31,31 @@ from streamrec.transport.requests import Answer, settle
 T = TypeVar("T")
 
 TAIL_SECONDS = 0.3
-"""Heard after `stop`, since a key is let go within the last word. More takes in what follows."""
+"""So much sound after `stop` is still heard, since a key is let go within the last word. More takes
+in what follows."""
 
-_READY_SECONDS = 8.0  # for the model or the microphone, against typing when it is not expected
-_LAST_WORDS_SECONDS = 5.0  # against a prompt exit
+_READY_SECONDS = 8.0
+"""The longest wait for the model or the microphone. After more, typing would come as a surprise."""
+_LAST_WORDS_SECONDS = 5.0
+"""The longest that an exit waits for the last words to be typed."""
 
 log = logging.getLogger(__name__)
 
 
 class DictationSwitch:
-    """While it is on, a recognizer of free speech hears in place of the daemon's own.
+    """While it is on, a listener for free speech is on the stream in place of the daemon's own.
 
     Orders are carried out one by one on a thread, since they wait for the loop and for programs.
     """
 
     def __init__(self, loop: DecodingLoop, source: Source, config: Config) -> None:
         self._loop, self._source, self._config = loop, source, config
-        self._own: Recognizer | None = None
-        self._loaded: tuple[Recognizer, Recognizer] | None = None
-        """One of the daemon's own, and the one that dictates beside it."""
+        self._engine: Engine | None = None
+        self._prepared: tuple[Engine, Listener] | None = None
+        """The listener that dictates, with the engine that made it."""
         self._ready = threading.Event()
         self._typist: Typist | None = None
-        """The latest, which may still be typing when dictation is off."""
+        """The latest typist, which may still be typing when dictation is off."""
         self._environment: Environment = os.environ
         self._is_on = self._is_wanted = False
         self._stopped_at = 0.0
@@ -58,22 +63,22 @@ class DictationSwitch:
         self._thread = threading.Thread(target=self._serve, name="dictate", daemon=True)
         self._thread.start()
 
-    def prepare(self, config: Config, own: Recognizer) -> Recognizer:
-        """Load now what the first dictation with these would wait for.
+    def prepare(self, engine: Engine) -> Listener:
+        """Load now what the first dictation with this engine would wait for.
 
-        It lasts from one dictation to the next, with what it has learnt of the voice.
+        The listener lasts from one dictation to the next, with what it has learnt of the voice.
         """
-        if not (loaded := self._loaded) or loaded[0] is not own:
-            self._loaded = loaded = own, dictation_recognizer(config, own)
-        return loaded[1]
+        if not (prepared := self._prepared) or prepared[0] is not engine:
+            self._prepared = prepared = engine, typed_dictation(engine)()
+        return prepared[1]
 
-    def configure(self, config: Config, own: Recognizer) -> None:
-        """For the next dictation."""
-        self._config, self._own = config, own
+    def configure(self, engine: Engine) -> None:
+        """Use this engine and its settings from the next dictation on."""
+        self._config, self._engine = engine.config, engine
         self._ready.set()
 
     def obey(self, command: Command) -> Future[Answer]:
-        """On the socket loop. A start is answered once it hears, and a stop once all is typed."""
+        """Answer a start once the daemon hears, and a stop once everything is typed."""
         if not command.action:
             raise ConfigError("`dictate` needs an `action`: start, stop or toggle")
         now, answer = time.monotonic(), Future[Answer]()
@@ -83,24 +88,24 @@ class DictationSwitch:
             stopping = self._order(lambda: self._stop(pressed + TAIL_SECONDS))
             stopping.add_done_callback(lambda _: self._answer_stop(stopping, answer))
         elif command.action == "start" and pressed < self._stopped_at:
-            answer.set_result({"dictating": False})  # a tap, whose two commands swapped places
+            answer.set_result({"dictating": False})  # The two commands of a tap swapped places.
         else:
             self._is_wanted = True
             self._orders.put(lambda: settle(answer, lambda: self._start(command, pressed)))
         return answer
 
     def interrupt(self) -> None:
-        """On the socket loop: end any dictation, with no tail."""
+        """End any dictation at once. This is called on the socket loop."""
         self._is_wanted = False
         self._order(lambda: self._stop(0))
 
     def close(self) -> None:
-        """After the loop has ended, and given its last words."""
+        """Call this after the loop has ended, and has given its last words."""
         if self._typist:
             self._typist.finish()
             wait([self._typist.done], _LAST_WORDS_SECONDS)
         self._orders.put(None)
-        self._thread.join(TAIL_SECONDS)  # an order may be waiting for the loop
+        self._thread.join(TAIL_SECONDS)  # An order may be waiting for the loop.
 
     def _serve(self) -> None:
         while order := self._orders.get():
@@ -131,16 +136,17 @@ class DictationSwitch:
         keyboard = Keyboard(self._environment, settings.tool, settings.paste)
         if not self._ready.wait(_READY_SECONDS):
             raise StreamrecError("the daemon is still loading its model; try again in a moment")
-        self._loop.submit(self._loop.borrow).result()  # first, since the user may be speaking
+        self._loop.submit(self._loop.borrow).result()  # First, as the user may be speaking.
         keyboard.check()
-        assert self._own
-        recognizer = self.prepare(self._config, self._own)
+        assert self._engine
+        listener = self.prepare(self._engine)
         self._await_sound()
         composer = Composer(settings, Path(config.language).stem)
         typist = Typist(composer, keyboard, self._typist, holds, settings.timeout, self._abandon)
         typist.done.add_done_callback(lambda _: self._notice_failure(typist))
         self._typist, self._is_on = typist, True
-        self._loop.submit(lambda: self._loop.divert(recognizer, pressed, typist.hear)).result()
+        start = partial(self._loop.start_dictation, listener, pressed, typist.accept_events)
+        self._loop.submit(start).result()
 
     def _await_sound(self) -> None:
         deadline = time.monotonic() + _READY_SECONDS
@@ -153,18 +159,18 @@ class DictationSwitch:
             time.sleep(0.01)
 
     def _stop(self, moment: float) -> Typist | None:
-        """Gives the typist, if there was a dictation."""
+        """End the dictation at this moment, and return its typist if there was one."""
 
-        def restore() -> None:
-            self._loop.restore(moment)
-            if not self._is_wanted:  # or else the key is down again
+        def stop() -> None:
+            self._loop.stop_dictation(moment)
+            if not self._is_wanted:  # Otherwise the key is down again.
                 self._loop.give_back()
 
         if not (self._is_on and self._typist):
             return None
         time.sleep(max(0, moment - time.monotonic()))
         try:
-            self._loop.submit(restore).result()
+            self._loop.submit(stop).result()
         finally:
             self._is_on = False
             self._typist.finish()
@@ -196,7 +202,7 @@ class DictationSwitch:
 
 
 def _desktop_of(command: Command) -> Environment:
-    """The one on which the key was pressed, or else the daemon's own."""
+    """The desktop on which the key was pressed, or else the daemon's own."""
     if not has_display(command.desktop):
         return session_environment()
     own = {name: value for name, value in os.environ.items() if name not in DISPLAY_VARIABLES}

@@ -32,7 +32,7 @@ class Typist:
         work = partial(self._work, [after.done] if after else [])
         threading.Thread(target=settle, args=(self.done, work), name="typist", daemon=True).start()
 
-    def hear(self, events: list[Event]) -> None:
+    def accept_events(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Word | Utterance):
                 self._events.put(event)

@@ -1,1 +1,1 @@
-"""What is done with a segment of speech: dictation, commands, wake phrases."""
+"""The stream of sound, the listeners that make sense of it, and the engine that makes them."""

@@ -115,6 +115,11 @@ class Model(ABC):
         """The frames in which a word was spoken, given those that the search gave it."""
         return start, end
 
+    def word_span(self, origin: int, start: int, end: int) -> tuple[int, int]:
+        """The same as positions in a stream, for a search whose frame 0 lies at `origin`."""
+        first, last = self.word_frames(start, end)
+        return origin + round(first * self.frame_samples), origin + round(last * self.frame_samples)
+
     @cached_property
     def search(self) -> SearchParams:
         """The search of dictation, with the user's preset and settings applied."""

@@ -1,6 +1,6 @@
 """What a model brings to rejection, which decides whether a command or a phrase was really said.
 
-Scores are in nats, on each model's own scale. `listening/rejection/verification.py` defines the
+Scores are in nats, on each model's own scale. `listening/rejection/candidate.py` defines the
 measures that every model has, and `Model.measure` may add others.
 """
 

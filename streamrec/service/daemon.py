@@ -8,16 +8,17 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import msgspec
 
 from streamrec.audio.inputs import is_device, open_input
 from streamrec.audio.microphone import Microphone
+from streamrec.audio.source import Source
 from streamrec.config import Config, ConfigSource
 from streamrec.config.keep import KeepSettings
-from streamrec.desktop.control import DictationSwitch
-from streamrec.recognizer import Recognizer, hand_over, stay_awake
+from streamrec.listening.engine import Engine
+from streamrec.listening.listener import Listener
 from streamrec.service.announcer import Announcer
 from streamrec.service.decoding import DecodingLoop
 from streamrec.service.event_server import EventServer
@@ -40,13 +41,31 @@ them try to connect every 0.1 to 0.2 s."""
 log = logging.getLogger(__name__)
 
 
+class DictationControl(Protocol):
+    """What the daemon needs of the desktop's dictation, as `desktop/control.py` describes it."""
+
+    def __init__(self, loop: DecodingLoop, source: Source, config: Config) -> None: ...
+
+    def prepare(self, engine: Engine) -> Listener: ...
+
+    def configure(self, engine: Engine) -> None: ...
+
+    def obey(self, command: Command) -> Future[Answer]: ...
+
+    def interrupt(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class Daemon:
     """The daemon claims its endpoint when it is made. Call `run` on the main thread.
 
     If it was muted when it last ended, it starts muted, unless `unmute` is true.
     """
 
-    def __init__(self, settings: ConfigSource, unmute: bool = False) -> None:
+    def __init__(
+        self, settings: ConfigSource, dictation: type[DictationControl], unmute: bool = False
+    ) -> None:
         self.config = config = settings.load()
         self.endpoints = resolve(config.endpoint, config.network)
         self._settings = settings
@@ -70,7 +89,7 @@ class Daemon:
         self._loop: DecodingLoop = DecodingLoop(
             self._source, self._announcer, self._notifier, self._passes
         )
-        self._dictation: DictationSwitch = DictationSwitch(self._loop, self._source, config)
+        self._dictation: DictationControl = dictation(self._loop, self._source, config)
         self._began = time.monotonic()
         self._changing = threading.Lock()
         self._mark, self._clears_mark = MuteMark(self.endpoints), unmute
@@ -103,14 +122,14 @@ class Daemon:
             self._loop.submit(self._loop.mute)
 
     def _prepare(self) -> None:
-        self._recognizer = Recognizer(self.config)
-        self._loop.set_recognizer(self._recognizer)
+        engine = Engine(self.config)
+        self._loop.open_stream(engine)
         self._loop.keep(_new_keeper(self.config.keep))
         self._loop.max_backlog = self.config.audio.max_backlog
         self._loop.stands_by = self.config.muted
         if self.config.muted:  # A daemon that starts muted is there for dictation.
-            self._dictation.prepare(self.config, self._recognizer)
-        self._dictation.configure(self.config, self._recognizer)
+            self._dictation.prepare(engine)
+        self._dictation.configure(engine)
         if not self._source.live:
             time.sleep(max(0, self._began + _JOIN_SECONDS - time.monotonic()))
 
@@ -171,7 +190,7 @@ class Daemon:
         return {}
 
     def _stay_awake(self) -> Answer:
-        stay_awake(self._loop.recognizer)
+        self._loop.stream.expect_answer()
         return {}
 
     def _reload_in_background(self, command: Command) -> Future[Answer]:
@@ -191,12 +210,13 @@ class Daemon:
             settings = settings._replace(overrides={**settings.overrides, "model": model})
         config, needs_restart = self._without_fixed(settings.load())
         find_plugins(config.plugins, self._folder)  # Report a mistake before a model is fetched.
-        successor, keeper = Recognizer(config), _new_keeper(config.keep)
+        engine = Engine(config)
+        listener, keeper = engine.listener()(), _new_keeper(config.keep)
         if config.muted:
-            self._dictation.prepare(config, successor)
+            self._dictation.prepare(engine)
         # This takes effect if it succeeds, so nothing that can fail may come after it.
         self._server.configure(config, self._folder)
-        self._loop.submit(lambda: self._adopt(config, successor, keeper)).result()
+        self._loop.submit(lambda: self._adopt(engine, listener, keeper)).result()
         self._settings = settings
         return needs_restart
 
@@ -207,18 +227,15 @@ class Daemon:
         old = {key: getattr(self.config, key) for key in fixed}
         return msgspec.structs.replace(config, **old), changed_keys(self.config, config, fixed)
 
-    def _adopt(
-        self, config: Config, successor: Recognizer, keeper: "RecordingKeeper | None"
-    ) -> None:
+    def _adopt(self, engine: Engine, listener: Listener, keeper: "RecordingKeeper | None") -> None:
         """Change over, on the decoding loop. This loads and opens nothing, so it cannot fail."""
-        old, self.config = self.config, config
-        hand_over(self._recognizer, successor)
-        self._dictation.configure(config, successor)
+        old, config = self.config, engine.config
+        self.config = config
+        self._loop.stream.reconfigure(engine, listener)
+        self._dictation.configure(engine)
         self._announcer.settings, self._announcer.source = config.service, config.input
         self._loop.max_backlog = config.audio.max_backlog
-        if (
-            config.keep != old.keep
-        ):  # Otherwise the old keeper goes on with the speech that it holds.
+        if config.keep != old.keep:  # Otherwise the old keeper goes on with what it holds.
             self._loop.keep(keeper)
         reopen = changed_keys(old, config, ("input", "audio", "channel"))
         if reopen and isinstance(self._source, Microphone):

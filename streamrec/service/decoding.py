@@ -1,4 +1,4 @@
-"""The daemon's main loop: from the input, through the recognizer, to the announcer."""
+"""The daemon's main loop: from the input, through the stream, to the announcer."""
 
 import logging
 import math
@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.audio.recent import Recent
 from streamrec.audio.source import Loss, Source
 from streamrec.events import Event, Gap, State
-from streamrec.listening.gate import seconds
-from streamrec.listening.listener import Background
-from streamrec.recognizer import Recognizer, pass_over, set_executor
+from streamrec.listening.engine import Engine
+from streamrec.listening.listener import Heard, Listener
+from streamrec.listening.stream import Stream
+from streamrec.listening.timing import samples_in, seconds
+from streamrec.recognizer import checked_samples
 from streamrec.service.announcer import Announcer
 from streamrec.service.notify import Notifier
 from streamrec.service.passes import PassExecutor
@@ -31,16 +32,20 @@ T = TypeVar("T")
 TOLERATED_BACKLOG_SECONDS = 1.0
 """A model that works in batches lags this much even when it keeps up."""
 LEAST_EFFORT_BACKLOG_SECONDS = 3.0
-"""Where the search is narrowest: lower catches up sooner, and costs accuracy sooner."""
+"""The backlog at which the search is narrowest. Less catches up sooner, and errs sooner."""
 LEAST_EFFORT = 0.3
-"""Of the full beam: lower saves more CPU, and loses more words."""
+"""The narrowest search, as a share of the full beam. Less saves more CPU, and loses more words."""
 REWIND_SECONDS = 30
-"""How long after its key a dictation may start, as when a model loads, against memory."""
+"""A dictation may start so long after its key, as when a model must load. More costs memory."""
 
-_READ_TIMEOUT_SECONDS = 0.1  # idle wake-ups against how soon a command is obeyed
-_DOZE_SECONDS = 0.1  # silence is taken in larger bites: less CPU, a later `speech.start`
-_DRAIN_SECONDS = 1.5  # the last words against a prompt mute or exit
-_LOAD_MEMORY_SECONDS = 5.0  # a steady `load` against a current one
+_READ_TIMEOUT_SECONDS = 0.1
+"""The longest wait for sound. Less obeys a command sooner, and wakes an idle loop more often."""
+_DOZE_SECONDS = 0.1
+"""Silence is read in pieces of this length. More saves CPU, and delays `speech.start`."""
+_DRAIN_SECONDS = 1.5
+"""The longest that a mute or an exit waits for the last sound to be decoded."""
+_LOAD_MEMORY_SECONDS = 5.0
+"""The reported `load` is an average over about so long."""
 _SILENCE_DB = -120.0
 _NOTHING = np.empty(0, np.float32)
 
@@ -58,8 +63,7 @@ def effort_for(backlog: float, max_backlog: float) -> float:
 class DecodingLoop:
     """Other threads may only `submit` and `stop`."""
 
-    recognizer: Recognizer
-    """The one that hears now."""
+    stream: Stream
 
     def __init__(
         self, source: Source, announcer: Announcer, notifier: Notifier, passes: PassExecutor
@@ -67,24 +71,28 @@ class DecodingLoop:
         self.max_backlog = math.inf
         self.stands_by = False
         """Whether a muted input is kept ready, since a key may ask for it at any time."""
-        self._borrowed = False  # muted, but for a dictation
+        self._borrowed = False
+        """Whether the input is open only for a dictation, and will be muted again after it."""
         self._source = source
         self._announcer = announcer
         self._gauges = announcer.gauges
         self._notifier = notifier
         self._passes = passes
-        self._counted_seconds = 0.0  # of the passes' CPU
+        self._counted_seconds = 0.0
+        """The CPU time of the passes that has already gone into `load`."""
         self._tasks: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._state: tuple[State, str] = ("starting", "")
         self._stopping = False
         self._muted = False
-        self._muted_samples = 0  # of a file or pipe that went by while muted
-        self._leases: dict[str, float] = {}  # until when each holder has the sound ignored
+        self._muted_samples = 0
+        """The samples of a file or a pipe that went by while it was muted."""
+        self._leases: dict[str, float] = {}
+        """For each holder, the time until which it has the sound ignored."""
         self._ignored_from: int | None = None
         self._keeper: RecordingKeeper | None = None
-        self._recent = Recent(REWIND_SECONDS * SAMPLE_RATE)
-        self._diversion: tuple[Recognizer, Callable[[list[Event]], None]] | None = None
-        """The recognizer that waits, and who is given the events of the other."""
+        self._dictation: tuple[Listener, Callable[[list[Event]], None]] | None = None
+        """The listener of the running dictation, and whoever types its events."""
+        self._dictated_to = 0
         self._doorbell = threading.Event()
 
     @property
@@ -99,11 +107,11 @@ class DecodingLoop:
         return future
 
     def stop(self) -> None:
-        """Safe in a signal handler."""
+        """This is safe to call in a signal handler."""
         self._stopping = True
 
     def run(self) -> None:
-        """Until stopped, or the input ends. Whatever ends it, pending words are committed."""
+        """Run until stopped, or until the input ends. Pending words are committed in any case."""
         try:
             self._source.acquire()
             while not self._stopping:
@@ -116,27 +124,26 @@ class DecodingLoop:
         finally:
             self._source.release()
             self._account_for_muting()
-            self._publish(self.recognizer.finish())
+            self._publish(self.stream.finish())
             self.keep(None)
 
-    def set_recognizer(self, recognizer: Recognizer) -> None:
-        """Have this one hear from now on."""
-        self.recognizer = recognizer
-        set_executor(recognizer, Background(self._passes, may_lag=self._source.live))
-        recognizer.narrow(self._gauges.effort)
+    def open_stream(self, engine: Engine) -> None:
+        """Load what the engine's settings listen for. This must precede `run`."""
+        live = self._source.live
+        self.stream = Stream(engine, engine.listener()(), REWIND_SECONDS if live else 0)
+        self.stream.budget.executor, self.stream.budget.may_lag = self._passes, live
 
     def mute(self, hears_rest: bool = True) -> None:
         self._borrowed &= not hears_rest
         if not self._muted:
             self._muted = not hears_rest
             self._drain()
-            self._publish(self.recognizer.skip(0))
-            self._recent.restart()
+            self._publish(self.stream.skip(0))
             self._muted = True
             self._report_state()
 
     def borrow(self) -> None:
-        """Listen, until `give_back` if it was muted."""
+        """Open the input for a dictation. If it was muted, `give_back` mutes it again."""
         was_muted = self._muted or self._borrowed
         self.unmute()
         self._borrowed, self.stands_by = was_muted, self.stands_by or was_muted
@@ -146,50 +153,45 @@ class DecodingLoop:
             self.mute(hears_rest=False)
         self._borrowed = False
 
-    def divert(
-        self, recognizer: Recognizer, moment: float, listener: Callable[[list[Event]], None]
+    def start_dictation(
+        self, listener: Listener, moment: float, on_events: Callable[[list[Event]], None]
     ) -> None:
-        """Have another recognizer hear the sound from `moment` on, which may be past."""
+        """Have `listener` hear in place of the stream's own from `moment` on, which may be past."""
         self._hear_until(moment)
-        self._publish(self.recognizer.finish())
-        now, late = self.recognizer.position, time.monotonic() - moment - self._source.lag
-        start = max(now - round(late * SAMPLE_RATE), recognizer.position)
-        missed = self._recent.blocks(start, now) if self._recent.end == now else []
-        self._diversion = self.recognizer, listener
-        self.set_recognizer(recognizer)
-        recognizer.skip(now - sum(map(len, missed)) - recognizer.position)
+        self._publish(self.stream.remove(self.stream.listener))
+        late = samples_in(time.monotonic() - moment - self._source.lag)
+        self._dictation = listener, on_events
         self._announcer.set_dictating(True)
-        events = [event for block in missed for event in recognizer.feed(block)]
-        for event in events:
-            event.at = seconds(now)  # which never goes back
-        self._publish(events)
+        self._publish(
+            self.stream.add(listener, max(self.stream.position - late, self._dictated_to))
+        )
 
-    def restore(self, moment: float) -> None:
-        """End the diversion, with the sound up to `moment`."""
-        assert self._diversion
+    def stop_dictation(self, moment: float) -> None:
+        """End the dictation with the sound up to `moment`, and bring the own listener back."""
+        assert self._dictation
         self._hear_until(moment)
-        self._publish(self.recognizer.finish())
-        (own, _), self._diversion = self._diversion, None
-        own.skip(self.recognizer.position - own.position)
-        self.set_recognizer(own)
+        self._publish(self.stream.remove(self._dictation[0]))
+        self._dictation, self._dictated_to = None, self.stream.position
+        self.stream.add(self.stream.listener)
         self._announcer.set_dictating(False)
 
     def unmute(self) -> None:
         self._borrowed = False
         if self._muted:
             self._muted = False
-            if not self._source.live:  # a microphone's own loss follows, and makes one gap with it
+            # A microphone reports its own loss next, which makes one gap with the muted time.
+            if not self._source.live:
                 self._account_for_muting()
             self._source.acquire()
-            # Said at once: nobody must believe that it is muted while the microphone opens.
+            # This is announced at once, so that nobody believes it muted while the input opens.
             self._enter("listening" if self._source.flowing else "starting")
 
     def ignore(self, holder: str, lease_seconds: float) -> None:
         """Hear nothing for so long from now, in place of what `holder` asked for before."""
         if self._ignored_from is None:
             self._hear_until(time.monotonic())
-            self._ignored_from = self.recognizer.position
-            self._publish(pass_over(self.recognizer, 0))
+            self._ignored_from = self.stream.position
+            self._publish(self.stream.ignore(0))
         self._leases[holder] = time.monotonic() + lease_seconds
         self._report_state()
 
@@ -212,12 +214,12 @@ class DecodingLoop:
             self._expire_leases()
             self._doorbell.wait(_READ_TIMEOUT_SECONDS)
             return
-        if source.live and source.flowing and not (source.backlog or self.recognizer.in_speech):
+        if source.live and source.flowing and not (source.backlog or self.stream.in_speech):
             self._doorbell.wait(_DOZE_SECONDS)
         block = source.read(_READ_TIMEOUT_SECONDS)
         self._pace(source.backlog)
         self._expire_leases()
-        if source.flowing or block is None:  # a dead input's last sound is decoded first
+        if source.flowing or block is None:  # A dead input's last sound is decoded first.
             self._report_state()
         if block is not None:
             self._hear(block)
@@ -235,8 +237,8 @@ class DecodingLoop:
         self._leases = {holder: end for holder, end in self._leases.items() if end > heard}
         if self._ignored_from is not None and not self._leases:
             start, self._ignored_from = self._ignored_from, None
-            if start < self.recognizer.position:
-                self._publish([self._gap(start, "muted")])
+            if start < self.stream.position:
+                self._announce([self._gap(start, "muted")])
 
     def _drain(self) -> None:
         """Let go of the input, and decode what it has already given."""
@@ -269,31 +271,29 @@ class DecodingLoop:
             return
         self._account_for_muting()
         if self._leases:
-            self._publish(pass_over(self.recognizer, len(block)))
+            self._publish(self.stream.ignore(len(block)))
         elif len(block):
-            if self._recent.end != self.recognizer.position:
-                self._recent.restart(self.recognizer.position)
-            self._recent.add(block if self._source.live else _NOTHING)
             self._publish(self._decode(block), block)
 
-    def _decode(self, block: Samples) -> list[Event]:
+    def _decode(self, block: Samples) -> list[Heard]:
         began, began_cpu = time.perf_counter(), time.thread_time()
-        events = self.recognizer.feed(block)
+        heard = self.stream.feed(checked_samples(block))
         spent, total = time.perf_counter() - began, self._passes.cpu_seconds
-        if total > self._counted_seconds:  # a pass has ended, and waiting for it was no work
+        if total > self._counted_seconds:  # A pass has ended, and waiting for it was no work.
             spent = time.thread_time() - began_cpu + total - self._counted_seconds
             self._counted_seconds = total
         self._measure(spent, len(block) / SAMPLE_RATE)
-        return events
+        return heard
 
     def _skip(self, loss: Loss) -> None:
-        start = self.recognizer.position
-        self._publish([*self.recognizer.skip(loss.samples), self._gap(start, loss.reason)])
+        start = self.stream.position
+        self._publish(self.stream.skip(loss.samples))
+        self._announce([self._gap(start, loss.reason)])
         if loss.reason != "muted":
             log.warning("%.2f s of sound were lost (%s)", loss.samples / SAMPLE_RATE, loss.reason)
 
     def _gap(self, start: int, reason: str) -> Gap:
-        end = seconds(self.recognizer.position)
+        end = seconds(self.stream.position)
         return Gap(at=end, start=seconds(start), end=end, reason=reason)
 
     def _account_for_muting(self) -> None:
@@ -301,24 +301,27 @@ class DecodingLoop:
             self._skip(Loss(self._muted_samples, "muted"))
         self._muted_samples = 0
 
-    def _publish(self, events: list[Event], samples: Samples = _NOTHING) -> None:
+    def _publish(self, heard: list[Heard], samples: Samples = _NOTHING) -> None:
+        self._announce([each.event for each in heard], samples)
+        if self._dictation:
+            dictating, on_events = self._dictation
+            on_events([event for listener, event in heard if listener is dictating])
+
+    def _announce(self, events: list[Event], samples: Samples = _NOTHING) -> None:
         self._announcer.send(events)
-        if self._diversion:
-            self._diversion[1](events)
-        self._gauges.at = self.recognizer.position / SAMPLE_RATE
+        self._gauges.at = self.stream.position / SAMPLE_RATE
         if self._keeper:
-            self._keeper.accept_audio(samples, events, self.recognizer.position)
+            self._keeper.accept_audio(samples, events, self.stream.position)
 
     def _measure(self, spent: float, seconds: float) -> None:
         gauges = self._gauges
         gauges.load += (spent / seconds - gauges.load) * min(1, seconds / _LOAD_MEMORY_SECONDS)
-        gauges.level_db = max(gauges.level_db or _SILENCE_DB, float(self.recognizer.level_db))
+        gauges.level_db = max(gauges.level_db or _SILENCE_DB, float(self.stream.detector.level_db))
 
     def _pace(self, backlog: float) -> None:
         self._gauges.backlog = backlog
         if (effort := effort_for(backlog, self.max_backlog)) != self._gauges.effort:
-            self._gauges.effort = effort
-            self.recognizer.narrow(effort)
+            self._gauges.effort = self.stream.budget.effort = effort
 
     def _report_state(self) -> None:
         source = self._source
@@ -329,7 +332,7 @@ class DecodingLoop:
         elif source.flowing:
             self._enter("listening")
         elif source.problem and self._state != ("no_audio", source.problem):
-            self._publish(self.recognizer.skip(0))
+            self._publish(self.stream.skip(0))
             self._enter("no_audio", source.problem)
 
     def _enter(self, state: State, detail: str = "") -> None:
@@ -338,7 +341,7 @@ class DecodingLoop:
         self._state = state, detail
         self._announcer.set_state(state, detail)
         self._notifier.tell(f"STATUS={state} {detail}".strip())
-        level = logging.DEBUG if self._borrowed else logging.INFO  # not at each press of a key
+        level = logging.DEBUG if self._borrowed else logging.INFO  # A key press is not news.
         if state == "no_audio":
             log.warning("%s; waiting for it", detail)
         elif state == "listening":

@@ -9,12 +9,12 @@ T = TypeVar("T")
 
 
 class PassExecutor(ThreadPoolExecutor):
-    """It starts its one thread only for a model that has passes."""
+    """Its one thread starts with the first pass, so a model without passes has none."""
 
     def __init__(self) -> None:
         super().__init__(1, "pass")
         self.cpu_seconds = 0.0
-        """Of all the passes that have ended."""
+        """The CPU time of all the passes that have ended."""
 
     def submit(self, work: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
         def timed() -> T:

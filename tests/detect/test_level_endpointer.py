@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrec.audio.recent import Recent
 from streamrec.detect.level_endpointer import LevelEndpointer, joined
 
 RATE, BLOCK = 16000, 640
@@ -16,9 +17,14 @@ def bursts(*parts):
     return (0.1 * gains * np.random.default_rng(0).normal(size=len(gains))).astype(np.float32)
 
 
+def held(sound):
+    (recent := Recent(0)).add(sound)
+    return recent
+
+
 def cut(sound, longest=15):
     """Each segment, with the sample at which it was given."""
-    voice = LevelEndpointer(longest)
+    voice = LevelEndpointer(held(sound), longest)
     ends = range(BLOCK, len(sound) + BLOCK, BLOCK)
     found = [(each, end) for end in ends for each in voice.accept_audio(sound[end - BLOCK : end])]
     return found + [(each, len(sound)) for each in voice.end()]
@@ -50,12 +56,10 @@ def test_segments_are_the_streams_own_sound_in_order_and_of_bounded_length(parts
 
 def test_sound_that_the_gate_kept_back_shows_the_noise_and_fills_a_gap():
     sound = bursts((2, -20), (1, 0), (1.2, -20), (1, 0), (0.4, -20))
-    voice, segments, heard = LevelEndpointer(15), [], 0
-    for start, opened, end in np.multiply([(1.8, 2.08, 3.4), (4, 4.28, 5.6)], RATE).astype(int):
-        voice.accept_silence(sound[heard:opened], opened)
+    voice, segments = LevelEndpointer(held(sound), 15), []
+    for start, end in np.multiply([(1.8, 3.4), (4, 5.6)], RATE).astype(int):
         voice.begin(start)
         segments += voice.accept_audio(sound[start:end]) + voice.end()
-        heard = end
     whole = joined(segments)
     assert len(segments) == 2
     np.testing.assert_array_equal(whole.samples, sound[whole.start : whole.end])

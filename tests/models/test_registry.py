@@ -1,23 +1,16 @@
-import numpy as np
 import pytest
-from recordings import RATE, hear, only, text
+from recordings import hear, only, text
 from sayings import in_a_room
-from tone_model import TONES_HZ, TUNES
+from tone_model import UNIGRAMS, played
 
 from streamrec import Config, Recognizer, StreamrecError
 from streamrec.models import registry as kinds
 
 
-def played(word):
-    time = np.arange(RATE // 4) / RATE
-    return np.concatenate([0.2 * np.sin(2 * np.pi * TONES_HZ[tone] * time) for tone in TUNES[word]])
-
-
 def test_a_new_kind_takes_one_file_and_one_line_in_the_table(tmp_path, monkeypatch):
     monkeypatch.setattr(kinds, "KINDS", [*kinds.KINDS, kinds.Kind("tone_model", ("tones.txt",))])
     (tmp_path / "tones.txt").touch()
-    unigrams = "".join(f"-1 {word}\n" for word in ("<s>", "</s>", *TUNES))
-    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=4\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
+    (tmp_path / "lm").write_text(UNIGRAMS)
     (tmp_path / "sentences.ini").write_text("[Climb]\nup")
     sound = in_a_room(played("down"), played("up"), pause=1.5)
 

@@ -207,7 +207,8 @@ def test_a_mute_is_kept_for_its_own_endpoint_in_any_form_and_with_no_disk(room):
 
 @pytest.mark.slow
 def test_the_watchdog_is_fed_by_the_decoding_loop_and_control_outlives_its_hanging(room):
-    hang = "import streamrec.cli, time; streamrec.Recognizer.feed = lambda *_: time.sleep(99)"
+    hang = "import streamrec.cli, time; from streamrec.listening.stream import Stream"
+    hang += "; Stream.feed = lambda *_: time.sleep(99)"
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(address := str(room.folder / "notify"))
         manager.settimeout(60)

@@ -13,8 +13,9 @@ from scenes import spoken
 
 from streamrec import Recognizer, load_config, transcribe
 from streamrec.desktop.composer import Composer
-from streamrec.desktop.free_speech import dictation_recognizer
+from streamrec.desktop.free_speech import typed_dictation
 from streamrec.events import TYPES
+from streamrec.listening.engine import Engine
 from streamrec.service.plugins.loading import find_plugins
 
 pytestmark = pytest.mark.slow
@@ -105,7 +106,8 @@ def test_the_examples_of_dictation_are_typed_as_shown_when_spoken(room):
         re.findall(r'\| "([^|]*)" \| `(.*?)` \|', page("guides/dictating.md")),
     )
     assert len(examples) == 4
-    recognizer = dictation_recognizer(config, Recognizer())
+    engine = Engine(config)
+    recognizer = Recognizer.from_engine(engine, typed_dictation(engine))
     for speech, text in [*examples, ("my address", "ann@example.org")]:
         composer, stream = Composer(config.typing), recognizer.fork()
         for event in stream.feed(in_a_room(spoken(speech, "rms"))) + stream.finish():

@@ -19,16 +19,15 @@ pytestmark = pytest.mark.slow
 
 SLOW_DECODER = """
 import pathlib, streamrec.cli, time
-feed, narrow = streamrec.Recognizer.feed, streamrec.Recognizer.narrow
+from streamrec.listening.stream import Stream
+feed = Stream.feed
 def slow_feed(self, samples):
+    with open("efforts", "a") as notes:
+        print(self.budget.effort, file=notes)
     if not pathlib.Path("relieved").exists():
         time.sleep(3 * len(samples) / 16000)
     return feed(self, samples)
-def noted_narrow(self, effort):
-    with open("efforts", "a") as notes:
-        print(effort, file=notes)
-    narrow(self, effort)
-streamrec.Recognizer.feed, streamrec.Recognizer.narrow = slow_feed, noted_narrow
+Stream.feed = slow_feed
 streamrec.cli.main()
 """
 
@@ -124,7 +123,7 @@ def test_a_slow_decoder_narrows_the_search_before_it_drops_sound(room, sound):
     assert gap.end - gap.start > 2
 
 
-def test_a_backlog_narrows_the_recognizer_itself_until_it_has_caught_up(room, sound):
+def test_a_backlog_narrows_the_stream_itself_until_it_has_caught_up(room, sound):
     def told():
         return [float(effort) for effort in (room.folder / "efforts").read_text().split()]
 

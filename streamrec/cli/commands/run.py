@@ -38,6 +38,7 @@ _MUTED = {"is_flag": True, "help": "Keep the microphone closed, but for `dictate
 )
 def command(source: ConfigSource, unmute: bool, show: bool | None, preferred: str | None) -> None:
     """Listen, and publish each word on ZeroMQ."""
+    from streamrec.desktop.control import DictationSwitch
     from streamrec.files.memory import share_one_heap
     from streamrec.service.daemon import Daemon
     from streamrec.service.install.model_choice import prefer
@@ -47,7 +48,7 @@ def command(source: ConfigSource, unmute: bool, show: bool | None, preferred: st
             raise click.UsageError("--muted and --unmute exclude each other")
         source = source._replace(overrides={**source.overrides, "muted": False})
     share_one_heap()
-    daemon = Daemon(prefer(source, preferred) if preferred else source, unmute)
+    daemon = Daemon(prefer(source, preferred) if preferred else source, DictationSwitch, unmute)
     if not preferred:
         suggest_better_model(daemon.config)
     if not (sys.stdout.isatty() if show is None else show):

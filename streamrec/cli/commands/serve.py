@@ -17,6 +17,8 @@ def command(source: ConfigSource, **flags: str | int | None) -> None:
         flags["detect_language"] = False
     settings = {f"serve.{name}": value for name, value in flags.items() if value is not None}
     suggest_better_model(config := with_settings(source.load(), settings))
+    from streamrec.files.memory import share_one_heap
     from streamrec.servers.api.server import serve
 
+    share_one_heap()
     serve(config)

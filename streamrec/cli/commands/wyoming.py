@@ -25,7 +25,9 @@ def command(source: ConfigSource, **flags: str | None) -> None:
     """Serve speech-to-text and wake words to Home Assistant."""
     for module in ("wyoming", "hassil", "home_assistant_intents", "zeroconf"):
         require(module, extra="wyoming")
+    from streamrec.files.memory import share_one_heap
     from streamrec.servers.wyoming.server import serve
 
     given = {f"wyoming.{key}": value for key, value in flags.items() if value}
+    share_one_heap()
     serve(source._replace(overrides={**source.overrides, **given}))

@@ -1,16 +1,16 @@
 """Listens for the sentences of a grammar, and rejects all other talk."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from streamrec.audio.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.detect.level_endpointer import (
     ABOVE_ROOM_DB,
     BEHIND_DB,
     SAME_VOICE_DB,
     VOICE_RANGE_DB,
-    LevelEndpointer,
     Segment,
     joined,
 )
@@ -21,8 +21,12 @@ from streamrec.listening.commands.sentences import (
     SentenceFinder,
     SentenceResult,
 )
-from streamrec.listening.gate import seconds
+from streamrec.listening.commands.voice import NearVoice
+from streamrec.listening.context import Context
 from streamrec.listening.listener import Listener
+from streamrec.listening.rejection.scoring import CandidateScorer
+from streamrec.listening.steps import Audio, Flush, Silence, Step
+from streamrec.listening.timing import seconds
 
 MAX_SEGMENTS = 4
 """A sentence may be said in so many parts. More follow a halting speaker, at more CPU."""
@@ -30,17 +34,17 @@ TALK_SECONDS = 0.8
 """Unmatched speech as long as this is talk, and not a command that will be said again.
 Less distrusts more of the lone words that follow."""
 HESITATION_PAUSES = 2
-"""Half a sentence waits this many times `commands.pause` for its rest: that delays no answer."""
+"""Half a sentence waits this many times `commands.pause` for its rest. That delays no answer."""
 NOISY_DB = 20.0
-"""A sentence less far above the background is heard again when its pause has passed. More spends
-CPU where no ending can have been hidden."""
+"""A sentence that is less far above the background is heard again when its pause has passed. More
+spends CPU where no ending can have been hidden."""
 LONGER_SLACK = 0.2
 """A longer reading replaces a sentence unless its confidence is lower by more than this. More adds
 more words that were only noise."""
 NEAR_MISS_CONFIDENCE = 0.001
-"""With less, a sentence was not nearly heard, and is not told."""
-_SAMPLE_SAMPLES = 2 * SAMPLE_RATE
-"""So much of an endless sound shows whether it is speech."""
+"""A refused sentence with at least this much confidence is reported as the nearest."""
+_PROBE_SAMPLES = 2 * SAMPLE_RATE
+"""So much of an endless sound is scored, to see whether it is speech."""
 
 
 class _Part(NamedTuple):
@@ -59,72 +63,65 @@ class GrammarListener(Listener):
         self._commands, settings = commands, commands.model.config.commands
         self._pause_seconds = settings.pause
         self._max_samples = settings.longest_command * SAMPLE_RATE
-        self._voice, self._finder = (
-            LevelEndpointer(settings.longest_command),
-            SentenceFinder(commands),
-        )
-        self._position = 0
+        self._finder = SentenceFinder(commands)
         self._talk_end, self._talk_db = -math.inf, 0.0
         self._held: JudgedSentence | None = None
         self._sequel: list[Segment] = []
-        """What the same voice said after it, and may yet make it a longer sentence."""
+        """What the same voice said after the held sentence, which may yet make that longer."""
         self._unmatched: list[_Part] = []
         """Segments that may be the opening of a sentence. There are none while one is held."""
 
-    def begin(self, position: int) -> list[Event]:
-        self._position = position
-        self._voice.begin(position)
-        return []
+    def attach(self, context: Context) -> None:
+        background, self._budget = self._commands.background, context.budget
+        scorer = context.shared((CandidateScorer, background), lambda: CandidateScorer(background))
+        self._voice = NearVoice(context, scorer, self._max_samples / SAMPLE_RATE)
 
-    def accept_audio(self, samples: Samples) -> list[Event]:
-        self._position += len(samples)
-        events = self._take_all(self._voice.accept_audio(samples))
-        is_behind = self._is_behind(self._voice.pending_peak_db)
-        return events + (self.idle(self._position) if is_behind else [])
+    def accept(self, step: Step) -> list[Event]:
+        events = self._take_all(self._voice.read(step))
+        match step:
+            case Silence(_, end):
+                events += self._wait(end)
+            case Audio(_, end) if self._is_behind(self._voice.endpointer.pending_peak_db):
+                events += self._wait(end)
+            case Flush():
+                events += self._finish()
+        return events
 
-    def end(self) -> list[Event]:
-        return self._take_all(self._voice.end())
-
-    def accept_silence(self, samples: Samples, end: int) -> None:
-        self._voice.accept_silence(samples, end)
-
-    def idle(self, position: int) -> list[Event]:
+    def _wait(self, position: int) -> list[Event]:
+        """The speaker has been silent up to this position."""
         if self._held and self._has_paused(position):
-            self._hear_again(self._held)
+            self._hear_again(self._held, position)
             return self._release() if self._has_paused(position) else []
         if self._unmatched:
             silence = seconds(position - self._unmatched[-1].segment.end)
             if silence >= HESITATION_PAUSES * self._pause_seconds:
-                return self.finish()
+                return self._finish()
         return []
 
-    def finish(self) -> list[Event]:
+    def _finish(self) -> list[Event]:
         events = []
         while self._held:
             events += self._release()
         return events + self._reject(len(self._unmatched))
-
-    def narrow(self, effort: float) -> None:
-        self._finder.search.narrow(effort)
 
     def _has_paused(self, position: int) -> bool:
         ends = [seconds(segment.voiced[1]) for segment in self._sequel]
         ends += [self._held.words[-1].end] if self._held else []
         return seconds(position) - max(ends, default=-math.inf) >= self._pause_seconds
 
-    def _hear_again(self, sentence: JudgedSentence) -> None:
-        """In noise, with the sound since: it may hide a soft ending, and shows the noise better."""
+    def _hear_again(self, sentence: JudgedSentence, now: int) -> None:
+        """In noise, the sound since may hide a soft ending, and it shows the noise better."""
         whole = joined(sentence.segments)
         if whole.peak_db - whole.background_db >= NOISY_DB:
             return
         first, last = sentence.words[0].start, sentence.words[-1].end
         voiced = round(first * SAMPLE_RATE), round(last * SAMPLE_RATE)
-        longer = replace(self._voice.up_to_now(whole), voiced=voiced)
-        if found := self._preferred(self._finder.find([longer], False, sentence.proposed)):
+        longer = replace(self._voice.endpointer.extended(whole, now), voiced=voiced)
+        if found := self._preferred(self._search([longer], False, sentence.proposed)):
             self._held = replace(found, segments=sentence.segments)
 
     def _preferred(self, result: SentenceResult) -> JudgedSentence | None:
-        """Its sentence, if that should replace the one that is held."""
+        """The result's sentence, if that should replace the one that is held."""
         found, least = result.accepted, self._held.verdict.confidence if self._held else 0
         return found if found and found.verdict.confidence >= least - LONGER_SLACK else None
 
@@ -144,7 +141,7 @@ class GrammarListener(Listener):
         if self._held and self._is_behind(segment.peak_db):
             return []
         if segment.voiced[1] - segment.voiced[0] > self._max_samples:
-            return self.finish() + self._reject_endless(segment)
+            return self._finish() + self._reject_endless(segment)
         events: list[Event] = []
         while self._held:
             result = self._find([*self._held.segments, *self._sequel, segment], False)
@@ -178,7 +175,13 @@ class GrammarListener(Listener):
         spoken = sum(segment.voiced[1] - segment.voiced[0] for segment in segments)
         if spoken > self._max_samples or peaks[0] < max(peaks) - BEHIND_DB:
             return SentenceResult()
-        return self._finder.find(segments, follows_talk)
+        return self._search(segments, follows_talk)
+
+    def _search(
+        self, segments: Sequence[Segment], follows_talk: bool, known: str = ""
+    ) -> SentenceResult:
+        self._finder.search.narrow(self._budget.effort)
+        return self._finder.find(self._voice.score(segments), follows_talk, known)
 
     def _hold(self, sentence: JudgedSentence) -> list[Event]:
         self._held, self._sequel, self._talk_end = sentence, [], -math.inf
@@ -194,20 +197,21 @@ class GrammarListener(Listener):
         return sentence.events(self._commands.grammar) + self._take_all(rest)
 
     def _reject(self, count: int) -> list[Event]:
-        """Give up on the oldest segments. Those that are only noise go without a word."""
+        """Give up on the oldest segments. Those that are only noise give no event."""
         parts, self._unmatched[:] = self._unmatched[:count], self._unmatched[count:]
         return [_rejection(part) for part in parts if part.result.spoken_seconds]
 
     def _reject_endless(self, segment: Segment) -> list[Event]:
         self._talk_end, self._talk_db = segment.end, segment.peak_db
-        if not self._finder.is_speech(replace(segment, samples=segment.samples[:_SAMPLE_SAMPLES])):
+        probe = replace(segment, samples=segment.samples[:_PROBE_SAMPLES])
+        if not self._voice.score([probe]).spoken_frames:
             return []
         start, end, detail = seconds(segment.start), seconds(segment.end), "too long for a command"
         return [Rejected(start=start, end=end, reason="too long", detail=detail)]
 
 
 def _better(earlier: SentenceResult, later: SentenceResult) -> SentenceResult:
-    """To tell of a segment: the nearer miss among the sentences that start in it."""
+    """Of two attempts at sentences that start in one segment, the nearer miss."""
     if not earlier.spoken_seconds:
         return later if earlier == SentenceResult() else earlier
     return max(earlier, later, key=lambda r: r.sentence.verdict.confidence if r.sentence else -1)
@@ -217,10 +221,8 @@ def _rejection(part: _Part) -> Rejected:
     segment, result = part.segment, part.result
     event = Rejected(start=seconds(segment.start), end=seconds(segment.end), reason="no match")
     if result.sentence and result.sentence.verdict.confidence >= NEAR_MISS_CONFIDENCE:
-        event.nearest, (_, event.confidence, event.detail) = (
-            result.sentence.text,
-            result.sentence.verdict,
-        )
+        event.nearest = result.sentence.text
+        _, event.confidence, event.detail = result.sentence.verdict
     else:
         event.detail = "at most the start of a command" if result.may_be_opening else "no command"
     return event

@@ -1,18 +1,20 @@
 """Free speech: each word goes out as soon as the search commits it."""
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamrec.audio.arrays import SAMPLE_RATE, Floats, Samples
-from streamrec.events import Alternative, Event, Partial, Utterance, Word
+from streamrec.audio.arrays import SAMPLE_RATE, Floats
+from streamrec.events import Event, Partial, Word
+from streamrec.listening.context import Context
 from streamrec.listening.dictation.nbest import NBestList
-from streamrec.listening.gate import seconds
+from streamrec.listening.frame_scores import FrameScores, dictation_scores
 from streamrec.listening.listener import Listener
 from streamrec.listening.rejection.speech_test import SpeechEvidence, SpeechTest
+from streamrec.listening.steps import Audio, SegmentStart, Silence, Step
+from streamrec.listening.words import MAX_UTTERANCE_WORDS, utterance_event, word_event
 from streamrec.models.model import JOINER, Model
 from streamrec.search.alignment import align_chain
 from streamrec.search.beam import BeamSearch
@@ -25,15 +27,8 @@ if TYPE_CHECKING:
 MAX_LONE_SAMPLES = 5 * SAMPLE_RATE // 2
 """A segment up to this long, with its silences, may be a lone word. More hears more noise twice."""
 ALONE_SAMPLES = SAMPLE_RATE
-"""And it follows no other so closely, since barks and ticks come in runs. More drops more of those,
-and an answer that follows a noise."""
-FRAMES_AT_ONCE = 8
-"""So few scores stay in the processor's cache from the scorer to the search."""
-PATIENT_FRAMES = 80
-"""With a deadline this long, sound waits until there are `FRAMES_AT_ONCE`. That saves CPU, and may
-hold a word for one more block."""
-MAX_UTTERANCE_WORDS = 100
-"""Speech that never pauses is reported in utterances of this length, so memory stays flat."""
+"""A lone word follows no other segment this closely, since barks and ticks come in runs. More drops
+more of those, and an answer that follows a noise."""
 SENTENCE_PAUSE_SAMPLES = 2 * SAMPLE_RATE
 """After a shorter pause the sentence may go on, with the last words as its history.
 More helps a slow speaker, and carries one sentence into the next."""
@@ -43,85 +38,78 @@ class Dictation(Listener):
     def __init__(self, model: Model, alternatives: int = 0, graph: Graph | None = None) -> None:
         """With a `graph` in place of the model's language, no lone word is heard again."""
         self._model, self._alternatives = model, alternatives
-        self._graph, self._is_free = graph or model.dictation_graph(), graph is None
-        self._scorer = model.new_scorer()
-        self._scorer.max_frames = FRAMES_AT_ONCE
+        self._graph = graph or model.dictation_graph()
+        self._hears_lone_words = graph is None and "lone word" in model.rejection.weights
         self._search = BeamSearch(self._graph, model.search)
-        is_patient = model.search.max_delay_frames >= PATIENT_FRAMES
-        self._step_samples = FRAMES_AT_ONCE * model.frame_samples * is_patient
-        self._waiting: list[Samples] = []
+        self._adapted: FrameScores | None = None
+        """The scores of a scorer that adapts. They are kept if the listener is added again."""
         self._evidence = SpeechEvidence(model)
         self._symbol_before: dict[int, int] = {}
-        """The last word's last symbol, under the frame that follows it."""
+        """The last word's last symbol, under the number of the frame that follows it."""
         self._has_rested = False
         """Whether the last word was passed without review."""
         self._origin = self._last_end = 0
+        self._heard_to = -ALONE_SAMPLES
+        self._may_be_alone = False
         self._state: int | None = None
         self._speech_test: SpeechTest[tuple[WordHypothesis, float]] = SpeechTest()
         self._nbest = NBestList(model.confidence_scale)
         self._words: list[Word] = []
         self._passed = 0
+        """How many of the open utterance's words have passed the test of speech."""
         self._pieces: list[tuple[WordHypothesis, float]] = []
         self._guess: list[int] = []
-        self._short_sound: list[Samples] | None = None
-        """The segment so far, while it may be a lone word."""
-        self._heard_to = -ALONE_SAMPLES
 
-    def begin(self, position: int) -> list[Event]:
-        self._origin = position
-        self._scorer.begin()
-        self._symbol_before = {}
+    def attach(self, context: Context) -> None:
+        self._context = context
+        self._frames = self._adapted or dictation_scores(self._model, context)
+        self._scorer = self._frames.scorer
+        self._adapted = self._frames if self._frames.is_private else None
+        context.keep_sound(MAX_LONE_SAMPLES)
+
+    def accept(self, step: Step) -> list[Event]:
+        match step:
+            case Silence():
+                return []
+            case Audio(_, end):
+                self._heard_to = end
+            case SegmentStart(position):
+                self._begin(self._frames.join(position))
+        self._search.narrow(self._context.budget.effort)
+        events = []
+        for scores, is_last in self._frames.each(step):
+            events += self._finish(scores) if is_last else self._decode(scores)
+        return events
+
+    def _begin(self, position: int) -> None:
         goes_on = 0 < self._last_end > position - SENTENCE_PAUSE_SAMPLES
+        self._may_be_alone = not goes_on and position - self._heard_to >= ALONE_SAMPLES
+        self._origin = self._heard_to = position
+        self._symbol_before = {}
         self._speech_test = SpeechTest(after_speech=goes_on)
-        is_alone = self._is_free and not goes_on and position - self._heard_to >= ALONE_SAMPLES
-        self._short_sound = (
-            [] if is_alone and "lone word" in self._model.rejection.weights else None
-        )
-        self._heard_to = position
         self._search.begin(or_state=self._state if goes_on else None)
-        return []
 
-    def accept_audio(self, samples: Samples) -> list[Event]:
-        self._heard_to += len(samples)
-        if self._short_sound is not None:
-            self._short_sound.append(samples)
-            if sum(map(len, self._short_sound)) > MAX_LONE_SAMPLES:
-                self._short_sound = None
-        self._waiting.append(samples)
-        return self._catch_up() if sum(map(len, self._waiting)) >= self._step_samples else []
-
-    def pause(self) -> list[Event]:
-        return self._catch_up() + self._decode(self._scorer.pause())
-
-    def end(self) -> list[Event]:
-        return self._catch_up() + self._finish()
-
-    def narrow(self, effort: float) -> None:
-        self._search.narrow(effort)
-
-    def _catch_up(self) -> list[Event]:
-        waiting, self._waiting = self._waiting, []
-        return self._decode(self._scorer.push(np.concatenate(waiting))) if waiting else []
-
-    def _finish(self) -> list[Event]:
-        self._step(self._scorer.flush())
-        rest, may_be_alone = self._search.finish(), self._last_end <= self._origin
-        events = self._accept(rest) + self._join_pieces()
+    def _finish(self, scores: Floats) -> list[Event]:
+        self._step(scores)
+        rest, had_no_word = self._search.finish(), self._last_end <= self._origin
+        events = self._commit(rest) + self._join_pieces()
         self._speech_test = SpeechTest()
         if self._last_end <= self._origin:
             self._scorer.discard()
-        if may_be_alone and self._short_sound and len(self._words) == len(events) <= 1:
-            events = self._hear_alone(np.concatenate(self._short_sound)) or events
-        self._short_sound = None
+        is_short = 0 < self._heard_to - self._origin <= MAX_LONE_SAMPLES
+        is_alone = self._hears_lone_words and self._may_be_alone and had_no_word and is_short
+        if is_alone and len(self._words) == len(events) <= 1:
+            events = self._hear_alone() or events
         return events + self._revise_guess([]) + self._close_utterance()
 
-    def _hear_alone(self, samples: Samples) -> list[Event]:
-        """In place of the one word that the segment gave, or of none."""
+    def _hear_alone(self) -> list[Event]:
+        """A word to replace the one that the segment gave, or to stand where it gave none."""
+        samples = self._context.sound.between(self._origin, self._heard_to)
         found = self._lone_words(self._origin, samples)
-        if not found or not (found.is_accepted or self._words):
+        if not found or not (found.is_speech or self._words):
             return []
         if self._words and self._words[0].text not in self._lone_words.vocabulary:
-            return []  # a rarer word, or one of the user's own
+            return []  # Dictation heard a rarer word, or one of the user's own.
         if [found.word.text] != [word.text for word in self._words]:
             self._nbest, self._passed = NBestList(self._nbest.scale), 0
         self._words = [found.word]
@@ -137,7 +125,7 @@ class Dictation(Listener):
         if not len(scores):
             return []
         self._step(scores)
-        return self._accept(self._search.commit()) + self._revise_guess(self._search.best_words())
+        return self._commit(self._search.commit()) + self._revise_guess(self._search.best_words())
 
     def _step(self, scores: Floats) -> None:
         while len(scores):
@@ -168,7 +156,7 @@ class Dictation(Listener):
             self._scorer.adapt(word.start, aligned.units, confidence)
         return evidence
 
-    def _accept(self, hypotheses: list[WordHypothesis]) -> list[Event]:
+    def _commit(self, hypotheses: list[WordHypothesis]) -> list[Event]:
         events: list[Event] = []
         for hypothesis in hypotheses:
             self._state, confidence = hypothesis.state, self._nbest.add(hypothesis)
@@ -188,11 +176,10 @@ class Dictation(Listener):
         text = self._text(hypothesis.word for hypothesis, _ in pieces)
         if not text:
             return []
-        frames = self._model.word_frames(pieces[0][0].start, pieces[-1][0].end)
-        start, end = (seconds(self._origin + t * self._scorer.frame_samples) for t in frames)
-        self._last_end = self._origin + pieces[-1][0].end * self._scorer.frame_samples
-        confidence = round(min(confidence for _, confidence in pieces), 3)
-        self._words.append(Word(text=text, start=start, end=end, confidence=confidence))
+        start, end = pieces[0][0].start, pieces[-1][0].end
+        self._last_end = self._origin + end * self._model.frame_samples
+        span = self._model.word_span(self._origin, start, end)
+        self._words.append(word_event(text, *span, min(confidence for _, confidence in pieces)))
         return [self._words[-1]]
 
     def _revise_guess(self, words: list[int]) -> list[Event]:
@@ -211,21 +198,8 @@ class Dictation(Listener):
         self._words, self._nbest = [], NBestList(nbest.scale)
         if not words:
             return []
-        text = " ".join(word.text for word in words)
-        confidence = math.fsum(word.confidence for word in words) / len(words)
-        others: dict[str, Alternative] = {}
-        for other, ratio in nbest.alternatives(self._alternatives):
-            alternative = Alternative(self._text(other), round(confidence * ratio, 3))
-            others.setdefault(alternative.text, alternative)
-        return [
-            Utterance(
-                text=text,
-                start=words[0].start,
-                end=words[-1].end,
-                confidence=round(confidence, 3),
-                alternatives=[each for each in others.values() if each.text != text],
-            )
-        ]
+        others = nbest.alternatives(self._alternatives)
+        return [utterance_event(words, ((self._text(other), ratio) for other, ratio in others))]
 
     def _text(self, words: Iterable[int]) -> str:
         spaced = "".join(f"{self._graph.words[word]} " for word in words)

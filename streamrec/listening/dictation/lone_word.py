@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrec.audio.arrays import Samples
-from streamrec.detect.level_endpointer import VOICE_RANGE_DB, Segment, segments_in
+from streamrec.detect.level_endpointer import segments_in
 from streamrec.events import Word
 from streamrec.features.fft import power_spectra
 from streamrec.features.framing import Framer
 from streamrec.listening.dictation.nbest import NBestList
-from streamrec.listening.gate import seconds
-from streamrec.listening.rejection.classifier import Classifier, Measures
-from streamrec.listening.rejection.verification import BackgroundModel, CandidateScorer, Fit
+from streamrec.listening.rejection.candidate import Candidate
+from streamrec.listening.rejection.classifier import Classifier
+from streamrec.listening.rejection.scoring import BackgroundModel, CandidateScorer
 from streamrec.models.model import Model
 from streamrec.search.beam import BeamSearch
 
@@ -26,48 +26,40 @@ TONE_SHARE = 0.75
 
 class LoneWord(NamedTuple):
     word: Word
-    is_accepted: bool
-    """As speech, and no noise."""
+    is_speech: bool
+    """Whether the sound is a word at all, and not a noise."""
 
 
 class LoneWordFinder:
     def __init__(self, model: Model) -> None:
         self._model, self._classifier = model, Classifier(model, "lone word")
         # A garbage model would take the word's soft consonants.
-        self._verifier = CandidateScorer(BackgroundModel(model), amid_talk=False)
-        self._search = BeamSearch(
-            model.one_word_graph, model.rejection.lone_word_search or model.search
-        )
+        self._scorer = CandidateScorer(BackgroundModel(model), amid_talk=False)
+        params = model.rejection.lone_word_search or model.search
+        self._search = BeamSearch(model.one_word_graph, params)
         self.vocabulary = frozenset(model.one_word_graph.words)
 
     def __call__(self, start: int, samples: Samples) -> LoneWord | None:
-        """Of the sound from this sample of the stream on."""
-        search = self._search
-        if not (segments := segments_in(start, samples)):
+        """The word in the loudest part of a sound that begins at the position `start`."""
+        segment = max(segments_in(start, samples), key=lambda each: each.peak_db, default=None)
+        if not segment or is_a_tone(segment.samples):
             return None
-        segment = max(segments, key=lambda each: each.peak_db)
-        if is_a_tone(segment.samples):
+        candidate = Candidate(self._scorer.score([segment]), self._search)
+        if not candidate.is_complete:
             return None
-        sound = self._verifier.score([segment])
-        search.begin()
-        search.step(sound.scores)
-        if not (found := search.finish()) or not search.complete:
-            return None
-        text, frames = search.graph.words[found[0].word], (found[0].start, found[0].end)
-        fit = self._verifier.measure(sound, search.graph, found, search.final_score)
-        first, last = (seconds(segment.start + t * self._model.frame_samples) for t in frames)
-        confidence = round(NBestList(self._model.confidence_scale).add(found[0]), 3)
-        word = Word(text=text, start=first, end=last, confidence=confidence)
-        return LoneWord(word, self._classifier.judge(text, as_any_speech(fit, segment)).is_accepted)
+        nbest = NBestList(self._model.confidence_scale)
+        [word] = candidate.words([nbest.add(each) for each in candidate.hypotheses])
+        return LoneWord(word, is_any_speech(candidate, self._classifier))
 
 
-def as_any_speech(fit: Fit, segment: Segment) -> Measures:
-    """For the test of a lone word, which asks only if it is speech: the word may be wrong."""
-    prominence = min(segment.peak_db - segment.background_db, VOICE_RANGE_DB)
-    return fit.whole | {"gain": fit.whole["gain"] + fit.whole["loss"], "prominence": prominence}
+def is_any_speech(candidate: Candidate, classifier: Classifier) -> bool:
+    """The words may be wrong, so the gain is that of the background and not theirs."""
+    measures = candidate.measures.whole
+    measures = measures | {"gain": measures["gain"] + measures["loss"]}
+    return classifier.judge(" ".join(candidate.texts), measures).is_accepted
 
 
 def is_a_tone(samples: Samples) -> bool:
     power = power_spectra(Framer(np.hanning(512), 256, pre_emphasis=0).push(samples))
-    lobes = sum(power[:, n : n - 4] for n in range(4))  # the window spreads a tone over four bins
+    lobes = sum(power[:, n : n - 4] for n in range(4))  # The window spreads a tone over four bins.
     return len(power) > 0 and bool(np.max(lobes, axis=1).sum() > TONE_SHARE * power.sum())

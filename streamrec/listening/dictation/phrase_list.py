@@ -9,51 +9,52 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import pairwise
-from statistics import fmean
 
-import numpy as np
-
-from streamrec.audio.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.detect.level_endpointer import Segment, joined, segments_in
 from streamrec.errors import ConfigError
-from streamrec.events import Alternative, Event, Partial, Utterance, Word
+from streamrec.events import Event, Partial, Word
 from streamrec.language.automaton import Automaton, AutomatonBuilder
 from streamrec.listening.commands.sentences import widened
+from streamrec.listening.context import Context
 from streamrec.listening.dictation.listener import ALONE_SAMPLES, MAX_LONE_SAMPLES, Dictation
-from streamrec.listening.dictation.lone_word import as_any_speech, is_a_tone
+from streamrec.listening.dictation.lone_word import is_a_tone, is_any_speech
 from streamrec.listening.dictation.nbest import NBestList
-from streamrec.listening.gate import seconds
 from streamrec.listening.lexicon import PhraseLexicon
 from streamrec.listening.listener import Listener
 from streamrec.listening.rejection.background import inside_words
+from streamrec.listening.rejection.candidate import Candidate
 from streamrec.listening.rejection.classifier import Classifier
-from streamrec.listening.rejection.verification import BackgroundModel, CandidateScorer
-from streamrec.models.model import Model
+from streamrec.listening.rejection.scoring import BackgroundModel, CandidateScorer
+from streamrec.listening.steps import Audio, SegmentEnd, SegmentStart, Step
+from streamrec.listening.words import utterance_event
 from streamrec.search.beam import BeamSearch
 from streamrec.search.graph import Pronunciation, compile_graph
 
 UNKNOWN = "[unk]"
-"""As a phrase, it stands for all other speech. It is heard once for each of its phones."""
+"""This phrase stands for all other speech. It is heard once for each phone of that speech."""
 BACK_OFF_SHARE = 0.1
-"""Of a word's successors that are not those of a phrase. More follows a free order better."""
+"""The chance that a word is followed by one that follows it in no phrase. More follows a free
+order better."""
 NEXT_PHRASE_SHARE = 0.1
-"""Of phrases that another follows in the same breath. More makes words of breaths and clicks."""
+"""The chance that another phrase follows in the same breath. More makes words of clicks."""
 UNKNOWN_COST = 1.2
-"""Of each unknown phone, as a share of the model's background penalty. More forces more other
-words into the list, and misses fewer of its own."""
+"""The cost of each unknown phone, as a multiple of the model's background penalty. More forces more
+other words into the list, and misses fewer of the list's own."""
 MAX_SHORT_SAMPLES = 6 * SAMPLE_RATE
-"""Of a segment that is heard again. More costs CPU, and delays the answer to a long one."""
+"""A segment up to this long is heard again. More costs CPU, and delays the answer to a long one."""
 
 
 class PhraseList:
-    """Made ready for one model, and shared by all streams. `between` is called for each word.
+    """Phrases that are compiled for one model. Any number of streams may share them.
 
-    A word that the model cannot say is a `ModelError`.
+    `between` is called for each new word. A word that the model cannot say is a `ModelError`.
     """
 
     def __init__(
-        self, model: Model, phrases: Iterable[str], between: Callable[[], None] = lambda: None
+        self, background: BackgroundModel, phrases: Iterable[str], between: Callable[[], None]
     ) -> None:
+        model = background.model
         parts = [phrase.split(UNKNOWN) for phrase in phrases]
         lexicon, sentences = PhraseLexicon(model), list[list[str]]()
         words: dict[str, list[Pronunciation]] = {}
@@ -70,63 +71,58 @@ class PhraseList:
             words[UNKNOWN] = [(symbol,) for symbol in hmms.symbols if symbol not in silent]
             penalty = UNKNOWN_COST * model.rejection.background_penalty
             hmms, unknown_score = inside_words(hmms), -penalty / model.search.lm_weight
-        self.model = model
+        self.model, self.background = model, background
         self.graph = compile_graph(hmms, _bigram(sentences, unknown_score), words, model.fillers)
-        self._hears_again = "lone word" in model.rejection.weights
-        if self._hears_again:
-            self.verification = BackgroundModel(model)
-            self.classifier = Classifier(model, "lone word", lexicon.tolerance)
+        self.classifier = Classifier(model, "lone word", lexicon.tolerance)
 
     def new_listener(self, alternatives: int = 0) -> Listener:
         dictation = Dictation(self.model, alternatives, self.graph)
-        return _PhraseListener(self, dictation, alternatives) if self._hears_again else dictation
+        hears_again = self.classifier.has_weights
+        return _PhraseListener(self, dictation, alternatives) if hears_again else dictation
 
 
 class _PhraseListener(Listener):
+    """Holds back the words that `dictation` gives while a segment is short."""
+
     def __init__(self, phrases: PhraseList, dictation: Dictation, alternatives: int) -> None:
         self._phrases, self._dictation, self._alternatives = phrases, dictation, alternatives
-        self._verifier = CandidateScorer(phrases.verification)
+        self._scorer = CandidateScorer(phrases.background)
         self._search = BeamSearch(phrases.graph, widened(phrases.model.search))
-        self._start, self._noise_end = 0, -ALONE_SAMPLES
-        self._sound: list[Samples] | None = None
-        """The segment so far, while it is short."""
+        self._start = self._end = 0
+        self._noise_end = -ALONE_SAMPLES
+        self._is_short = False
         self._held: list[Event] = []
         self._tentative = ""
 
-    def begin(self, position: int) -> list[Event]:
-        self._start, self._sound, self._held, self._tentative = position, [], [], ""
-        return self._dictation.begin(position)
+    def attach(self, context: Context) -> None:
+        self._sound = context.sound
+        context.keep_sound(MAX_SHORT_SAMPLES)
+        self._dictation.attach(context)
 
-    def accept_audio(self, samples: Samples) -> list[Event]:
-        events = self._dictation.accept_audio(samples)
-        if self._sound is not None:
-            self._sound.append(samples)
-            if sum(map(len, self._sound)) > MAX_SHORT_SAMPLES:
-                self._sound, events = None, [*self._held, Partial(text=self._tentative), *events]
-        return self._hold(events)
+    def accept(self, step: Step) -> list[Event]:
+        events = self._dictation.accept(step)
+        match step:
+            case SegmentStart(position):
+                self._start, self._is_short, self._held, self._tentative = position, True, [], ""
+            case Audio(_, end) if self._is_short:
+                self._end, self._is_short = end, end - self._start <= MAX_SHORT_SAMPLES
+                if not self._is_short:
+                    return [*self._held, Partial(text=self._tentative), *events]
+            case SegmentEnd() if self._is_short:
+                return self._end_short_segment(events)
+        return self._hold(events) if self._is_short and events else events
 
-    def pause(self) -> list[Event]:
-        return self._hold(self._dictation.pause())
-
-    def end(self) -> list[Event]:
-        events = self._dictation.end()
-        if not self._sound:
-            return events
-        is_speech = any(isinstance(event, Word) for event in (*self._held, *events))
-        sound, self._sound = np.concatenate(self._sound), None
+    def _end_short_segment(self, last: list[Event]) -> list[Event]:
+        is_speech = any(isinstance(event, Word) for event in (*self._held, *last))
+        sound, self._is_short = self._sound.between(self._start, self._end), False
         is_alone = len(sound) <= MAX_LONE_SAMPLES and self._start - self._noise_end >= ALONE_SAMPLES
         segments = segments_in(self._start, sound) if is_speech or is_alone else []
         events = self._hear_again(joined(segments), is_speech) if segments else []
         if not events:
-            self._noise_end = self._start + len(sound)
+            self._noise_end = self._end
         return [Partial(text=""), *events]
 
-    def narrow(self, effort: float) -> None:
-        self._dictation.narrow(effort)
-
     def _hold(self, events: list[Event]) -> list[Event]:
-        if self._sound is None or not events:
-            return events
         for event in events:
             if isinstance(event, Partial):
                 self._tentative = event.text
@@ -136,45 +132,23 @@ class _PhraseListener(Listener):
         return [Partial(text=" ".join([*words, self._tentative]).strip())]
 
     def _hear_again(self, segment: Segment, is_speech: bool) -> list[Event]:
-        """Unless dictation took it for speech, it must pass the test of a lone word."""
-        search, model = self._search, self._phrases.model
-        sound = self._verifier.score([segment])
-        search.begin()
-        search.step(sound.scores)
-        if not (found := search.finish()):
+        """Unless dictation took the sound for speech, it must pass the test of a lone word."""
+        candidate = Candidate(self._scorer.score([segment]), self._search)
+        if not candidate.hypotheses:
             return []
-        if not is_speech:
-            fit = self._verifier.measure(sound, search.graph, found, search.final_score)
-            verdict = self._phrases.classifier.judge("", as_any_speech(fit, segment))
-            if not verdict.is_accepted or is_a_tone(segment.samples):
-                return []
-        nbest, texts = NBestList(model.confidence_scale), search.graph.words
-        words = [
-            Word(
-                text=texts[each.word],
-                start=seconds(segment.start + each.start * model.frame_samples),
-                end=seconds(segment.start + each.end * model.frame_samples),
-                confidence=round(nbest.add(each), 3),
-            )
-            for each in found
-        ]
-        confidence = fmean(word.confidence for word in words)
-        others = [
-            Alternative(" ".join(texts[word] for word in other), round(confidence * ratio, 3))
-            for other, ratio in nbest.alternatives(self._alternatives)
-        ]
-        utterance = Utterance(
-            text=" ".join(word.text for word in words),
-            start=words[0].start,
-            end=words[-1].end,
-            confidence=round(confidence, 3),
-            alternatives=others,
-        )
-        return [*words, utterance]
+        if not is_speech and (
+            not is_any_speech(candidate, self._phrases.classifier) or is_a_tone(segment.samples)
+        ):
+            return []
+        nbest, texts = NBestList(self._phrases.model.confidence_scale), candidate.graph.words
+        words = candidate.words([nbest.add(each) for each in candidate.hypotheses])
+        others = nbest.alternatives(self._alternatives)
+        readings = ((" ".join(texts[word] for word in other), ratio) for other, ratio in others)
+        return [*words, utterance_event(words, readings)]
 
 
 def _bigram(sentences: list[list[str]], unknown_score: float | None) -> Automaton:
-    """A state for each word, and one to back off to. A phrase ends where the next one starts."""
+    """It has a state for each word, and one to back off to. Any phrase may follow another."""
     builder = AutomatonBuilder()
     counts = Counter(word for each in sentences for word in each)
     anywhere = builder.add_state()

@@ -2,16 +2,19 @@
 
 from streamrec.audio.arrays import Samples
 from streamrec.events import Event
-from streamrec.listening.dictation.second_pass import FORGET_SAMPLES, SecondPass, samples_in
+from streamrec.listening.dictation.second_pass import FORGET_SAMPLES, SecondPass
+from streamrec.listening.timing import samples_in
 from streamrec.models.whisper.decoding import run_pass
 
-FULL_SAMPLES, MAX_SAMPLES = samples_in(18), samples_in(26)
-"""A window is read at the first pause after the one, or at the other. Longer ones give a word
-more context, and cost more for each second."""
+FULL_SAMPLES = samples_in(18)
+"""A window this long is read at the next pause. A longer one gives each word more context, and
+costs more for each second."""
+MAX_SAMPLES = samples_in(26)
+"""A window this long is read even in the middle of speech."""
 CUT_SAMPLES = samples_in(1.5)
 """The words this near the end of a window that cuts into speech are left for the next."""
 UNREAD_SAMPLES = samples_in(2)
-"""With so much speech after its last word, Whisper has stopped early; the rest is read again."""
+"""If so much speech follows the last word, Whisper stopped early, and the rest is read again."""
 
 
 class WhisperOnFiles(SecondPass):
@@ -28,15 +31,12 @@ class WhisperOnFiles(SecondPass):
             return self._read(is_cut=False)
         return self._read(is_cut=True) if len(self.window) >= MAX_SAMPLES else []
 
-    def end(self) -> list[Event]:
+    def end_segment(self) -> list[Event]:
         self.in_utterance = False
         return []
 
-    def finish(self) -> list[Event]:
+    def flush(self) -> list[Event]:
         return self._read_all()
-
-    def narrow(self, effort: float) -> None:
-        """A file can wait."""
 
     def _read_all(self) -> list[Event]:
         events: list[Event] = []
@@ -45,10 +45,10 @@ class WhisperOnFiles(SecondPass):
         return events + self.close_utterance()
 
     def _read(self, is_cut: bool) -> list[Event]:
-        """It always drops some of the window."""
+        """Read the window once, and drop at least some of it. `is_cut` means in mid-speech."""
         transcript, start, end = self.transcript, self.window.start, self.window.end
         while not self.take(run_pass(self.network, transcript.request())):
-            pass  # again, in the language that it has found
+            pass  # It found another language, and reads the window again in that.
         words = transcript.tentative
         count = (
             sum(word.end < end - CUT_SAMPLES for word in words) if is_cut else self.spoken(words)

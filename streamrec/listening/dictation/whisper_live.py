@@ -18,39 +18,45 @@ from streamrec.events import Event, Partial
 from streamrec.files.memory import release_heap
 from streamrec.files.spacing import join_words
 from streamrec.listening.dictation.first_pass import FirstPass, RoughWord
-from streamrec.listening.dictation.second_pass import FORGET_SAMPLES, SecondPass, samples_in
-from streamrec.listening.listener import Background
+from streamrec.listening.dictation.second_pass import FORGET_SAMPLES, SecondPass
+from streamrec.listening.timing import samples_in
 from streamrec.models.model import Model
 from streamrec.models.whisper.decoding import PassResult, run_pass
 from streamrec.models.whisper.model import WhisperModel
 from streamrec.models.whisper.words import WhisperWord
 
 STEP_SECONDS = {"fast": 1.2, "default": 0.72, "accurate": 0.48}
-"""Between two passes. CPU goes with its inverse, and half of it adds to every word's delay."""
+"""The time between two passes. CPU goes with its inverse, and half of it adds to every delay."""
 PASS_SAMPLES = samples_in(0.16)
 """The time that a pass is allowed. It adds to every word's delay."""
 PAUSE_PASS_SAMPLES = samples_in(0.4)
-"""So far into a pause a pass starts at once, to be done when the utterance ends."""
+"""So far into a pause a pass starts at once, so that it is done when the utterance ends."""
 COVERED_SAMPLES = samples_in(0.15)
-"""A pass that heard so much after the last speech has heard all of it."""
+"""A pass that heard so much after the last speech has heard all of that speech."""
 
 LEAST_FUTURE_SAMPLES = samples_in(0.45)
-"""The sound after a word that a pass must have heard, however sure it is. More makes fewer errors,
-later. The less sure it is, the nearer to the deadline the word waits."""
+"""A pass must have heard so much sound after a word to commit it. More makes fewer errors, later.
+The less sure the pass is, the nearer to its deadline the word waits."""
 MAX_DELAY_SECONDS = 4.0
+"""A word's deadline, unless the user sets one."""
 OPENING_SAMPLES = samples_in(3)
-"""In a shorter window Whisper is sure of wrong words, so all wait. More delays the first words."""
+"""In a shorter window Whisper is sure of wrong words, so all of them wait. More delays the first
+words."""
 AGREED_DOUBT = 0.3
-"""The share of its doubt that is left to a word that the last pass, or the first pass, has too."""
+"""A word keeps this share of its doubt if the previous pass or the first pass heard it too."""
 
-WINDOW_SAMPLES, CONTEXT_SAMPLES = samples_in(13), samples_in(4)
-"""A window longer than the one is cut, to no less than the other, and then encoded anew. More of
-either make fewer errors, at more CPU and memory."""
-STUCK_SAMPLES = samples_in(2.5)
-"""So much speech without a word after the committed ones: Whisper takes them for the end."""
+WINDOW_SAMPLES = samples_in(13)
+"""A longer window is cut and encoded anew. More makes fewer errors, at more CPU and memory."""
+CONTEXT_SAMPLES = samples_in(4)
+"""A window that is cut keeps at least so much sound."""
 MAX_WINDOW_SAMPLES = samples_in(28)
+"""Whisper takes little more than this, so a window this long waits for a pass that is late."""
+STUCK_SAMPLES = samples_in(2.5)
+"""If so much speech after the committed words gives no word, Whisper takes them for the end."""
 NEAR_SAMPLES = samples_in(0.3)
-"""How far apart the two passes may put the same word."""
+"""The two passes may put the same word so far apart."""
+LEAST_FIRST_PASS_EFFORT = 0.7
+"""The first pass is narrowed no further, since that would save little beside Whisper's cost."""
 
 
 class _Pass(NamedTuple):
@@ -59,26 +65,17 @@ class _Pass(NamedTuple):
 
 
 class LiveWhisper(SecondPass):
-    def __init__(self, model: WhisperModel, english: Model | None) -> None:
+    def __init__(self, model: WhisperModel, first_pass: Model | None) -> None:
         super().__init__(model)
-        self._first_pass = FirstPass(english) if english else None
-        self._step = self._full_step = samples_in(STEP_SECONDS[model.config.preset])
+        self._first_pass = FirstPass(first_pass) if first_pass else None
+        self._full_step = samples_in(STEP_SECONDS[model.config.preset])
         delay = MAX_DELAY_SECONDS if model.config.max_delay is None else model.config.max_delay
-        self._deadline = min(delay, 20) * samples_in(1) - PASS_SAMPLES - self._step
-        """The sound after a word with which it is committed in any case."""
-        self._background = Background()
+        self._deadline = min(delay, 20) * samples_in(1) - PASS_SAMPLES - self._full_step
+        """With so much sound after it, a word is committed in any case."""
         self._running: _Pass | None = None
         self._started = self._read_to = 0
-        """Where the window ended when the last pass started, and for the last that was taken."""
+        """The window's end for the last pass that started, and for the last that was taken."""
         self._partial = ""
-
-    def narrow(self, effort: float) -> None:
-        self._step = round(self._full_step / effort)
-        if self._first_pass:
-            self._first_pass.search.narrow(max(effort, 0.7))
-
-    def set_executor(self, background: Background) -> None:
-        self._background = background
 
     def resume(self, gap: int) -> list[Event]:
         if gap >= FORGET_SAMPLES:
@@ -88,14 +85,15 @@ class LiveWhisper(SecondPass):
         self._started = self._read_to = self.window.end
         return []
 
-    def rest(self, position: int) -> None:
+    def rest(self, least_gap: int) -> None:
         """What `resume` would forget is not kept through a quiet night."""
-        if len(self.window) and self.least_gap(position) >= FORGET_SAMPLES:
+        if len(self.window) and least_gap >= FORGET_SAMPLES:
             self.transcript.forget_before(self.window.end)
             release_heap()
 
     def advance(self, samples: Samples, has_paused: bool) -> list[Event]:
         if self._first_pass and self._is_english:
+            self._first_pass.search.narrow(max(self.budget.effort, LEAST_FIRST_PASS_EFFORT))
             self._first_pass.accept_audio(samples, self.window.end - len(samples))
         elif self._first_pass:
             self._first_pass.end()
@@ -107,7 +105,7 @@ class LiveWhisper(SecondPass):
                 self._start_pass()
         return events + self._revise_partial()
 
-    def end(self) -> list[Event]:
+    def end_segment(self) -> list[Event]:
         if not self.in_utterance:
             return []
         events = self._collect(must=True)
@@ -117,12 +115,12 @@ class LiveWhisper(SecondPass):
         return events + self._end_utterance()
 
     def _is_due(self) -> bool:
-        now = self.window.end
+        now, step = self.window.end, round(self._full_step / self.budget.effort)
         if self._read_to >= self.last_speech + COVERED_SAMPLES:
             return False
-        if now - self.last_speech >= PAUSE_PASS_SAMPLES or now - self._started >= 2 * self._step:
+        if now - self.last_speech >= PAUSE_PASS_SAMPLES or now - self._started >= 2 * step:
             return True
-        if now - self._started < self._step:
+        if now - self._started < step:
             return False
         # A pass pays only once some word has ended that it could commit.
         rough = self._rough_words(self.transcript.settled)
@@ -130,7 +128,7 @@ class LiveWhisper(SecondPass):
 
     def _start_pass(self) -> None:
         self._started = self.window.end
-        future = self._background.submit(run_pass, self.network, self.transcript.request())
+        future = self.budget.submit(run_pass, self.network, self.transcript.request())
         self._running = _Pass(future, self._started + PASS_SAMPLES)
 
     def _collect(self, must: bool) -> list[Event]:
@@ -138,7 +136,7 @@ class LiveWhisper(SecondPass):
         if not self._running:
             return []
         future, due = self._running
-        if not must and (self.window.end < due or (self._background.may_lag and not future.done())):
+        if not must and (self.window.end < due or (self.budget.may_lag and not future.done())):
             return []
         transcript, result, earlier = self.transcript, future.result(), self.transcript.tentative
         self._running = None
@@ -173,7 +171,7 @@ class LiveWhisper(SecondPass):
         elif len(self.window) > WINDOW_SAMPLES:
             earliest = end - WINDOW_SAMPLES * 2 // 3
             transcript.drop_before(self._best_cut(earliest, end - CONTEXT_SAMPLES))
-        # After a very late pass, room must be made whatever the doubt; but no sound goes unread.
+        # After a very late pass, room is made whatever the doubt, but no sound goes unread.
         cut = min(end, self.window.end - MAX_WINDOW_SAMPLES + CONTEXT_SAMPLES)
         if cut <= self.window.start:
             return []
@@ -182,7 +180,7 @@ class LiveWhisper(SecondPass):
         return events
 
     def _best_cut(self, earliest: int, latest: int) -> int:
-        """Between two sentences, or else in the longest pause; but never past a tentative word."""
+        """A place between sentences, or else in the longest pause, before any tentative word."""
         words = self.transcript.committed + self.transcript.tentative[:1]
         cuts = [
             (a.end >= earliest, a.ends_sentence, b.start - a.end, (a.end + b.start) // 2)
@@ -201,7 +199,7 @@ class LiveWhisper(SecondPass):
 
     @property
     def _is_english(self) -> bool:
-        """Or may be, so that the first pass is of use."""
+        """Whether the speech is or may be English, so that the first pass is of use."""
         return self.transcript.tracker.language in ("en", "")
 
     def _rough_words(self, after: int) -> list[RoughWord]:
@@ -212,7 +210,7 @@ class LiveWhisper(SecondPass):
         reached = tentative[-1].end if tentative else self.transcript.settled
         after = max(reached, self._read_to - LEAST_FUTURE_SAMPLES)
         rough = [word.text for word in self._rough_words(after) if self.in_utterance]
-        if tentative and rough[:1] == [tentative[-1].text]:  # the same word, timed otherwise
+        if tentative and rough[:1] == [tentative[-1].text]:  # It is the same word, timed otherwise.
             del rough[0]
         marked = [word.written for word in tentative]
         marked[-1:] = [last.rstrip(".…。") for last in marked[-1:]]
@@ -227,7 +225,7 @@ def _is_same(word: WhisperWord, other: WhisperWord | RoughWord) -> bool:
 
 
 def _retimed(word: WhisperWord, rough: list[RoughWord]) -> WhisperWord:
-    """With the first pass's times, where that has heard the same word."""
+    """The word with the first pass's times, if that has heard the same word."""
     same = [other for other in rough if _is_same(word, other)]
     if not same:
         return word

@@ -1,131 +1,109 @@
-"""Sleeps until a wake phrase, then lets another listener hear what follows it."""
+"""Keeps a listener asleep until a wake phrase, and decides when it goes back to sleep."""
 
 from typing import Literal
 
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
-from streamrec.audio.recent import Recent
+from streamrec.detect.level_endpointer import LevelMeter
 from streamrec.detect.wake_speaker import ECHO_SAMPLES, WakeSpeakerTracker
 from streamrec.events import Almost, Asleep, Event, Intent, Rejected, Word
-from streamrec.listening.gate import BLOCK_SAMPLES, LEAD_IN_SAMPLES, seconds
-from streamrec.listening.listener import Background, Listener
-from streamrec.listening.wake.keyword_search import (
-    MEMORY_SECONDS,
-    Detection,
-    KeywordSpotter,
-    WakePhrases,
-)
+from streamrec.listening.context import Analysis, Context
+from streamrec.listening.listener import Listener
+from streamrec.listening.steps import AnswerExpected, Audio, Flush, SegmentStart, Silence, Step
+from streamrec.listening.timing import BLOCK_SAMPLES, LEAD_IN_SAMPLES, samples_in, seconds
+from streamrec.listening.wake.follower import Follower
+from streamrec.listening.wake.keyword_search import Detection, KeywordSpotter, WakePhrases
 
 ECHO_LEVEL = 0.15
-"""Sound this far below a phrase, or within `ECHO_SAMPLES` of it, is only its echo. The follower
-must not hear that alone, since it would raise it to the level of speech. More loses a faint
-command."""
+"""Sound below this share of a phrase's amplitude is only its echo, as is all sound within
+`ECHO_SAMPLES` of it. The follower must not hear the echo alone, since it would raise that to the
+level of speech. A higher share loses a faint command."""
+
+
+class _PeakLevels(Analysis[float]):
+    """The peak level in dB of each `Audio` step."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._meter = LevelMeter()
+
+    def _analyse(self, step: Step) -> list[float]:
+        if not isinstance(step, Audio):
+            return []
+        return [float(self._meter.push(step.samples).max(initial=0))]
 
 
 class WakeController(Listener):
-    """The follower has its own model, and is given the sound from the end of the phrase on."""
+    """Reports wake phrases, and lets `follower` hear the sound from the end of each one on.
 
-    def __init__(self, phrases: WakePhrases, follower: Listener | None) -> None:
+    The follower hears one command, or free speech up to a pause if it `dictates`. It may have
+    another model than the phrases.
+    """
+
+    def __init__(self, phrases: WakePhrases, follower: Listener | None, dictates: bool) -> None:
         self._speaker = WakeSpeakerTracker()
-        self._spotter, self._follower = KeywordSpotter(phrases, self._speaker), follower
-        self._dictating = phrases.model.config.dictate
+        self._spotter = KeywordSpotter(phrases, self._speaker)
+        self._follower, self._dictates = Follower(follower), dictates
+        self.endpointing = follower.endpointing if follower else "shared"
         self._settings = settings = phrases.model.config.commands
-        self._longest = settings.longest_dictation if self._dictating else settings.longest_command
-        self._recent = Recent(MEMORY_SECONDS * SAMPLE_RATE)
-        self._awake: Listener | None = None
-        """The follower, while it listens."""
-        self._in_segment = False
-        """Whether the follower is between its `begin` and its `end`."""
+        self._longest = settings.longest_dictation if dictates else settings.longest_command
         self._silence_deadline = self._speech_deadline = 0.0
-        self._phrase_end, self._echo_level = 0, 0.0
+        self._now = self._phrase_end = 0
+        self._echo_level = 0.0
         self._has_words = False
 
-    def begin(self, position: int) -> list[Event]:
-        self._recent.restart(position)
-        self._spotter.begin(position)
-        if not self._awake:
-            return []
-        self._in_segment = True
-        return self._watch(self._awake.begin(position))
-
-    def accept_audio(self, samples: Samples) -> list[Event]:
-        self._recent.add(samples)
-        self._speaker.accept_audio(samples, self._recent.end)
-        events, now = self._pass_on(samples), seconds(self._recent.end)
-        if now >= self._speech_deadline:
-            events += self._sleep("too long")
-        elif self._awake and self._is_left_alone(now):
-            events += self._sleep()
-        return events + self._wake(self._spotter.accept_audio(samples))
-
-    def pause(self) -> list[Event]:
-        events = self._wake(self._spotter.pause())
-        return events + (
-            self._watch(self._awake.pause()) if self._awake and self._in_segment else []
-        )
-
-    def end(self) -> list[Event]:
-        events = self._wake(self._spotter.end())
-        if self._awake and self._in_segment:
-            self._in_segment = False
-            events += self._watch(self._awake.end())
-        return events
-
-    def accept_silence(self, samples: Samples, end: int) -> None:
-        if self._awake:
-            self._awake.accept_silence(samples, end)
-
-    def idle(self, position: int) -> list[Event]:
-        if not self._awake:
-            if self._follower:
-                self._follower.rest(position)
-            return []
-        events = self._watch(self._awake.idle(position))
-        deadline = min(self._silence_deadline, self._speech_deadline)
-        return events + (self._sleep() if seconds(position) >= deadline else [])
-
-    def wait_again(self, position: int) -> list[Event]:
-        self._wait_from(seconds(position))
-        return self._watch(self._awake.wait_again(position)) if self._awake else []
-
-    def stay_awake(self, position: int) -> None:
-        if not self._awake:
-            self._awake, self._phrase_end = self._follower, position - ECHO_SAMPLES
-            self._echo_level, self._has_words = 0.0, False
-            self._speaker.follow_again(position)
-        self._wait_from(seconds(position))
-
-    def finish(self) -> list[Event]:
-        return self._sleep()
-
-    def narrow(self, effort: float) -> None:
-        self._spotter.narrow(effort)
-        if self._follower:
-            self._follower.narrow(effort)
+    def attach(self, context: Context) -> None:
+        self._levels = context.shared(_PeakLevels, _PeakLevels)
+        self._spotter.attach(context)
+        self._follower.attach(context)
 
     @property
     def holds_open(self) -> bool:
-        return bool(self._awake and self._in_segment and self._awake.holds_open)
+        return self._follower.holds_open
 
-    def set_executor(self, background: Background) -> None:
-        if self._follower:
-            self._follower.set_executor(background)
+    def accept(self, step: Step) -> list[Event]:
+        match step:
+            case Silence(_, end):
+                events = self._watch(self._follower.accept(step))
+                deadline = min(self._silence_deadline, self._speech_deadline)
+                is_due = self._follower.is_awake and seconds(end) >= deadline
+                return events + (self._sleep() if is_due else [])
+            case Audio():
+                return self._accept_audio(step) + self._wake(self._spotter.accept(step))
+            case Flush(position, is_ignored):
+                if not is_ignored:
+                    return self._sleep()
+                self._wait_from(seconds(position))
+            case AnswerExpected(position):
+                self._wake_without_phrase(position)
+        events = self._wake(self._spotter.accept(step))
+        return events + self._watch(self._follower.accept(step))
+
+    def _accept_audio(self, step: Audio) -> list[Event]:
+        self._speaker.accept_level(self._levels.read(step)[0], step.end)
+        self._now = step.end
+        events, now = self._pass_on(step.samples), seconds(step.end)
+        if now >= self._speech_deadline:
+            events += self._sleep("too long")
+        elif self._follower.is_awake and self._is_left_alone(now):
+            events += self._sleep()
+        return events
 
     def _is_left_alone(self, now: float) -> bool:
-        """Though sound goes on. Fainter talk does not keep it awake."""
+        """Whether the speaker has stopped, though fainter talk may go on."""
         if now - seconds(self._speaker.last_heard) < self._settings.pause:
             return False
-        return (self._dictating and self._has_words) or now >= self._silence_deadline
+        return (self._dictates and self._has_words) or now >= self._silence_deadline
 
     def _wake(self, detections: list[Detection]) -> list[Event]:
         events: list[Event] = []
         for detection in detections:
             if isinstance(detection.event, Almost):
-                events += [] if self._awake else [detection.event]
+                events += [] if self._follower.is_awake else [detection.event]
                 continue
             # In a dictated text, or within a command, the phrase is only a word like any other.
-            if self._awake and (self._dictating or detection.embedded):
+            if self._follower.is_awake and (self._dictates or detection.is_embedded):
                 continue
             ended = self._sleep()
             events += [event for event in ended if not isinstance(event, Rejected | Asleep)]
@@ -133,15 +111,22 @@ class WakeController(Listener):
         return events
 
     def _rouse(self, detection: Detection) -> list[Event]:
-        if not self._follower:
+        if not self._follower.wake():
             return []
-        self._awake, self._phrase_end = self._follower, detection.end
-        self._wait_from(detection.event.end)
-        sound = self._since(round(detection.event.start * SAMPLE_RATE))
-        self._echo_level = ECHO_LEVEL * _level(sound)
-        self._speaker.follow(sound, round(detection.event.start * SAMPLE_RATE), detection.end)
+        start = samples_in(detection.event.start)
+        sound = self._spotter.sound_between(start, self._now)
+        self._phrase_end, self._echo_level = detection.end, ECHO_LEVEL * _level(sound)
         self._has_words = False
-        return self._pass_on(self._since(detection.end))
+        self._wait_from(detection.event.end)
+        self._speaker.follow(sound, start, detection.end)
+        return self._pass_on(self._spotter.sound_between(detection.end, self._now))
+
+    def _wake_without_phrase(self, position: int) -> None:
+        if not self._follower.is_awake and self._follower.wake():
+            self._phrase_end, self._echo_level = position - ECHO_SAMPLES, 0.0
+            self._has_words = False
+            self._speaker.follow_again(position)
+        self._wait_from(seconds(position))
 
     def _wait_from(self, time: float) -> None:
         self._silence_deadline = time + self._settings.timeout
@@ -149,25 +134,17 @@ class WakeController(Listener):
 
     def _pass_on(self, samples: Samples) -> list[Event]:
         """Within the phrase's own segment, the follower starts once more than an echo is heard."""
-        if not self._awake:
+        follower, now, events = self._follower, self._now, []
+        if not follower.is_awake:
             return []
-        if self._in_segment:
-            return self._watch(self._awake.accept_audio(samples))
-        past_echo = self._recent.end - self._phrase_end - ECHO_SAMPLES
-        if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
-            return []
-        self._in_segment = True
-        rest = self._since(
-            max(
-                self._phrase_end,
-                self._recent.end - len(samples) - LEAD_IN_SAMPLES,
-            )
-        )
-        events = self._awake.begin(self._recent.end - len(rest))
-        return self._watch(events + self._awake.accept_audio(rest))
-
-    def _since(self, position: int) -> Samples:
-        return self._recent.between(position, self._recent.end)
+        if not follower.in_segment:
+            past_echo = now - self._phrase_end - ECHO_SAMPLES
+            if past_echo <= 0 or _level(samples[-past_echo:]) <= self._echo_level:
+                return []
+            start = max(self._phrase_end, now - len(samples) - LEAD_IN_SAMPLES)
+            samples = self._spotter.sound_between(start, self._now)
+            events = follower.accept(SegmentStart(now - len(samples)))
+        return self._watch(events + follower.accept(Audio(samples, now)))
 
     def _watch(self, events: list[Event]) -> list[Event]:
         """Pass the follower's events on, and learn from them when to sleep."""
@@ -175,23 +152,21 @@ class WakeController(Listener):
             if isinstance(event, Intent):
                 self._sleep()
                 return [*events[: events.index(event) + 1], Asleep(reason="done")]
-            if isinstance(event, Word) and self._is_callers(event):
+            if isinstance(event, Word) and self._is_speakers(event):
                 self._silence_deadline, self._has_words = event.end + self._settings.pause, True
         return events
 
-    def _is_callers(self, event: Event) -> bool:
+    def _is_speakers(self, event: Event) -> bool:
+        """Whether the event shows that whoever said the phrase went on to say something."""
         is_said = isinstance(event, Word) and self._speaker.spoke_after(event.start * SAMPLE_RATE)
         return is_said or isinstance(event, Intent)
 
     def _sleep(self, reason: Literal["timeout", "too long"] = "timeout") -> list[Event]:
-        follower, self._awake = self._awake, None
-        if not follower:
+        if not self._follower.is_awake:
             return []
         self._speaker.forget()
-        events = follower.end() if self._in_segment else []
-        self._in_segment = False
-        events += follower.finish()
-        has_words = self._has_words or any(map(self._is_callers, events))
+        events = self._follower.sleep()
+        has_words = self._has_words or any(map(self._is_speakers, events))
         return [*events, Asleep(reason="done" if has_words and reason == "timeout" else reason)]
 
 

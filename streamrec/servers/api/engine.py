@@ -1,7 +1,7 @@
-"""The one copy of the model, and a recognizer on it for whatever a client asks."""
+"""Chooses the recognizer for whatever a client of the API asks."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -10,19 +10,17 @@ from msgspec.structs import replace
 from streamrec.config import Config
 from streamrec.errors import ConfigError
 from streamrec.language.spelling import find_rules
-from streamrec.listening.dictation.listener import Dictation
-from streamrec.listening.dictation.phrase_list import UNKNOWN, PhraseList
-from streamrec.listening.modes import load_listeners, proposing
-from streamrec.models.model import Model
-from streamrec.models.registry import BUILT_IN, is_second_pass, load_model
-from streamrec.recognizer import Recognizer, with_listeners
+from streamrec.listening.dictation.phrase_list import UNKNOWN
+from streamrec.listening.engine import Engine
+from streamrec.models.registry import BUILT_IN
+from streamrec.recognizer import Recognizer
 
 if TYPE_CHECKING:
-    from streamrec.models.whisper.model import WhisperModel
     from streamrec.models.whisper.network import WhisperNetwork
 
 _ENGLISH_MODELS = (BUILT_IN, "wav2vec2")
-_KEPT_PHRASE_LISTS = 16  # a program sends the same few again and again
+_KEPT_PHRASE_LISTS = 16
+"""So many compiled phrase lists are kept, since a program sends the same few again and again."""
 
 
 class _YieldingNetwork:
@@ -44,58 +42,52 @@ class ApiEngine:
         self.config = config = replace(config, wake=(), dictate=False)
         self.name = Path(config.model).name
         self.language = Path(config.language).stem
-        self._whisper: WhisperModel | None = None
-        if is_second_pass(config.model):
-            from streamrec.models.whisper import model
-
-            self._whisper = model.WhisperModel(config)
+        self._engine = engine = Engine(config)
+        self._whisper = engine.second_pass
+        if self._whisper:
             network = _YieldingNetwork(self._whisper.network, give_way)
             self._whisper.network = cast("WhisperNetwork", network)
         self.is_prose = bool(self._whisper and not config.grammar)
-        self._listeners = load_listeners(
-            config, True, self._whisper, None if self.is_prose else self._model
-        )
+        self._listener = engine.listener()
         self._phrase_list = lru_cache(_KEPT_PHRASE_LISTS)(
-            lambda phrases: PhraseList(self._model, phrases, give_way)
+            lambda phrases: engine.phrase_list(phrases, give_way)
         )
 
     def for_upload(self, language: str, prompt: str) -> Recognizer:
         """Only Whisper takes a prompt. Raises `ConfigError` for a language that the model lacks."""
-        config, listeners = self.config, self._listeners
+        config, listener = self.config, self._listener
         code = language.lower().replace("_", "-").partition("-")[0]
-        if self._whisper and self.is_prose:
+        if self.is_prose:
             detects = config.serve.detect_language and config.language == "en"
             language = language or ("auto" if detects else config.language)
-            listeners = load_listeners(config, config.live, self._whisper.steered(language, prompt))
+            listener = self._engine.dictation(config.live, language=language, prompt=prompt)
         elif config.model in _ENGLISH_MODELS and code not in ("", "auto", self.language):
             raise ConfigError(
                 f"{self.name} has no language `{language}`; start the server with --model whisper"
             )
-        return with_listeners(config, listeners)
+        return Recognizer.from_engine(self._engine, listener)
 
     def for_stream(self, rate: int, phrases: tuple[str, ...], alternatives: int) -> Recognizer:
-        """`alternatives` are wanted besides the best reading."""
-        config, listeners = self.config, self._listeners
+        """`alternatives` are wanted besides the best reading.
+
+        Whisper cannot be held to a list of phrases, so its first pass hears them. Where that cannot
+        say the language's words, the phrases become Whisper's prompt.
+        """
+        listener = self._listener
         if phrases and self._whisper and not self._has_spelling:
             prompt = ", ".join(each for each in phrases if each != UNKNOWN)
-            whisper = self._whisper.steered(config.language, prompt)
-            listeners = load_listeners(replace(config, grammar=""), True, whisper)
+            listener = self._engine.dictation(prompt=prompt)
         elif phrases:
-            listeners = partial(self._phrase_list(phrases).new_listener, alternatives)
-        elif not (self._whisper or config.grammar):
-            listeners = partial(Dictation, self._model, alternatives)
-        return with_listeners(config, listeners, rate)
+            listener = partial(self._phrase_list(phrases).new_listener, alternatives)
+        elif not (self._whisper or self.config.grammar):
+            listener = self._engine.dictation(alternatives=alternatives)
+        return Recognizer.from_engine(self._engine, listener, rate)
 
     def tokens(self, text: str) -> list[int]:
-        """Whisper's; other models have none."""
+        """Whisper's tokens for this text. Other models have none."""
         return self._whisper.network.tokens.encode(text) if self._whisper else []
 
     @property
     def _has_spelling(self) -> bool:
         """Whether the built-in model can say the words of this language."""
         return self.config.language == "en" or bool(find_rules(self.config.language))
-
-    @cached_property
-    def _model(self) -> Model:
-        """Whisper cannot be held to a list of words, so beside it stands the built-in model."""
-        return load_model(proposing(self.config) if self._whisper else self.config)

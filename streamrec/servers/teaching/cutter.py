@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
+from streamrec.audio.recent import Recent
 from streamrec.config import Config
 from streamrec.detect.detector import WordDetector
 from streamrec.detect.parameters import load_parameters
 from streamrec.events import Event, SpeechEnd
-from streamrec.listening.gate import BLOCK_SAMPLES, Gate
+from streamrec.listening.context import Budget, Context
+from streamrec.listening.gate import Block, Gate
 from streamrec.listening.listener import Listener
+from streamrec.listening.steps import Audio, SegmentStart, Step
+from streamrec.listening.timing import BLOCK_SAMPLES
 
 ROOM_SECONDS = 0.5
 """The wait before the first prompt, during which the detector learns the room and the click of the
@@ -42,32 +46,31 @@ class _TakeListener(Listener):
     def __init__(self) -> None:
         self.blocks: list[Samples] = []
 
-    def begin(self, position: int) -> list[Event]:
-        self.blocks = []
-        return []
+    def attach(self, context: Context) -> None:
+        """It shares nothing with other listeners."""
 
-    def accept_audio(self, samples: Samples) -> list[Event]:
-        self.blocks.append(samples)
+    def accept(self, step: Step) -> list[Event]:
+        if isinstance(step, SegmentStart):
+            self.blocks = []
+        elif isinstance(step, Audio):
+            self.blocks.append(step.samples)
         return []
-
-    def end(self) -> list[Event]:
-        return []
-
-    def narrow(self, effort: float) -> None:
-        """Do nothing, since there is no search to narrow."""
 
 
 class TakeCutter:
+    """It drives a gate by itself, since a take must hold the sound as it came, unfiltered."""
+
     def __init__(self, config: Config) -> None:
         self._word_pause = config.detector.pause
-        detector = WordDetector(load_parameters(config.detector.model))
-        self._listener = _TakeListener()
-        self._gate = Gate(detector, self._listener, self._word_pause)
+        self._detector = WordDetector(load_parameters(config.detector.model))
+        self._listener, self._sound = _TakeListener(), Recent(0)
+        self._gate = Gate(Context(self._sound, Budget()), self._word_pause, position=0)
+        self._gate.add(self._listener)
         self._rest = np.empty(0, np.float32)
 
     @property
     def ready(self) -> bool:
-        return self._gate.position >= ROOM_SECONDS * SAMPLE_RATE
+        return self._sound.end >= ROOM_SECONDS * SAMPLE_RATE
 
     @property
     def in_speech(self) -> bool:
@@ -82,7 +85,9 @@ class TakeCutter:
         takes = []
         while len(self._rest) >= BLOCK_SAMPLES:
             block, self._rest = self._rest[:BLOCK_SAMPLES], self._rest[BLOCK_SAMPLES:]
-            events = self._gate.step(block)
+            detected = Block.detected(self._detector, block, self._sound.end)
+            self._sound.add(block)
+            events = [event for _, event in self._gate.step(detected)]
             if self.in_speech and len(self._listener.blocks) * len(block) > _MAX_TAKE_SAMPLES:
                 self.drop()
                 takes.append(Take(block, f"no pause in {MAX_TAKE_SECONDS} s; is the room noisy?"))
@@ -91,7 +96,7 @@ class TakeCutter:
 
     def drop(self) -> None:
         """Discard the take that is being said."""
-        self._gate.finish()
+        self._gate.flush(self._sound.end)
 
     def _take(self) -> Take:
         samples = np.concatenate(self._listener.blocks)

@@ -2,7 +2,7 @@
 
 import logging
 import re
-import threading
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,57 +12,49 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, Wak
 
 from streamrec.config import Config
 from streamrec.errors import ConfigError
+from streamrec.files.memory import release_files
 from streamrec.language.grammar.syntax import Rules
+from streamrec.listening.commands.request import CommandRequest
 from streamrec.listening.commands.sentences import Commands
+from streamrec.listening.engine import Engine
 from streamrec.listening.lexicon import HouseLexicon, PhraseLexicon
-from streamrec.listening.modes import load_listeners, proposing
-from streamrec.models.registry import is_second_pass, load_model
-from streamrec.recognizer import Recognizer, with_listeners
+from streamrec.recognizer import Recognizer
 from streamrec.servers.home_assistant.names import House
 
 _WHISPER_CODES = {"nb": "no", "iw": "he", "jv": "jw", "fil": "tl"}
-"""Where Whisper's code for a language is not the usual one."""
+"""Whisper's codes for the languages whose usual code it does not know."""
 
 log = logging.getLogger(__name__)
 
 
 class Models:
-    """Loaded once. Only `commands` is ever replaced, and a stream keeps what it started with."""
+    """The models are loaded once. Only `commands` is ever replaced, and a stream keeps its own."""
 
     def __init__(self, config: Config, house: House | None = None) -> None:
-        self.config, self._whisper = config, None
+        self.config = config
         if config.wyoming.custom_sentences and house is None:
             raise ConfigError("custom sentences need --home-assistant; or give them as --grammar")
+        self._engine = engine = Engine(replace(config, grammar="", wake=(), dictate=False))
+        self._whisper = engine.second_pass
         self.language = None if config.language == "auto" else Path(config.language).stem
-        """None where each utterance has its own."""
-        if is_second_pass(config.model):
-            from streamrec.models.whisper.model import WhisperModel
-
-            self._whisper = WhisperModel(config)
+        """The server's language, or None if each utterance has its own."""
+        if self._whisper:
             self.language = self.language and self._whisper.language
         self.is_prose = self._whisper is not None
-        self._plain = replace(config, grammar="", wake=(), dictate=False)
-        self._transcribers: dict[str | None, Recognizer] = {}
-        self._loading = threading.Lock()
         self.spotter = None
         if config.wake:
-            calling = replace(self._plain, wake=config.wake)
-            self.spotter = with_listeners(calling, load_listeners(calling, whisper=self._whisper))
+            self.spotter = Recognizer.from_engine(engine, engine.wake(config.wake))
         self.commands: Commands | None = None
         if config.grammar or house is not None:
             self._load_commands(house)
         self.has_free_text = not self.commands or (self.is_prose and config.wyoming.free_text)
         if self.has_free_text:
             self.transcriber(self.language)
+        release_files()
 
     def _load_commands(self, house: House | None) -> None:
-        config, self._verifier = self._plain, None
-        if self._whisper:
-            config = proposing(config)
-        self._lexicon = (PhraseLexicon if house is None else HouseLexicon)(load_model(config))
+        self._lexicon = (PhraseLexicon if house is None else HouseLexicon)(self._engine.model)
         self.command_language = self._lexicon.language
-        if self._whisper:
-            self._verifier = self._whisper_in(self.command_language).verifier()
         if house is None:
             self.commands = self._compiled(Path(self.config.grammar))
         else:
@@ -76,10 +68,10 @@ class Models:
         self.commands = self._compiled(self._sentences.rules(house))
 
     def _compiled(self, source: Path | Rules) -> Commands:
-        return Commands(self._lexicon, source, self._verifier, "request")
+        return self._engine.commands(source, "request", self._lexicon, self.command_language)
 
     def language_for(self, requested: str | None) -> str | None:
-        """Only Whisper has a choice."""
+        """The language in which to hear a request. Only Whisper can follow the client's wish."""
         if not (requested and self._whisper and self.has_free_text):
             return self.language
         code = re.split("[-_]", requested.lower())[0]
@@ -94,17 +86,13 @@ class Models:
 
     def transcriber(self, language: str | None) -> Recognizer:
         """A recognizer of free speech, for one stream."""
-        with self._loading:
-            if language not in self._transcribers:
-                whisper = self._whisper and self._whisper_in(language)
-                # Beside commands, free text is read only once the request has ended.
-                listeners = load_listeners(self._plain, not self.commands, whisper)
-                self._transcribers[language] = with_listeners(self._plain, listeners)
-        return self._transcribers[language].fork()
+        # Beside commands, free text is read only once the request has ended, so it is not live.
+        listener = self._engine.dictation(live=not self.commands, language=language or "")
+        return Recognizer.from_engine(self._engine, listener)
 
-    def _whisper_in(self, language: str | None) -> Any:
-        assert self._whisper
-        return self._whisper.steered(language or self._whisper.language, prompt="")
+    def commander(self, commands: Commands) -> Recognizer:
+        """A recognizer of the one command in a request."""
+        return Recognizer.from_engine(self._engine, partial(CommandRequest, commands))
 
     def describe(self) -> Info:
         release = version("streamrec")

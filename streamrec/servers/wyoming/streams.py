@@ -17,8 +17,8 @@ from streamrec.errors import AudioError, ConfigError
 from streamrec.events import Event, Partial, Rejected, Utterance, Wake, Word
 from streamrec.files.marks import with_late_marks
 from streamrec.files.spacing import after_word, join_words
-from streamrec.listening.commands.request import CommandRequest
 from streamrec.listening.commands.sentences import Commands
+from streamrec.recognizer import Recognizer
 from streamrec.servers.wyoming.handover import KEPT_SAMPLES, Splice, WakeCall
 from streamrec.servers.wyoming.models import Models
 
@@ -34,7 +34,7 @@ class ClientStream(ABC):
         self._converter = Converter(SAMPLE_RATE)
         self._rest = b""
         self.call: WakeCall | None = None
-        """Of the latest detection, if it listens for wake phrases."""
+        """The sound around the latest detection, if this stream listens for wake phrases."""
 
     def begin(self, form: AudioFormat) -> list[Eventable]:
         if form.width not in (1, 2, 3, 4):
@@ -63,6 +63,10 @@ def _integers(pcm: bytes, width: int) -> NDArray[Any]:
     return np.pad(np.frombuffer(pcm, np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")[:, 0]
 
 
+def _events(recognizer: Recognizer, samples: Samples, is_last: bool) -> list[Event]:
+    return recognizer.feed(samples) + (recognizer.finish() if is_last else [])
+
+
 class _FreeText:
     def __init__(self, models: Models, language: str | None) -> None:
         self._recognizer, self.language = models.transcriber(language), language
@@ -70,12 +74,12 @@ class _FreeText:
         self._join = join_words if models.is_prose else " ".join
         self._finished: list[str] = []
         self._words: list[str] = []
-        """Of the open utterance."""
+        """The words of the open utterance."""
         self._tentative = self._text = ""
 
-    def hear(self, samples: Samples, is_last: bool) -> str:
+    def accept_audio(self, samples: Samples, is_last: bool) -> str:
         """The whole text so far."""
-        events = self._recognizer.feed(samples) + (self._recognizer.finish() if is_last else [])
+        events = _events(self._recognizer, samples, is_last)
         for event in events:
             self._note(event)
         if events or is_last:
@@ -98,24 +102,26 @@ class _FreeText:
 
 
 class _CommandText:
-    """One command, or else free text if the model has that."""
+    """The text of one command, or else free text if the model offers that."""
 
     def __init__(self, models: Models, commands: Commands, language: str | None) -> None:
-        self._models, self._request, self.language = models, CommandRequest(commands), language
+        self._models, self.language = models, language
+        self._recognizer, self._command = models.commander(commands), ""
         self._sound: list[Samples] = []
 
-    def hear(self, samples: Samples, is_last: bool) -> str:
-        self._request.feed(samples)
+    def accept_audio(self, samples: Samples, is_last: bool) -> str:
+        for event in _events(self._recognizer, samples, is_last):
+            if isinstance(event, Partial):
+                self._command = event.text
         if self._models.has_free_text:
             self._sound.append(samples)
         if not is_last:
-            return self._request.written
-        self._request.finish()
-        if self._request.written or not self._models.has_free_text:
+            return self._command
+        if self._command or not self._models.has_free_text:
             self.language = self._models.command_language
-            return self._request.written
+            return self._command
         free = _FreeText(self._models, self.language)
-        text = free.hear(np.concatenate(self._sound), is_last)
+        text = free.accept_audio(np.concatenate(self._sound), is_last)
         self.language = free.language
         return text
 
@@ -152,7 +158,8 @@ class Transcription(ClientStream):
         if self._heard > self._longest * SAMPLE_RATE and not is_last:
             raise AudioError(f"a transcript covers at most {self._longest:g} s")
         self._heard += len(samples)
-        if (text := self._text.hear(self._splice.push(samples, is_last), is_last)) == self._shown:
+        text = self._text.accept_audio(self._splice.push(samples, is_last), is_last)
+        if text == self._shown:
             return []
         self._shown = text
         return [TranscriptChunk(text)]
@@ -179,7 +186,7 @@ class WakeStream(ClientStream):
         self._recent.add(samples)
         if self.call:
             self.call.add(samples)
-        events = self._recognizer.feed(samples) + (self._recognizer.finish() if is_last else [])
+        events = _events(self._recognizer, samples, is_last)
         detections: list[Eventable] = []
         for event in events:
             if isinstance(event, Wake) and (name := self._names.get(_plain(event.text))):

@@ -2,7 +2,7 @@
 
 import logging
 
-from streamrec.config import Config, ConfigSource, with_settings
+from streamrec.config import ConfigSource
 from streamrec.errors import StreamrecError
 from streamrec.models.registry import BUILT_IN
 from streamrec.recognizer import Recognizer
@@ -20,18 +20,14 @@ log = logging.getLogger(__name__)
 
 
 def load_for_dictation(source: ConfigSource) -> Recognizer:
-    """Fetches the model if need be, even where a grammar or a wake phrase would not use it yet."""
-    return Recognizer(for_free_speech(source.load()))
-
-
-def for_free_speech(config: Config) -> Config:
-    return with_settings(config, {"grammar": "", "wake": (), "dictate": False})
+    """Fetch the model if need be, even where a grammar or a wake phrase would not use it yet."""
+    return Recognizer(source.load(), grammar="", wake=(), dictate=False)
 
 
 def prefer(source: ConfigSource, model: str) -> ConfigSource:
     """The settings with `model` in place of the built-in one, if it can be had.
 
-    Any model that a flag names stays, and so does another than the built-in one in the file.
+    A model that a flag names stays. So does one that the file names, unless it is the built-in one.
     """
     if "model" in source.overrides or source.load().model != BUILT_IN:
         return source

@@ -17,6 +17,7 @@ from streamrec.config import Config
 from streamrec.errors import ConfigError, StreamrecError
 from streamrec.events import Event, Stamper, decode, encode
 from streamrec.files.formats.transcripts import Writer, open_writer, text_spool
+from streamrec.files.memory import release_heap
 from streamrec.files.storage import atomic_write
 from streamrec.models.registry import is_second_pass
 from streamrec.recognizer import Recognizer, for_recordings
@@ -70,6 +71,7 @@ class Batch:
     def run_here(self) -> None:
         recognizer = for_recordings(self._config)
         for number, job in enumerate(self._jobs):
+            release_heap()  # The next search's tables lie elsewhere than the last one's.
             if job.target:
                 self._recognise_to_file(number, recognizer.fork())
             else:

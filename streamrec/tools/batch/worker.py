@@ -18,6 +18,7 @@ from streamrec.config import Config
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, encode
 from streamrec.files.logs import describe
+from streamrec.files.memory import release_heap
 from streamrec.recognizer import Recognizer, for_recordings
 from streamrec.tools.batch.remote_files import RemoteFile, RemoteSettings
 
@@ -123,6 +124,7 @@ class _WorkerModel:
                     self._copies = tempfile.TemporaryDirectory(prefix="streamrec-")
                     settings = settings.copy_to(Path(self._copies.name))
                 self._loaded = settings, for_recordings(settings)
+            release_heap()  # The next search's tables lie elsewhere than the last one's.
             return self._loaded[0], self._loaded[1].fork()
 
 

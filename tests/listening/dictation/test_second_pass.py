@@ -15,9 +15,8 @@ from scenes import clatter, spoken
 
 from streamrec import Config, Recognizer
 from streamrec.listening.dictation import whisper_files, whisper_live
-from streamrec.listening.listener import Background
 from streamrec.models.whisper.network import WhisperNetwork
-from streamrec.recognizer import for_recordings, set_executor
+from streamrec.recognizer import for_recordings
 
 pytestmark = pytest.mark.slow
 
@@ -90,7 +89,7 @@ def test_neither_chunking_nor_another_thread_changes_an_event():
     samples, recognizer = novel()[0][0], loaded().fork()
     cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 200))
     with ThreadPoolExecutor(1) as executor:
-        set_executor(recognizer, Background(executor))
+        recognizer._stream.budget.executor = executor
         events = [event for part in np.split(samples, cuts) for event in recognizer.feed(part)]
         assert events + recognizer.finish() == hear(samples, loaded().fork())
 
@@ -111,7 +110,8 @@ class SlowMachine(Executor):
 @pytest.mark.parametrize("blocks", [75, 2000], ids=["3 s a pass", "80 s a pass"])
 def test_a_slow_machine_runs_fewer_passes_and_loses_no_speech(windows, blocks):
     recognizer = loaded().fork()
-    set_executor(recognizer, Background(SlowMachine(blocks), may_lag=True))
+    budget = recognizer._stream.budget
+    budget.executor, budget.may_lag = SlowMachine(blocks), True
     events = hear(np.r_[reading(), novel()[0][0]], recognizer)
     said = f"{SAID} {novel()[0][1]}".replace("mister", "mr")
     assert jiwer.wer(said, text(events)) < 0.2
@@ -123,7 +123,7 @@ def test_a_slow_machine_runs_fewer_passes_and_loses_no_speech(windows, blocks):
 def test_endless_speech_keeps_its_window_and_its_delay(windows):
     recognizer = Recognizer(model=MODEL, preset="fast", detector={"pause": 5})
     words = only("word", recognizer.feed(np.tile(reading(), 2)))
-    transcript = recognizer._gate.listener.transcript
+    transcript = recognizer._stream.listener.transcript
     assert max(windows) < whisper_live.WINDOW_SAMPLES / RATE + 3
     assert len(transcript.committed) < 50
     assert len(transcript.window.pauses) < 15

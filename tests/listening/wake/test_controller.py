@@ -3,7 +3,6 @@ import pytest
 from sayings import in_a_room, said
 
 from streamrec.errors import ConfigError
-from streamrec.recognizer import stay_awake
 
 # "go forward ten meters" is the phrase with a command in the same breath.
 WAKE = ["Go forward", "hey snowboy"]
@@ -41,7 +40,7 @@ def test_one_command_is_heard_after_the_phrase_and_none_before(listen, real, phr
 
 def test_an_answer_that_is_asked_for_needs_no_phrase(listen, real):
     recognizer, card = listen(COMMANDS, wake=WAKE), real("cards/001.wav")
-    stay_awake(recognizer)
+    recognizer._stream.expect_answer()
     assert heard(recognizer, in_a_room(card, card), "wake", "intent") == [
         ("intent", "ten of clubs")
     ]

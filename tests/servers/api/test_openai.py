@@ -125,5 +125,5 @@ def test_one_whisper_serves_each_request_with_its_own_language_and_prompt():
 
         engine = server.engine
         streams = engine.for_upload("sv", "Åsa"), engine.for_stream(8000, (), 0)
-        [network] = {each._gate.listener.network for each in streams}
+        [network] = {each._stream.listener.network for each in streams}
         assert network.tokens.languages.keys() < LANGUAGE_NAMES.keys()

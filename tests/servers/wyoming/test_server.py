@@ -175,6 +175,6 @@ def test_whisper_offers_its_languages_and_gives_each_client_written_text():
 @pytest.mark.slow
 def test_streams_share_one_whisper():
     models = Models(Config(model="whisper-tiny"))
-    first, second = (models.transcriber(language)._gate.listener for language in ("en", "de"))
+    first, second = (models.transcriber(language)._stream.listener for language in ("en", "de"))
     assert first is not second
     assert first.network is second.network

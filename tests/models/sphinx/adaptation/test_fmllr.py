@@ -22,14 +22,14 @@ def test_adaptation_undoes_a_known_distortion_and_never_lowers_the_likelihood():
 
 def test_a_voice_fits_better_once_its_words_have_been_heard():
     def fit(recognizer):
-        scorer = recognizer._gate.listener._scorer
+        scorer = recognizer._stream.listener._scorer
         scorer.max_frames = None
         scorer.begin()
         return scorer.push(novel()[0][0]).max(axis=1)[100:600].mean()
 
     taught, untaught = Recognizer(), Recognizer()
-    untaught._gate.listener._scorer._fmllr.learn = lambda *word: None
+    untaught._stream.listener._scorer._fmllr.learn = lambda *word: None
     for recognizer in (taught, untaught):
         hear(np.concatenate([samples for samples, _ in novel()[1:]]), recognizer)
-    volume = np.linalg.slogdet(taught._gate.listener._scorer._fmllr._matrix).logabsdet
+    volume = np.linalg.slogdet(taught._stream.listener._scorer._fmllr._matrix).logabsdet
     assert fit(taught) + volume > fit(untaught) + 0.1
