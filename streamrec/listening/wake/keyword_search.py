@@ -121,6 +121,8 @@ class KeywordSpotter:
         self._checker = BeamSearch(phrases.alone, SearchParams(4 * beam, max_tokens=1000))
         self._scorer = CandidateScorer(phrases.background, least_compensated=0)
         self._checked: deque[WordHypothesis] = deque(maxlen=16)
+        self._too_recent: list[WordHypothesis] = []
+        """Words that were committed before their wait was over, as a sharp model's often are."""
         self._origin = self._accepted_end = 0
 
     def attach(self, context: Context) -> None:
@@ -136,7 +138,9 @@ class KeywordSpotter:
         for scores, is_last in self._frames.each(step):
             self._search.narrow(loop_effort(self._model, self._context.budget.effort))
             detections += self._decode(scores)
-            detections += self._check_all(self._search.finish()) if is_last else []
+            if is_last:
+                rest, self._too_recent = self._too_recent + self._search.finish(), []
+                detections += self._check_all(rest)
         return detections
 
     def sound_between(self, start: int, end: int) -> Samples:
@@ -148,7 +152,9 @@ class KeywordSpotter:
             return []
         self._search.step(scores)
         latest = self._search.frame - WAIT_SECONDS * SAMPLE_RATE / self._model.frame_samples
-        path = self._search.commit() + self._search.best_path()
+        committed = self._too_recent + self._search.commit()
+        self._too_recent = [each for each in committed if each.end > latest]
+        path = committed + self._search.best_path()
         return self._check_all([each for each in path if each.end <= latest])
 
     def _check_all(self, hypotheses: list[WordHypothesis]) -> list[Detection]:

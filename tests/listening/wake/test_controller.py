@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from sayings import in_a_room, said
+from tone_model import played
 
 from streamrec.errors import ConfigError
+from streamrec.models import registry
 
 # "go forward ten meters" is the phrase with a command in the same breath.
 WAKE = ["Go forward", "hey snowboy"]
@@ -100,3 +102,10 @@ def test_the_echo_of_a_phrase_is_neither_a_command_nor_rejected(listen, phrase):
     recognizer = listen("[Word]\nup | go | no | on", wake=WAKE)
     events = recognizer.feed(sound) + recognizer.finish()
     assert [event.type for event in events] == ["speech.start", "wake", "speech.end", "asleep"]
+
+
+def test_a_phrase_that_a_sharp_model_commits_at_once_still_wakes(listen, tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "KINDS", [registry.Kind("tone_model", ("tones.txt",))])
+    (tmp_path / "tones.txt").touch()
+    sound = in_a_room(played("down"), played("up"), pause=1.5)
+    assert heard(listen(model=tmp_path, wake=["up"]), sound, "wake") == [("wake", "up")]
