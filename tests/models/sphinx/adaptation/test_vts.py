@@ -4,7 +4,7 @@ from recordings import RATE, command, hiss
 
 from streamrec.config import Config
 from streamrec.models.registry import load_model
-from streamrec.models.sphinx.adaptation.vts import NoiseCompensation, _Environment, _spread
+from streamrec.models.sphinx.adaptation.vts import NoiseCompensation, _Environment, _noisy_variances
 from streamrec.models.sphinx.mixtures import pack_moments, unpack_moments
 
 
@@ -44,7 +44,7 @@ def test_the_jacobians_and_the_variances_are_those_of_small_steps(model, compens
     np.testing.assert_allclose(jacobians[..., 0], slopes, atol=0.01)
     speech, rest = np.linspace(1, 9, 13), np.eye(13) - slopes
     wanted = np.diag(slopes @ np.diag(speech) @ slopes.T + 2 * rest @ rest.T)
-    found = _spread(jacobians, speech[:, None], np.full((13, 1), 2))
+    found = _noisy_variances(jacobians, speech[:, None], np.full((13, 1), 2))
     np.testing.assert_allclose(found[:, 0], wanted, rtol=0.02)
 
 
