@@ -66,15 +66,16 @@ def transcript(models: Models, samples: Samples, late_seconds: float) -> str | N
     if models.spotter:
         spotting = WakeStream(models, None, None)
         spotting.begin(FORM)
-        if not any(isinstance(a, Detection) for pcm in sound for a in spotting.hear(FORM, pcm)):
+        answers = (answer for pcm in sound for answer in spotting.accept_audio(FORM, pcm))
+        if not any(isinstance(answer, Detection) for answer in answers):
             return None
         for _ in range(round(late_seconds * 2 * SAMPLE_RATE / CHUNK_BYTES)):
-            spotting.hear(FORM, next(sound, b""))
+            spotting.accept_audio(FORM, next(sound, b""))
         call = spotting.call
     stream = Transcription(models, None, "en", call)
     stream.begin(FORM)
     for pcm in sound:
-        stream.hear(FORM, pcm)
+        stream.accept_audio(FORM, pcm)
     return stream.end()[-2].text
 
 

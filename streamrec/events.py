@@ -15,7 +15,7 @@ class Event(msgspec.Struct, kw_only=True, tag_field="type"):
     """The recognizer fills in `at`; whoever sends the event fills in the rest."""
 
     transient: ClassVar[bool] = False
-    """The next one of its type makes it worthless, so it is neither stored nor sent again."""
+    """Whether the next event of this type replaces it, so it is neither stored nor sent again."""
 
     v: int = 1
     run: str = ""
@@ -27,7 +27,7 @@ class Event(msgspec.Struct, kw_only=True, tag_field="type"):
     at: float = 0.0
 
     def __post_init__(self) -> None:
-        if getattr(self, "written", None) == "":  # also in an event from an earlier release
+        if getattr(self, "written", None) == "":  # An earlier release's events lack it too.
             self.written = self.text  # type: ignore[attr-defined]
 
     @property
@@ -40,7 +40,7 @@ class SpeechStart(Event, kw_only=True, tag="speech.start"):
 
     start: float
     text: str = ""
-    """Always empty: a client can read `text` of every event that dictation gives."""
+    """This is always empty. It lets a client read `text` of every event that dictation gives."""
 
 
 class SpeechEnd(Event, kw_only=True, tag="speech.end"):
@@ -58,7 +58,7 @@ class Partial(Event, kw_only=True, tag="partial"):
 
     text: str
     written: str = ""
-    """As people write it, with capitals and marks where the model gives them."""
+    """The text as people write it, with capitals and marks where the model gives them."""
 
 
 class Word(Event, kw_only=True, tag="word"):
@@ -69,7 +69,7 @@ class Word(Event, kw_only=True, tag="word"):
     end: float
     confidence: float
     written: str = ""
-    """As people write it, with capitals and marks where the model gives them."""
+    """The text as people write it, with capitals and marks where the model gives them."""
 
 
 class Alternative(msgspec.Struct):
@@ -88,7 +88,7 @@ class Utterance(Event, kw_only=True, tag="utterance"):
     confidence: float
     alternatives: list[Alternative] = []
     written: str = ""
-    """As people write it, with capitals and marks where the model gives them."""
+    """The text as people write it, with capitals and marks where the model gives them."""
     language: str = ""
     """The code of the language that was used."""
 
@@ -102,7 +102,7 @@ class Entity(msgspec.Struct, frozen=True, omit_defaults=True):
     text_range: tuple[int, int] | None = None
     """Where its words start and end in the intent's `text`, in characters."""
     written_range: tuple[int, int] | None = None
-    """Where its value does, in the intent's `written`."""
+    """Where its value starts and ends in the intent's `written`."""
     source: str = ""
     """The slot list that the value comes from."""
     kind: str = ""
@@ -119,9 +119,9 @@ class Intent(Event, kw_only=True, tag="intent"):
     start: float
     end: float
     written: str = ""
-    """In the grammar's spelling, with its substitutions and numbers."""
+    """The sentence in the grammar's spelling, with its substitutions and numbers."""
     entities: list[Entity] = []
-    """Each filled tag in order, repeats too."""
+    """Every filled tag in order, including those that are repeated."""
 
 
 class Rejected(Event, kw_only=True, tag="rejected"):
@@ -133,7 +133,7 @@ class Rejected(Event, kw_only=True, tag="rejected"):
     nearest: str = ""
     """The sentence that was nearly heard, if there was one."""
     confidence: float = 0.0
-    """In that sentence."""
+    """The confidence in that sentence."""
     detail: str = ""
     """Why it was refused, for people to read."""
 

@@ -1,1 +1,1 @@
-"""The word detector, which lets the search sleep in silence."""
+"""Finds speech in sound: the word detector, endpointing by level, and Silero VAD."""

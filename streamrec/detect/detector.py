@@ -30,7 +30,7 @@ class Hop(NamedTuple):
     level_db: float
     room_db: float
     symbols: tuple[int, int, int]
-    """The columns of `energy`, `crossings` and `voicing` that the hop emits."""
+    """The hop's columns in the tables `energy`, `crossings` and `voicing`."""
     in_speech: bool
 
 
@@ -75,12 +75,14 @@ class WordDetector:
 
     @property
     def may_be_all_speech(self) -> bool:
-        """There has been sound, but no speech, and too little to be sure of the room."""
+        """Whether there has been sound but no speech, and too little to be sure of the room."""
         return bool(self._opening)
 
     def push(self, samples: cython.const[cython.float][::1]) -> int | None:
-        """Hear all whole hops. If one is speech, tell at which of these samples that began: before
-        the first, it may be."""
+        """Hear all whole hops. If one of them is speech, return where that speech began.
+
+        The place counts from the first of these samples, and is negative if it lies before them.
+        """
         onset = None
         hop: cython.Py_ssize_t = HOP_SAMPLES
         i: cython.Py_ssize_t
@@ -114,7 +116,7 @@ class WordDetector:
 
     @cython.cfunc
     def _doublings(self, hop: Measures) -> cython.int:
-        """Of the energy above the room's."""
+        """How many times the hop's energy has doubled above the room's."""
         above_room: cython.double = max(hop.level_db - self._evidence.room_db, 0)
         return min(cython.cast(cython.int, above_room / _DOUBLING_DB), self._energy.shape[0] - 1)
 

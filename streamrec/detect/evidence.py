@@ -16,20 +16,20 @@ DIGITAL_SILENCE_DB = -110.0
 
 HOP = cython.declare(cython.int, HOP_SAMPLES)
 WINDOWS = cython.declare(cython.int, 12)
+"""The room's level is the quietest moment in so many windows, which make three seconds. Speech
+never goes that long without a dip, and it takes that long to get used to a new steady noise."""
 WINDOW_HOPS = cython.declare(cython.int, 25)
-"""The room is the quietest moment of three seconds: longer than speech goes without a dip, and
-the time that it takes to get used to a new steady noise."""
 ROOM_SMOOTHING = cython.declare(cython.double, 0.3)
 """The share of each hop in the smoothed level. More finds brief dips, and too low a room."""
 RUMBLE_RATE = cython.declare(cython.float, 0.06)
-"""Of the running mean that keeps hum below about 150 Hz out of the measures."""
+"""The rate of the running mean that keeps hum below about 150 Hz out of the measures."""
 VAD_ROOM_DB = cython.declare(cython.double, -65.0)
 """`webrtcvad` is deaf to faint speech, so a quieter room is amplified to this level for it."""
 
 
 class HopAnalyser:
     def __init__(self) -> None:
-        # The compiled core alone: its wrapper takes 3 MB and 30 ms to look up its own version.
+        # This is the compiled core. Its wrapper takes 3 MB and 30 ms to look up its own version.
         import _webrtcvad
 
         self.room_db = self._smoothed_db = INFINITY
@@ -52,7 +52,7 @@ class HopAnalyser:
             energy += sample * sample
             crossings += sample * last < 0
             last = sample
-        self._rumble = rumble if abs(rumble) > 1e-12 else 0  # denormal numbers are slow
+        self._rumble = rumble if abs(rumble) > 1e-12 else 0  # Denormal numbers are slow.
         level_db: cython.double = 10 * log10(energy / HOP + 1e-12)
         if level_db < DIGITAL_SILENCE_DB:
             return Measures(level_db, 0, False)

@@ -16,21 +16,23 @@ SILENCE, SPEECH = range(2)
 
 HOP_SAMPLES = 160
 ENERGY_LEVELS = 12
-"""Doublings of the energy above the room's level."""
+"""A hop's energy is quantised into so many doublings above the room's level."""
 CROSSING_LEVELS = 4
-"""Quarters of the highest possible rate of zero crossings."""
+"""The rate of zero crossings is quantised into so many equal parts of its range."""
 
 
 @dataclass(frozen=True)
 class DetectorParameters:
-    """Probabilities, with a row for silence and one for speech. The three kinds of evidence
-    are taken to be independent in each state."""
+    """Each table holds probabilities, with a row for silence and a row for speech.
+
+    The three kinds of evidence are taken to be independent in each state.
+    """
 
     transitions: Doubles
     energy: Doubles
     crossings: Doubles
     voicing: Doubles
-    """Whether `webrtcvad` says no or yes."""
+    """Its two columns are for a no and a yes from `webrtcvad`."""
 
     def save(self, path: Path) -> None:
         tables = {each.name: getattr(self, each.name).tolist() for each in fields(self)}
@@ -58,7 +60,7 @@ BUILT_IN = DetectorParameters(
 
 
 def load_parameters(path: Path | str) -> DetectorParameters:
-    """The built-in ones for an empty name."""
+    """Read a file from `train detector`. An empty path gives the built-in parameters."""
     if not path:
         return BUILT_IN
     damaged = ModelError(f"{path}: not a word detector; make one with `streamrec train detector`")

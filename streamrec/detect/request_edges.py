@@ -1,7 +1,7 @@
 """What the two ends of a request show, which an open microphone never knows.
 
-It often starts within the satellite's chime or the wake word's echo. It ends when the client has
-heard no voice for a while, so its last sound is the background.
+A request often starts within the satellite's chime or the wake word's echo. It ends when the
+client has heard no voice for a while, so its last sound is the background.
 """
 
 from dataclasses import replace
@@ -19,13 +19,15 @@ from streamrec.detect.level_endpointer import (
 
 CHIME_HOPS = HOPS_PER_SECOND // 5
 """A chime peaks within so long, and then falls for at least as long. More lets more chimes become
-words; less suspects more first words, each of which costs a second search."""
-STEADY_HOPS, STEADY_DB = 2 * HOPS_PER_SECOND // 5, 6.0
-"""A noise keeps within so many dB for so long, and speech does not."""
+words. Less suspects more first words, each of which costs a second search."""
+STEADY_DB = 6.0
+"""The level of a steady noise stays within this range."""
+STEADY_HOPS = 2 * HOPS_PER_SECOND // 5
+"""Speech never stays that steady for so long."""
 
 
 def chime_end(segment: Segment) -> int:
-    """The hop where the sound rises again, if the request starts with one that dies away; or 0."""
+    """If the request starts with a sound that dies away, the hop of the next rise, or else 0."""
     if segment.start:
         return 0
     peak = _first_peak(segment)
@@ -36,7 +38,7 @@ def chime_end(segment: Segment) -> int:
 
 
 def without_chime(segment: Segment, rise: int) -> Segment:
-    """From where it has died away. The first segment of a request starts at its sample 0."""
+    """The request's first segment, which starts at 0, from where its chime has died away."""
     peak = _first_peak(segment)
     falling = segment.levels[peak:rise]
     cut = peak + int(np.argmax(falling < falling.min() + STEADY_DB))
@@ -46,8 +48,11 @@ def without_chime(segment: Segment, rise: int) -> Segment:
 
 
 def above_closing_noise(segment: Segment) -> Segment:
-    """The noise after the voice is the truer background: what came before may be a chime, and a
-    satellite's gain control raises the noise on the way."""
+    """The segment with the noise after the voice as its background.
+
+    That noise is the truer one, because what came before may be a chime, and because a satellite's
+    gain control raises the noise on the way.
+    """
     levels = segment.levels
     last = int(np.flatnonzero(levels >= segment.peak_db - SAME_VOICE_DB)[-1])
     if len(levels) - last < STEADY_HOPS:

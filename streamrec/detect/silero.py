@@ -6,16 +6,20 @@ import numpy as np
 
 from streamrec.audio.arrays import SAMPLE_RATE, Samples
 
-CHUNK_SAMPLES, _CONTEXT_SAMPLES = 512, 64
+CHUNK_SAMPLES = 512
+_CONTEXT_SAMPLES = 64
+"""The network takes each chunk together with so many samples before it."""
 
 START_PROBABILITY = 0.5
+"""Speech starts above this. Lower follows a fainter voice, and also more music and noise."""
 GO_ON_PROBABILITY = 0.3
-"""Speech starts above the first, and lasts while above the second. Lower follows a fainter voice,
-and takes more music and noise for one."""
+"""Speech that has started lasts while the probability stays above this."""
 START_CHUNKS = 2
-"""In a row. More passes over barks and clicks, and over a clipped "no"."""
-SURE_PROBABILITY, SURE_CHUNKS = 0.9, 5
-"""A run with so many chunks above this is speech beyond doubt. Fewer vouch for more sneezes."""
+"""So many chunks in a row make speech. More passes over barks, clicks and a clipped "no"."""
+SURE_PROBABILITY = 0.9
+"""A chunk above this is speech beyond doubt."""
+SURE_CHUNKS = 5
+"""A run with so many such chunks is speech beyond doubt too. Fewer vouch for more sneezes."""
 
 
 class SileroVad:
@@ -26,11 +30,11 @@ class SileroVad:
         self.onset = self.last_speech = 0
         """Where the latest run of speech began, and how far it has come."""
         self.is_sure = False
-        """Of that run."""
+        """Whether that run is speech beyond doubt."""
         self.restart(0)
 
     def restart(self, position: int) -> None:
-        """Sound was left out before this."""
+        """Go on at this position, after sound that was left out."""
         self._position, self._run, self._sure_chunks = position, 0, 0
         self._pending = np.zeros(_CONTEXT_SAMPLES, np.float32)
         self._state = np.zeros((2, 1, 128), np.float32)

@@ -48,6 +48,7 @@ class Gate:
         self.listeners: list[Listener] = []
         self.earliest = self._position = position
         """No segment starts before this position, since earlier sound is dealt with or gone."""
+        self._hears_all = False
         self._start: int | None = None
         self._silent_since: int | None = None
         self._starts: dict[Listener, int] = {}
@@ -62,6 +63,7 @@ class Gate:
         """If a segment is open, the listener enters it with the next block."""
         listener.attach(self.context)
         self.listeners.append(listener)
+        self._hears_all = listener.endpointing == "none"
         self.context.listeners = len(self.listeners)
 
     def remove(self, listener: Listener) -> list[Heard]:
@@ -105,10 +107,6 @@ class Gate:
         heard = self._close()
         self.earliest = self._position = position
         return heard + _tell(self.listeners, Flush(position, is_ignored))
-
-    @property
-    def _hears_all(self) -> bool:
-        return self.listeners[0].endpointing == "none"
 
     def _has_ended(self) -> bool:
         if self._silent_since is None or self._hears_all:

@@ -1,4 +1,4 @@
-"""From the text of a grammar or a wake phrase to a model's symbols."""
+"""Turns the text of a grammar or a wake phrase into a model's symbols."""
 
 import logging
 from dataclasses import replace
@@ -18,8 +18,9 @@ from streamrec.models.model import Model
 from streamrec.search.graph import Pronunciation
 
 MAX_READINGS = 4
+"""A phrase with numbers or abbreviations is read aloud in at most so many ways."""
 MAX_VARIANTS = 16
-"""Of one reading of a phrase."""
+"""Each of those readings has at most so many pronunciations."""
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ class PhraseLexicon:
         return Grammar(source, self.language, self.entries)
 
     def sayable(self, grammar: Grammar) -> Automaton:
-        """A word that the model cannot say is an error, unless it can say a phrase with it."""
+        """The grammar's language. An unsayable word is an error, unless a known phrase has it."""
         in_phrases = {word for entry in self.entries if " " in entry for word in entry.split()}
         unsayable = set()
         if pronouncer := getattr(self.model, "pronouncer", None):
@@ -67,11 +68,12 @@ class PhraseLexicon:
         return whole[:1] or [each.split() for each in spoken if each]
 
     def is_guessed(self, word: str) -> bool:
-        pronouncer = getattr(self.model, "pronouncer", None)  # letter and word models have none
+        """Whether the word is pronounced by rule. Models of letters or words never guess."""
+        pronouncer = getattr(self.model, "pronouncer", None)
         return pronouncer is not None and not pronouncer.known(word)
 
     def pronounce_phrase(self, text: str) -> list[Pronunciation]:
-        """In one breath, and with a pause between its words."""
+        """The ways to say a phrase, both in one breath and with pauses between its words."""
         silence = self.model.hmms.symbols[self.model.hmms.silence]
         variants = (
             sum(((*gap, *word) for word in others), first)
@@ -83,13 +85,13 @@ class PhraseLexicon:
 
 
 class HouseLexicon(PhraseLexicon):
-    """For a grammar that is large, weighted, and not the user's to mend."""
+    """The lexicon for a house's grammar, which is large, weighted, and not the user's to mend."""
 
     def sayable(self, grammar: Grammar) -> Automaton:
         """A word's pronunciations share its probability, or it would win ties by their number."""
         automaton = super().sayable(grammar)
         counts = [len(self.model.pronounce(word)) for word in automaton.words]
-        shares = -np.log([*counts, 1], dtype=np.float32)  # the last is the epsilons'
+        shares = -np.log([*counts, 1], dtype=np.float32)  # Epsilon arcs take the last.
         return replace(automaton, score=automaton.score + shares[automaton.word])
 
     def _cannot_say(self, where: str, error: ModelError) -> None:

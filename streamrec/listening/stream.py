@@ -114,7 +114,7 @@ class Stream:
         self._past.append(block)
         for gate in self._gates:
             heard += gate.step(block)
-        return self._complete(heard)
+        return heard and self._complete(heard)
 
     def _jump(self, samples: int, is_ignored: bool) -> list[Heard]:
         position, self._rest = self.position + samples, self._rest[:0]

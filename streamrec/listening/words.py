@@ -1,7 +1,7 @@
 """Builds the events of words and utterances, for every listener."""
 
+import math
 from collections.abc import Iterable, Sequence
-from statistics import fmean
 
 from streamrec.events import Alternative, Utterance, Word
 from streamrec.listening.timing import seconds
@@ -34,7 +34,7 @@ def utterance_event(
     """
     text = " ".join(word.text for word in words)
     if confidence is None:
-        confidence = fmean(word.confidence for word in words)
+        confidence = math.fsum(word.confidence for word in words) / len(words)
     alternatives: dict[str, Alternative] = {}
     for other, ratio in others:
         if other != text:

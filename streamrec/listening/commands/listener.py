@@ -77,7 +77,8 @@ class GrammarListener(Listener):
         self._voice = NearVoice(context, scorer, self._max_samples / SAMPLE_RATE)
 
     def accept(self, step: Step) -> list[Event]:
-        events = self._take_all(self._voice.read(step))
+        segments = self._voice.read(step)
+        events = self._take_all(segments) if segments else []
         match step:
             case Silence(_, end):
                 events += self._wait(end)

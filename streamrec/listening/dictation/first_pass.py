@@ -1,4 +1,4 @@
-"""Our own search in Whisper's service: a rough guess at each word, at once and with exact times."""
+"""Our own search under Whisper. It guesses each word at once, and with exact times."""
 
 from collections import deque
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from streamrec.search.beam import BeamSearch
 from streamrec.search.params import WordHypothesis
 
 _KEPT_WORDS = 40
+"""So many committed words cover all that Whisper has not yet settled."""
 
 
 class RoughWord(NamedTuple):
@@ -18,7 +19,7 @@ class RoughWord(NamedTuple):
 
 
 class FirstPass:
-    """Times are samples, on the clock that `begin` is given."""
+    """It hears only what enters Whisper's window, and its times are on that window's clock."""
 
     def __init__(self, model: Model) -> None:
         self._scorer = model.new_eager_scorer()
@@ -40,7 +41,7 @@ class FirstPass:
             self._origin = None
 
     def words_after(self, time: int) -> list[RoughWord]:
-        """The best guess at those whose middle is later."""
+        """The best guess at the words whose middle lies after this time."""
         pending = [] if self._origin is None else self.search.best_path()
         words = (*self._committed, *map(self._timed, pending))
         return [word for word in words if word.start + word.end > 2 * time]

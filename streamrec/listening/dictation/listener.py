@@ -1,4 +1,4 @@
-"""Free speech: each word goes out as soon as the search commits it."""
+"""Hears free speech, and gives each word as soon as the search commits it."""
 
 from collections.abc import Iterable
 from functools import cached_property

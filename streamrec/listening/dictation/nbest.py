@@ -35,7 +35,7 @@ class NBestList:
         return 1 / (1 + rivals)
 
     def keep(self, count: int) -> None:
-        """The words after the first `count` were not speech."""
+        """Drop the words after the first `count`, which were not speech."""
         del self.words[count:]
         self._detours = [each for each in self._detours if each[0] + len(each[1].replaced) <= count]
 
@@ -44,14 +44,14 @@ class NBestList:
         return list(islice(self._distinct_readings(20 * count), count))
 
     def _valid_detours(self) -> Iterator[tuple[int, Detour]]:
-        """A detour may span words that were not committed yet, and then came out otherwise."""
+        """A detour is void if it spans later words that were then committed otherwise."""
         for start, detour in self._detours:
             committed = tuple(self.words[start : start + len(detour.replaced)])
             if committed == detour.replaced[: len(committed)]:
                 yield start, detour
 
     def _distinct_readings(self, tries: int) -> Iterator[tuple[list[int], float]]:
-        """Sets of detours by rising deficit: each set leads to the two next to it in that order."""
+        """Try sets of detours by rising deficit. Each set queues the two that can follow it."""
         detours = sorted(self._valid_detours(), key=lambda each: each[1].deficit)
         queue: list[tuple[float, tuple[int, ...]]] = [(d.deficit, (0,)) for _, d in detours[:1]]
         seen = {tuple(self.words)}

@@ -132,7 +132,7 @@ class LiveWhisper(SecondPass):
         self._running = _Pass(future, self._started + PASS_SAMPLES)
 
     def _collect(self, must: bool) -> list[Event]:
-        """The words of the running pass, if it is time for them."""
+        """The words of the running pass, if it is time for them or if they `must` come now."""
         if not self._running:
             return []
         future, due = self._running

@@ -1,1 +1,1 @@
-"""Was that really said? Background models, and verification against them."""
+"""Decides whether words were really said, by weighing them against background models."""

@@ -19,13 +19,13 @@ from streamrec.search.params import SearchParams, WordHypothesis
 GARBAGE = "<garbage>"
 
 LOOP_SEARCH = SearchParams(beam=30, max_tokens=60)
-"""A wider one takes five times as long, and lifts all scores alike."""
+"""The search of `PhoneLoop`. A wider one takes five times as long, and lifts all scores alike."""
 LOOP_PENALTY_NATS = 4.0
-"""For each phone of the garbage model. More makes it a weaker match for wrong text."""
+"""The cost of each phone in `PhoneLoop`. More makes it a weaker match for wrong text."""
 
 
 def symbol_loop(model: Model, hmms: HmmSet, penalty: float, phrases: Pronunciations) -> Graph:
-    """Any run of symbols, each at a penalty, and of phrases at none. The phrases are words 0…"""
+    """Any run of symbols, each at a penalty, and of free phrases, which are its first words."""
     silent = {symbol for filler in model.fillers for symbol in filler}
     symbols = {f"/{symbol}/": [(symbol,)] for symbol in hmms.symbols if symbol not in silent}
     loop = AutomatonBuilder()
@@ -36,15 +36,17 @@ def symbol_loop(model: Model, hmms: HmmSet, penalty: float, phrases: Pronunciati
 
 
 def loop_effort(model: Model, effort: float) -> float:
-    """What to narrow a keyword search by. Its beam must stay above the penalty of a symbol, or
-    other talk could follow nothing but the phrases."""
+    """The effort for a keyword search, given that of the stream.
+
+    Its beam must stay above a symbol's penalty, or other talk could follow only the phrases.
+    """
     least = model.rejection.keyword_penalty / model.rejection.keyword_beam
     return least + (1 - least) * effort
 
 
 def inside_words(hmms: HmmSet) -> HmmSet:
     """HMMs in which a word of one symbol sounds as that symbol does within a longer word."""
-    if hmms.hmm_of.shape[2] == 1:  # it has no triphones
+    if hmms.hmm_of.shape[2] == 1:  # The model has no triphones.
         return hmms
     table, silence = hmms.hmm_of.copy(), hmms.context_class[hmms.silence]
     table[ONLY] = table[INSIDE]
@@ -55,9 +57,9 @@ def inside_words(hmms: HmmSet) -> HmmSet:
 
 
 def with_garbage(hmms: HmmSet) -> HmmSet:
-    """One more symbol, which stands for any sound that is not the text, and emits the last column.
+    """Add a symbol that stands for any sound that is not the text, and emits a new last column.
 
-    Its neighbours see a silence. Fill that column from `PhoneLoop`, less a handicap.
+    Its neighbours take it for a silence. Fill that column from `PhoneLoop`, less a handicap.
     """
     states = hmms.units.shape[1]
     chain = np.where(np.eye(states + 1) + np.eye(states + 1, k=1), 0, -np.inf).astype(np.float32)
@@ -88,7 +90,7 @@ class PhoneLoop:
 
 
 def best_scores(search: BeamSearch, scores: Floats) -> Doubles:
-    """From a new start: that of the best path before each frame, and after the last."""
+    """Search from the start, and give the best score before each frame and after the last."""
     totals = [0.0]
     search.begin()
     for frame in range(len(scores)):

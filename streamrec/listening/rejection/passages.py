@@ -5,27 +5,28 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
-# What a reading must gain over garbage, in nats; a second of the right words gains about 200.
-# More keeps other talk from being timed as the text, and loses short passages that were read.
 ANYWHERE_NATS = 450.0
+"""A reading must gain so much over garbage, where a second of the right words gains about 200.
+More keeps other talk from being timed as the text, and loses short passages that were read."""
 IN_ORDER_NATS = 120.0
-"""For one that starts where the reader was."""
+"""A reading that starts where the reader had got to must gain only so much."""
 EDGE_NATS = 100.0
-"""For a phrase at either end of a reading, next to other sound."""
+"""A phrase at either end of a reading must gain so much, if other sound is next to it."""
 STRAY_NATS = 200.0
-"""For words at either end that other sound parts from the rest."""
+"""Words at either end must gain so much, if other sound parts them from the rest."""
 POOR_FIT_NATS = -1.5
-"""Per frame. A word that fits worse is believed only between its neighbours in the text."""
+"""A word that gains less per frame is believed only between its neighbours in the text."""
 
 MAX_SLIP_WORDS = 4
+"""A reading goes on past this many skipped words."""
 MAX_SLIP_SECONDS = 1.5
-"""A reading goes on past this many skipped words, and this much other sound."""
+"""A reading goes on past this much other sound."""
 MAX_PHONE_SECONDS = 1.0
-"""Music can pass for a phone, but only a very long one."""
+"""A word with a longer phone is dropped. Music can pass for a phone, but only a very long one."""
 NOISE_SECONDS = 0.3
-"""Other sound of this length disturbs a reading. More passes over coughs, and short words."""
+"""Other sound of this length disturbs a reading. More passes over coughs, and over short words."""
 PAUSE_SECONDS = 0.15
-"""A longer one ends a phrase. More trims whole clauses where less would trim words."""
+"""A longer pause ends a phrase. More trims whole clauses, where less would trim single words."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class ScriptWord:
     phones: Sequence[int]
     edges: Sequence[int]
     gain: float
-    """Nats by which it fits better than garbage."""
+    """The nats by which the word fits better than garbage."""
 
     @property
     def start(self) -> int:
@@ -68,7 +69,10 @@ Joined = Callable[[ScriptWord, ScriptWord], bool]
 
 
 def trusted(matches: Words, window: Sound, cursor: int, following: bool) -> Words:
-    """`following` tells that the window starts within a reading, just before `cursor`."""
+    """The matches that were really read. `cursor` is the next word that the reader should say.
+
+    `following` tells that the window starts within a reading, just before that word.
+    """
 
     def one_reading(a: ScriptWord, b: ScriptWord) -> bool:
         in_order = 0 < b.position - a.position <= MAX_SLIP_WORDS + 1
@@ -111,7 +115,7 @@ def _plausible(matches: Words, window: Sound) -> Words:
 
 
 def _trimmed(words: Words, joined: Joined, nats: float, start: bool, end: bool, keep: int) -> Words:
-    """Without the groups at the `start` and the `end` that gain less than `nats`."""
+    """Drop the groups at the `start` and at the `end` that gain less than `nats`."""
     groups = _groups(words, joined)
     while end and len(groups) > keep and _gain(groups[-1]) < nats:
         groups.pop()

@@ -11,25 +11,27 @@ from streamrec.search.alignment import StateAlignment
 from streamrec.search.scorer import NO_SCORES
 
 DECISIVE_NATS = 45.0
-"""Evidence that settles it either way. More drops more noise, and more lone short words."""
+"""So much evidence settles whether a sound is speech. More drops more noise and lone words."""
 TRUST_NATS = 200.0
-"""The most that good words can vouch for the doubtful ones after them. More keeps mumbled words,
-and the noise that follows a sentence."""
+"""Good words can vouch by at most so much for the doubtful words after them. More keeps mumbled
+words, and the noise that follows a sentence."""
 AFTER_SPEECH_NATS = 0.7 * DECISIVE_NATS
-"""The head start of a segment that follows speech closely."""
+"""A segment that closely follows speech starts with so much evidence."""
 
-# Evidence from a word's frames. Raising any of these drops more noise, and more weak words.
+# These four weigh a word's frames. Raising the first or the third drops more noise and weak words.
 SPEECH_GAIN_NATS = 3.0
-"""A frame of a real word beats the noise models by more than this; one of a false word by less."""
+"""A frame of a real word beats the noise models by more than this, and one of a false word by
+less."""
 CONFIDENCE_NATS = 3.0
-"""How far a word's confidence moves that bar."""
+"""The gain that a word needs falls by this much as its confidence goes from 0 to 1."""
 LINGERING_NATS = 1.0
+"""Speech moves on, so each frame that lingers in one state counts this much against a word."""
 STATE_FRAMES = 8
-"""Speech moves on, so each frame in one state past this many counts `LINGERING_NATS` against it."""
+"""The frames in one state after the first so many are lingering."""
 
-# Evidence from its confidence alone: a network spells barks and cries too, but is seldom sure how.
 EVIDENCE_NATS = 225.0
-"""For each unit of confidence above that. More decides on fewer words."""
+"""Where confidence is the evidence, each unit of it above that of a noise is worth so much. A
+network spells barks and cries too, but is seldom sure how. More decides on fewer words."""
 
 Item = TypeVar("Item")
 
@@ -76,11 +78,11 @@ class SpeechTest(Generic[Item]):
 
     @property
     def is_certain(self) -> bool:
-        """So that more evidence for speech would change nothing."""
+        """Whether more evidence for speech would change nothing."""
         return self._evidence >= TRUST_NATS
 
     def weigh(self, word: Item, evidence: float) -> list[Item]:
-        """The words that are now known to be speech."""
+        """Add a word, and return the words that are now known to be speech."""
         self._evidence = min(max(self._evidence + evidence, -DECISIVE_NATS), TRUST_NATS)
         self.held.append(word)
         if abs(self._evidence) < DECISIVE_NATS:

@@ -64,10 +64,11 @@ class WakeController(Listener):
 
     def accept(self, step: Step) -> list[Event]:
         match step:
+            case Silence() if not self._follower.is_awake:
+                return self._follower.accept(step)
             case Silence(_, end):
                 events = self._watch(self._follower.accept(step))
-                deadline = min(self._silence_deadline, self._speech_deadline)
-                is_due = self._follower.is_awake and seconds(end) >= deadline
+                is_due = seconds(end) >= min(self._silence_deadline, self._speech_deadline)
                 return events + (self._sleep() if is_due else [])
             case Audio():
                 return self._accept_audio(step) + self._wake(self._spotter.accept(step))

@@ -158,7 +158,8 @@ class Client:
         for start in range(0, len(pcm), turn):
             if self._writer.is_closing():
                 raise ConnectionResetError
-            await self._work(stream, partial(stream.hear, form, pcm[start : start + turn]))
+            piece = pcm[start : start + turn]
+            await self._work(stream, partial(stream.accept_audio, form, piece))
 
     async def _work(self, stream: ClientStream, task: Callable[[], list[Eventable]]) -> None:
         if earlier := stream.call:

@@ -42,7 +42,7 @@ class ClientStream(ABC):
         self._form, self._converter = form, Converter(form.rate, form.channels)
         return []
 
-    def hear(self, form: AudioFormat, pcm: bytes) -> list[Eventable]:
+    def accept_audio(self, form: AudioFormat, pcm: bytes) -> list[Eventable]:
         if form != self._form:
             raise AudioError("the format of the sound changed within a stream")
         pcm = self._rest + pcm

@@ -12,6 +12,7 @@ from streamrec.audio.arrays import SAMPLE_RATE
 from streamrec.config import Config, with_settings
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.events import Event, Utterance, Wake, Word
+from streamrec.files.memory import release_heap
 from streamrec.language.text import spoken_words
 from streamrec.manifest import Row
 from streamrec.recognizer import Recognizer
@@ -41,6 +42,7 @@ class Evaluation:
         recognizer = Recognizer(config)
         for row in rows:
             try:
+                release_heap()  # The next search's tables lie elsewhere than the last one's.
                 self._outcomes.append(self._recognise(recognizer.fork(), row, fold))
             except AudioError as error:
                 self._skipped.append(row.blame(error))

@@ -160,7 +160,7 @@ def grammar(tmp_path_factory):
 def answer(models, pcm, language=None):
     stream, form = Transcription(models, None, language), AudioFormat(*FORM)
     stream.begin(form)
-    stream.hear(form, pcm)
+    stream.accept_audio(form, pcm)
     whole = stream.end()[-2]
     return whole.text, whole.language
 
