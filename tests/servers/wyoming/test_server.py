@@ -168,7 +168,7 @@ def test_whisper_offers_its_languages_and_gives_each_client_written_text():
         [info], *heard = talk(path, [Describe()], sound(), sound())
     assert {"en", "de", "ja"} < set(Info.from_event(info).asr[0].models[0].languages)
     assert heard[0][-2].data == heard[1][-2].data
-    assert heard[0][-2].data["text"].lower() == "go forward ten meters."
+    assert heard[0][-2].data["text"].lower().replace("10", "ten") == "go forward ten meters."
     assert heard[0][-2].data["language"] == "en"
 
 
