@@ -18,9 +18,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from streamrec.desktop.session import outside_sandbox
 from streamrec.events import Event, Intent, SlotValue, Wake, Word
 from streamrec.files.letters import find_words, plain_letters
+from streamrec.service.session import outside_sandbox
 from streamrec.transport.replay import MAX_RUNS
 
 TYPES = ["word", "utterance", "intent", "wake"]

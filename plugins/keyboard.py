@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from streamrec.config.desktop import PastePolicy, TypingSettings, TypingTool
 from streamrec.desktop.composer import Composer
 from streamrec.desktop.keyboard import Keyboard
-from streamrec.desktop.session import session_environment
 from streamrec.events import Utterance, Word
+from streamrec.service.session import session_environment
 
 TYPES = ["word"]
 

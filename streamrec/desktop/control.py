@@ -17,7 +17,6 @@ from streamrec.desktop.composer import Composer
 from streamrec.desktop.cues import give_cue
 from streamrec.desktop.free_speech import typed_dictation
 from streamrec.desktop.keyboard import Keyboard
-from streamrec.desktop.session import session_environment
 from streamrec.desktop.tools import Environment, has_display
 from streamrec.desktop.typist import Typist
 from streamrec.errors import AudioError, ConfigError, StreamrecError
@@ -25,6 +24,7 @@ from streamrec.files.logs import describe
 from streamrec.listening.engine import Engine
 from streamrec.listening.listener import Listener
 from streamrec.service.decoding import DecodingLoop
+from streamrec.service.session import session_environment
 from streamrec.transport.control import DISPLAY_VARIABLES, SESSION_VARIABLES, Command
 from streamrec.transport.requests import Answer, settle
 
@@ -77,7 +77,7 @@ class DictationSwitch:
         self._config, self._engine = engine.config, engine
         self._ready.set()
 
-    def obey(self, command: Command) -> Future[Answer]:
+    def handle_request(self, command: Command) -> Future[Answer]:
         """Answer a start once the daemon hears, and a stop once everything is typed."""
         if not command.action:
             raise ConfigError("`dictate` needs an `action`: start, stop or toggle")

@@ -9,12 +9,14 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal
 
+from streamrec.config import Config
 from streamrec.config.desktop import PastePolicy, TypingTool
 from streamrec.desktop import clipboard
 from streamrec.desktop.composer import TextEdit, printable
 from streamrec.desktop.layout import has_latin_letters, is_plain_us
 from streamrec.desktop.tools import TIMEOUT_SECONDS, Environment, has_display, require, run_tool
 from streamrec.errors import StreamrecError
+from streamrec.service.session import session_environment
 
 Key = Literal["BackSpace", "Return", "shift+Insert"]
 
@@ -156,3 +158,10 @@ def _nearest_ascii(character: str) -> str:
     """Return exactly one ASCII character, so that later erasing counts correctly."""
     base = unicodedata.normalize("NFKD", character)[0]
     return base if base.isascii() else {"’": "'", "–": "-", "“": '"', "”": '"'}.get(base, "?")
+
+
+def try_typing(config: Config) -> str:
+    """Check that this desktop can be typed on, and return the name of the tool that does it."""
+    keyboard = Keyboard(session_environment(), config.typing.tool, config.typing.paste)
+    keyboard.check()
+    return keyboard.tool

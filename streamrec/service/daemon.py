@@ -50,7 +50,7 @@ class DictationControl(Protocol):
 
     def configure(self, engine: Engine) -> None: ...
 
-    def obey(self, command: Command) -> Future[Answer]: ...
+    def handle_request(self, command: Command) -> Future[Answer]: ...
 
     def interrupt(self) -> None: ...
 
@@ -77,7 +77,7 @@ class Daemon:
         commands: dict[str, Handler] = {
             "status": lambda _: self._status(),
             "mute": self._mute_or_toggle,
-            "dictate": lambda command: self._dictation.obey(command),
+            "dictate": lambda command: self._dictation.handle_request(command),
             "unmute": lambda _: self._loop.submit(self._unmute),
             "ignore": lambda command: self._loop.submit(lambda: self._ignore(command)),
             "listen": lambda _: self._loop.submit(self._stay_awake),

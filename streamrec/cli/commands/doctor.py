@@ -25,10 +25,11 @@ def command(source: ConfigSource, seconds: float) -> None:
 
     Speak while it runs, so that it can judge the level.
     """
+    from streamrec.desktop.keyboard import try_typing
     from streamrec.service.install.doctor import examine
 
     failed = False
-    for finding in examine(source, seconds):
+    for finding in examine(source, seconds, try_typing):
         verdict = click.style(f"{finding.verdict:4}", _COLOURS[finding.verdict])
         remedy = f"\n{'':17}→ {finding.remedy}" if finding.remedy else ""
         line = f"{verdict}  {finding.subject:10} {finding.observation}{remedy}"

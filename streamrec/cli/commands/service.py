@@ -34,9 +34,9 @@ def install(which: str, config: Path | None) -> None:
     Each is a unit of its own, and takes its settings from the file. One that does not start is
     not installed.
     """
-    from streamrec.desktop.session import actions_lack_bus
     from streamrec.service.install import unit
     from streamrec.service.install.systemd import BUS_REMEDY, NO_BUS
+    from streamrec.service.session import actions_lack_bus
 
     source = ConfigSource(config)
     settings = source.load()

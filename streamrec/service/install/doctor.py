@@ -15,8 +15,6 @@ from streamrec.audio.inputs import SAMPLE, is_device
 from streamrec.audio.microphone import Microphone, list_devices
 from streamrec.audio.sound_server import is_monitor
 from streamrec.config import Config, ConfigSource
-from streamrec.desktop.keyboard import Keyboard
-from streamrec.desktop.session import actions_lack_bus, session_environment
 from streamrec.errors import AudioError, StreamrecError
 from streamrec.files.logs import describe
 from streamrec.recognizer import Recognizer
@@ -24,6 +22,7 @@ from streamrec.service.install import unit
 from streamrec.service.install.systemd import BUS_REMEDY, NO_BUS, UnitState
 from streamrec.service.install.trial import record_blocks
 from streamrec.service.plugins.loading import find_plugins
+from streamrec.service.session import actions_lack_bus
 from streamrec.transport import control
 from streamrec.transport.endpoints import Endpoints, configured
 from streamrec.transport.requests import Answer
@@ -50,8 +49,13 @@ class Finding(NamedTuple):
     remedy: str = ""
 
 
-def examine(source: ConfigSource, seconds: float) -> Iterator[Finding]:
-    """Yield each finding as soon as it is made. The microphone is recorded for `seconds`."""
+def examine(
+    source: ConfigSource, seconds: float, try_typing: Callable[[Config], str]
+) -> Iterator[Finding]:
+    """Yield each finding as soon as it is made. The microphone is recorded for `seconds`.
+
+    `try_typing` returns the name of a typing tool that works, or raises an error.
+    """
     try:
         config = source.load()
         find_plugins(config.plugins, source.file.absolute().parent)
@@ -65,7 +69,7 @@ def examine(source: ConfigSource, seconds: float) -> Iterator[Finding]:
     yield from _guarded("daemon", lambda: _check_daemon(configured(source), daemon))
     yield from _guarded("input", lambda: _check_input(config, seconds, daemon))
     yield from _guarded("model", lambda: _check_model(config))
-    yield from _check_typing(config)
+    yield from _check_typing(config, try_typing)
     yield from _guarded("unit", lambda: _check_units(config))
 
 
@@ -190,12 +194,10 @@ def _check_model(config: Config) -> Iterator[Finding]:
         )
 
 
-def _check_typing(config: Config) -> Iterator[Finding]:
+def _check_typing(config: Config, try_typing: Callable[[Config], str]) -> Iterator[Finding]:
     """Check that words can be typed. A failure is only a note, since many daemons never type."""
     try:
-        keyboard = Keyboard(session_environment(), config.typing.tool, config.typing.paste)
-        keyboard.check()
-        yield Finding("ok", "typing", f"with {keyboard.tool}")
+        yield Finding("ok", "typing", f"with {try_typing(config)}")
     except StreamrecError as error:
         yield _failure("typing", str(error))._replace(verdict="note")
 

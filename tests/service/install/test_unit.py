@@ -9,10 +9,10 @@ import pytest
 from live import ROOT, streamrec
 
 from streamrec.config import Config, with_settings
-from streamrec.desktop import session as desktop
 from streamrec.errors import ModelError, StreamrecError
 from streamrec.files.lazy import needs_extra
 from streamrec.service import notify
+from streamrec.service import session as desktop
 from streamrec.service.install import doctor, unit
 
 MANAGER = """#!/bin/sh
