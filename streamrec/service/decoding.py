@@ -93,7 +93,7 @@ class DecodingLoop:
         self._dictation: tuple[Listener, Callable[[list[Event]], None]] | None = None
         """The listener of the running dictation, and whoever types its events."""
         self._dictated_to = 0
-        self._doorbell = threading.Event()
+        self._has_tasks = threading.Event()
 
     @property
     def muted(self) -> bool:
@@ -103,7 +103,7 @@ class DecodingLoop:
         """Have `task` run on the loop, between two blocks of sound."""
         future: Future[T] = Future()
         self._tasks.put((task, future))
-        self._doorbell.set()
+        self._has_tasks.set()
         return future
 
     def stop(self) -> None:
@@ -115,7 +115,7 @@ class DecodingLoop:
         try:
             self._source.acquire()
             while not self._stopping:
-                self._obey()
+                self._run_tasks()
                 self._step()
                 self._notifier.alive()
             self._drain()
@@ -157,7 +157,7 @@ class DecodingLoop:
         self, listener: Listener, moment: float, on_events: Callable[[list[Event]], None]
     ) -> None:
         """Have `listener` hear in place of the stream's own from `moment` on, which may be past."""
-        self._hear_until(moment)
+        self._catch_up_to(moment)
         self._publish(self.stream.remove(self.stream.listener))
         late = samples_in(time.monotonic() - moment - self._source.lag)
         self._dictation = listener, on_events
@@ -169,7 +169,7 @@ class DecodingLoop:
     def stop_dictation(self, moment: float) -> None:
         """End the dictation with the sound up to `moment`, and bring the own listener back."""
         assert self._dictation
-        self._hear_until(moment)
+        self._catch_up_to(moment)
         self._publish(self.stream.remove(self._dictation[0]))
         self._dictation, self._dictated_to = None, self.stream.position
         self.stream.add(self.stream.listener)
@@ -189,7 +189,7 @@ class DecodingLoop:
     def ignore(self, holder: str, lease_seconds: float) -> None:
         """Hear nothing for so long from now, in place of what `holder` asked for before."""
         if self._ignored_from is None:
-            self._hear_until(time.monotonic())
+            self._catch_up_to(time.monotonic())
             self._ignored_from = self.stream.position
             self._publish(self.stream.ignore(0))
         self._leases[holder] = time.monotonic() + lease_seconds
@@ -200,8 +200,8 @@ class DecodingLoop:
             self._keeper.close()
         self._keeper = keeper
 
-    def _obey(self) -> None:
-        self._doorbell.clear()
+    def _run_tasks(self) -> None:
+        self._has_tasks.clear()
         while not self._tasks.empty():
             task, future = self._tasks.get()
             settle(future, task)
@@ -212,25 +212,25 @@ class DecodingLoop:
             if self.stands_by:
                 source.stand_by()
             self._expire_leases()
-            self._doorbell.wait(_READ_TIMEOUT_SECONDS)
+            self._has_tasks.wait(_READ_TIMEOUT_SECONDS)
             return
         if source.live and source.flowing and not (source.backlog or self.stream.in_speech):
-            self._doorbell.wait(_DOZE_SECONDS)
+            self._has_tasks.wait(_DOZE_SECONDS)
         block = source.read(_READ_TIMEOUT_SECONDS)
         self._pace(source.backlog)
         self._expire_leases()
         if source.flowing or block is None:  # A dead input's last sound is decoded first.
             self._report_state()
         if block is not None:
-            self._hear(block)
+            self._accept_block(block)
 
-    def _hear_until(self, moment: float) -> None:
+    def _catch_up_to(self, moment: float) -> None:
         """Decode the live sound that was recorded before this time of the monotonic clock."""
         source = self._source
         while source.live and time.monotonic() - source.lag < moment:
             if (block := source.read(0)) is None:
                 break
-            self._hear(block)
+            self._accept_block(block)
 
     def _expire_leases(self) -> None:
         heard = time.monotonic() - self._source.backlog * self._source.live
@@ -247,7 +247,9 @@ class DecodingLoop:
         try:
             while (block := self._source.read(0)) is not None:
                 late = time.monotonic() > deadline
-                self._hear(self._rest_as_loss(block) if late and self._source.live else block)
+                self._accept_block(
+                    self._rest_as_loss(block) if late and self._source.live else block
+                )
                 if late:
                     break
         except EOFError:
@@ -260,7 +262,7 @@ class DecodingLoop:
             block = self._source.read(0)
         return Loss(lost, "overload")
 
-    def _hear(self, block: Samples | Loss) -> None:
+    def _accept_block(self, block: Samples | Loss) -> None:
         if isinstance(block, Loss) and block.reason != "muted":
             self._skip(block)
             return
