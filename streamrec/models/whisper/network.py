@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrec.audio.arrays import Floats, Samples
+from streamrec.features.log_mel import log_mel
 from streamrec.models.onnx.runtime import open_graph
 from streamrec.models.whisper.architecture import FRAME_SAMPLES, WhisperShape
-from streamrec.models.whisper.spectrogram import log_mel
 from streamrec.models.whisper.tokens import TokenTable
 
 DENSE_PADDING_FRAMES = 16

@@ -8,10 +8,10 @@ import pytest
 import scipy.signal
 from recordings import RATE, command, novel
 
+from streamrec.features.log_mel import log_mel
 from streamrec.models.whisper import network as network_module
 from streamrec.models.whisper.decoding import PassRequest, run_pass
 from streamrec.models.whisper.search import _before_loop
-from streamrec.models.whisper.spectrogram import log_mel
 from streamrec.models.whisper.store import open_whisper
 from streamrec.models.whisper.words import bare, split_words, token_frames
 

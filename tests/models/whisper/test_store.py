@@ -14,9 +14,9 @@ from tiny_wav2vec2 import sound
 from tiny_whisper import BINS, END, write_ctranslate2, write_whisper
 
 from streamrec import Recognizer, StreamrecError
+from streamrec.features.log_mel import log_mel
 from streamrec.models.registry import is_second_pass
 from streamrec.models.whisper.names import source_of
-from streamrec.models.whisper.spectrogram import log_mel
 from streamrec.models.whisper.store import open_whisper
 
 TEXT = [10, 2, 3, 9, 11, 4, 8]
