@@ -4,11 +4,6 @@
 content. It is replaced last and atomically, so the folder always holds one whole model.
 """
 
-import io
-import os
-import re
-import zipfile
-import zlib
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -20,8 +15,9 @@ from streamrec.audio.arrays import Ints
 from streamrec.errors import ModelError
 from streamrec.features.settings import FeatureSettings
 from streamrec.files.binary import read_archive, require
-from streamrec.files.storage import locked, write_whole
+from streamrec.files.storage import locked
 from streamrec.hmm.emissions import Discrete, Emissions, Mixtures
+from streamrec.models import parts
 from streamrec.models.trained.checks import (
     LARGEST,
     check_emissions,
@@ -41,7 +37,6 @@ OTHER = "<other>"
 Kind = Literal["words", "phones"]
 _PART_NAME = r"^(hmms-[0-9a-f]{8}\.npz|dictionary-[0-9a-f]{8}\.txt)$"
 _PartName = Annotated[str, msgspec.Meta(pattern=_PART_NAME)]
-_MODEL_MARKERS = (DESCRIPTION_NAME, "mdef", "adaptation.json", "config.json")
 _TABLES = ("context_class", "hmm_of", "units", "topology")
 
 
@@ -62,12 +57,7 @@ class Acoustics:
             **{each.name: getattr(self.emissions, each.name) for each in fields(self.emissions)},
             "parents": self.parents,
         }
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-            for name, array in arrays.items():
-                if array is not None:
-                    with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
-                        np.save(member, array, allow_pickle=False)
-        return buffer.getvalue()
+        return parts.archive_bytes(arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -123,14 +113,7 @@ class _Description(msgspec.Struct):
 
 def check_destination(folder: Path) -> None:
     """Refuse, before any work is done, a place where the model could not or should not go."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise ModelError(f"{existing}: not a folder; give --out a folder for the model")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise ModelError(f"{existing}: not writable; give --out another folder")
-    ours = any(folder.glob("hmms-*.npz"))
-    if not ours and any((folder / name).exists() for name in _MODEL_MARKERS):
-        raise ModelError(f"{folder}: holds a model of another kind; give --out another folder")
+    parts.check_destination(folder, "hmms-*.npz")
 
 
 def save_trained(model: TrainedModel, folder: Path, dictionary: str | None = None) -> None:
@@ -138,15 +121,11 @@ def save_trained(model: TrainedModel, folder: Path, dictionary: str | None = Non
     check_destination(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        hmms = _write_part(folder, "hmms-{}.npz", model.acoustics.to_bytes())
-        words = dictionary and _write_part(folder, "dictionary-{}.txt", dictionary.encode())
+        hmms = parts.write_part(folder, "hmms-{}.npz", model.acoustics.to_bytes())
+        words = dictionary and parts.write_part(folder, "dictionary-{}.txt", dictionary.encode())
         facts = model.spelt, model.features, model.counts, model.provenance
         description = _Description(VERSION, model.kind, hmms, words, *facts)
-        text = msgspec.json.format(msgspec.json.encode(description))
-        write_whole(folder / DESCRIPTION_NAME, text + b"\n")
-        for path in folder.iterdir():
-            if re.match(_PART_NAME, path.name) and path.name not in (hmms, words):
-                path.unlink()
+        parts.write_description(folder / DESCRIPTION_NAME, description, _PART_NAME)
 
 
 def load_trained(folder: Path) -> tuple[TrainedModel, Path | None]:
@@ -173,10 +152,7 @@ def load_trained(folder: Path) -> tuple[TrainedModel, Path | None]:
 
 
 def _read_description(path: Path) -> _Description:
-    table = msgspec.json.decode(path.read_bytes(), type=dict)
-    if isinstance(version := table.get("version"), int) and version > VERSION:
-        raise ModelError(f"{path}: format {version} is from a newer streamrec; upgrade to use it")
-    description = msgspec.convert(table, _Description)
+    description = parts.read_description(path, _Description, VERSION)
     features = description.features
     if features.mean is not None and len(features.mean) != features.static_width:
         raise ValueError("the mean does not fit the features")
@@ -185,11 +161,3 @@ def _read_description(path: Path) -> _Description:
     if (description.kind == "phones") != bool(description.dictionary):
         raise ValueError("a phone model, and no other, has a dictionary")
     return description
-
-
-def _write_part(folder: Path, pattern: str, data: bytes) -> str:
-    # Adler-32 is used because a zip archive's own CRCs cancel its content out of a CRC of the
-    # whole.
-    name = pattern.format(f"{zlib.adler32(data):08x}")
-    write_whole(folder / name, data)
-    return name
