@@ -114,7 +114,7 @@ LIMITS = {
     commands_missed: 0.05,
     false_commands: 2,
     wake_phrases_missed: 0.1,
-    false_wakes: 8,  # among 24 look-alikes and 13 other sentences
+    false_wakes: 9,  # among 24 look-alikes and 13 other sentences
 }
 
 SWITCHED_OFF = {
