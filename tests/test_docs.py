@@ -52,7 +52,7 @@ def broken_links(page):
 
 def unknown_in_commands(page):
     """The sub-commands and options in the page's examples that the program does not have."""
-    text, unknown = page.read_text(), []
+    text, unknown = page.read_text().replace("\\\n", " "), []
     shown = re.findall(r"(?m)^ {4,}(?:\w*\$ +)?streamrec ([^#|\n]*)", text)
     for line in shown + re.findall(r"`streamrec ([a-z][^`]*)`", text):
         command, words = program, shlex.split(line.partition(" -- ")[0])
