@@ -25,6 +25,7 @@ DATA = [
     "*.js",
     "*.json",
     "rules/*",
+    "en-us/*",
     "page/*",
     "browser/*",
 ]
@@ -83,6 +84,7 @@ def extension(source: Path) -> Extension:
             "-g0",
             "-fno-math-errno",
             "-fno-trapping-math",
+            "-fopenmp-simd",
             "-Wno-unused-function",
         ],
     )
