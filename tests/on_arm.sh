@@ -48,15 +48,20 @@ version=$(readlink "$root/usr/bin/python3" | sed s/python//)
 test -d "$arm/wheels/pyfftw" || fetch_wheels
 build
 emulated -c 'import platform; from streamrec.models.sphinx.senones import KERNELS
-print(platform.machine(), *KERNELS); assert KERNELS[-1] == "neon"'
+print(platform.machine(), *KERNELS); assert KERNELS[-1] == "neon"
+from streamrec.models.neural.kernels import INSTRUCTION_SETS; assert INSTRUCTION_SETS[-1] == "neon"'
 
 set -- transcribe "$speech"/librivox/*-0880.wav "$speech"/librivox/*-0930.wav streamrec/audio/sample.flac
 "$bin/streamrec" "$@" >"$arm/here.txt"
 emulated -m streamrec "$@" >"$arm/emulated.txt"
 cat "$arm/emulated.txt"
 diff "$arm/here.txt" "$arm/emulated.txt"
+set -- transcribe --model en-us-neural "$speech"/goforward.raw
+"$bin/streamrec" "$@" >"$arm/here.txt"
+emulated -m streamrec "$@" | diff "$arm/here.txt" -
 echo "The words are the same on both processors."
 
 emulated -m pytest -q -p pytest_timeout -p no:cacheprovider --timeout 900 -k 'not only_the_core' \
-    tests/models/sphinx/test_kernels.py tests/features/test_stages.py \
+    tests/models/sphinx/test_kernels.py tests/models/neural/test_kernels.py \
+    tests/features/test_stages.py \
     tests/features/test_fft.py tests/search/test_alignment.py

@@ -9,9 +9,11 @@ import sys
 import pytest
 from hub_server import fetched_by, serving
 from live import ROOT, SPEECH_FILE
+from tiny_head import write_head
 from tiny_wav2vec2 import write_checkpoint
 from tiny_whisper import write_whisper
 
+from streamrec.models.neural.store import open_encoder
 from streamrec.models.registry import KINDS
 from streamrec.models.silero import find_silero
 from streamrec.models.wav2vec2.store import open_session
@@ -56,6 +58,7 @@ def attempts(tmp_path):
 def test_no_kind_of_model_tries_to_connect_once_it_is_fetched(attempts, tmp_path):
     with serving(write_whisper(tmp_path / "whisper")) as hub:
         assert fetched_by(open_whisper, hub, WHISPER) == ""
+        assert fetched_by(open_encoder, hub, WHISPER) == ""
     with serving(write_checkpoint(tmp_path / "wav2vec2")) as hub:
         assert fetched_by(open_session, hub, WAV2VEC2) == ""
     find_silero()
@@ -64,6 +67,7 @@ def test_no_kind_of_model_tries_to_connect_once_it_is_fetched(attempts, tmp_path
         ["en-us"],
         [WHISPER],
         [WAV2VEC2],
+        [write_head(tmp_path / "head", WHISPER)],
         [ROOT / "tests/training/words-format-1"],
         [RELEASED / "adapted", *cards],
     ]

@@ -33,8 +33,8 @@ _SET_OPTION = click.option(
 RECOGNITION: dict[str, dict[str, Any]] = {
     "model": {
         "metavar": "NAME|DIR",
-        "help": "en-us (default), whisper, whisper-tiny, whisper-small and larger, wav2vec2, a "
-        "name on Hugging Face, or a model's folder.",
+        "help": "en-us (default), en-us-neural, whisper, whisper-tiny, whisper-small and larger, "
+        "wav2vec2, a name on Hugging Face, or a model's folder.",
     },
     "lm": {"metavar": "FILE", "help": "Another n-gram model."},
     "dictionary": {"metavar": "FILE", "help": "Further pronunciations."},

@@ -48,7 +48,7 @@ class Config(Section, frozen=True):
     model: Annotated[
         str,
         Meta(
-            description="`en-us`, `whisper`, `wav2vec2`, or a model's folder.",
+            description="`en-us`, `en-us-neural`, `whisper`, `wav2vec2`, or a model's folder.",
             extra=NAME_OR_PATH,
         ),
     ] = "en-us"

@@ -16,6 +16,8 @@ from streamrec.models.model import Model
 
 BUILT_IN = "en-us"
 """This name means the built-in model, even where a folder has the same name."""
+NEURAL = "en-us-neural"
+"""This name means the neural head that is in the package."""
 
 CTRANSLATE2_WEIGHTS = "model.bin"
 """The file in which CTranslate2 stores a model. It names the architecture in its first bytes."""
@@ -43,7 +45,7 @@ class Kind:
 
     def claims(self, model: str) -> bool:
         folder = Path(model)
-        if model == BUILT_IN or not folder.is_dir():
+        if model in (BUILT_IN, NEURAL) or not folder.is_dir():
             return bool(self.names and re.search(self.names, model))
         if self.ctranslate2_spec and (folder / CTRANSLATE2_WEIGHTS).is_file():
             with (folder / CTRANSLATE2_WEIGHTS).open("rb") as file:
@@ -58,6 +60,7 @@ class Kind:
 KINDS = [
     Kind("streamrec.models.sphinx.adapted", ("adaptation.json",)),
     Kind("streamrec.models.trained.model", ("model.json",)),
+    Kind("streamrec.models.neural.model", ("head.json",), names=f"^{NEURAL}$"),
     Kind(
         "streamrec.models.whisper.model",
         ("config.json",),
@@ -78,7 +81,8 @@ def find_kind(model: str) -> Kind:
             return kind
     if not Path(model).is_dir():
         raise ConfigError(
-            f"{model}: no such model; give en-us, whisper, wav2vec2 or a model's folder"
+            f"{model}: no such model; give en-us, en-us-neural, whisper, wav2vec2 or a "
+            "model's folder"
         )
     if other := model_type(Path(model)):
         raise ModelError(

@@ -46,7 +46,7 @@ def test_a_failed_download_is_asked_about_again_and_ctrl_c_changes_nothing(room,
     sound.start()
     terminal = Terminal(room, *STREAMREC, "setup", "--input", "0")
     terminal.answer("Which model [1]", "Enter")
-    terminal.answer("Which model [5]", "Enter")
+    terminal.answer("Which model [6]", "Enter")
     terminal.answer("Try one now", "Enter")
     terminal.answer("Say a sentence", "C-c")
     assert "No setting was changed" in terminal.screen_with("status 130")

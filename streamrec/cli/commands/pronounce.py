@@ -13,7 +13,7 @@ from streamrec.errors import ConfigError
 @click.command("pronounce")
 @click.argument("phrases", metavar="[PHRASE]...", nargs=-1)
 @config_options(
-    model={"metavar": "NAME|DIR", "help": "en-us (default), wav2vec2, or a model's folder."},
+    model={"metavar": "NAME|DIR", "help": "en-us (default), another model, or its folder."},
     dictionary={"metavar": "FILE", "help": "Further pronunciations."},
     language={"metavar": "en|sv|pl", "help": "Spelling rules for unknown words."},
     grammar={"metavar": "FILE", "help": "With no phrase: show this grammar's guessed words."},

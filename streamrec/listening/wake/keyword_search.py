@@ -209,8 +209,9 @@ class KeywordSpotter:
         }
 
     def _segment_around(self, proposal: WordHypothesis) -> Segment:
-        shift = self._model.frame_samples
-        first, last = self._origin + proposal.start * shift, self._origin + proposal.end * shift
+        """A network gives its symbols late, so this runs from the speech to the last symbol."""
+        first, _ = self._model.word_span(self._origin, proposal.start, proposal.end)
+        last = self._origin + proposal.end * self._model.frame_samples
         start = max(first - MARGIN_SAMPLES, self._origin, self._context.sound.start)
         samples = self.sound_between(start, max(start + HOP_SAMPLES, last + MARGIN_SAMPLES))
         before = self.sound_between(start - NOISE_HOPS * HOP_SAMPLES, start)

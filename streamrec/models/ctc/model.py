@@ -99,16 +99,19 @@ class LetterCtcModel(CtcModel):
 
 
 class PhoneCtcModel(CtcModel):
-    """The symbols are CMUdict's phones, so it shares the built-in dictionary and trigram.
+    """The symbols are the phones of `dictionary`, which by default is the built-in one.
 
     If the network has a column for the delimiter, every word ends with it.
     """
 
-    def __init__(self, config: Config, columns: Mapping[str, int]) -> None:
+    def __init__(
+        self, config: Config, columns: Mapping[str, int], dictionary: Path | None = None
+    ) -> None:
         super().__init__(config, columns)
         self.default_lm = english_trigram()
+        self._dictionary = dictionary or english_dictionary()
         self.pronouncer = Pronouncer(
-            english_dictionary(), self._own_dictionary, self._alphabet, config.language
+            self._dictionary, self._own_dictionary, self._alphabet, config.language
         )
         self._ending = (DELIMITER,) if DELIMITER in self.hmms.symbols else ()
 
@@ -120,4 +123,4 @@ class PhoneCtcModel(CtcModel):
         return {word: [phones + self._ending for phones in found[word]] for word in found}
 
     def lexicon_key(self) -> list[Path | str]:
-        return [english_dictionary(), self._own_dictionary or ""]
+        return [self._dictionary, self._own_dictionary or ""]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
 from streamrec.audio.arrays import Floats
+from streamrec.models.onnx.weights import in_8_bits
 
 Value = str
 """The name of a tensor in the graph."""
@@ -52,7 +53,7 @@ class GraphWriter:
         both matrices.
         """
         if self._quantise and not exact:
-            steps, scale = _in_8_bits(weight)
+            steps, scale = in_8_bits(weight)
             # The runtime picks one scale for all rows, so a loud frame would blur the quiet ones.
             peak = self.op("Max", self.op("ReduceMax", self.op("Abs", rows), [-1]), 1e-12)
             level = self.op("Div", rows, peak)
@@ -66,7 +67,7 @@ class GraphWriter:
         """Select rows of a table, which is kept in 8 bits like a weight."""
         if not self._quantise:
             return self.op("Gather", table, indices)
-        steps, scale = _in_8_bits(table)
+        steps, scale = in_8_bits(table)
         rows = self.op("Cast", self.op("Gather", steps, indices), to=TensorProto.FLOAT)
         return self.op("Mul", rows, self.op("Gather", scale[:, None], indices))
 
@@ -97,9 +98,3 @@ class GraphWriter:
                 tensor.external_data.add(key=key, value=str(entry))
         self._constants.append(tensor)
         return tensor.name
-
-
-def _in_8_bits(weight: Floats) -> tuple[NDArray[np.int8], Floats]:
-    """Return the weights as whole numbers of steps, and the size of a step in each row."""
-    scale = np.maximum(np.abs(weight).max(axis=1), 1e-12) / 127
-    return np.rint(weight / scale[:, None]).astype(np.int8), scale

@@ -57,6 +57,8 @@ class ModelConverter(ABC, Generic[D]):
     files: Sequence[str]
     """The names of the files that `convert` returns."""
     description: type[D]
+    needs_runtime = True
+    """Whether the converted files are graphs for ONNX Runtime."""
 
     @abstractmethod
     def source_files(self, folder: Path) -> list[Path]:
@@ -70,19 +72,17 @@ class ModelConverter(ABC, Generic[D]):
     def convert(self, folder: Path, name: str, quantise: bool) -> tuple[Files, D]:
         """Convert the model in `folder`. Messages call it `name`."""
 
-    def get(
-        self, source: str | Path, quantise: bool = True, also: Sequence[Path | str] = ()
-    ) -> tuple[Path, D]:
+    def get(self, source: str | Path, quantise: bool = True) -> tuple[Path, D]:
         """The folder of the converted model and its description, converted now if need be.
 
         `source` is a folder, or a name on Hugging Face. A model that was converted by name is
-        never looked up again, so it works offline. `also` lists any further files or settings
-        that the conversion depends on.
+        never looked up again, so it works offline.
         """
-        with needs_extra(self.extra, ModelError):
-            import_runtime()  # If it is missing, the user learns that before a long download.
+        if self.needs_runtime:  # If it is missing, the user learns that before a long download.
+            with needs_extra(self.extra, ModelError):
+                import_runtime()
         key = [source] if isinstance(source, str) else self.source_files(source)
-        key_hash = fingerprint([f"{self.version} {quantise}", *key, *also])
+        key_hash = fingerprint([f"{self.version} {quantise}", *key])
         folder = cache_home() / f"{self.name}-{key_hash}"
         if stored := self._read(folder):
             return folder, stored

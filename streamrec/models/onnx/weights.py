@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.audio.arrays import Floats
 from streamrec.errors import ModelError
@@ -84,3 +85,9 @@ def read_json(path: Path, wanted: str, kind: type = dict) -> Any:
 
 def read_optional(path: Path) -> Mapping[str, Any]:
     return read_json(path, "") if path.exists() else {}
+
+
+def in_8_bits(weight: Floats) -> tuple[NDArray[np.int8], Floats]:
+    """Whole steps, and the size of a step in each row."""
+    scale = np.maximum(np.abs(weight).max(axis=1), 1e-12) / 127
+    return np.rint(weight / scale[:, None]).astype(np.int8), scale

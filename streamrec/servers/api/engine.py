@@ -12,13 +12,13 @@ from streamrec.errors import ConfigError
 from streamrec.language.spelling import find_rules
 from streamrec.listening.dictation.phrase_list import UNKNOWN
 from streamrec.listening.engine import Engine
-from streamrec.models.registry import BUILT_IN
+from streamrec.models.registry import BUILT_IN, NEURAL
 from streamrec.recognizer import Recognizer
 
 if TYPE_CHECKING:
     from streamrec.models.whisper.network import WhisperNetwork
 
-_ENGLISH_MODELS = (BUILT_IN, "wav2vec2")
+_ENGLISH_MODELS = (BUILT_IN, NEURAL, "wav2vec2")
 _KEPT_PHRASE_LISTS = 16
 """So many compiled phrase lists are kept, since a program sends the same few again and again."""
 

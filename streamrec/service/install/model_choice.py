@@ -4,7 +4,7 @@ import logging
 
 from streamrec.config import ConfigSource
 from streamrec.errors import StreamrecError
-from streamrec.models.registry import BUILT_IN
+from streamrec.models.registry import BUILT_IN, NEURAL
 from streamrec.recognizer import Recognizer
 
 RECOMMENDED = "whisper"
@@ -12,6 +12,7 @@ OFFERED = {
     RECOMMENDED: "text with capitals and marks, in 99 languages; 290 MB",
     "whisper-tiny": "the same for a slow machine, with more errors; 150 MB",
     "whisper-small": "the same for a fast machine, with fewer errors; 970 MB",
+    NEURAL: "English in lower case, sooner than Whisper and on far less CPU; 290 MB",
     "wav2vec2": "clear English, in lower case; 378 MB",
     BUILT_IN: "commands and wake phrases, on little CPU; built in",
 }
