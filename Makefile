@@ -1,6 +1,6 @@
 # make run                    listen, and show a live transcript: Whisper's, if that can be had
 # make run MODEL=en-us        the same with the built-in model, which fetches nothing
-# make run MODEL=wav2vec2     or with any other; ARGS="…" adds other options
+# make run MODEL=en-us-neural or with any other; ARGS="…" adds other options
 # make test                   lint, types and tests
 # make test-quick             the tests that are not marked `slow`, in about a minute
 # make test-arm               build for 64-bit ARM, and test that under an emulator
@@ -20,10 +20,13 @@ TEST_PACKAGES = chromium espeak-ng flite foot mosquitto openssl pocketsphinx-tes
 
 COMPILED := $(shell grep -rl --include='*.py' '^[\#] cython:' streamrec) \
 	$(shell find streamrec -name '*.h' -o -name '*.pxd')
-OTHER_EXTRA = $(if $(findstring wav2vec2,$(MODEL)),neural,base)
+OTHER_EXTRA = $(if $(filter-out en-us,$(MODEL)),neural,base)
 EXTRA = $(if $(findstring whisper,$(subst W,w,$(MODEL))),whisper,$(OTHER_EXTRA))
 # Rhasspy's libraries are referees in the tests. They pin old versions, so they stay out of the rest.
 INSTALL_APART = $(BIN)/pip install --quiet --disable-pip-version-check --target build/rhasspy
+# PyTorch stays apart too. The suffix +cpu rules out the CUDA build, which takes gigabytes.
+INSTALL_TORCH = $(BIN)/pip install --quiet --disable-pip-version-check --no-compile \
+	--target build/torch torch==2.13.0+cpu
 # Three workers keep two cores busy, since many tests wait for sound in real time.
 PYTEST = $(BIN)/pytest -q -n 3 --dist worksteal
 RUN = $(BIN)/streamrec run --show $(if $(MODEL),--model "$(MODEL)",--prefer whisper) $(ARGS)
@@ -47,7 +50,7 @@ whisper-or-base:
 test:
 	@.ci/install-packages $(RUN_PACKAGES)
 	@$(MAKE) --no-print-directory --jobs=2 lint test-tools
-	@$(MAKE) --silent build/rhasspy/rhasspynlu
+	@$(MAKE) --silent --jobs=2 build/rhasspy/rhasspynlu build/torch/torch
 	$(PYTEST) $(ARGS)
 
 test-quick: $(VENV)/.dev test-tools build/rhasspy/rhasspynlu
@@ -56,6 +59,9 @@ test-quick: $(VENV)/.dev test-tools build/rhasspy/rhasspynlu
 build/rhasspy/rhasspynlu: | $(VENV)/.dev
 	@$(INSTALL_APART) dataclasses-json grapheme networkx
 	@$(INSTALL_APART) --no-deps rhasspy-hermes==0.6.2 rhasspy-nlu==0.4.0
+
+build/torch/torch: | $(VENV)/.dev
+	@$(INSTALL_TORCH) 2>/dev/null || $(INSTALL_TORCH) --index-url https://download.pytorch.org/whl/cpu
 
 test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)

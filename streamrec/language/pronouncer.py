@@ -59,7 +59,7 @@ class Pronouncer:
         if " " in word:
             return _join(map(self.pronounce, word.split()))
         if word not in self._guesses:
-            self._guesses[word] = self._prepared.pop(word, []) or self._guess(word)
+            self._guesses[word] = self._prepared.pop(word, []) or self.guess(word)
             said = " or ".join(map(" ".join, self._guesses[word]))
             # With spelling rules, every word is a guess.
             level = logging.DEBUG if self._spelling else logging.INFO
@@ -103,10 +103,11 @@ class Pronouncer:
         lines = [""] * len(words)
         for number, word in enumerate(words):
             with suppress(ModelError):
-                lines[number] = _format_variants(self._guess(word))
+                lines[number] = _format_variants(self.guess(word))
         return {"phones": pack_strings(lines)}
 
-    def _guess(self, word: str) -> list[Pronunciation]:
+    def guess(self, word: str) -> list[Pronunciation]:
+        """The pronunciations that the rules give a word, without a line in the log."""
         if len(word) > MAX_LETTERS:
             raise ModelError(f'"{word[:30]}…" is longer than the limit of {MAX_LETTERS} letters')
         code = self._spelling.code if self._spelling else self._language

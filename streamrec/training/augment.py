@@ -32,17 +32,17 @@ def vary(
     sound = soxr.resample(samples[first:last] - samples.mean(), speed, 1, "LQ")
     padding = (random.uniform(-0.3, 1, 2).clip(0) * MAX_PADDING_SECONDS * SAMPLE_RATE).astype(int)
     sound = np.pad(sound, padding)
-    sound = _filtered(sound, random.normal(0, RIPPLE_DB, 4), 0)
+    sound = filtered(sound, random.normal(0, RIPPLE_DB, 4), 0)
     if random.random() > NOISELESS_SHARE:
         white = random.standard_normal(len(sound))
-        noise = _filtered(white, random.normal(0, 2 * RIPPLE_DB, 4), random.uniform(0, 6))
+        noise = filtered(white, random.normal(0, 2 * RIPPLE_DB, 4), random.uniform(0, 6))
         blocks = np.add.reduceat(sound**2, np.arange(0, len(sound), 320)) / 320
         sound += noise / noise.std() * blocks.max() ** 0.5 / 10 ** (random.uniform(*NOISE_DB) / 20)
     edges = (np.clip(span, first, last) - first) / speed + padding[0]
     return sound.astype(np.float32), (int(edges[0]), int(edges[1]))
 
 
-def _filtered(sound: Samples | Doubles, ripples_db: Doubles, fall_db_per_octave: float) -> Doubles:
+def filtered(sound: Samples | Doubles, ripples_db: Doubles, fall_db_per_octave: float) -> Doubles:
     size = -(-len(sound) // 2048) * 2048
     hz = bin_frequencies(size)
     knots = np.linspace(0, 1, 33)

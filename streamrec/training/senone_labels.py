@@ -51,7 +51,7 @@ class SenoneLabeller:
         """Return each frame's senone or `UNALIGNED`, and the number of words that were found."""
         senones, found = np.full(len(features), UNALIGNED, np.int32), 0
         deficits: list[float] = []
-        hmms, spans = self._model.hmms, self._spans(features, words)
+        hmms, spans = self._model.hmms, self.spans(features, words)
         silence = [hmms.silence]
         spelt = [silence, *(symbols for _, _, symbols in spans), silence]
         for (start, end, symbols), left, right in zip(spans, spelt, spelt[2:], strict=False):
@@ -70,7 +70,7 @@ class SenoneLabeller:
             return np.full_like(senones, UNALIGNED), 0
         return senones, found
 
-    def _spans(self, features: Floats, words: Sequence[str]) -> list[tuple[int, int, list[int]]]:
+    def spans(self, features: Floats, words: Sequence[str]) -> list[tuple[int, int, list[int]]]:
         """Return the frames and symbols of each word and pause.
 
         The list is empty if the sound ends before the text does.

@@ -9,6 +9,7 @@ import click
 
 from streamrec.cli.options import config_options
 from streamrec.cli.paths import PATH, check_file, path_option, save_text
+from streamrec.cli.train_neural import neural
 from streamrec.cli.training import at_work, trainer, training_options
 from streamrec.config import ConfigSource
 from streamrec.errors import AudioError, StreamrecError, TextError
@@ -71,6 +72,9 @@ def phones(**flags: Any) -> None:
     lies beside the recording. Of several choices, the first is the default.
     """
     _train(**flags)
+
+
+command.add_command(neural)
 
 
 def _train(manifest: Path, out: Path, jobs: int | None, scheduler: str | None, **rest: Any) -> None:

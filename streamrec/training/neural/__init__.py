@@ -1,0 +1,1 @@
+"""Trains a CTC head on the outputs of Whisper's frozen encoder."""
