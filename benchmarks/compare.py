@@ -21,20 +21,31 @@ from streamrec.manifest import Row, read_manifest
 PARTS = ("peer", "stages", "curves", "whisper")
 PRESETS = ("fast", "default", "accurate")
 DEADLINES = (0.3, 0.5, 0.8, 1.1, 2.0, float("inf"))
+PEER_NAME = "PocketSphinx, first pass"
+COMMANDS = {
+    "`en-us`": STREAMREC,
+    "`en-us-neural`": [*STREAMREC, "--model", "en-us-neural"],
+    PEER_NAME: PEER,
+}
 
 
 def side_by_side(rows: list[Row], seconds: float) -> Result:
     with tempfile.NamedTemporaryFile(suffix=".wav") as blip:
         soundfile.write(blip.name, np.zeros(SAMPLE_RATE // 10), SAMPLE_RATE)
-        starts = [
-            min(launch([*each, blip.name])[1] for _ in range(3)) for each in (STREAMREC, PEER)
-        ]
-    ours, theirs = measure(STREAMREC, rows), measure(PEER, rows)
+        starts = {
+            name: min(launch([*command, blip.name])[1] for _ in range(3))
+            for name, command in COMMANDS.items()
+        }
+    results = {name: measure(command, rows) for name, command in COMMANDS.items()}
+    theirs = results[PEER_NAME]
     print(HEADER)
-    show("streamrec", ours, seconds)
-    show("PocketSphinx, first pass", theirs, seconds)
-    print(f"\n{theirs.cpu_seconds / ours.cpu_seconds:.1f} times less CPU.", end=" ")
-    print(f"Start-up: {starts[0]:.2f} CPU s against {starts[1]:.2f}.\n")
+    for name, result in results.items():
+        show(name, result, seconds)
+    print()
+    for name, result in results.items():
+        ratio = theirs.cpu_seconds / result.cpu_seconds
+        print(f"{name}: {ratio:.1f} times less CPU, and starts in {starts[name]:.2f} CPU s.")
+    print()
     return theirs
 
 

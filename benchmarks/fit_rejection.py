@@ -1,7 +1,7 @@
 """Fits the classifiers that accept or refuse commands and wake phrases.
 
     python benchmarks/fit_rejection.py collect OUT.jsonl SAYINGS (--grammar FILE | --wake) [...]
-    python benchmarks/fit_rejection.py fit OUT.jsonl... [--write] [--plot FILE]
+    python benchmarks/fit_rejection.py fit OUT.jsonl... [--model NAME] [--write] [--plot FILE]
 
 `collect` plays a manifest through the recognizer, clean and in each scene, and writes down every
 candidate with its measures. A row with no text holds some other word. With neither `--grammar` nor
@@ -15,6 +15,7 @@ from pathlib import Path
 
 from candidates import collect
 from fitting import fit_all
+from regressions import MODELS
 
 
 def main() -> None:
@@ -39,6 +40,7 @@ def main() -> None:
     add("--model", default="en-us", help="`whisper` collects for its classifiers too")
     add = steps.add_parser("fit").add_argument
     add("collected", type=Path, nargs="+")
+    add("--model", choices=MODELS, default="en-us", help="whose weights to fit")
     add("--write", action="store_true", help="replace the recognizer's weights")
     add("--plot", type=Path)
     options = parser.parse_args()
@@ -47,7 +49,8 @@ def main() -> None:
         options.out.write_text("".join(lines))
     else:
         lines = [line for path in options.collected for line in path.read_text().splitlines()]
-        fit_all([json.loads(line) for line in lines], options.write, options.plot)
+        recordings = [json.loads(line) for line in lines]
+        fit_all(recordings, MODELS[options.model], options.write, options.plot)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,9 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from regressions import Regressions
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
-
-from streamrec.models.sphinx import rejection_weights as fitted
 
 FOLDS = 5
 RIDGE = 1.0
@@ -16,48 +15,25 @@ LEAST_SCALE = 0.05
 """Or a measure that hardly varies in the recordings would get a huge weight."""
 SENSITIVITIES = (0.1, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9)
 
-_FIT = {"loss": -1, "gap": -1, "worst_gap": -1, "gain": 1, "lingering": -1, "hurry": -1}
-_CONTEXT = {"brevity": -1, "prominence": 1, "rise": 1, "follows_talk": -1}
-_WHISPER = {"whisper_loss": -1, "whisper_doubt": -1}
-_COMMAND = _FIT | _CONTEXT | {"worst": -1}
-_WAKE = _FIT | _CONTEXT | {"fall": 1}
-SIGNS = {
-    "command": _COMMAND,
-    "wake": _WAKE,
-    "verified command": _COMMAND | _WHISPER,
-    "verified wake": _WAKE | _WHISPER,
-    "lone word": _FIT | {"prominence": 1},
-}
-"""Each task's measures, with the sign that a weight must have to make sense."""
-FALSE_ALARM_COSTS = {
-    "command": (1.5, 0.1),
-    "command, short": (0.5, 1.3),
-    "wake": (45.0, 0.4),
-    "verified wake": (14.0, 0.4),
-    "lone word": (2.5, 0.0),
-}
-"""In misses: of a candidate in other talk or noise, and of a near miss that is said with a pause
-around it. They set what a sensitivity of 0.5 means."""
 
-
-def fit_all(recordings: list[dict], write: bool, plot: Path | None) -> None:
-    weights, curves = dict(fitted.WEIGHTS), {}
-    for kind in SIGNS:
+def fit_all(recordings: list[dict], model: Regressions, write: bool, plot: Path | None) -> None:
+    weights, curves = dict(model.module.WEIGHTS), {}
+    for kind in model.signs:
         sets = {r["set"] for r in recordings if _of(kind, r)}
         own = [r for r in recordings if r["set"] in sets]
         tasks = sorted({each["task"] for recording in own for each in _of(kind, recording)})
         candidates = [each for recording in own for each in _of(kind, recording)]
         _assign_folds(kind, own)
         for fold in range(FOLDS):
-            trained = {task: _fit(task, own, fold) for task in tasks}
+            trained = {task: _fit(model, task, own, fold) for task in tasks}
             for each in (c for c in candidates if c["fold"] == fold):
                 each["confidence"] = _confidence(trained[each["task"]], each["measures"])
         if tasks:
-            weights |= {task: _fit(task, own) for task in tasks}
+            weights |= {task: _fit(model, task, own) for task in tasks}
             curves[kind] = _curves(kind, own)
             _report(kind, {task: weights[task] for task in tasks}, curves[kind])
     if write:
-        _write(weights)
+        _write(Path(model.module.__file__), weights)
     if plot:
         _plot(curves, plot)
 
@@ -84,10 +60,13 @@ def _assign_folds(kind: str, recordings: list[dict]) -> None:
         each["fold"] = ranks[key] % FOLDS
 
 
-def _fit(task: str, recordings: list[dict], held_out: int = -1) -> dict[str, tuple[float, float]]:
+def _fit(
+    model: Regressions, task: str, recordings: list[dict], held_out: int = -1
+) -> dict[str, tuple[float, float]]:
     """A saying is heard if any one of its right candidates is, so a second round takes only the
     best of each. A wrong one within a saying may be a part of it, or misheard, and is left out."""
-    false_costs = FALSE_ALARM_COSTS.get(task) or FALSE_ALARM_COSTS[task.removeprefix("verified ")]
+    costs = model.false_alarm_costs
+    false_costs = costs.get(task) or costs[task.removeprefix("verified ")]
     weights: dict[str, tuple[float, float]] = {}
     for _ in range(2):
         cases = []
@@ -101,7 +80,7 @@ def _fit(task: str, recordings: list[dict], held_out: int = -1) -> dict[str, tup
             if not recording["is_saying"]:
                 cost = -false_costs[recording["scene"] != "other"]
                 cases += [(cost, each["measures"]) for each in own]
-        weights = _regress(SIGNS[_kind(task)], cases)
+        weights = _regress(model.signs[_kind(task)], cases)
     return weights
 
 
@@ -157,8 +136,7 @@ def _report(task: str, weights: dict, curves: dict) -> None:
     print()
 
 
-def _write(weights: dict) -> None:
-    path = Path(fitted.__file__)
+def _write(path: Path, weights: dict) -> None:
     lines = [path.read_text().partition("\nWEIGHTS")[0], "WEIGHTS = {"]
     for task, own in weights.items():
         lines += [f'    "{task}": {{', *(f'        "{k}": {v},' for k, v in own.items()), "    },"]
