@@ -83,6 +83,10 @@ class Model(ABC):
     def pronounce(self, word: str) -> list[Pronunciation]:
         """At least one way to say a word, by rule if need be, or else a `ModelError`."""
 
+    def dictionary_entry(self, word: str) -> list[Pronunciation]:
+        """The same pronunciations, in the form in which `--dictionary` takes them."""
+        return self.pronounce(word)
+
     def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
         """Those of an n-gram model's many words that the model knows how to say."""
         known = {}

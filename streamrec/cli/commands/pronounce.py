@@ -45,5 +45,5 @@ def command(phrases: tuple[str, ...], source: ConfigSource) -> None:
         click.echo(f"# {config.grammar}: words that no dictionary has: {len(words)}")
     for word in dict.fromkeys(words):
         note = "  # by rule" if lexicon.is_guessed(word) else ""
-        for line in format_entry(word, lexicon.model.pronounce(word)).splitlines():
+        for line in format_entry(word, lexicon.model.dictionary_entry(word)).splitlines():
             click.echo(line + note)

@@ -116,7 +116,10 @@ class PhoneCtcModel(CtcModel):
         self._ending = (DELIMITER,) if DELIMITER in self.hmms.symbols else ()
 
     def pronounce(self, word: str) -> list[Pronunciation]:
-        return [phones + self._ending for phones in self.pronouncer.pronounce(word)]
+        return [phones + self._ending for phones in self.dictionary_entry(word)]
+
+    def dictionary_entry(self, word: str) -> list[Pronunciation]:
+        return self.pronouncer.pronounce(word)
 
     def pronounce_known(self, words: Iterable[str]) -> Mapping[str, Sequence[Pronunciation]]:
         found = self.pronouncer.lookup_all(words)

@@ -5,6 +5,7 @@ from difflib import SequenceMatcher
 import jiwer
 import numpy as np
 import pytest
+from live import streamrec
 from recordings import command, hear, hiss, novel, only, text
 from sayings import in_a_room
 from scenes import clatter
@@ -78,3 +79,13 @@ def test_the_user_s_own_n_grams_and_words_decide_the_spelling(tmp_path):
     (tmp_path / "own.txt").write_text("metres")
     recognizer = Recognizer(model=MODEL, lm=tmp_path / "own.arpa", vocabulary=tmp_path / "own.txt")
     assert text(hear(command(), recognizer)) == "go forward ten metres"
+
+
+def test_what_pronounce_prints_can_be_given_back_as_a_dictionary(tmp_path):
+    printed = streamrec("pronounce", "--model", MODEL, "forward").stdout
+    assert printed == "forward F AO R W ER D\n"
+    (tmp_path / "own.dic").write_text(printed.replace("forward", "xyzzy"))
+    given_back = streamrec(
+        "pronounce", "--model", MODEL, "--dictionary", tmp_path / "own.dic", "xyzzy"
+    )
+    assert given_back.stdout == "xyzzy F AO R W ER D\n"
