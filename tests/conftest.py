@@ -15,6 +15,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 
+def pytest_sessionstart(session):
+    """Fills the cache before the workers start. A command that has to do so says that on its
+    standard error, which some tests read."""
+    if session.config.getoption("numprocesses", None):
+        from streamrec import Recognizer
+
+        Recognizer()
+
+
 @pytest.fixture(autouse=True)
 def private_home(tmp_path_factory, monkeypatch):
     """No test sees the user's own configuration or kept data."""
