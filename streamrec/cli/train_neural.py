@@ -76,7 +76,7 @@ def neural(
         raise click.UsageError("name a MANIFEST, or recordings with --unlabelled")
     from streamrec.models.english import english_dictionary
     from streamrec.models.neural.head import SHIPPED_FOLDER
-    from streamrec.models.neural.store import encoder_source
+    from streamrec.models.neural.store import DEFAULT_ENCODER, encoder_source
     from streamrec.models.registry import BUILT_IN, NEURAL
     from streamrec.training.neural.corpora import read_corpus
     from streamrec.training.neural.labelling import Labellers, unlabelled_recordings
@@ -98,7 +98,7 @@ def neural(
         labellers=Labellers(label_with, checker, language),
         copies=copies,
         epochs=epochs,
-        encoder=encoder_source(encoder or "whisper"),
+        encoder=encoder_source(encoder or DEFAULT_ENCODER),
         start={NEURAL: SHIPPED_FOLDER, "none": None}.get(first_head, Path(first_head)),
         cache=cache,
         threads=jobs or count_cores(),

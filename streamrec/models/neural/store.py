@@ -15,9 +15,9 @@ from streamrec.models.neural.layers import PANEL, Layers
 from streamrec.models.onnx.store import Description, Files, ModelConverter
 from streamrec.models.whisper import checkpoint
 from streamrec.models.whisper.architecture import WhisperShape
-from streamrec.models.whisper.names import source_of
+from streamrec.models.whisper.names import REPOSITORIES, source_of
 
-DEFAULT_ENCODER = "openai/whisper-base"
+DEFAULT_ENCODER = REPOSITORIES["whisper"]
 
 _FILE = "encoder.npy"
 """It holds one record with a field for each packed array, so that all can be mapped at once."""

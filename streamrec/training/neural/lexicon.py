@@ -1,7 +1,6 @@
 """Spells the training texts in a head's symbols: phones from a dictionary, or else letters."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -21,11 +20,11 @@ class TrainingLexicon:
 
     def __init__(self, texts: Iterable[str], dictionary: Path | None, language: str) -> None:
         self._dictionary, self._language = dictionary, language
-        counts = Counter(word for text in texts for word in self.words(text))
+        words = list(dict.fromkeys(word for text in texts for word in self.words(text)))
         self._spellings = (
-            self._in_phones(dictionary, counts)
+            self._in_phones(dictionary, words)
             if dictionary
-            else {word: tuple(word) for word in counts}
+            else {word: tuple(word) for word in words}
         )
         self.symbols = tuple(sorted({each for way in self._spellings.values() for each in way}))
         if not self.symbols:
@@ -51,12 +50,12 @@ class TrainingLexicon:
             format_entry(word, list(filter(trained.issuperset, ways))) for word, ways in entries
         )
 
-    def _in_phones(self, dictionary: Path, counts: Counter[str]) -> dict[str, tuple[str, ...]]:
+    def _in_phones(self, dictionary: Path, words: list[str]) -> dict[str, tuple[str, ...]]:
         entries = read_dictionary(dictionary)
         phones = {phone for ways in entries.values() for way in ways for phone in way}
         pronouncer = Pronouncer(dictionary, None, phones, self._language)
-        spellings = {word: entries[word][0] for word in counts if word in entries}
-        unknown = [word for word in counts if word not in entries]
+        spellings = {word: entries[word][0] for word in words if word in entries}
+        unknown = [word for word in words if word not in entries]
         for word in unknown:
             with suppress(ModelError):
                 spellings[word] = pronouncer.guess(word)[0]
